@@ -1,0 +1,1 @@
+"""Counts: checking, reading and simulating them."""

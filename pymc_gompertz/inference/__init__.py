@@ -1,0 +1,1 @@
+"""Posterior sampling, likelihood and maximum likelihood."""

@@ -1,0 +1,1 @@
+"""Compiled updates: arrays in, arrays out. Internal."""

@@ -1,0 +1,47 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+_IMPORTED = re.compile(r"^from pymc_gompertz\.kernels\.(\w+) import", re.MULTILINE)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def _fingerprint(path: Path) -> str:
+    """Hash a kernel file together with every kernel file that it imports from."""
+    source = path.read_text(encoding="utf-8")
+    imported = [_fingerprint(path.with_name(f"{name}.py")) for name in _IMPORTED.findall(source)]
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls: cached on disk, and free of the GIL."""
+    dispatcher = njit(nogil=True, **_OPTIONS)(function)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # nowhere to write: compile in each process
+        return dispatcher
+    # Numba watches only the function's own file, and would run stale code after a callee changed.
+    dispatcher._cache._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename))
+    return dispatcher
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other kernels call.
+
+    It has no Python entry point and counts no references, which saves compile time and run
+    time. So it may neither allocate nor return an array.
+    """
+    return njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a small `inner` function, to be merged into its callers."""
+    return njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)

@@ -1,0 +1,185 @@
+"""The posterior that a compiled chain samples, described in plain arrays.
+
+For site s and time t, with r = 1 + b::
+
+    y[s, t] ~ Poisson or NegativeBinomial, mean exp(log_effort[s, t] + z[s, t] + year[t])
+    w = z − level − (covariates · coef, if they act on the level)
+    w[s, 0] ~ N(θ1, θ2)
+    w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), θ2 (1 − r²))
+
+A site's θ1, log θ2 and atanh r each come from a `Layer`. Every other unknown is one number that
+all sites share, with a `Density` as its prior.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Density:
+    """A prior for one number u on the real line, zero outside (lower, upper).
+
+    Its log is ``power u − rate exp(exponent u) − precision (u − mean)² / 2
+    + flat_r log(1 − tanh² u)``, up to a constant.
+    """
+
+    power: float = 0.0
+    rate: float = 0.0
+    exponent: float = 0.0
+    mean: float = 0.0
+    precision: float = 0.0
+    flat_r: float = 0.0
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    @classmethod
+    def normal(cls, mean: float, sd: float) -> Self:
+        """Make the prior u ~ N(mean, sd²)."""
+        return cls(mean=mean, precision=sd**-2.0)
+
+    @classmethod
+    def log_of_gamma(cls, shape: float, rate: float) -> Self:
+        """Make the prior exp u ~ Gamma(shape, rate)."""
+        return cls(power=shape, rate=rate, exponent=1.0)
+
+    @classmethod
+    def log_of_inverse_gamma(cls, shape: float, scale: float) -> Self:
+        """Make the prior exp u ~ InverseGamma(shape, scale)."""
+        return cls(power=-shape, rate=scale, exponent=-1.0)
+
+    @classmethod
+    def log_of_half_normal(cls, sd: float) -> Self:
+        """Make the prior exp u ~ HalfNormal(sd)."""
+        return cls(power=1.0, rate=0.5 / sd**2, exponent=2.0)
+
+    @classmethod
+    def atanh_of_uniform(cls, lower: float = -1.0, upper: float = 1.0) -> Self:
+        """Make the prior tanh u ~ Uniform(lower, upper)."""
+        return cls(
+            flat_r=1.0,
+            lower=math.atanh(lower) if lower > -1 else -math.inf,
+            upper=math.atanh(upper) if upper < 1 else math.inf,
+        )
+
+    def times(self, factor: float) -> Self:
+        """Return the prior of factor × u: from that of a log sd to that of a log variance, say."""
+        if self.flat_r:
+            raise ValueError("A prior that is flat in tanh u cannot be rescaled.")
+        lower, upper = sorted((self.lower * factor, self.upper * factor))
+        return replace(
+            self,
+            power=self.power / factor,
+            exponent=self.exponent / factor,
+            mean=self.mean * factor,
+            precision=self.precision / factor**2,
+            lower=lower,
+            upper=upper,
+        )
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The prior of one parameter across sites: ``offset + mu + sd × scale × N(0, 1)``.
+
+    ======== ============================================
+    fixed    ``Layer(offset=values)``
+    shared   ``Layer(mu=prior)``
+    separate ``Layer(offset=means, scale=sds)``
+    pooled   ``Layer(scale=1, mu=prior, log_sd=prior)``
+    ======== ============================================
+
+    `offset` and `scale` are known, one for all sites or one for each. Without a prior, mu is 0
+    and sd is 1.
+    """
+
+    offset: ArrayLike = 0.0
+    scale: ArrayLike = 0.0
+    mu: Density | None = None
+    log_sd: Density | None = None
+
+
+@dataclass(frozen=True)
+class YearEffect:
+    """The priors of a zero-mean stationary AR(1) that is added to every site's log rate."""
+
+    log_sd: Density
+    atanh_r: Density
+
+
+@dataclass(frozen=True)
+class Target:
+    """Counts and priors. Arrays broadcast to (site, time) unless stated.
+
+    Attributes
+    ----------
+    counts
+        Shape (site, time), NaN where there is no count. At least two times.
+    theta1, log_theta2, atanh_r
+        The priors of the sites' parameters.
+    theta1_scales_with_theta2
+        Whether θ1's prior sd is multiplied by √θ2, as in the conjugate prior.
+    log_effort
+        The known part of the log rate. Finite everywhere.
+    level, growth
+        The known parts of the mean path. ``growth[:, 0]`` is not used.
+    covariates
+        Shape (site, time, covariate), or None.
+    covariates_on_growth
+        Whether they add to the growth rate rather than to the level.
+    coef
+        A prior for each covariate's coefficient.
+    dispersion, log_cv
+        1 / α = dispersion × cv², and 0 is the Poisson. Without a prior, cv is 1.
+    year
+        The priors of the year effect, if there is one.
+    """
+
+    counts: np.ndarray
+    theta1: Layer
+    log_theta2: Layer
+    atanh_r: Layer
+    theta1_scales_with_theta2: bool = False
+    log_effort: ArrayLike = 0.0
+    level: ArrayLike = 0.0
+    growth: ArrayLike = 0.0
+    covariates: np.ndarray | None = None
+    covariates_on_growth: bool = True
+    coef: tuple[Density, ...] = ()
+    dispersion: ArrayLike = 0.0
+    log_cv: Density | None = None
+    year: YearEffect | None = None
+
+
+@dataclass
+class State:
+    """One point of a `Target`'s posterior. Parts that the target lacks are ignored.
+
+    Attributes
+    ----------
+    z
+        Shape (site, time).
+    sites
+        Shape (3, site): θ1, log θ2 and atanh r, fixed and shared values included.
+    mu, sd
+        Shape (3,): those of the three layers.
+    coef
+        Shape (covariate,).
+    cv
+        See `Target`.
+    year, year_sd, year_atanh_r
+        The year effect, of shape (time,), and its stationary sd and persistence.
+    """
+
+    z: np.ndarray
+    sites: np.ndarray
+    mu: np.ndarray
+    sd: np.ndarray
+    coef: np.ndarray
+    cv: float
+    year: np.ndarray
+    year_sd: float
+    year_atanh_r: float
