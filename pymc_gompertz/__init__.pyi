@@ -1,3 +1,6 @@
+from . import datasets as datasets
+from .data.counts import CountData as CountData
+from .data.simulate import simulate as simulate
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import GompertzWarning as GompertzWarning

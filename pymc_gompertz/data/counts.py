@@ -1,0 +1,226 @@
+"""`CountData`: checked, immutable counts on a regular time grid."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.data.arrays import from_arrays
+from pymc_gompertz.data.grid import continue_labels
+from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
+from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.errors import DataError
+
+
+class CountData:
+    """Checked, immutable counts on a regular time grid, for one series or several sites.
+
+    Parameters
+    ----------
+    counts : array_like, Series or DataFrame
+        One series, or a site × time array. NaN, None or a masked value is a time without a
+        count. A Series brings its index as the times. A DataFrame is read as by `read_counts`,
+        and the other arguments then name its columns.
+    time : array_like, optional
+        Years or other numbers, dates, or seasons such as ``"1998/99"``, in any order. Times
+        that are absent become gaps. The default is 0, 1, 2, ...
+    site : array_like, optional
+        A label for each row of a site × time array, or for each count of a flat one.
+    effort : array_like, optional
+        The expected count is effort × abundance. It broadcasts against `counts`.
+    covariates : mapping, DataFrame or array_like, optional
+        For each name, values that broadcast against `counts`; or an array whose last axis is
+        the covariate.
+
+    Attributes
+    ----------
+    counts : ndarray
+        Floats of shape (time,) or (site, time); NaN where there is no count.
+    time : pandas.Index
+        The labels of the complete grid.
+    site : pandas.Index or None
+        None for one series.
+    effort : ndarray
+        The shape of `counts`. It is 1 if none was given, and the median where it is unknown.
+    has_effort : bool
+        Whether effort was given.
+    covariates : ndarray
+        Shape ``counts.shape + (covariate,)``; NaN where unknown.
+    covariate_names : tuple of str
+    notes : tuple of str
+        What was inferred in reading the data.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be used, as when there are fewer than 3 counts or all are zero.
+    """
+
+    counts: np.ndarray
+    time: pd.Index
+    site: pd.Index | None
+    effort: np.ndarray
+    has_effort: bool
+    covariates: np.ndarray
+    covariate_names: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        counts: Any,
+        *,
+        time: Any = None,
+        site: Any = None,
+        effort: Any = None,
+        covariates: Any = None,
+    ) -> None:
+        self.__setstate__(_attributes(from_arrays(counts, time, site, effort, covariates)))
+        _check_fittable(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self.__dict__.update(state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A CountData cannot be changed. Make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"CountData: {describe(self)}", *self.notes])
+
+    @property
+    def observed(self) -> np.ndarray:
+        """True where there is a count."""
+        return ~np.isnan(self.counts)
+
+    @property
+    def n_times(self) -> int:
+        """The length of the grid, gaps included."""
+        return len(self.time)
+
+    @property
+    def n_sites(self) -> int:
+        """The number of sites; 1 for one series."""
+        return 1 if self.site is None else len(self.site)
+
+    def select(self, site: Any) -> "CountData":
+        """Return the series of the site with this label."""
+        if self.site is None:
+            raise DataError("These data are one series, so there is no site to select.")
+        if site not in self.site:
+            raise DataError(f"There is no site {site!r}. The sites begin {list(self.site[:5])}.")
+        row = [self.site.get_loc(site)]
+        effort = self.effort[row] if self.has_effort else None
+        x = self.covariates[row]
+        return from_survey(
+            Survey(self.counts[row], self.time, None, effort, x, self.covariate_names)
+        )
+
+    def future_times(self, horizon: int) -> pd.Index:
+        """Return the labels of the `horizon` times after the last."""
+        if not isinstance(horizon, Integral) or not 1 <= horizon <= MAX_TIMES:
+            raise ValueError(
+                f"horizon must be a whole number from 1 to {MAX_TIMES:,}; got {horizon!r}."
+            )
+        return continue_labels(self.time, horizon)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a long table: site (if several), time, count, effort (if given), covariates."""
+        columns: dict[str, Any] = {}
+        if self.site is not None:
+            columns["site"] = self.site.repeat(self.n_times)
+        columns["time"] = np.tile(self.time, self.n_sites)
+        columns["count"] = self.counts.ravel()
+        if self.has_effort:
+            columns["effort"] = self.effort.ravel()
+        for k, name in enumerate(self.covariate_names):
+            columns[f"covariate_{name}" if name in columns else name] = self.covariates[
+                ..., k
+            ].ravel()
+        return pd.DataFrame(columns)
+
+
+def as_count_data(data: Any, *, fittable: bool = True) -> CountData:
+    """Convert whatever a `CountData` is made from; unless `fittable`, allow any few counts."""
+    if not isinstance(data, CountData):
+        data = from_survey(from_arrays(data, None, None, None, None))
+    if fittable:
+        _check_fittable(data)
+    return data
+
+
+def from_survey(survey: Survey) -> CountData:
+    """Wrap checked arrays, which need not hold enough to fit."""
+    data = CountData.__new__(CountData)
+    data.__setstate__(_attributes(survey))
+    return data
+
+
+def describe(data: CountData) -> str:
+    """Say in one line what the data hold."""
+    counted = int(data.observed.sum())
+    first, last = data.time[[0, -1]].astype(str)
+    parts = [
+        "one series" if data.site is None else f"{data.n_sites:,} sites",
+        f"{data.n_times:,} times from {first} to {last}",
+        f"{counted:,} counts",
+        f"{data.counts.size - counted:,} missing",
+    ]
+    if data.has_effort:
+        parts.append("with effort")
+    if data.covariate_names:
+        parts.append(f"covariates {', '.join(data.covariate_names)}")
+    return ", ".join(parts)
+
+
+def _attributes(survey: Survey) -> dict[str, Any]:
+    effort = np.ones(survey.counts.shape) if survey.effort is None else _fill(survey.effort)
+    several = len(survey.counts) > 1
+    rows = slice(None) if several else 0
+    return {
+        "counts": np.ascontiguousarray(survey.counts[rows]),
+        "time": survey.time,
+        "site": survey.site if several else None,
+        "effort": np.ascontiguousarray(effort[rows]),
+        "has_effort": survey.effort is not None,
+        "covariates": np.ascontiguousarray(survey.covariates[rows]),
+        "covariate_names": survey.covariate_names,
+        "notes": survey.notes,
+    }
+
+
+def _fill(effort: np.ndarray) -> np.ndarray:
+    """Replace unknown or zero effort by the site's median, or failing that by that of all."""
+    known = effort > 0
+    if known.all():
+        return effort
+    filled = np.where(known, effort, np.median(effort[known]) if known.any() else 1.0)
+    for row in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
+        filled[row, ~known[row]] = np.median(effort[row, known[row]])
+    return filled
+
+
+def _check_fittable(data: CountData) -> None:
+    counts = data.counts[data.observed]
+    if len(counts) < 3:
+        raise DataError(
+            f"Fewer than 3 counts ({len(counts)}): the model's three parameters need at least 3 "
+            "observed times. Add counts, or fit this series together with other sites."
+        )
+    if data.n_times < 2:
+        raise DataError(
+            f"These are {data.n_sites:,} sites at one time, and the model needs a series. Give "
+            "one series as a flat array, and several as site × time."
+        )
+    if not counts.any():
+        raise DataError(
+            "All counts are zero, so they say nothing about the population's dynamics. Such a "
+            "series can only be fitted together with sites where the species was seen."
+        )
+    if counts.max() > MAX_COUNT:
+        raise DataError(f"A count of {counts.max():g} is above the limit of {MAX_COUNT:g}.")
