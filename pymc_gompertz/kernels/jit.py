@@ -11,6 +11,8 @@ from numba import njit
 
 _IMPORTED = re.compile(r"^from pymc_gompertz\.kernels\.(\w+) import", re.MULTILINE)
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+INLINE_OPTIONS = {**_INNER_OPTIONS, "forceinline": True}
 
 
 @cache
@@ -39,9 +41,9 @@ def inner(function: Callable[..., Any]) -> Any:
     It has no Python entry point and counts no references, which saves compile time and run
     time. So it may neither allocate nor return an array.
     """
-    return njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return njit(**_INNER_OPTIONS)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small `inner` function, to be merged into its callers."""
-    return njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+    return njit(**INLINE_OPTIONS)(function)
