@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, types
 
 _IMPORTED = re.compile(r"^from pymc_gompertz\.kernels\.(\w+) import", re.MULTILINE)
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -35,15 +35,22 @@ def kernel(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+def _once_per_type(dispatcher: Any) -> Any:
+    """Stop Numba compiling a function anew for each literal argument that it is called with."""
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
+    return dispatcher
+
+
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call.
 
     It has no Python entry point and counts no references, which saves compile time and run
     time. So it may neither allocate nor return an array.
     """
-    return njit(**_INNER_OPTIONS)(function)
+    return _once_per_type(njit(**_INNER_OPTIONS)(function))
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small `inner` function, to be merged into its callers."""
-    return njit(**INLINE_OPTIONS)(function)
+    return _once_per_type(njit(**INLINE_OPTIONS)(function))

@@ -179,7 +179,7 @@ class State:
     mu: np.ndarray
     sd: np.ndarray
     coef: np.ndarray
-    cv: float
+    cv: float | np.ndarray
     year: np.ndarray
-    year_sd: float
-    year_atanh_r: float
+    year_sd: float | np.ndarray
+    year_atanh_r: float | np.ndarray

@@ -1,0 +1,133 @@
+"""One sweep of every update, and runs of sweeps."""
+
+import math
+
+from pymc_gompertz.kernels.ar1 import dynamics, path_sums
+from pymc_gompertz.kernels.collapsed import draw_r, draw_thetas
+from pymc_gompertz.kernels.hyper import update_hyperparameters
+from pymc_gompertz.kernels.jit import inline, kernel
+from pymc_gompertz.kernels.latent import update_latent
+from pymc_gompertz.kernels.memory import (
+    ATANH_R,
+    CV,
+    LOG_THETA2,
+    MU,
+    THETA1,
+    Memory,
+    Record,
+    Totals,
+)
+from pymc_gompertz.kernels.shared_moves import coordinate, move_shared
+from pymc_gompertz.kernels.site_moves import measure_site, move_path, move_site
+from pymc_gompertz.kernels.sites import propose_current, refresh_mean_path
+from pymc_gompertz.kernels.year import update_year
+
+
+@inline
+def _update_conjugate(memory: Memory) -> None:
+    site, shared, cells = memory.sites[0], memory.shared, memory.cells[0]
+    of_theta2, of_r = memory.priors[MU + LOG_THETA2], memory.priors[MU + ATANH_R]
+    prior = (-of_theta2.power, of_theta2.rate, site.offset[THETA1], site.scale[THETA1] ** 2)
+    sums = path_sums(cells)
+    r = math.tanh(site.value[ATANH_R])
+    if memory.plan[0].free[MU + ATANH_R]:
+        low, high = math.tanh(of_r.lower), math.tanh(of_r.upper)
+        r = draw_r(low, high, sums, len(cells), prior, memory.work, memory.stream)
+        if math.isnan(r):
+            return
+        shared[MU + ATANH_R] = site.value[ATANH_R] = math.atanh(r)
+    site.value[THETA1], theta2 = draw_thetas(r, sums, len(cells), prior, memory.stream)
+    shared[MU + LOG_THETA2] = site.value[LOG_THETA2] = math.log(theta2)
+
+
+@inline
+def _update_site(memory: Memory, totals: Totals, s: int) -> tuple[float, bool]:
+    plan, value = memory.plan[0], memory.sites[s].value
+    tries, moved = 0.0, False
+    if plan.update_latent:
+        r, _, sigma2 = dynamics(value[LOG_THETA2], value[ATANH_R])
+        tries = update_latent(
+            memory.cells[s],
+            value[THETA1],
+            r,
+            sigma2,
+            memory.shared[CV] ** 2,
+            plan.overdispersed,
+            memory.work,
+            memory.stream,
+        )
+    if plan.move_paths:
+        move_path(memory, s)
+    if plan.move_sites:
+        moved = move_site(memory, s)
+        if plan.tuning:
+            measure_site(memory, s, totals.sites)
+    return tries, moved
+
+
+@inline
+def _accumulate(memory: Memory, totals: Totals) -> None:
+    totals.events[0] += 1.0
+    for s in range(len(memory.sites)):
+        for t in range(len(memory.year)):
+            cell = memory.cells[s, t]
+            totals.cells[s, t, 0] += cell.x - cell.anchor
+            totals.cells[s, t, 1] += (cell.x - cell.anchor) ** 2
+            totals.cells[s, t, 2] += math.exp(min(cell.x, 50.0))
+    for i in range(len(memory.axes)):
+        memory.work[i, 0, 0] = coordinate(memory, i)
+        totals.first[i] += memory.work[i, 0, 0]
+        for j in range(i + 1):
+            totals.second[i, j] += memory.work[i, 0, 0] * memory.work[j, 0, 0]
+
+
+@inline
+def _sweep(memory: Memory, totals: Totals) -> tuple[float, float]:
+    """Make every update in the plan; return tries per latent draw, and the share of joint moves."""
+    plan, n_sites = memory.plan[0], len(memory.sites)
+    tries = moved = 0.0
+    propose_current(memory)
+    for s in range(n_sites):
+        site_tries, site_moved = _update_site(memory, totals, s)
+        tries += site_tries / (n_sites * len(memory.year))
+        moved += site_moved / n_sites
+    if plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0:
+        _update_conjugate(memory)
+    if plan.has_year:
+        update_year(memory)
+    if plan.move_shared:
+        for row in range(3):
+            update_hyperparameters(memory, row)
+        for i in range(plan.lines + 1):
+            line = (plan.sweeps * plan.lines + i) % len(memory.axes) if i < plan.lines else -1
+            moved = move_shared(memory, line)
+    if plan.tuning:
+        totals.events[1] += moved
+        _accumulate(memory, totals)
+    plan.sweeps += 1
+    return tries, moved
+
+
+@kernel
+def run_sweeps(memory: Memory, totals: Totals, n_draws: int, thin: int, record: Record) -> None:
+    """Make `n_draws` × `thin` sweeps, and write every `thin`-th while `record` has room."""
+    refresh_mean_path(memory)
+    for draw in range(n_draws):
+        tries = moved = 0.0
+        for _ in range(thin):
+            sweep_tries, sweep_moved = _sweep(memory, totals)
+            tries += sweep_tries / thin
+            moved += sweep_moved / thin
+        if draw >= len(record.stats):
+            continue
+        record.stats[draw, 0], record.stats[draw, 1] = tries, moved
+        for place in range(len(memory.shared)):
+            record.shared[draw, place] = memory.shared[place]
+        for t in range(record.year.shape[1]):
+            record.year[draw, t] = memory.year[t]
+        for s in range(len(memory.sites)):
+            for row in range(3):
+                record.sites[draw, row, s] = memory.sites[s].value[row]
+            for t in range(len(memory.year)):
+                cell = memory.cells[s, t]
+                record.z[draw, s, t] = cell.x - cell.log_effort - memory.year[t]

@@ -1,0 +1,96 @@
+"""Warm-up: fitting the stand-ins and proposals, and choosing the mix of moves.
+
+None of this affects what is sampled, only how fast. It stops when warm-up ends.
+"""
+
+import numpy as np
+
+from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, Memory, Totals
+
+FIRST_REFIT = 20
+# Until then every kind of move is made, so that each is tuned and every mode is found.
+_EXPLORATION = 100
+# The weight that earlier sweeps keep at each refit.
+_MEMORY = 0.4
+
+
+def next_refit(sweeps: int) -> int:
+    """Return when to refit after a refit at `sweeps`."""
+    return int(1.7 * sweeps)
+
+
+def new_totals(memory: Memory) -> Totals:
+    """Return empty totals."""
+    n_sites, n_axes = len(memory.sites), len(memory.axes)
+    return Totals(
+        np.zeros(2),
+        np.zeros((n_sites, len(memory.year), 3)),
+        np.zeros((n_sites, 8)),
+        np.zeros(n_axes),
+        np.zeros((n_axes, n_axes)),
+    )
+
+
+def refit(memory: Memory, totals: Totals) -> None:
+    """Learn from the sweeps so far, then partly forget them."""
+    n = totals.events[0]
+    mean, square, expected = np.moveaxis(totals.cells, -1, 0) / n
+    _fit_count_stand_ins(memory.cells[:-1], mean, expected)
+    if memory.plan["move_sites"][0]:
+        _fit_site_stand_ins(memory.sites, totals.sites)
+    if len(memory.axes):
+        _fit_proposal(memory, totals)
+    exploring = memory.plan["sweeps"][0] < _EXPLORATION
+    if not exploring:
+        _choose_moves(memory, totals.events[1] / n, square - mean**2)
+    for array in totals:
+        array *= 0.1 if exploring else _MEMORY
+
+
+def _fit_count_stand_ins(cells: np.ndarray, mean: np.ndarray, expected: np.ndarray) -> None:
+    """Match each likelihood's average slope and curvature."""
+    seen = cells["base"] > 0
+    # A floor, or a count that the model cannot explain would get an endless pull.
+    precision = np.maximum(expected, np.maximum(0.2 * cells["count"], 1e-12))
+    cells["precision"] = np.where(seen, precision, 0.0)
+    pseudo = cells["anchor"] + mean + (cells["count"] - expected) / precision
+    cells["pseudo"] = np.where(seen, pseudo, 0.0)
+
+
+def _fit_site_stand_ins(sites: np.ndarray, totals: np.ndarray) -> None:
+    means = totals[:, 1:] / np.maximum(totals[:, :1], 1e-300)
+    place, gradient = means[:, :2], means[:, 2:4]
+    values, vectors = np.linalg.eigh(means[:, [4, 5, 5, 6]].reshape(-1, 2, 2))
+    curvature = (vectors * np.clip(values, 0.0, 1e8)[:, None]) @ vectors.swapaxes(1, 2)
+    sites["curvature"] = curvature.reshape(-1, 4)[:, [0, 1, 3]]
+    sites["slope"] = gradient + np.einsum("sij,sj->si", curvature, place)
+
+
+def _fit_proposal(memory: Memory, totals: Totals) -> None:
+    n = totals.events[0]
+    centre = totals.first / n
+    covariance = totals.second / n - np.outer(centre, centre)  # only the lower half is used
+    # A few draws' worth of the old scale keeps it positive definite.
+    old = np.sum(memory.factor**2, axis=1)
+    ridge = len(centre) / (n + len(centre))
+    variance = np.maximum(np.diag(covariance), 0.0)
+    covariance = (1 - ridge) * covariance + np.diag(ridge * (0.1 * variance + 0.01 * old))
+    try:
+        memory.factor[:] = np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        return
+    memory.axes["centre"] = centre
+
+
+def _choose_moves(memory: Memory, acceptance: float, variance: np.ndarray) -> None:
+    """Drop the moves that these data do not need."""
+    plan, cells, value = memory.plan[0], memory.cells[:-1], memory.sites["value"]
+    easy = len(memory.sites) == 1 and acceptance > 0.6
+    plan["lines"] = 0 if easy else min(len(memory.axes), 1 if len(memory.sites) == 1 else 3)
+    if plan["collapse_every"]:
+        plan["collapse_every"] = 32 if easy else 4
+    # The latent update crawls where a time varies much more than it can given its neighbours.
+    sigma2 = np.exp(value[:, LOG_THETA2]) / np.cosh(value[:, ATANH_R]) ** 2
+    dispersion = cells["dispersion"] * memory.shared[CV] ** 2
+    precision = 2 / sigma2[:, None] + cells["precision"] / (1 + cells["precision"] * dispersion)
+    plan["move_paths"] = np.max(variance * precision) > 12
