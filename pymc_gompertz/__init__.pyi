@@ -5,5 +5,8 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import GompertzWarning as GompertzWarning
 from .errors import ModelError as ModelError
+from .inference.estimates import MLEResult as MLEResult
+from .inference.likelihood import loglik as loglik
+from .inference.mle import mle as mle
 from .model.priors import MultiSitePriors as MultiSitePriors
 from .model.priors import Priors as Priors
