@@ -1,4 +1,5 @@
 from . import datasets as datasets
+from .analysis.summary import summary as summary
 from .data.counts import CountData as CountData
 from .data.simulate import simulate as simulate
 from .errors import ConvergenceWarning as ConvergenceWarning
@@ -8,5 +9,6 @@ from .errors import ModelError as ModelError
 from .inference.estimates import MLEResult as MLEResult
 from .inference.likelihood import loglik as loglik
 from .inference.mle import mle as mle
+from .inference.fit import fit as fit
 from .model.priors import MultiSitePriors as MultiSitePriors
 from .model.priors import Priors as Priors

@@ -1,7 +1,7 @@
 """Priors for one series and for several sites."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 
 import numpy as np
@@ -101,10 +101,17 @@ class MultiSitePriors:
 PAPER_PRIORS = Priors(phi1=0.1, phi2=0.1, eta1=0.0, eta2=100.0)
 
 
-def auto_priors(counts: np.ndarray, effort: np.ndarray) -> Priors:
-    """Return the paper's prior, centred and scaled to one series (NaN where not counted)."""
+def series_variance(counts: np.ndarray, effort: np.ndarray) -> float:
+    """Return the variance of one series' log counts per effort, or that of Poisson noise if more."""
     observed = ~np.isnan(counts)
     y, e = counts[observed], effort[observed]
-    spread = max(np.var(np.log((y + 0.5) / e), ddof=1), 1 / (y.mean() + 0.5))
-    centre = math.log((y.sum() + 0.5) / e.sum())
-    return Priors(PAPER_PRIORS.phi1, PAPER_PRIORS.phi2 * spread, centre, PAPER_PRIORS.eta2)
+    return float(max(np.var(np.log((y + 0.5) / e), ddof=1), 1 / (y.mean() + 0.5)))
+
+
+def auto_priors(counts: np.ndarray, effort: np.ndarray) -> Priors:
+    """Return the paper's prior, centred and scaled to one series (NaN where not counted)."""
+    return replace(
+        PAPER_PRIORS,
+        phi2=PAPER_PRIORS.phi2 * series_variance(counts, effort),
+        eta1=math.log((np.nansum(counts) + 0.5) / effort[~np.isnan(counts)].sum()),
+    )

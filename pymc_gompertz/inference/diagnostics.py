@@ -1,0 +1,111 @@
+"""Whether a fit can be trusted: convergence, and the weight of the prior."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_gompertz._compat import ess, rhat
+from pymc_gompertz.kernels.moments import moment_estimates
+from pymc_gompertz.model.priors import Priors, auto_priors, series_variance
+from pymc_gompertz.model.spec import ModelSpec
+
+LARGEST_RHAT = 1.01
+SMALLEST_ESS = 400
+SHARED_PARAMETERS = (
+    *("theta1_mu", "theta1_sd", "log_theta2_mu", "log_theta2_sd", "atanh_r_mu", "atanh_r_sd"),
+    *("coef", "alpha", "year_sd", "year_atanh_r"),
+)
+PARAMETERS = (*SHARED_PARAMETERS, "theta1", "theta2", "b")
+
+
+def scalars(posterior: xr.Dataset, names: tuple[str, ...]) -> Iterator[tuple[str, str, np.ndarray]]:
+    """Yield the variable, a label such as ``b[site 3]``, and the (chain, draw) draws of each."""
+    for name in names:
+        if name not in posterior:
+            continue
+        variable = posterior[name].transpose("chain", "draw", ...)
+        values, indexes = variable.values, [variable.get_index(d) for d in variable.dims[2:]]
+        for place in np.ndindex(values.shape[2:]):
+            label = ", ".join(str(index[i]) for index, i in zip(indexes, place, strict=True))
+            yield name, f"{name}[{label}]" if place else name, values[(..., *place)]
+
+
+def diagnose(draws: np.ndarray) -> dict[str, float]:
+    """Return the ESS and R-hat of (chain, draw) draws; NaN if they are too few or never move."""
+    if draws.shape[1] < 8 or not draws.min() < draws.max():
+        return dict.fromkeys(("ess_bulk", "ess_tail", "r_hat"), np.nan)
+    draws = np.clip(draws, -1e300, 1e300)
+    half = draws.shape[1] // 2
+    compared = draws if len(draws) > 1 else draws[0, : 2 * half].reshape(2, half)
+    with np.errstate(all="ignore"):
+        return {"ess_bulk": ess(draws), "ess_tail": ess(draws, "tail"), "r_hat": rhat(compared)}
+
+
+def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
+    """Return `diagnose` for each of the model's parameters."""
+    rows = {label: diagnose(draws) for _, label, draws in scalars(posterior, PARAMETERS)}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def convergence_problem(table: pd.DataFrame) -> str | None:
+    """Describe the worst R-hat and ESS in a table of `diagnose`'s columns, if they are poor."""
+    r_hat = table["r_hat"].fillna(np.inf)
+    sizes = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+    found = []
+    if np.isinf(r_hat.max()):
+        found.append(f"{r_hat.idxmax()} has too few distinct draws to judge")
+    elif r_hat.max() > LARGEST_RHAT:
+        found.append(
+            f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()} (want {LARGEST_RHAT} or less)"
+        )
+    if 0 < sizes.min() < SMALLEST_ESS:
+        found.append(
+            f"the effective sample size (ESS) is {sizes.min():.0f} for {sizes.idxmin()} "
+            f"(want {SMALLEST_ESS} or more)"
+        )
+    if not found:
+        return None
+    return f"The chains may not have converged: {'; '.join(found)}. Increase draws and tune."
+
+
+def prior_problem(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str | None:
+    """Describe how the prior swamps or contradicts the data, if it does."""
+    if isinstance(spec.priors, Priors):
+        return _series_prior_problem(spec, spec.priors)
+    for field in fields(spec.priors):
+        if field.name in posterior:
+            setting = getattr(spec.priors, field.name)
+            mean, sd = setting if isinstance(setting, tuple) else (0.0, setting)
+            median = float(np.median(posterior[field.name]))
+            if abs(median - mean) > 3 * sd:
+                return (
+                    f"The prior pulls against the data: {field.name} is about {median:.3g}, over 3 "
+                    f"prior sds from {mean:g}. Widen it with priors=MultiSitePriors({field.name}=...)."
+                )
+    return None
+
+
+def _series_prior_problem(spec: ModelSpec, priors: Priors) -> str | None:
+    """Compare the conjugate update with the data's own answer, as if the counts were exact."""
+    counts, effort = spec.data.counts, spec.data.effort
+    n, variance = spec.data.observed.sum(), series_variance(counts, effort)
+    distance = auto_priors(counts, effort).eta1 - priors.eta1
+    scale = priors.phi2 + 0.5 * distance**2 / (priors.eta2 + 1 / n)
+    ratio = (scale / variance + n / 2) / (priors.phi1 + n / 2)
+    remedy = 'Unless that is intended, use priors="auto".'
+    if not 1 / 1.5 < ratio < 1.5:
+        return (
+            f"The prior swamps the data: it makes theta2 about {ratio:.2g} times what the counts "
+            f"suggest, which distorts b too. {remedy}"
+        )
+    if priors.eta2 * n < 1:
+        return f"The prior swamps the data: it weighs more on theta1 than all the counts. {remedy}"
+    if not moment_estimates(counts, effort)[1] > 1e-12:
+        return (
+            "The counts vary no more than Poisson noise would make them, so the prior swamps the "
+            "data: theta2 is small, but its exact size and b come mostly from the prior."
+        )
+    return None

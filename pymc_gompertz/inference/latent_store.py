@@ -1,0 +1,95 @@
+"""How much of z a fit keeps, and whether the draws will fit in memory."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from pymc_gompertz.errors import ModelError
+
+# A chain's own arrays, and the numbers kept for a site in each draw.
+_CHAIN_BYTES_PER_CELL = 200
+_NUMBERS_PER_SITE = 12
+
+
+@dataclass(frozen=True)
+class Keep:
+    """Keep z at every `thin`-th draw or, if `summary`, only its mean and sd."""
+
+    summary: bool = False
+    thin: int = 1
+
+    @property
+    def everything(self) -> bool:
+        """Whether every draw of z is kept."""
+        return self.thin == 1 and not self.summary
+
+    def n_kept(self, draws: int) -> int:
+        """Return how many of a chain's draws of z are kept."""
+        return 0 if self.summary else -(-draws // self.thin)
+
+
+class LatentStore:
+    """Reduces blocks of draws of z, of shape (chain, draw, ..., time), as they come."""
+
+    def __init__(self, keep: Keep, chains: int, draws: int, grid: tuple[int, ...]) -> None:
+        self._keep = keep
+        self._kept = np.empty((chains, keep.n_kept(draws), *grid))
+        self._last = np.empty((chains, draws, *grid[:-1]))
+        # One tuple, so that an interrupt cannot leave it half updated.
+        self._moments = (0, np.zeros(grid), np.zeros(grid))
+
+    def add(self, start: int, z: np.ndarray) -> None:
+        """Take in the draws from number `start` on."""
+        stop, keep = start + z.shape[1], self._keep
+        self._last[:, start:stop] = z[..., -1]
+        if not keep.summary:
+            self._kept[:, keep.n_kept(start) : keep.n_kept(stop)] = z[
+                :, -start % keep.thin :: keep.thin
+            ]
+        n, mean, squares = self._moments
+        added, change = z.shape[0] * z.shape[1], z.mean(axis=(0, 1)) - mean
+        squares = squares + added * (z.var(axis=(0, 1)) + change**2 * n / (n + added))
+        self._moments = (n + added, mean + change * added / (n + added), squares)
+
+    def result(self, draws: int) -> dict[str, np.ndarray]:
+        """Return `z_last`, `z_mean`, `z_sd` and any thinned `z` of the first `draws` draws."""
+        n, mean, squares = self._moments
+        found = {"z_last": self._last[:, :draws], "z_mean": mean, "z_sd": np.sqrt(squares / n)}
+        if not self._keep.summary:
+            found["z"] = self._kept[:, : self._keep.n_kept(draws)]
+        return found
+
+
+def check_memory(keep: Keep | None, chains: int, draws: int, n_sites: int, n_times: int) -> None:
+    """Refuse, before sampling, a fit whose draws would not fit in memory.
+
+    `keep` is None for a sampler that holds all of z until it ends.
+    """
+    cells = n_sites * n_times
+    for_z = 8 * chains * (keep.n_kept(draws) if keep else draws) * cells
+    rest = chains * (_CHAIN_BYTES_PER_CELL * cells + 8 * draws * _NUMBERS_PER_SITE * n_sites)
+    if for_z + rest < 2**26:
+        return
+    available = available_memory()
+    if for_z + rest > 0.8 * available:
+        remedy = "Use fewer draws or chains."
+        if keep and rest < 0.8 * available:
+            remedy = (
+                'Pass keep_z="summary" to keep only the mean, sd and last time of z, thin it '
+                "with thin_z, or use fewer draws."
+            )
+        raise ModelError(
+            f"These draws would take {(for_z + rest) / 1e9:,.1f} GB, of which z takes "
+            f"{for_z / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB of memory is free. {remedy}"
+        )
+
+
+def available_memory() -> int:
+    """Return the free memory in bytes, within a container's limit if there is one."""
+    available = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):
+        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return int(available)
