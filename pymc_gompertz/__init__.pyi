@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from .analysis.summary import summary as summary
 from .data.counts import CountData as CountData
+from .data.reader import read_counts as read_counts
 from .data.simulate import simulate as simulate
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError

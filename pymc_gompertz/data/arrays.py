@@ -6,40 +6,180 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.grid import make_grid
-from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data import checks
+from pymc_gompertz.data.cells import Column, Place, quote
+from pymc_gompertz.data.grid import Grid, make_grid, read_times
+from pymc_gompertz.data.limits import MAX_CELLS
+from pymc_gompertz.data.numerals import NumberFormat
+from pymc_gompertz.data.sites import site_index, site_names
+from pymc_gompertz.data.survey import Records, Survey, assemble
+from pymc_gompertz.data.times import Times
 from pymc_gompertz.errors import DataError
 
 
 def from_arrays(counts: Any, time: Any, site: Any, effort: Any, covariates: Any) -> Survey:
     """Check array input and put it on its grid."""
-    if isinstance(counts, pd.Series) and time is None:
-        time = counts.index
-    values = np.atleast_2d(np.asarray(counts, dtype=float))
-    if ((values < 0) | (values % 1 > 0)).any():
-        raise DataError("Counts must be whole numbers, zero or more.")
-    grid = make_grid(np.arange(values.shape[1]) if time is None else time)
+    if hasattr(counts, "dims"):
+        counts, time, site = _from_xarray(counts, time, site)
+    index = counts.index if isinstance(counts, pd.Series) else None
+    values = _numbers(counts, "count")
+    shape = values.shape
+    if values.ndim not in (1, 2) or not 0 < values.size <= MAX_CELLS:
+        raise DataError(
+            f"Counts must be one series or a site × time array, of 1 to {MAX_CELLS:,} values; got "
+            f"{type(counts).__name__} of shape {shape}."
+        )
+    time = index if time is None else _align(time, index, None, "time")
+    time = None if time is None else _labels(time, shape[-1], "time")
+    sites, site_labels = _sites(_align(site, index, None, "site"), shape)
+    grid = _grid(time, sites, shape)
 
-    def spread(array: Any) -> np.ndarray:
-        full = np.full((len(values), len(grid.labels)), np.nan)
-        full[:, grid.positions] = array
-        return full
+    def place(i: int) -> str:
+        at = "" if time is None else f" (time {quote(time[i % shape[-1]])})"
+        return _position(shape)(i) + at
 
-    columns = named_covariates(covariates)
-    x = np.empty((len(values), len(grid.labels), len(columns)))
-    for k, column in enumerate(columns.values()):
-        x[..., k] = spread(column)
-    sites = pd.Index(np.arange(len(values)) if site is None else site)
-    efforts = None if effort is None else spread(effort)
-    return Survey(spread(values), grid.labels, sites, efforts, x, tuple(columns))
+    def flat(given: Any, role: str) -> np.ndarray:
+        if isinstance(given, pd.DataFrame) and _same_labels(given, site_labels, time):
+            given = given.loc[site_labels, time]
+        numbers = _numbers(_align(given, index, time, role), role)
+        try:
+            return np.broadcast_to(numbers, shape).ravel()
+        except ValueError:
+            raise DataError(
+                f"The {role} has shape {numbers.shape}, which does not match the counts' {shape}."
+            ) from None
+
+    y = checks.check_counts(values.ravel(), place)
+    checks.warn_of_codes(y, "count")
+    if effort is not None:
+        effort = flat(effort, "effort")
+        y = checks.check_effort(effort, y, place)
+    named = named_covariates(covariates, shape)
+    x = {name: flat(column, f"covariate {name!r}") for name, column in named.items()}
+    for name, column in x.items():
+        checks.check_covariate(name, column, place)
+    survey = assemble(Records(grid, sites, site_labels, y, effort, x), place)
+    for k, column in enumerate(named.values()):
+        _fill_by_label(survey.covariates[..., k], column, time, grid.labels)
+    return survey
 
 
-def named_covariates(covariates: Any) -> dict[str, Any]:
-    """Split covariates in any accepted form into one array for each name."""
+def named_covariates(covariates: Any, shape: tuple[int, ...]) -> dict[str, Any]:
+    """Split covariates in any accepted form into the values of each name."""
     if covariates is None:
         return {}
+    if isinstance(covariates, pd.Series):
+        return {"x1" if covariates.name is None else str(covariates.name): covariates}
     if isinstance(covariates, Mapping | pd.DataFrame):
-        return {str(name): column for name, column in covariates.items()}
-    array = np.asarray(covariates, dtype=float)
-    array = array[:, None] if array.ndim == 1 else array
+        named = {str(name): column for name, column in covariates.items()}
+        if len(named) < len(covariates.keys()):
+            raise DataError("Two covariates have the same name. Rename or remove one.")
+        return named
+    array = _numbers(covariates, "covariate")
+    if array.ndim < 2 or array.shape == shape:
+        array = array[..., None]
     return {f"x{k + 1}": array[..., k] for k in range(array.shape[-1])}
+
+
+def _position(shape: tuple[int, ...]) -> Place:
+    if len(shape) < 2:
+        return lambda i: f"index {i}"
+    return lambda i: f"index {tuple(map(int, np.unravel_index(i, shape)))}"
+
+
+def _numbers(given: Any, role: str) -> np.ndarray:
+    if isinstance(given, np.ma.MaskedArray):
+        given = np.where(np.ma.getmaskarray(given), np.nan, given.data)
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise DataError(
+            f"The rows of the {role}s differ in length. Pad them with NaN, so that each column "
+            "is one time."
+        ) from None
+    if array.dtype.kind in ("iuf" if role == "count" else "iufb"):
+        return array.astype(float)
+    if array.ndim == 0 or array.dtype.kind in "mM":
+        raise DataError(f"The {role}s must be an array of numbers; got {given!r:.60}.")
+    column = Column.of(array.astype(object).ravel())
+    return NumberFormat().read(column, _position(array.shape), role).reshape(array.shape)
+
+
+def _labels(given: Any, length: int, role: str) -> Any:
+    if isinstance(given, pd.MultiIndex) or np.shape(given) != (length,):
+        raise DataError(
+            f"{role} must hold {length} labels, to match the counts; got shape {np.shape(given)}. "
+            "A 2-D array of counts is site × time."
+        )
+    return given if isinstance(given, pd.Index) else pd.Index(given)
+
+
+def _sites(site: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, pd.Index | None]:
+    """Return the site code of each flat count, and the labels."""
+    if len(shape) == 1 and np.size(site) == 1:
+        return np.zeros(shape[0], dtype=int), None
+    given = _labels(np.arange(shape[0]) if site is None else site, shape[0], "site")
+    codes, names = pd.factorize(site_names(Column.of(given), _position(shape[:1])))
+    labels = pd.Index(names, dtype=object) if given.inferred_type == "string" else site_index(names)
+    if len(shape) == 1:
+        return codes, labels
+    if len(names) < shape[0]:
+        raise DataError(
+            f"Site {quote(given[np.argmax(codes != np.arange(len(codes)))])} is given twice."
+        )
+    return np.repeat(codes, shape[1]), labels
+
+
+def _grid(time: pd.Index | None, sites: np.ndarray, shape: tuple[int, ...]) -> Grid:
+    place = _position(shape[-1:])
+    flat = len(shape) == 1
+    if time is None and flat and sites.any():
+        raise DataError("Flat counts from several sites need time= as well as site=.")
+    times = Times(np.arange(float(shape[-1]))) if time is None else read_times(time, place)
+    grid = make_grid(times, place, sites=sites if flat else None)
+    return grid if flat else grid._replace(positions=np.tile(grid.positions, shape[0]))
+
+
+def _align(given: Any, index: pd.Index | None, time: pd.Index | None, role: str) -> Any:
+    """Order a Series as the counts are, by their index or their times."""
+    if not isinstance(given, pd.Series) or (index is not None and given.index.equals(index)):
+        return given
+    for labels in (time, index) if index is None or time is index else (index, time):
+        if labels is not None and _covers(given, labels):
+            return given.reindex(labels)
+    unlabelled = given.index.equals(pd.RangeIndex(len(given)))
+    if unlabelled or (index is None and (time is None or not time.isin(given.index).any())):
+        return given
+    raise DataError(
+        f"The index of the {role} does not cover that of the counts. Give them the same index, "
+        "or pass plain arrays to match them by position."
+    )
+
+
+def _covers(series: pd.Series, labels: pd.Index) -> bool:
+    return series.index.is_unique and bool(labels.isin(series.index).all())
+
+
+def _fill_by_label(values: np.ndarray, given: Any, time: pd.Index | None, grid: pd.Index) -> None:
+    """Use, in place, what a covariate indexed by time says of the times without a row."""
+    if isinstance(given, pd.Series) and time is not None and _covers(given, time):
+        known = _numbers(given.reindex(grid), "covariate")
+        checks.check_covariate(str(given.name), known, lambda i: f"time {quote(grid[i])}")
+        np.copyto(values, known, where=~grid.isin(time) & np.isnan(values))
+
+
+def _same_labels(frame: pd.DataFrame, site: pd.Index | None, time: pd.Index | None) -> bool:
+    if site is None or time is None:
+        return False
+    return set(frame.index) == set(site) and set(frame.columns) == set(time)
+
+
+def _from_xarray(array: Any, time: Any, site: Any) -> tuple[Any, Any, Any]:
+    if not hasattr(array, "dtype") or not array.ndim:
+        raise DataError("Give one variable of counts, not a whole dataset or a single number.")
+    if named := [dim for dim in array.dims if str(dim).casefold() in ("time", "year", "date")]:
+        array = array.transpose(..., named[0])
+    time = array.indexes.get(array.dims[-1]) if time is None else time
+    if site is None and array.ndim == 2:
+        site = array.indexes.get(array.dims[0])
+    return array.to_numpy(), time, site

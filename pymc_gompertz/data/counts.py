@@ -1,6 +1,8 @@
 """`CountData`: checked, immutable counts on a regular time grid."""
 
+from collections.abc import Mapping
 from numbers import Integral
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,9 @@ from pymc_gompertz.data.arrays import from_arrays
 from pymc_gompertz.data.grid import continue_labels
 from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
 from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.tables.extract import from_table
+from pymc_gompertz.data.tables.roles import Names
+from pymc_gompertz.data.tables.table import table_from_frame
 from pymc_gompertz.errors import DataError
 
 
@@ -75,7 +80,7 @@ class CountData:
         effort: Any = None,
         covariates: Any = None,
     ) -> None:
-        self.__setstate__(_attributes(from_arrays(counts, time, site, effort, covariates)))
+        self.__setstate__(_attributes(_convert(counts, time, site, effort, covariates)))
         _check_fittable(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -148,7 +153,7 @@ class CountData:
 def as_count_data(data: Any, *, fittable: bool = True) -> CountData:
     """Convert whatever a `CountData` is made from; unless `fittable`, allow any few counts."""
     if not isinstance(data, CountData):
-        data = from_survey(from_arrays(data, None, None, None, None))
+        data = from_survey(_convert(data))
     if fittable:
         _check_fittable(data)
     return data
@@ -176,6 +181,28 @@ def describe(data: CountData) -> str:
     if data.covariate_names:
         parts.append(f"covariates {', '.join(data.covariate_names)}")
     return ", ".join(parts)
+
+
+def _convert(
+    counts: Any, time: Any = None, site: Any = None, effort: Any = None, covariates: Any = None
+) -> Survey:
+    if isinstance(counts, str | PathLike):
+        raise DataError(f"To use a file, read it first: read_counts({str(counts)[:200]!r}).")
+    if isinstance(counts, CountData):
+        raise DataError("These counts are a CountData already. To change it, use its arrays.")
+    if isinstance(counts, pd.Series) and isinstance(counts.index, pd.MultiIndex) and time is None:
+        counts = counts.to_frame("count")
+    if isinstance(counts, Mapping):
+        counts = pd.DataFrame(counts) if any(map(np.ndim, counts.values())) else pd.Series(counts)
+    if not isinstance(counts, pd.DataFrame):
+        return from_arrays(counts, time, site, effort, covariates)
+    unlabelled = all(
+        axis.equals(pd.RangeIndex(len(axis))) and not axis.name for axis in counts.axes
+    )
+    if unlabelled and counts.shape[1] > 2:
+        return from_arrays(counts.to_numpy(), time, site, effort, covariates)
+    names = Names(time, None, site, effort, covariates)
+    return from_table(table_from_frame(counts), names)
 
 
 def _attributes(survey: Survey) -> dict[str, Any]:

@@ -5,7 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.errors import DataError
+from pymc_gompertz.data.cells import Column, Place, quote
+from pymc_gompertz.data.limits import MAX_TIMES
+from pymc_gompertz.data.numerals import any_number
+from pymc_gompertz.data.scales import CALENDAR_STEPS, Scale, date_scale, number_scale
+from pymc_gompertz.data.times import Times, from_numbers, parse_times, season_label
+from pymc_gompertz.errors import DataError, warn
 
 
 class Grid(NamedTuple):
@@ -16,18 +21,104 @@ class Grid(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def make_grid(times: Any) -> Grid:
-    """Place times, in any order, on a regular grid."""
-    values = np.asarray(times)
-    if values.dtype.kind not in "iuf" or (values != np.rint(values)).any():
-        raise DataError("Times must be whole numbers.")
-    values = values.astype(np.int64)
-    step = int(np.gcd.reduce(np.diff(np.unique(values)))) or 1
-    labels = pd.Index(np.arange(values.min(), values.max() + 1, step))
-    return Grid(labels, (values - values.min()) // step)
+def read_times(labels: Any, place: Place, date_format: str | None = None) -> Times:
+    """Read a flat array, an index or a `Column` as times, one for each row."""
+    if not isinstance(labels, Column):
+        if labels.dtype.kind in "iuf" and not pd.isna(labels).any():
+            return from_numbers(np.asarray(labels, dtype=float))
+        labels = Column.of(pd.Index(labels))
+    codes, place = labels.codes, labels.locate(place)
+    cells = [_period_start(cell) if isinstance(cell, pd.Period) else cell for cell in labels.values]
+    times = parse_times(cells, lambda code: place(int(np.argmax(codes == code))), date_format)
+    return times._replace(values=times.values[codes])
+
+
+def make_grid(
+    times: Times, place: Place, *, sites: np.ndarray | None = None, step: Any = None
+) -> Grid:
+    """Place times, in any order and with repeats, on a regular grid.
+
+    `sites` holds a code for each time. Spacing is judged within sites, since a round of surveys
+    may take several days.
+    """
+    scale = _scale(times, place, sites, step)
+    distinct = np.unique(scale.positions)
+    _check_gaps(distinct, scale, times, place)
+    notes = (*times.notes, *scale.notes)
+    return Grid(_labels(scale, times, np.arange(distinct[-1] + 1)), scale.positions, notes)
 
 
 def continue_labels(labels: pd.Index, horizon: int) -> pd.Index:
     """Return the `horizon` labels that follow those of a grid."""
-    step = labels[1] - labels[0] if len(labels) > 1 else 1
-    return pd.Index(labels[-1] + step * np.arange(1, horizon + 1))
+    times = read_times(labels, str)
+    return _labels(_scale(times, str, None, None), times, len(labels) + np.arange(horizon))
+
+
+def _period_start(period: pd.Period) -> Any:
+    return period.year if period.freqstr[0] in "YA" else period.start_time
+
+
+def _scale(times: Times, place: Place, sites: np.ndarray | None, step: Any) -> Scale:
+    values = times.values
+    dated = values.dtype.kind == "M"
+    bad = np.isnat(values) if dated else ~(np.abs(values) < 1e15)
+    if bad.any():
+        first = int(np.argmax(bad))
+        raise DataError(f"The time at {place(first)} is {values[first]}. Correct it.")
+    if dated:
+        if step is None or (isinstance(step, str) and step in CALENDAR_STEPS):
+            return date_scale(values, sites, step, place)
+        raise DataError(f"For dates, time_step must be one of {', '.join(CALENDAR_STEPS)}.")
+    if step == "year" and 1000 <= np.median(values) <= 2200:
+        return number_scale(np.floor(values), 1, place)
+    if step is None or (not isinstance(step, str) and 1e-9 < any_number(step) < 1e15):
+        if times.season and step is not None and step % 1:
+            raise DataError(f"For seasons, time_step must be a whole number; got {step!r}.")
+        return number_scale(values, step, place)
+    raise DataError(f"These times are numbers, so time_step must be a positive one; got {step!r}.")
+
+
+def _labels(scale: Scale, times: Times, positions: np.ndarray) -> pd.Index:
+    labels = scale.label(positions)
+    if times.season is None:
+        return pd.Index(labels)
+    return pd.Index([season_label(year, times.season) for year in labels], dtype=object)
+
+
+def _check_gaps(distinct: np.ndarray, scale: Scale, times: Times, place: Place) -> None:
+    """Catch a mistyped time, or a wrong step, by the emptiness that it leaves."""
+    n, length = len(distinct), int(distinct[-1]) + 1
+    if length > n:
+        at = int(np.argmax(np.diff(distinct)))
+        gap = int(distinct[at + 1] - distinct[at]) - 1
+        # The side of the gap with fewer times is the suspect.
+        sides = distinct[[at, at + 1] if 2 * (at + 1) < n else [at + 1, at]]
+        row, other = (int(np.argmax(scale.positions == side)) for side in sides)
+        odd, near = (quote(_shown(times, i)) for i in (row, other))
+        message = (
+            f"The time {odd} at {place(row)} is far from the next, {near}, with {gap:,} empty "
+            "steps between them. Correct it if it is mistyped, and write years in full. If the "
+            "gap is real, list its times with missing counts; if the step is wrong, set time_step=."
+        )
+        two_digit_years = gap > 10 and {0.0, 99.0} == {times.values.min(), times.values.max()}
+        if gap > max(200, 5 * n) or (two_digit_years and 98 in times.values and gap > n / 2):
+            raise DataError(message)
+        if gap > max(30, n):
+            warn(message)
+        elif length > max(60, 6 * n):
+            warn(
+                f"Only {n:,} of the {length:,} times on the grid are in the data. If the step is "
+                "wrong, set time_step=."
+            )
+    if length > MAX_TIMES:
+        raise DataError(
+            f"The times span {length:,} steps, above the limit of {MAX_TIMES:,}. Use a longer "
+            "time_step, or part of the series."
+        )
+
+
+def _shown(times: Times, row: int) -> Any:
+    value = times.values[row]
+    if times.season:
+        return season_label(int(value), times.season)
+    return str(value).removesuffix("T00:00:00") if isinstance(value, np.datetime64) else value

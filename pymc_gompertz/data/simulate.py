@@ -38,7 +38,7 @@ def draw_paths(
     """
     mean, variance, b, growth = (np.asarray(x, dtype=float) for x in (theta1, theta2, b, growth))
     shape = np.broadcast_shapes(
-        size, mean.shape, variance.shape, b.shape, np.shape(last), growth.shape[:-1]
+        size, mean.shape, variance.shape, b.shape, np.asarray(last).shape, growth.shape[:-1]
     )
     noise = rng.standard_normal((*shape, n_times))
     path = np.sqrt(-variance * b * (2 + b))[..., None] * noise + growth

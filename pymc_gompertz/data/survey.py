@@ -1,9 +1,15 @@
-"""Counts on a grid, before they become a `CountData`."""
+"""Flat records of counts to arrays on a site × time grid."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from pymc_gompertz.data.cells import Place, listing, quote
+from pymc_gompertz.data.grid import Grid
+from pymc_gompertz.data.limits import MAX_CELLS
+from pymc_gompertz.errors import DataError
 
 
 class Survey(NamedTuple):
@@ -16,3 +22,102 @@ class Survey(NamedTuple):
     covariates: np.ndarray
     covariate_names: tuple[str, ...]
     notes: tuple[str, ...] = ()
+
+
+class Records(NamedTuple):
+    """Checked values, one for each record; `sites` holds positions in `site_labels`."""
+
+    grid: Grid
+    sites: np.ndarray
+    site_labels: pd.Index | None
+    counts: np.ndarray
+    effort: np.ndarray | None
+    covariates: Mapping[str, np.ndarray]
+
+
+def assemble(
+    records: Records,
+    place: Place,
+    *,
+    add_repeats: bool = False,
+    advise: Callable[[int, int], str] = lambda first, second: "",
+) -> Survey:
+    """Put records on their grid. `advise` adds to the message about two that collide."""
+    grid, labels = records.grid, records.site_labels
+    shape = (1 if labels is None else len(labels), len(grid.labels))
+    size = shape[0] * shape[1]
+    if size * max(1, len(records.covariates)) > MAX_CELLS:
+        raise DataError(
+            f"{shape[0]:,} sites × {shape[1]:,} times, with any covariates, is above the limit "
+            f"of {MAX_CELLS:,} cells. Use part of the data, or a longer time_step."
+        )
+    cells = records.sites * shape[1] + grid.positions
+    rows_in_cell = np.bincount(cells, minlength=size)
+    repeated = rows_in_cell.max() > 1
+    if repeated and not add_repeats:
+        raise _repeats_error(records, cells, rows_in_cell, place, advise)
+
+    def combine(values: np.ndarray, *, mean: bool = False) -> np.ndarray:
+        known = ~np.isnan(values)
+        n = np.bincount(cells[known], minlength=size)
+        total = np.bincount(cells[known], values[known], minlength=size)
+        return np.where(n > 0, total / np.maximum(n, 1) if mean else total, np.nan).reshape(shape)
+
+    notes, effort = list(grid.notes), records.effort
+    counts = combine(records.counts)
+    if repeated:
+        notes.append(
+            f"Added up repeat visits at {np.count_nonzero(rows_in_cell > 1):,} times"
+            + ("; effort is the number of visits." if effort is None else ", and their effort.")
+        )
+        effort = np.where(np.isnan(records.counts), np.nan, 1.0 if effort is None else effort)
+    if absent := np.count_nonzero(rows_in_cell == 0):
+        notes.append(f"Times absent from the data ({absent:,}) are gaps, not zeros.")
+    covariates = np.empty((*shape, len(records.covariates)))
+    for k, (name, values) in enumerate(records.covariates.items()):
+        covariates[..., k] = combine(values, mean=True)
+        notes += _share_covariate(covariates[..., k], np.isnan(counts), name)
+    return Survey(
+        counts,
+        grid.labels,
+        labels,
+        None if effort is None else combine(effort),
+        covariates,
+        tuple(records.covariates),
+        tuple(notes),
+    )
+
+
+def _share_covariate(values: np.ndarray, gaps: np.ndarray, name: str) -> list[str]:
+    """Fill, in place, the gaps of a covariate that varies only in time or only among sites."""
+    wanted = np.isnan(values) & gaps
+    if len(values) == 1 or not wanted.any():
+        return []
+    for axis, reason in ((0, "all sites share it"), (1, "it is constant at each site")):
+        low, high = (f.reduce(values, axis=axis, keepdims=True) for f in (np.fmin, np.fmax))
+        compared = np.count_nonzero(~np.isnan(values), axis=axis) > 1
+        if 2 * compared.sum() > len(compared) and not (low < high).any():
+            np.copyto(values, low, where=wanted)
+            return [f"Filled in covariate {name!r} where there is no count, as {reason}."]
+    return []
+
+
+def _repeats_error(
+    records: Records,
+    cells: np.ndarray,
+    rows_in_cell: np.ndarray,
+    place: Place,
+    advise: Callable[[int, int], str],
+) -> DataError:
+    first = int(np.argmax(rows_in_cell[cells] > 1))
+    rows = np.flatnonzero(cells == cells[first])
+    what = f"time {quote(records.grid.labels[records.grid.positions[first]])}"
+    if records.site_labels is not None:
+        what = f"site {quote(records.site_labels[records.sites[first]])} and {what}"
+    others = np.count_nonzero(rows_in_cell > 1) - 1
+    return DataError(
+        f"There are {len(rows):,} counts for {what}, at {listing(map(place, rows[:4]))}"
+        f"{', ...' * (len(rows) > 4)}{f' ({others:,} more times have duplicates)' * bool(others)}."
+        f"{advise(first, int(rows[1]))} If they are repeat visits, add them up with "
+        'repeats="sum" in read_counts; if they are mistakes, remove them.'
+    )

@@ -1,0 +1,99 @@
+"""The rules for counts, effort and covariates, wherever they come from."""
+
+import numpy as np
+
+from pymc_gompertz.data.cells import Place
+from pymc_gompertz.data.limits import MAX_COUNT
+from pymc_gompertz.errors import DataError, warn
+
+_USUAL_CODES = (-9999, -999, -99, 99, 999, 9999, 99999, 999999)
+
+
+def check_counts(counts: np.ndarray, place: Place) -> np.ndarray:
+    """Return flat counts, less any rounding error, if all are whole and in range."""
+    _refuse(counts > MAX_COUNT, "count", counts, place, f"above the limit of {MAX_COUNT:g}.")
+    whole = np.rint(counts)
+    with np.errstate(invalid="ignore"):
+        fractional = np.abs(counts - whole) > 4e-16 * np.abs(counts)
+    _refuse(
+        fractional,
+        "count",
+        counts,
+        place,
+        "not a whole number. The model needs raw counts, not log counts, densities, means or "
+        "indices. For a density, give the count itself, and the area or hours with effort=.",
+    )
+    _refuse(
+        counts < 0,
+        "count",
+        counts,
+        place,
+        "negative. Correct it or, if it is a code for no count, name it with missing= in "
+        "read_counts (in an array, use NaN).",
+    )
+    return whole + 0.0  # no negative zero
+
+
+def check_effort(effort: np.ndarray, counts: np.ndarray, place: Place) -> np.ndarray:
+    """Check flat effort against its counts; return them with gaps where there was no effort."""
+    _refuse(
+        (effort < 0) | np.isinf(effort),
+        "effort",
+        effort,
+        place,
+        "negative or infinite. Correct it or, if it is a code for no value, name it with missing=.",
+    )
+    _refuse(
+        (effort == 0) & (counts > 0),
+        "effort",
+        effort,
+        place,
+        "impossible with a positive count. Correct one of the two.",
+    )
+    _refuse(
+        np.isnan(effort) & ~np.isnan(counts),
+        "effort",
+        effort,
+        place,
+        "needed because there is a count. Fill it in, remove the count, or leave effort out.",
+    )
+    return np.where(effort == 0, np.nan, counts)
+
+
+def check_covariate(name: str, values: np.ndarray, place: Place) -> None:
+    """Refuse an infinite covariate."""
+    _refuse(np.isinf(values), f"covariate {name!r}", values, place, "not finite. Correct it.")
+
+
+def warn_of_codes(values: np.ndarray, role: str) -> None:
+    """Warn if a value such as 999 stands out from the rest as a code for "missing" would."""
+    values = values[~np.isnan(values)]
+    if not len(values) or np.abs(values).max() < 99:
+        return
+    for code in _USUAL_CODES:
+        is_code = values == code
+        n = int(is_code.sum())
+        if n in (0, len(values)):
+            continue
+        others = values[~is_code]
+        if abs(code) == 99:
+            suspect = n >= 3 and np.abs(others).max() < 50
+        else:
+            near = np.count_nonzero(np.abs(others - code) < 0.05 * abs(code))
+            suspect = n >= 3 + near / 8 or 5 * np.abs(others).max() < abs(code)
+        if suspect:
+            warn(
+                f"{code} appears as the {role} in {n:,} of {len(values):,} cells, and looks like "
+                f"a code for no value. It was read as a real {code}. If it is a code, read the "
+                f"file with missing={code} (in an array, use NaN)."
+            )
+
+
+def _refuse(bad: np.ndarray, role: str, values: np.ndarray, place: Place, reason: str) -> None:
+    if bad.any():
+        first, n = int(np.argmax(bad)), int(bad.sum())
+        value = "missing" if np.isnan(values[first]) else repr(float(values[first]))
+        others = f" The same holds for {n - 1:,} more." if n > 1 else ""
+        raise DataError(
+            f"The {role} at {place(first)} is {value.removesuffix('.0')}, which is {reason}{others}"
+        )

@@ -1,0 +1,57 @@
+"""Site labels: whole numbers or text, which is what netCDF can hold."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.data.cells import Column, Place, is_blank, quote, text_of
+from pymc_gompertz.errors import DataError
+
+_INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:\.0+)?")
+
+
+def site_names(column: Column, place: Place) -> np.ndarray:
+    """Return each row's site as text, in which ``NA`` is a name like any other."""
+    blank = column.test(is_blank)
+    if blank.any():
+        raise DataError(
+            f"The site at {column.locate(place)(int(np.argmax(blank)))} is empty. Give every row "
+            "its site. (pandas reads the name NA as empty; read_counts keeps it.)"
+        )
+    return np.array([text_of(value) for value in column.values], dtype=object)[column.codes]
+
+
+def site_index(names: Sequence[str] | np.ndarray) -> pd.Index:
+    """Return distinct names as integers if nothing is lost by it, and otherwise as text."""
+    numbers = {int(m[1]): None for name in names if (m := _INTEGER.fullmatch(name))}
+    return pd.Index(list(numbers)) if len(numbers) == len(names) else pd.Index(names, dtype=object)
+
+
+def group_sites(names: np.ndarray, *, sort: bool) -> tuple[np.ndarray, pd.Index]:
+    """Return a code for each row, and the labels, sorted or in order of appearance."""
+    codes, distinct = pd.factorize(names)
+    labels = site_index(distinct)
+    if not sort:
+        return codes, labels
+    order = labels.argsort()
+    return np.argsort(order)[codes], labels[order]
+
+
+def merge_spellings(names: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Merge names that differ only in case or spacing, unless they were counted at one time."""
+    codes, distinct = pd.factorize(names)
+    keys, folded = pd.factorize(np.array([" ".join(n.casefold().split()) for n in distinct]))
+    if len(folded) == len(distinct):
+        return names, []
+    rows = pd.DataFrame({"key": keys[codes], "code": codes, "time": times}).drop_duplicates()
+    separate = set(rows["key"][rows.duplicated(["key", "time"])])
+    commonest: dict[int, str] = {}
+    merged, notes = distinct.copy(), []
+    for code in np.argsort(-np.bincount(codes), kind="stable"):
+        if keys[code] not in separate:
+            merged[code] = commonest.setdefault(keys[code], distinct[code])
+            if merged[code] != distinct[code]:
+                notes.append(f"Read site {quote(distinct[code])} as {quote(merged[code])}.")
+    return merged[codes], notes

@@ -1,0 +1,200 @@
+"""Which column is which: as the user names them, or where only one choice makes sense."""
+
+import fnmatch
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.data.cells import Column, listing, quote, text_of, tidy
+from pymc_gompertz.data.numerals import any_number, is_number
+from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.times import is_calendar_time, is_time
+from pymc_gompertz.errors import DataError
+
+
+def as_list(given: Any) -> list[Any]:
+    """Return None, one item or several as a list."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def fold(name: Any) -> str:
+    """Return a name as it is compared when there is no exact match."""
+    return " ".join(unicodedata.normalize("NFKC", text_of(tidy(name))).casefold().split())
+
+
+def find(table: Table, name: Any, option: str) -> Column:
+    """Return the column with this name, in any letter case, or with this number."""
+    key = fold(name)
+    for matches in (
+        [c for c in table.columns if c.name and c.name == text_of(tidy(name))],
+        [c for c in table.columns if c.name and fold(c.name) == key],
+        [c for c in table.columns if str(c.number) == key],
+    ):
+        if len(matches) > 1:
+            raise DataError(
+                f"Columns {listing(c.number for c in matches)} are all named {quote(name)}. Give "
+                f"{option}= the number of one."
+            )
+        if matches:
+            return matches[0]
+    raise DataError(
+        f"There is no column {quote(name)}, given as {option}=. The columns, which also go by "
+        f"their numbers from 1, are {listing(table.columns)}."
+    )
+
+
+def find_all(table: Table, names: Any, option: str, taken: Sequence[Column] = ()) -> list[Column]:
+    """Return the columns named.
+
+    A pattern with * matches columns of numbers that are not yet `taken`; a bare * also leaves
+    out those named as effort, times, sites or totals.
+    """
+    found: list[Column] = []
+    for name in as_list(names):
+        matches = []
+        if "*" in str(name) and all(c.name != name for c in table.columns):
+            matches = [
+                c
+                for c in table.columns
+                if c not in taken
+                and (c.name or not table.has_header)
+                and fnmatch.fnmatchcase(fold(c.name), fold(name))
+                and (c.mostly(is_number) or not c.sample)
+                and not (name == "*" and (_names_other(c.name) or words.names_total(c.name)))
+            ]
+        found += matches or [find(table, name, option)]
+    return list(dict.fromkeys(found))
+
+
+def named_times(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns that are called year, date or the like, and hold times."""
+    return [c for c in columns if words.is_one_of(c.name, words.TIME) and c.mostly(is_time)]
+
+
+def guess_time(table: Table, free: Sequence[Column]) -> Column | None:
+    """Return the time column, or None for a table that is one column of counts."""
+    varied = [c for c in free if len(c.values) > 1 and c.mostly(is_time)]
+    unclaimed = [c for c in varied if not _names_count(c) and not words.names_site(c.name)]
+    long_words = words.TIME - {"t", "an", "ar"}
+    ends_in_time = [c for c in unclaimed if long_words.intersection(words.words(c.name)[-1:])]
+    calendar = [c for c in unclaimed if c.mostly(is_calendar_time)]
+    for candidates in (
+        named_times(varied) or named_times(free),
+        [c for c in ends_in_time if c in calendar],
+        calendar,
+        ends_in_time,
+        [c for c in unclaimed if len(table.columns) > 1 and _counts_steps(c, table)],
+    ):
+        if len(candidates) > 1 and not table.has_header:
+            candidates = [c for c in candidates if _counts_steps(c, table)] or candidates
+        if len(candidates) > 1:
+            raise DataError(
+                f"Several columns could be the time: {listing(candidates)}. Name one with time=, "
+                "or give the year, month and day columns together, in that order."
+            )
+        if candidates:
+            return candidates[0]
+    if sum(bool(c.name) or not table.has_header for c in table.columns) == 1:
+        return next((c for c in varied if _is_index(c, table)), None)
+    raise DataError(
+        f"No column is clearly the time. The columns are {listing(table.columns)}. Name the "
+        "columns with time=, count= and, for several series, site=."
+    )
+
+
+def guess_site(free: Sequence[Column]) -> list[Column]:
+    """Return the one column that is named as a site and varies, if there is one."""
+    candidates = [c for c in free if words.names_site(c.name) and len(c.values) > 1]
+    # Codes follow first appearance, so columns that group the rows alike have equal codes.
+    if any(not np.array_equal(c.codes, candidates[0].codes) for c in candidates):
+        raise DataError(
+            f"Several columns could be the site: {listing(candidates)}. Name one with site= and "
+            "keep one value of each other with where=, or give site= all of them."
+        )
+    return candidates[:1]
+
+
+def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
+    """Return the count column; or several, if none holds counts, for the checks to refuse."""
+    free = [c for c in free if c.name or not table.has_header]
+    if words.names_site(table.across):
+        return free
+    plausible = [c for c in free if not _names_other(c.name)]
+    numeric = [c for c in plausible if c.mostly(is_number)]
+    named = [c for c in plausible if _names_count(c) and (c in numeric or not numeric)]
+    if plain := [c for c in free if words.is_one_of(c.name, frozenset(("count", "counts")))]:
+        named = plain + [c for c in named if c not in plain and "count" in fold(c.name)]
+    if len(named) > 1:
+        named = [c for c in named if c in plain or c.mostly(_is_whole)] or named
+    candidates = named or numeric or (plausible if len(plausible) == 1 else [])
+    if not candidates:
+        raise DataError(
+            f"No column is clearly the count. The columns are {listing(table.columns)}. Name it "
+            "with count=."
+        )
+    first = candidates[0]
+    if named and all(_same_cells(first, c) for c in candidates):
+        return [first]
+    if len(candidates) == 1 or not any(c.mostly(_is_whole) for c in candidates):
+        return candidates
+    whole = [c for c in candidates if c.mostly(_is_whole)]
+    raise DataError(
+        f"Several columns could be the count: {listing(whole if len(whole) > 1 else candidates)}. "
+        'Name one with count=, or several (count="*" for all) to read each as a site.'
+    )
+
+
+def effort_hint(free: Iterable[Column]) -> list[str]:
+    """Point out unused columns that look like effort."""
+    likely = [
+        c
+        for c in free
+        if words.mentions(c.name, words.EFFORT)
+        and not words.mentions(c.name, words.COUNT | words.DERIVED)
+        and c.mostly(is_number)
+    ]
+    if not likely:
+        return []
+    return [f"Column {listing(likely)} looks like effort, but is not used unless named: effort=."]
+
+
+def _names_count(column: Column) -> bool:
+    name = column.name
+    return words.mentions(name, words.COUNT) or words.is_one_of(name, words.COUNT_ALONE)
+
+
+def _names_other(name: str) -> bool:
+    """Tell whether a name is that of effort, a time, a site or a row number."""
+    return (
+        words.mentions(name, words.EFFORT | {"id"})
+        or words.is_one_of(name, words.TIME | {"row", "index"})
+        or words.names_site(name)
+    )
+
+
+def _is_whole(cell: Any) -> bool:
+    return any_number(cell) >= 0 and any_number(cell) % 1 == 0
+
+
+def _same_cells(a: Column, b: Column) -> bool:
+    return np.array_equal(a.codes, b.codes) and list(a.values) == list(b.values)
+
+
+def _is_index(column: Column, table: Table) -> bool:
+    return isinstance(table.rows, pd.Index) and not column.name and column is table.columns[-1]
+
+
+def _counts_steps(column: Column, table: Table) -> bool:
+    """Tell whether the first column, or a DataFrame's index, runs 1, 2, 3, ... or similarly."""
+    if not (column.number == 1 or _is_index(column, table)) or "id" in words.words(column.name):
+        return False
+    if len(column.values) < max(3, len(column.codes)):
+        return False
+    steps = np.diff(np.sort([any_number(value) for value in column.values]))
+    return bool(2 * np.count_nonzero(np.isclose(steps, steps.min())) > len(steps))
