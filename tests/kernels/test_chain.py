@@ -1,0 +1,131 @@
+import copy
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pymc_gompertz as pg
+from pymc_gompertz.kernels import jit
+from pymc_gompertz.kernels.chain import Chain, is_conjugate
+from pymc_gompertz.kernels.moments import moment_estimates
+from pymc_gompertz.kernels.target import Density, Layer, Target
+from pymc_gompertz.model.spec import make_spec
+from pymc_gompertz.model.targets import make_target
+from tests.support.monte_carlo import LIMIT, quantile_errors
+
+PROBABILITIES = (0.05, 0.5, 0.95)
+
+
+def started(target, seed=1, scheme="joint"):
+    chain = Chain(target, np.random.default_rng(seed), scheme)
+    chain.disperse()
+    return chain
+
+
+@pytest.fixture
+def redstart():
+    return make_target(make_spec(pg.datasets.redstart()))
+
+
+def test_draws_do_not_depend_on_how_a_run_is_cut(redstart):
+    whole, cut = started(redstart), started(redstart)
+    pieces = [cut.run(n)[0].z for n in (1, 19, 3, 177)]
+    np.testing.assert_array_equal(whole.run(200)[0].z, np.concatenate(pieces))
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_a_copy_replays_the_same_draws(redstart, duplicate):
+    chain = started(redstart)
+    chain.advance(30)
+    twin = duplicate(chain)
+    np.testing.assert_array_equal(chain.run(100)[0].z, twin.run(100)[0].z)
+
+
+def test_nothing_adapts_after_warm_up():
+    data = pg.simulate(10, theta1=1, theta2=0.3, b=-0.3, n_sites=4, random_seed=1)
+    chain = started(make_target(make_spec(data)))
+    chain.advance(150)
+    chain.stop_tuning()
+
+    def tuned(m):
+        stand_ins = [
+            m.cells["precision"],
+            m.cells["pseudo"],
+            m.sites["slope"],
+            m.sites["curvature"],
+        ]
+        return [a.tobytes() for a in (*stand_ins, m.axes, m.factor, m.turns, m.plan["lines"])]
+
+    before = tuned(chain.memory)
+    chain.advance(500)
+    assert tuned(chain.memory) == before
+
+
+def test_starts_are_dispersed(redstart):
+    starts = np.array([started(redstart, seed).get_state().sites[:, 0] for seed in range(30)])
+    assert np.all(starts.std(axis=0) > 0.1)
+
+
+def test_no_counts_give_the_prior():
+    target = Target(
+        counts=np.full((1, 5), np.nan),
+        theta1=Layer(mu=Density.normal(2, 0.5)),
+        log_theta2=Layer(mu=Density.log_of_half_normal(0.7).times(2)),
+        atanh_r=Layer(mu=Density.atanh_of_uniform(0.2, 1)),
+    )
+    chain = started(target)
+    chain.advance(500)
+    chain.stop_tuning()
+    theta1, log_theta2, atanh_r = chain.run(20_000)[0].sites[..., 0].T
+    for draws, law in [
+        (theta1, stats.norm(2, 0.5)),
+        (np.exp(log_theta2 / 2), stats.halfnorm(scale=0.7)),
+        (np.tanh(atanh_r), stats.uniform(0.2, 0.8)),
+    ]:
+        assert quantile_errors(draws[None], law.ppf(PROBABILITIES), PROBABILITIES).max() < LIMIT
+
+
+def test_resampled_starts_follow_the_conditional_of_the_path():
+    # With r = 0 the times are independent, so one dimension of quadrature serves.
+    chain = started(Target(np.array([[0.0, 3.0]]), Layer(0.5), Layer(0.7), Layer(0.0)))
+    starts = []
+    for _ in range(2000):
+        chain.resample_paths(200)
+        starts.append(chain.get_state().z[0])
+    grid = np.linspace(-10, 6, 8000)
+    for y, z in zip((0, 3), np.transpose(starts), strict=True):
+        cdf = np.cumsum(
+            stats.norm.pdf(grid, 0.5, np.exp(0.35)) * stats.poisson.pmf(y, np.exp(grid))
+        )
+        assert stats.kstest(np.interp(z, grid, cdf / cdf[-1]), "uniform").pvalue > 1e-4
+
+
+def test_moment_estimates_are_consistent_with_effort_and_gaps():
+    rng = np.random.default_rng(5)
+    effort = rng.uniform(0.5, 2, (40, 5000))
+    data = pg.simulate(
+        5000, theta1=1, theta2=0.3, b=-0.4, n_sites=40, effort=effort, random_seed=rng
+    )
+    counts = np.where(rng.random(effort.shape) < 0.2, np.nan, data.counts)
+    for estimates, truth in zip(moment_estimates(counts, effort), (1, 0.3, 0.6), strict=True):
+        assert abs(estimates.mean() - truth) < LIMIT * stats.sem(estimates)
+
+
+def test_the_papers_scheme_refuses_what_it_cannot_update(redstart):
+    other = replace(redstart, log_theta2=Layer(mu=Density.normal(0, 1)))
+    assert is_conjugate(redstart) and not is_conjugate(other)
+    with pytest.raises(ValueError, match="cannot update"):
+        Chain(other, np.random.default_rng(1), "paper")
+
+
+def test_a_change_to_an_imported_kernel_invalidates_the_cache(tmp_path):
+    caller, callee = tmp_path / "caller.py", tmp_path / "callee.py"
+    caller.write_text("from pymc_gompertz.kernels.callee import f\n")
+    stamps = set()
+    for body in ("f = 1\n", "f = 2\n"):
+        callee.write_text(body)
+        jit._fingerprint.cache_clear()
+        stamps.add(jit._fingerprint(caller))
+    assert len(stamps) == 2

@@ -1,0 +1,205 @@
+"""Geweke's test, in independent replicates.
+
+Draw parameters, paths and counts from the model. A chain that starts at that truth is already at
+its posterior, so whatever it visits must follow the prior again, over replicates. The model is
+written here afresh, as a map from standard normals, and every state is mapped back to them.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from scipy import special
+
+from pymc_gompertz.kernels.chain import Chain
+from pymc_gompertz.kernels.target import Density, Layer, State, Target, YearEffect
+from tests.support.monte_carlo import LIMIT
+
+N_TIMES = 6
+MEANS, SDS, SPREADS = np.array([[1.0, -1.0, 0.4], [0.8, 0.6, 0.6], [0.7, 0.6, 0.5]])
+PHI1, PHI2, ETA2, COEF_SD, CV_SD, YEAR_SD = 4.0, 1.5, 2.0, 0.4, 0.7, 0.6
+
+
+@dataclass(frozen=True)
+class Model:
+    pooling: tuple | None = None  # None is one series under the conjugate prior
+    scheme: str = "joint"
+    covariates: str | None = None
+    overdispersed: bool = False
+    year: bool = False
+
+    @property
+    def n_sites(self):
+        return 3 if self.pooling else 1
+
+
+POOLED = ("pooled",) * 3
+MODELS = {
+    "paper": Model(scheme="paper"),
+    "joint": Model(),
+    "growth, negative binomial": Model(covariates="growth", overdispersed=True),
+    "level": Model(covariates="level"),
+    "pooled": Model(POOLED),
+    "year effect": Model(POOLED, year=True),
+    "mixed": Model(("shared", "pooled", "separate"), covariates="level", year=True),
+    "everything": Model(("separate", "shared", "pooled"), "joint", "growth", True, True),
+}
+
+
+def half_normal_score(x):
+    return special.ndtri(special.erf(x / np.sqrt(2)))
+
+
+def forcing(model, target, coef):
+    effect = np.einsum("stk,...k->...st", target.covariates, coef)
+    return effect * (model.covariates == "level"), effect * (model.covariates == "growth")
+
+
+def draw_ar1(theta2, r, push, rng):
+    w = rng.standard_normal(push.shape) * np.sqrt(theta2)[:, None]
+    for t in range(1, N_TIMES):
+        w[:, t] = r * w[:, t - 1] + push[:, t] + np.sqrt(1 - r**2) * w[:, t]
+    return w
+
+
+def ar1_scores(w, theta2, r, push):
+    later = (w[..., 1:] - r[..., None] * w[..., :-1] - push[..., 1:]) / np.sqrt(1 - r**2)[..., None]
+    return np.concatenate([w[..., :1], later], axis=-1) / np.sqrt(theta2)[..., None]
+
+
+def draw_sites(model, rng):
+    if model.pooling is None:
+        theta2, r = PHI2 / rng.gamma(PHI1), rng.uniform(-1, 1)
+        values = np.array(
+            [rng.normal(MEANS[0], np.sqrt(ETA2 * theta2)), np.log(theta2), np.arctanh(r)]
+        )
+        layers = [
+            Layer(offset=MEANS[0], scale=np.sqrt(ETA2)),
+            Layer(mu=Density.log_of_inverse_gamma(PHI1, PHI2)),
+            Layer(mu=Density.atanh_of_uniform()),
+        ]
+        return layers, values[:, None], values, np.ones(3)
+    mu, sd, layers = rng.normal(MEANS, SDS), np.abs(rng.normal(0, SPREADS)), []
+    for row, pooling in enumerate(model.pooling):
+        prior = Density.normal(MEANS[row], SDS[row])
+        if pooling == "pooled":
+            layers.append(Layer(0.0, 1.0, prior, Density.log_of_half_normal(SPREADS[row])))
+        elif pooling == "shared":
+            layers.append(Layer(mu=prior))
+            sd[row] = 0.0
+        else:
+            layers.append(Layer(MEANS[row], SDS[row]))
+            mu[row], sd[row] = MEANS[row], SDS[row]
+    return layers, rng.normal(mu, sd, (model.n_sites, 3)).T, mu, sd
+
+
+def draw_truth(model, rng):
+    grid, n_covariates = (model.n_sites, N_TIMES), 2 * bool(model.covariates)
+    layers, sites, mu, sd = draw_sites(model, rng)
+    year_priors = YearEffect(Density.log_of_half_normal(YEAR_SD), Density.normal(0.3, 0.5))
+    target = Target(
+        np.empty(grid),
+        *layers,
+        theta1_scales_with_theta2=model.pooling is None,
+        log_effort=rng.normal(0, 0.5, grid),
+        covariates=rng.standard_normal((*grid, n_covariates)),
+        covariates_on_growth=model.covariates == "growth",
+        coef=(Density.normal(0, COEF_SD),) * n_covariates,
+        dispersion=float(model.overdispersed),
+        log_cv=Density.log_of_half_normal(CV_SD) if model.overdispersed else None,
+        year=year_priors if model.year else None,
+    )
+    coef, cv = rng.normal(0, COEF_SD, n_covariates), abs(rng.normal(0, CV_SD))
+    year_sd, year_atanh_r = abs(rng.normal(0, YEAR_SD)), rng.normal(0.3, 0.5)
+    year = draw_ar1(np.array([year_sd**2]), np.tanh(year_atanh_r), np.zeros((1, N_TIMES)), rng)[0]
+    year *= model.year
+    level, push = forcing(model, target, coef)
+    z = sites[0][:, None] + level + draw_ar1(np.exp(sites[1]), np.tanh(sites[2]), push, rng)
+    mean = np.exp(z + target.log_effort + year)
+    if model.overdispersed:
+        mean *= rng.gamma(cv**-2, cv**2, grid)
+    counts = np.where(rng.random(grid) < 0.2, np.nan, rng.poisson(mean))
+    return replace(target, counts=counts), State(
+        z, sites, mu, sd, coef, cv, year, year_sd, year_atanh_r
+    )
+
+
+def scores(model, target, s):
+    """Map stacked states to quantities that are standard normal under the prior."""
+    theta1, theta2, r = s.sites[:, 0], np.exp(s.sites[:, 1]), np.tanh(s.sites[:, 2])
+    level, push = forcing(model, target, s.coef)
+    found = {"path": ar1_scores(s.z - theta1[..., None] - level, theta2, r, push)}
+    found["first"] = found["path"][..., 0]
+    if model.pooling is None:
+        found["theta1"] = (theta1 - MEANS[0]) / np.sqrt(ETA2 * theta2)
+        found["theta2"] = special.ndtri(special.gammaincc(PHI1, PHI2 / theta2))
+        found["r"] = special.ndtri((1 + r) / 2)
+    for row, pooling in enumerate(model.pooling or ()):
+        free_mean = s.sites[:, row] if pooling == "separate" else s.mu[:, row]
+        found[f"mu {row}"] = (free_mean - MEANS[row]) / SDS[row]
+        if pooling == "pooled":
+            found[f"sd {row}"] = half_normal_score(s.sd[:, row] / SPREADS[row])
+            found[f"site {row}"] = (s.sites[:, row] - s.mu[:, row, None]) / s.sd[:, row, None]
+    if model.covariates:
+        found["coef"] = s.coef / COEF_SD
+    if model.overdispersed:
+        found["cv"] = half_normal_score(s.cv / CV_SD)
+    if model.year:
+        found["year sd"] = half_normal_score(s.year_sd / YEAR_SD)
+        found["year r"] = (s.year_atanh_r - 0.3) / 0.5
+        found["year"] = ar1_scores(s.year, s.year_sd**2, np.tanh(s.year_atanh_r), 0 * s.year)
+    return found
+
+
+def misfit(model, target, s):
+    """A bounded measure of how far the counts are from their means, which ties z to the data."""
+    mean = np.exp(s.z + target.log_effort + (s.year[:, None] if model.year else 0))
+    variance = mean + model.overdispersed * (s.cv[:, None, None] * mean) ** 2
+    return np.nan_to_num(np.tanh((target.counts - mean) / np.sqrt(variance)))
+
+
+def errors(model, replicates, distort=lambda target: target):
+    """Return each test function's mean over replicates, in standard errors."""
+    rng = np.random.default_rng(1)
+    rows = []
+    for _ in range(replicates):
+        target, truth = draw_truth(model, rng)
+        chain = Chain(distort(target), rng, model.scheme)
+        chain.disperse()
+        chain.advance(25)  # so that the stand-ins are tuned ones, yet know nothing of the truth
+        chain.stop_tuning()
+        chain.set_state(truth)
+        states = chain.run(100)[0]
+        row = {}
+        for name, x in scores(model, target, states).items():
+            row |= {name: x.mean(), f"{name} squared": np.mean(x**2) - 1}
+        true = State(**{name: np.asarray(value)[None] for name, value in vars(truth).items()})
+        before, after = misfit(model, target, true), misfit(model, target, states)
+        row["misfit"] = after.mean() - before.mean()
+        row["misfit squared"] = np.mean(after**2) - np.mean(before**2)
+        row["moved"] = np.mean(states.sites[1:] != states.sites[:-1])
+        rows.append(row)
+    table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    assert table.pop("moved").mean() > 0.5
+    return {name: x.mean() / x.std() * np.sqrt(replicates) for name, x in table.items()}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_sweeps_leave_the_model_invariant(name):
+    found = errors(MODELS[name], 800)
+    assert max(map(abs, found.values())) < LIMIT, found
+
+
+def test_a_missing_jacobian_is_caught():
+    def distort(target):
+        return replace(target, atanh_r=replace(target.atanh_r, log_sd=wrong))
+
+    wrong = replace(Density.log_of_half_normal(SPREADS[2]), power=2.0)
+    assert abs(errors(MODELS["pooled"], 100, distort)["sd 2"]) > LIMIT
+
+
+def test_slightly_wrong_effort_is_caught():
+    def distort(target):
+        return replace(target, log_effort=target.log_effort + 0.15)
+
+    assert abs(errors(MODELS["joint"], 200, distort)["misfit"]) > LIMIT

@@ -1,0 +1,78 @@
+import itertools
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy import integrate, optimize, stats
+
+from pymc_gompertz.kernels.lanes import WIDTH, lane_array, store
+from pymc_gompertz.kernels.latent import draw_conditional
+from pymc_gompertz.kernels.memory import SCRATCH_ROWS
+from pymc_gompertz.kernels.random import new_stream
+
+COUNTS = [None, 0, 1, 7, 300, 1e6, 1e12]
+VARIANCES = [1e-16, 1e-4, 0.05, 1, 100, 1e4]
+SHIFTS = [-40, -3, 0, 2, 25]
+
+
+@njit
+def repeat(work, n, overdispersed, stream):
+    out = np.empty((2, n, WIDTH))
+    for i in range(n):
+        x, tries = draw_conditional(work, 0, overdispersed, stream)
+        store(out, (0, i), x)
+        store(out, (1, i), tries)
+    return out
+
+
+def draw(y, mu, tau2, k, rng, n=1000):
+    work = lane_array(1, SCRATCH_ROWS)
+    base = max(y or 0, 1)
+    work[0, :6] = np.array([mu, tau2, y or 0, base * (y is not None), np.log(base), k])[:, None]
+    return repeat(work, n, k > 0, new_stream(rng)).reshape(2, -1)
+
+
+def integrated_cdf(y, mu, tau2, k):
+    """Integrate the conditional's slope, and then its density."""
+
+    def slope(x):
+        mean = np.exp(np.minimum(x, 300))
+        return (0 if y is None else (y - mean) / (1 + k * mean)) - (x - mu) / tau2
+
+    mode = optimize.brentq(slope, -1e3, 1e3, xtol=1e-15, rtol=1e-15, maxiter=1000)
+    ends = []
+    for sign in (-1, 1):
+        reach = 1e-9
+        while abs(slope(mode + sign * reach)) * reach < 150:
+            reach *= 1.1
+        ends.append(sign * reach)
+    d = np.concatenate([np.linspace(ends[0], 0, 4000)[:-1], np.linspace(0, ends[1], 4000)])
+    log_density = integrate.cumulative_trapezoid(slope(mode + d), d, initial=0)
+    cdf = integrate.cumulative_trapezoid(np.exp(log_density - log_density.max()), d, initial=0)
+    return lambda x: np.interp(x - mode, d, cdf / cdf[-1])
+
+
+@pytest.mark.parametrize("k", [0.0, 1e-7, 0.2, 20.0])
+def test_draws_match_the_integrated_density_in_few_tries(k):
+    rng = np.random.default_rng(1)
+    everything = []
+    for y, tau2, shift in itertools.product(COUNTS, VARIANCES, SHIFTS):
+        mu = np.log((y or 0) + 0.5) + shift
+        x, tries = draw(y, mu, tau2, k, rng)
+        ranks = integrated_cdf(y, mu, tau2, k)(x)
+        assert stats.kstest(ranks, "uniform").pvalue > 1e-6, (y, tau2, shift)
+        assert tries.mean() < 2, (y, tau2, shift)
+        everything.append(ranks)
+    # Pooled, 1.7 million draws show an error of 0.002 in probability.
+    assert stats.kstest(np.concatenate(everything), "uniform").pvalue > 1e-3
+
+
+def test_the_comparison_notices_a_slightly_wrong_count():
+    x, _ = draw(7, 2.0, 0.3, 0.0, np.random.default_rng(2))
+    assert stats.kstest(integrated_cdf(7.5, 2.0, 0.3, 0.0)(x), "uniform").pvalue < 1e-6
+
+
+@pytest.mark.parametrize("mu, tau2", [(np.nan, 1.0), (0.0, np.nan), (0.0, 0.0), (np.inf, 1.0)])
+def test_impossible_input_ends_instead_of_hanging(mu, tau2):
+    _, tries = draw(3, mu, tau2, 0.0, np.random.default_rng(3), n=2)
+    assert tries.max() <= 1
