@@ -1,4 +1,6 @@
 from . import datasets as datasets
+from .analysis.forecast import extinction_risk as extinction_risk
+from .analysis.forecast import forecast as forecast
 from .analysis.summary import summary as summary
 from .data.counts import CountData as CountData
 from .data.reader import read_counts as read_counts

@@ -1,0 +1,203 @@
+"""`forecast` and `extinction_risk`: the process run on from each posterior draw."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_gompertz._compat import Draws
+from pymc_gompertz._progress import progress_bar
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
+from pymc_gompertz.analysis.scenario import future_covariates, future_effort, on_grid
+from pymc_gompertz.data.families import draw_counts
+from pymc_gompertz.data.simulate import draw_paths
+from pymc_gompertz.errors import DataError, ModelError, warn
+from pymc_gompertz.inference.latent_store import available_memory
+
+_NUMBERS_PER_BLOCK = 1_000_000
+# Enough for a Monte Carlo error of 0.006 at most.
+_FEWEST_PATHS = 8000
+
+
+def forecast(
+    idata: Draws,
+    horizon: int,
+    *,
+    effort: Any = None,
+    covariates: Any = None,
+    draws: int | None = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> xr.Dataset:
+    """Draw the population's future, once for each posterior draw.
+
+    The draws carry the uncertainty in the parameters and in the present abundance. Summarise
+    them by medians and quantiles: abundance has so heavy a tail that its mean is unstable.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample`` on `build_model`.
+    horizon : int
+        The number of time steps after the last of the data.
+    effort : float, array_like, Series or DataFrame, optional
+        The effort behind the future ``counts``: one number, one for each future time, or
+        site × time. pandas objects are matched by their labels, and a Series may be by site.
+        If the fit had effort, the default is each site's median, with a warning.
+    covariates : mapping, DataFrame or "mean", optional
+        Needed if the fit had covariates: each one's future values, in the forms of `effort`.
+        ``"mean"`` holds them at each site's past mean, which leaves out their variability.
+    draws : int, optional
+        Use at most this many draws of each chain, to save memory.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+
+    Returns
+    -------
+    xarray.Dataset
+        ``z``, ``abundance`` (per unit of effort) and ``counts`` (whole numbers held as floats),
+        with dimensions (chain, draw, [site,] time). Abundance is exp z; with a year effect it is
+        exp(z + ``year_effect``).
+
+    Examples
+    --------
+    >>> future = pg.forecast(idata, 10, random_seed=1)
+    >>> future["abundance"].quantile([0.05, 0.5, 0.95], ("chain", "draw"))
+    """
+    fitted = read_fit(idata).thinned(draws)
+    times = fitted.data.future_times(horizon)
+    centred = future_covariates(fitted, times, covariates)
+    effort = future_effort(fitted, times, effort)
+    shape = (fitted.n_draws, fitted.data.n_sites, horizon)
+    check_room(shape, arrays=4)
+    rng = np.random.default_rng(random_seed)
+    found = {name: np.empty(shape) for name in ("z", "abundance", "counts")}
+    if fitted.spec.year_effect:
+        found["year_effect"] = np.empty(shape[::2])
+    alpha = None if fitted.alpha is None else fitted.alpha[:, None, None]
+    for block, z, year in run_forward(fitted, centred, rng, progressbar):
+        abundance = abundance_of(z + year[:, None])
+        counts = draw_counts(abundance * effort[:, block], alpha, rng)
+        for array, values in zip(found.values(), (z, abundance, counts, year), strict=False):
+            array[..., block] = values
+    return fitted.dataset(times, found)
+
+
+def extinction_risk(
+    idata: Draws,
+    threshold: Any,
+    horizon: int,
+    *,
+    covariates: Any = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Return the probability that abundance has been below a threshold by each future time.
+
+    This is quasi-extinction, averaged over the posterior, so it carries the uncertainty in the
+    parameters. Only future times count, and a path that recovers still counts.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample`` on `build_model`.
+    threshold : float, or dict or Series by site
+        An abundance, which is the expected count per unit of effort.
+    horizon : int
+        The number of time steps after the last of the data.
+    covariates : mapping, DataFrame or "mean", optional
+        As in `forecast`.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``probability``, indexed by time, or by site and time. It is a share of at least 8,000
+        paths, so 0 means less than about 0.0004.
+
+    Examples
+    --------
+    >>> pg.extinction_risk(idata, threshold=2, horizon=20, random_seed=1)
+    """
+    fitted = read_fit(idata)
+    times = fitted.data.future_times(horizon)
+    centred = future_covariates(fitted, times, covariates)
+    floor = _log_threshold(fitted, threshold, times)
+    if (repeats := -(-_FEWEST_PATHS // fitted.n_draws)) > 1:
+        last = fitted.posterior.isel(time=[-1], missing_dims="ignore")
+        chains = np.tile(np.arange(last.sizes["chain"]), repeats)
+        fitted = Fitted(fitted.spec, last).select(chain=chains)
+    rng = np.random.default_rng(random_seed)
+    fallen = np.zeros((fitted.n_draws, fitted.data.n_sites, 1), dtype=bool)
+    risk = np.empty(floor.shape)
+    for block, z, year in run_forward(fitted, centred, rng, progressbar):
+        below = z + year[:, None] < floor[:, block]
+        fallen = fallen[..., -1:] | np.logical_or.accumulate(below, axis=-1)
+        risk[:, block] = fallen.mean(axis=0)
+    return pd.DataFrame({"probability": risk.ravel()}, fitted.index(times))
+
+
+def run_forward(
+    fitted: Fitted, centred: np.ndarray, rng: np.random.Generator, progressbar: bool
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+    """Yield blocks of future times, with z (draw, site, time) and the year effect (draw, time)."""
+    horizon = centred.shape[1]
+    last = _last_z(fitted) - fitted.effects(fitted.covariates[:, -1])[1]
+    year = fitted.year[:, -1:]
+    length = max(1, _NUMBERS_PER_BLOCK // last.size)
+    with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
+        for start in range(0, horizon, length):
+            block, steps = slice(start, start + length), min(length, horizon - start)
+            growth, level = fitted.effects(centred[:, block])
+            paths = draw_paths(steps, *fitted.parameters, rng, last=last, growth=growth)
+            last, year = paths[..., -1], draw_year_effect(fitted, steps, rng, year[:, -1])
+            yield block, paths + level, year
+            advance(steps)
+
+
+def draw_year_effect(
+    fitted: Fitted, n_times: int, rng: np.random.Generator, last: np.ndarray | None = None
+) -> np.ndarray:
+    """Draw a new year effect, (draw, time), afresh or on from `last`; zeros if there is none."""
+    if not fitted.spec.year_effect:
+        return np.zeros((fitted.n_draws, n_times))
+    b = np.tanh(fitted.values("year_atanh_r")) - 1
+    return draw_paths(n_times, 0.0, fitted.values("year_sd") ** 2, b, rng, last=last)
+
+
+def check_room(shape: tuple[int, int, int], arrays: int) -> None:
+    """Refuse to draw (draw, site, time) arrays that would not fit in memory."""
+    needed = 8.0 * arrays * shape[0] * shape[1] * shape[2]
+    if needed > 2**26 and needed > (available := available_memory()):
+        raise ModelError(
+            f"{shape[0]:,} draws of {shape[1]:,} series over {shape[2]:,} times would take "
+            f"{needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB of memory is free. Ask for "
+            "fewer of each chain's draws, such as draws=100."
+        )
+
+
+def _last_z(fitted: Fitted) -> np.ndarray:
+    return fitted.by_site("z_last" if "z_last" in fitted.posterior else "z", time=-1)
+
+
+def _log_threshold(fitted: Fitted, threshold: Any, times: pd.Index) -> np.ndarray:
+    data = fitted.data
+    if np.ndim(threshold) == 1 and not isinstance(threshold, pd.Series):
+        if len(threshold) != data.n_sites:
+            raise DataError("threshold must be one number, or one for each site.")
+        threshold = np.reshape(threshold, (-1, 1))
+    values = on_grid("threshold", threshold, data.site, times)
+    if (values <= 0).any():
+        raise DataError(
+            "threshold must be positive: abundance never reaches 0 in this model. Give the "
+            "abundance at which you would count the population as lost, such as 1 or 2."
+        )
+    if data.has_effort and (np.nan_to_num(fitted.counts / fitted.effort) < values[:, :1]).all():
+        warn(
+            "The threshold is above every count per unit of effort so far. Abundance is per unit "
+            f"of effort, so divide a count by its effort (typically {np.median(data.effort):g})."
+        )
+    return np.log(values)

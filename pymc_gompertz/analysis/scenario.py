@@ -1,0 +1,124 @@
+"""What a user says about the future: effort, covariates and thresholds, checked and aligned."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.analysis.fitted import Fitted
+from pymc_gompertz.errors import DataError, warn
+
+
+def future_effort(fitted: Fitted, times: pd.Index, effort: Any) -> np.ndarray:
+    """Return the effort at each site and future time."""
+    data = fitted.data
+    if effort is None:
+        counted = data.observed.reshape(fitted.effort.shape)
+        effort = np.array(
+            [
+                [np.median(row[used] if used.any() else row)]
+                for row, used in zip(fitted.effort, counted, strict=True)
+            ]
+        )
+        if data.has_effort:
+            typical = (
+                f"the median, {effort.item():g}" if data.site is None else "each site's median"
+            )
+            warn(
+                f"Future counts need the future effort, so they assume {typical}. Pass effort= to "
+                "choose it. Abundance is per unit of effort, and does not depend on it."
+            )
+    values = on_grid("effort", effort, data.site, times)
+    if (values < 0).any():
+        raise DataError("effort cannot be negative.")
+    return values
+
+
+def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.ndarray:
+    """Return the centred covariates, (site, future time, covariate)."""
+    data = fitted.data
+    names, shape = data.covariate_names, (data.n_sites, len(times))
+    if not names:
+        if covariates is not None:
+            raise DataError("This fit has no covariates, so it cannot use future ones. Omit them.")
+        return np.empty((*shape, 0))
+    if isinstance(covariates, str) and covariates == "mean":
+        used = fitted.covariates[:, int(fitted.spec.design.on_growth) :]
+        return np.broadcast_to(used.mean(axis=1, keepdims=True), (*shape, len(names)))
+    given = {} if isinstance(covariates, str) else _by_name(covariates, names)
+    if absent := [name for name in names if name not in given]:
+        raise DataError(
+            f"The forecast needs the future values of the covariates {absent}. Pass "
+            f"covariates={{{absent[0]!r}: values}}, with one number or {len(times)} for each, or "
+            'covariates="mean" to hold them all at their past means.'
+        )
+    columns = [on_grid(f"Covariate {name!r}", given[name], data.site, times) for name in names]
+    return np.stack(columns, axis=-1) - fitted.spec.design.centre
+
+
+def _by_name(covariates: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    if isinstance(covariates, pd.DataFrame):
+        keys = [key for key in ("site", "time") if key in covariates and key not in names]
+        covariates = covariates.set_index(keys) if keys else covariates
+    if isinstance(covariates, pd.Series):
+        by_name = len(names) > 1 or names[0] in covariates.index.tolist()
+        return covariates.to_dict() if by_name else {names[0]: covariates}
+    if covariates is None or hasattr(covariates, "items"):
+        return {} if covariates is None else {str(key): x for key, x in covariates.items()}
+    return {names[0]: covariates} if len(names) == 1 else {}
+
+
+def on_grid(name: str, given: Any, sites: pd.Index | None, times: pd.Index) -> np.ndarray:
+    """Broadcast finite numbers to (site, time). Labelled values are matched by their labels."""
+    shape = (1 if sites is None else len(sites), len(times))
+    given = pd.Series(given) if isinstance(given, dict) else given
+    if isinstance(given, pd.Series | pd.DataFrame):
+        given = _match_labels(name, given, sites, times)
+    try:
+        values = np.broadcast_to(np.asarray(given, dtype=float), shape)
+    except (TypeError, ValueError):
+        by_site = "" if sites is None else f", a Series by site, or an array of shape {shape}"
+        raise DataError(
+            f"{name} must be one number, or one for each of the {len(times)} future times{by_site}."
+        ) from None
+    if not np.isfinite(values).all():
+        raise DataError(f"{name} must be a finite number at every future time and site.")
+    return values
+
+
+def _match_labels(
+    name: str, given: pd.Series | pd.DataFrame, sites: pd.Index | None, times: pd.Index
+) -> np.ndarray:
+    if given.index.has_duplicates:
+        raise DataError(
+            f"{name} has several values for {given.index[given.index.duplicated()][0]}."
+        )
+    if isinstance(given, pd.Series) and given.index.nlevels == 2:
+        given = given.unstack()
+    if isinstance(given, pd.DataFrame):
+        for table in (given, given.T):
+            if sites is not None and sites.isin(table.index).all():
+                columns = _positions(table.columns, times)
+                if columns is not None:
+                    return table.loc[sites].to_numpy()[:, columns]
+    else:
+        rows = _positions(given.index, times)
+        by_site = sites is not None and sites.isin(given.index).all()
+        if by_site and rows is not None and given.index.name not in ("site", "time"):
+            raise DataError(f'{name} could be by site or by time. Name its index "site" or "time".')
+        if by_site and given.index.name != "time":
+            return given.loc[sites].to_numpy()[:, None]
+        if rows is not None:
+            return given.to_numpy()[rows]
+    first, last = times[[0, -1]].astype(str)
+    raise DataError(
+        f"The labels of {name} do not cover the future times, {first} to {last}"
+        f"{'' if sites is None else ', or every site'}. Label it so, or pass a plain array."
+    )
+
+
+def _positions(labels: pd.Index, times: pd.Index) -> np.ndarray | None:
+    """Find `times` among `labels`. The labels 0, 1, 2, ... of a new table stand for positions."""
+    if labels.equals(pd.RangeIndex(len(times))):
+        return np.arange(len(times))
+    return labels.get_indexer(times) if times.isin(labels).all() else None
