@@ -10,8 +10,12 @@ from .errors import DataError as DataError
 from .errors import GompertzWarning as GompertzWarning
 from .errors import ModelError as ModelError
 from .inference.estimates import MLEResult as MLEResult
-from .inference.likelihood import loglik as loglik
-from .inference.mle import mle as mle
 from .inference.fit import fit as fit
+from .inference.likelihood import loglik as loglik
+from .inference.mcem import MCEMResult as MCEMResult
+from .inference.mcem import mcem as mcem
+from .inference.mle import mle as mle
+from .inference.moments import MomentResult as MomentResult
+from .inference.moments import moments as moments
 from .model.priors import MultiSitePriors as MultiSitePriors
 from .model.priors import Priors as Priors

@@ -16,6 +16,8 @@ from pymc_gompertz.inference.profile import Profile, normal_quantile
 from pymc_gompertz.inference.search import Maximum
 from pymc_gompertz.inference.series import Series
 from pymc_gompertz.inference.smoothing import smooth
+from pymc_gompertz.inference.unconstrained import derivative
+from pymc_gompertz.model.layout import derived
 
 
 def check_count(name: str, value: Any, least: int) -> None:
@@ -61,7 +63,15 @@ class MLEResult:
     @property
     def derived(self) -> pd.DataFrame:
         """The ``estimate`` and ``se`` of ``a``, ``sigma2`` and ``carrying_capacity``."""
-        return derived_table(self._maximum.values[:3], self._maximum.covariance[:3, :3])
+        values, covariance = self._maximum.values[:3], self._maximum.covariance[:3, :3]
+
+        def compute(x: np.ndarray) -> dict[str, Any]:
+            return derived(x[0], x[1], x[2], np.exp)
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            jacobian = derivative(lambda x: np.array(list(compute(x).values())), values)
+            se = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
+            return pd.Series(compute(values), name="estimate").to_frame().assign(se=se)
 
     @property
     def loglik(self) -> float:
@@ -189,16 +199,3 @@ class MLEResult:
             self.message,
         ]
         return "\n".join(lines).rstrip()
-
-
-def derived_table(values: np.ndarray, covariance: np.ndarray) -> pd.DataFrame:
-    """Return the derived parameters, with standard errors by the delta method."""
-    from pymc_gompertz.model.layout import derived
-
-    # A step along the imaginary axis gives each derivative to full precision.
-    with np.errstate(over="ignore", invalid="ignore"):
-        stepped = derived(*(values[:, None] + 1e-30j * np.eye(3)), np.exp)
-        table = np.array(list(stepped.values()))
-        jacobian = table.imag * 1e30
-        se = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian))
-    return pd.DataFrame({"estimate": table.real[:, 0], "se": se}, list(stepped))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pymc_gompertz.data.counts import as_count_data
-from pymc_gompertz.errors import ConvergenceWarning, warn
+from pymc_gompertz.errors import ConvergenceWarning, ModelError, warn
 from pymc_gompertz.inference.estimates import MLEResult
 from pymc_gompertz.inference.search import maximise
 from pymc_gompertz.inference.series import Series
@@ -50,6 +50,12 @@ def mle(
     if method not in ("exact", "mcem"):
         raise ValueError(f'method must be "exact" or "mcem"; got {method!r}.')
     series = Series(as_count_data(data), family, covariates_on, caller="mle")
+    if method == "mcem":
+        if series.overdispersed:
+            raise ModelError('mcem covers Poisson counts only. Use mle with method="exact".')
+        from pymc_gompertz.inference.mcem import mcem  # compiles the sampler
+
+        return mcem(series.data, random_seed=random_seed, progressbar=progressbar)
     result = MLEResult(series, maximise(series))
     if not result.converged:
         warn(result.message, ConvergenceWarning)

@@ -1,0 +1,121 @@
+"""Run `mle` or `fit` on random, often extreme, data sets, and count what goes wrong.
+
+    python benchmarks/stress.py mle --sets 2000 --seconds 120 --out stress-mle.jsonl
+
+Data set i depends on i alone. Each result is appended to the file, and a new run carries on
+from there. A failure is a crash, a stray warning, a NaN, or a poor result without its warning.
+"""
+
+import argparse
+import time
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from chunks import resume
+
+import pymc_gompertz as pg
+from pymc_gompertz._compat import ess, groups_of, rhat
+
+
+def data_set(index):
+    """Return data that can be fitted, the model's options, and the true parameters."""
+    rng = np.random.default_rng([7, index])
+    while True:
+        n_times = round(np.exp(rng.uniform(np.log(3), np.log(1000))))
+        near_edge = 10 ** rng.uniform(-4, -1)
+        truth = {
+            "theta1": rng.uniform(*[(-4, 0), (0, 5), (5, 27.6)][rng.integers(3)]),
+            "theta2": 10 ** (rng.uniform(-2, 1) if rng.random() < 0.8 else rng.uniform(-12, -2)),
+            "b": rng.choice([-near_edge, near_edge - 2, rng.uniform(-2, 0)], p=[0.25, 0.15, 0.6]),
+        }
+        options, given = {}, {}
+        if rng.random() < 0.15:
+            options["family"], truth["alpha"] = "negative_binomial", 10 ** rng.uniform(-0.5, 2.5)
+        if rng.random() < 0.2:
+            given["effort"] = np.exp(rng.normal(0, 1, n_times))
+        if rng.random() < 0.15 and n_times > 5:
+            given["covariates"], truth["coef"] = {"x": rng.normal(0, 1, n_times)}, [0.2]
+            options["covariates_on"] = str(rng.choice(["growth", "level"]))
+        counts = pg.simulate(n_times, **truth, **options, **given, random_seed=rng).counts
+        missing = rng.random(n_times) < rng.choice([0, 0, 0.2, 0.5, 0.9])
+        if counts.max() <= 1e14:
+            try:
+                return pg.CountData(np.where(missing, np.nan, counts), **given), options, truth
+            except pg.DataError:  # all zeros, or too few counts
+                pass
+
+
+def check_mle(index, data, options, truth):
+    """Return the outcome, whether it calls for a warning, and any fault."""
+    result = pg.mle(data, **options)
+    if result.params.isna().any() or not result.loglik <= 0:
+        return result.status, not result.converged, "NaN"
+    fault = None
+    if result.converged != bool(np.isfinite(result.se).all()):
+        fault = "standard errors at odds with the status"
+    elif result.loglik < pg.loglik(data, **truth, **options) - 1e-4:
+        fault = "below the likelihood of the true parameters"
+    if index % 10 == 0:
+        ends, margin = result.conf_int(), 1e-6 * (1 + result.params.abs().clip(upper=1e300))
+        if not (
+            (ends.lower - margin <= result.params) & (result.params <= ends.upper + margin)
+        ).all():
+            fault = "an interval without its estimate"
+    return result.status, not result.converged, fault
+
+
+def check_fit(index, data, options, truth):
+    idata = pg.fit(data, **options, cores=1, random_seed=index, progressbar=False)
+    posterior = groups_of(idata)["posterior"]
+    if any(np.isnan(values).any() for values in posterior.data_vars.values()):
+        return "poor", True, "NaN"
+    draws = [posterior[name].to_numpy() for name in ("theta1", "theta2", "b")]
+    poor = any(rhat(x) > 1.02 or ess(x) < 200 for x in draws)
+    return "poor" if poor else "ok", poor, None
+
+
+def run_one(method, index):
+    data, options, truth = data_set(index)
+    start = time.process_time()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            check = {"mle": check_mle, "fit": check_fit}[method]
+            outcome, poor, fault = check(index, data, options, truth)
+        except Exception as error:
+            outcome, poor, fault = "crash", False, repr(error)
+    stray = [w for w in caught if not issubclass(w.category, pg.GompertzWarning)]
+    if stray:
+        fault = fault or f"stray warning: {stray[0].message}"
+    elif poor and not caught:
+        fault = fault or "a poor result without a warning"
+    seconds = round(time.process_time() - start, 3)
+    return {"outcome": outcome, "fault": fault, "seconds": seconds}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("method", choices=["mle", "fit"])
+    parser.add_argument("--sets", type=int, default=2000)
+    parser.add_argument("--seconds", type=float, default=np.inf, help="stop after this long")
+    parser.add_argument("--out", type=Path, required=True)
+    arguments = parser.parse_args()
+
+    rows = resume(
+        arguments.out,
+        range(arguments.sets),
+        lambda index: run_one(arguments.method, index),
+        arguments.seconds,
+    )
+    slowest = max(rows, key=lambda row: row["seconds"])
+    print(f"{len(rows)} of {arguments.sets}:", dict(Counter(row["outcome"] for row in rows)))
+    print(f"median {np.median([row['seconds'] for row in rows]):.3f} s; slowest {slowest}")
+    faults = [row for row in rows if row["fault"]]
+    print(f"{len(faults)} faults", *faults, sep="\n")
+    raise SystemExit(bool(faults))
+
+
+if __name__ == "__main__":
+    main()
