@@ -9,6 +9,8 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import GompertzWarning as GompertzWarning
 from .errors import ModelError as ModelError
+from .inference.batch.fit_many import fit_many as fit_many
+from .inference.batch.table import read_batch as read_batch
 from .inference.estimates import MLEResult as MLEResult
 from .inference.fit import fit as fit
 from .inference.likelihood import loglik as loglik
@@ -17,5 +19,6 @@ from .inference.mcem import mcem as mcem
 from .inference.mle import mle as mle
 from .inference.moments import MomentResult as MomentResult
 from .inference.moments import moments as moments
+from .inference.mle import mle as mle
 from .model.priors import MultiSitePriors as MultiSitePriors
 from .model.priors import Priors as Priors

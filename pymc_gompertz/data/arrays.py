@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.cells import Column, Place, quote
+from pymc_gompertz.data.faults import Faults, refuse_any
 from pymc_gompertz.data.grid import Grid, make_grid, read_times
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.numerals import NumberFormat
@@ -17,7 +18,9 @@ from pymc_gompertz.data.times import Times
 from pymc_gompertz.errors import DataError
 
 
-def from_arrays(counts: Any, time: Any, site: Any, effort: Any, covariates: Any) -> Survey:
+def from_arrays(
+    counts: Any, time: Any, site: Any, effort: Any, covariates: Any, *, by_series: bool = False
+) -> Survey:
     """Check array input and put it on its grid."""
     if hasattr(counts, "dims"):
         counts, time, site = _from_xarray(counts, time, site)
@@ -49,16 +52,17 @@ def from_arrays(counts: Any, time: Any, site: Any, effort: Any, covariates: Any)
                 f"The {role} has shape {numbers.shape}, which does not match the counts' {shape}."
             ) from None
 
-    y = checks.check_counts(values.ravel(), place)
+    faults = Faults(sites, by_series)
+    y = checks.check_counts(values.ravel(), place, faults.refuse)
     checks.warn_of_codes(y, "count")
     if effort is not None:
         effort = flat(effort, "effort")
-        y = checks.check_effort(effort, y, place)
+        y = checks.check_effort(effort, y, place, faults.refuse)
     named = named_covariates(covariates, shape)
     x = {name: flat(column, f"covariate {name!r}") for name, column in named.items()}
     for name, column in x.items():
-        checks.check_covariate(name, column, place)
-    survey = assemble(Records(grid, sites, site_labels, y, effort, x), place)
+        checks.check_covariate(name, column, place, faults.refuse)
+    survey = assemble(Records(grid, sites, site_labels, y, effort, x), place, faults)
     for k, column in enumerate(named.values()):
         _fill_by_label(survey.covariates[..., k], column, time, grid.labels)
     return survey
@@ -164,7 +168,9 @@ def _fill_by_label(values: np.ndarray, given: Any, time: pd.Index | None, grid: 
     """Use, in place, what a covariate indexed by time says of the times without a row."""
     if isinstance(given, pd.Series) and time is not None and _covers(given, time):
         known = _numbers(given.reindex(grid), "covariate")
-        checks.check_covariate(str(given.name), known, lambda i: f"time {quote(grid[i])}")
+        checks.check_covariate(
+            str(given.name), known, lambda i: f"time {quote(grid[i])}", refuse_any
+        )
         np.copyto(values, known, where=~grid.isin(time) & np.isnan(values))
 
 

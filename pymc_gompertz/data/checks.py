@@ -1,68 +1,66 @@
 """The rules for counts, effort and covariates, wherever they come from."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from pymc_gompertz.data.cells import Place
+from pymc_gompertz.data.faults import Refuse
 from pymc_gompertz.data.limits import MAX_COUNT
-from pymc_gompertz.errors import DataError, warn
+from pymc_gompertz.errors import warn
 
 _USUAL_CODES = (-9999, -999, -99, 99, 999, 9999, 99999, 999999)
 
 
-def check_counts(counts: np.ndarray, place: Place) -> np.ndarray:
-    """Return flat counts, less any rounding error, if all are whole and in range."""
-    _refuse(counts > MAX_COUNT, "count", counts, place, f"above the limit of {MAX_COUNT:g}.")
+def check_counts(counts: np.ndarray, place: Place, refuse: Refuse) -> np.ndarray:
+    """Return flat counts, less any rounding error, having refused those that cannot be counts."""
+    because = _describer("count", counts, place)
+    refuse(counts > MAX_COUNT, because(f"above the limit of {MAX_COUNT:g}."))
     whole = np.rint(counts)
     with np.errstate(invalid="ignore"):
         fractional = np.abs(counts - whole) > 4e-16 * np.abs(counts)
-    _refuse(
+    refuse(
         fractional,
-        "count",
-        counts,
-        place,
-        "not a whole number. The model needs raw counts, not log counts, densities, means or "
-        "indices. For a density, give the count itself, and the area or hours with effort=.",
+        because(
+            "not a whole number. The model needs raw counts, not log counts, densities, means or "
+            "indices. For a density, give the count itself, and the area or hours with effort=."
+        ),
     )
-    _refuse(
+    refuse(
         counts < 0,
-        "count",
-        counts,
-        place,
-        "negative. Correct it or, if it is a code for no count, name it with missing= in "
-        "read_counts (in an array, use NaN).",
+        because(
+            "negative. Correct it or, if it is a code for no count, name it with missing= in "
+            "read_counts (in an array, use NaN)."
+        ),
     )
     return whole + 0.0  # no negative zero
 
 
-def check_effort(effort: np.ndarray, counts: np.ndarray, place: Place) -> np.ndarray:
+def check_effort(
+    effort: np.ndarray, counts: np.ndarray, place: Place, refuse: Refuse
+) -> np.ndarray:
     """Check flat effort against its counts; return them with gaps where there was no effort."""
-    _refuse(
+    because = _describer("effort", effort, place)
+    refuse(
         (effort < 0) | np.isinf(effort),
-        "effort",
-        effort,
-        place,
-        "negative or infinite. Correct it or, if it is a code for no value, name it with missing=.",
+        because("negative or infinite. Correct it or, if it is a code, name it with missing=."),
     )
-    _refuse(
+    refuse(
         (effort == 0) & (counts > 0),
-        "effort",
-        effort,
-        place,
-        "impossible with a positive count. Correct one of the two.",
+        because("impossible with a positive count. Correct one of the two."),
     )
-    _refuse(
+    refuse(
         np.isnan(effort) & ~np.isnan(counts),
-        "effort",
-        effort,
-        place,
-        "needed because there is a count. Fill it in, remove the count, or leave effort out.",
+        because("not allowed beside a count. Fill it in, remove the count, or leave effort out."),
     )
     return np.where(effort == 0, np.nan, counts)
 
 
-def check_covariate(name: str, values: np.ndarray, place: Place) -> None:
+def check_covariate(name: str, values: np.ndarray, place: Place, refuse: Refuse) -> None:
     """Refuse an infinite covariate."""
-    _refuse(np.isinf(values), f"covariate {name!r}", values, place, "not finite. Correct it.")
+    because = _describer(f"covariate {name!r}", values, place)
+    refuse(np.isinf(values), because("not finite. Correct it."))
 
 
 def warn_of_codes(values: np.ndarray, role: str) -> None:
@@ -89,11 +87,9 @@ def warn_of_codes(values: np.ndarray, role: str) -> None:
             )
 
 
-def _refuse(bad: np.ndarray, role: str, values: np.ndarray, place: Place, reason: str) -> None:
-    if bad.any():
-        first, n = int(np.argmax(bad)), int(bad.sum())
-        value = "missing" if np.isnan(values[first]) else repr(float(values[first]))
-        others = f" The same holds for {n - 1:,} more." if n > 1 else ""
-        raise DataError(
-            f"The {role} at {place(first)} is {value.removesuffix('.0')}, which is {reason}{others}"
-        )
+def _describer(role: str, values: np.ndarray, place: Place) -> Callable[[str], Place]:
+    def describe(reason: str, i: int) -> str:
+        value = "missing" if np.isnan(values[i]) else repr(float(values[i])).removesuffix(".0")
+        return f"The {role} at {place(i)} is {value}, which is {reason}"
+
+    return lambda reason: partial(describe, reason)

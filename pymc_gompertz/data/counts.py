@@ -1,20 +1,15 @@
 """`CountData`: checked, immutable counts on a regular time grid."""
 
-from collections.abc import Mapping
 from numbers import Integral
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.arrays import from_arrays
+from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.grid import continue_labels
 from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
 from pymc_gompertz.data.survey import Survey
-from pymc_gompertz.data.tables.extract import from_table
-from pymc_gompertz.data.tables.roles import Names
-from pymc_gompertz.data.tables.table import table_from_frame
 from pymc_gompertz.errors import DataError
 
 
@@ -80,7 +75,9 @@ class CountData:
         effort: Any = None,
         covariates: Any = None,
     ) -> None:
-        self.__setstate__(_attributes(_convert(counts, time, site, effort, covariates)))
+        if isinstance(counts, CountData):
+            raise DataError("These counts are a CountData already. To change it, use its arrays.")
+        self.__setstate__(_attributes(to_survey(counts, time, site, effort, covariates)))
         _check_fittable(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -119,12 +116,7 @@ class CountData:
             raise DataError("These data are one series, so there is no site to select.")
         if site not in self.site:
             raise DataError(f"There is no site {site!r}. The sites begin {list(self.site[:5])}.")
-        row = [self.site.get_loc(site)]
-        effort = self.effort[row] if self.has_effort else None
-        x = self.covariates[row]
-        return from_survey(
-            Survey(self.counts[row], self.time, None, effort, x, self.covariate_names)
-        )
+        return from_survey(as_survey(self).series(self.site.get_loc(site)))
 
     def future_times(self, horizon: int) -> pd.Index:
         """Return the labels of the `horizon` times after the last."""
@@ -153,7 +145,7 @@ class CountData:
 def as_count_data(data: Any, *, fittable: bool = True) -> CountData:
     """Convert whatever a `CountData` is made from; unless `fittable`, allow any few counts."""
     if not isinstance(data, CountData):
-        data = from_survey(_convert(data))
+        data = from_survey(to_survey(data))
     if fittable:
         _check_fittable(data)
     return data
@@ -164,6 +156,14 @@ def from_survey(survey: Survey) -> CountData:
     data = CountData.__new__(CountData)
     data.__setstate__(_attributes(survey))
     return data
+
+
+def as_survey(data: CountData) -> Survey:
+    """Unwrap the arrays, with a leading site axis."""
+    rows = np.newaxis if data.site is None else slice(None)
+    effort = data.effort[rows] if data.has_effort else None
+    x = data.covariates[rows]
+    return Survey(data.counts[rows], data.time, data.site, effort, x, data.covariate_names)
 
 
 def describe(data: CountData) -> str:
@@ -181,28 +181,6 @@ def describe(data: CountData) -> str:
     if data.covariate_names:
         parts.append(f"covariates {', '.join(data.covariate_names)}")
     return ", ".join(parts)
-
-
-def _convert(
-    counts: Any, time: Any = None, site: Any = None, effort: Any = None, covariates: Any = None
-) -> Survey:
-    if isinstance(counts, str | PathLike):
-        raise DataError(f"To use a file, read it first: read_counts({str(counts)[:200]!r}).")
-    if isinstance(counts, CountData):
-        raise DataError("These counts are a CountData already. To change it, use its arrays.")
-    if isinstance(counts, pd.Series) and isinstance(counts.index, pd.MultiIndex) and time is None:
-        counts = counts.to_frame("count")
-    if isinstance(counts, Mapping):
-        counts = pd.DataFrame(counts) if any(map(np.ndim, counts.values())) else pd.Series(counts)
-    if not isinstance(counts, pd.DataFrame):
-        return from_arrays(counts, time, site, effort, covariates)
-    unlabelled = all(
-        axis.equals(pd.RangeIndex(len(axis))) and not axis.name for axis in counts.axes
-    )
-    if unlabelled and counts.shape[1] > 2:
-        return from_arrays(counts.to_numpy(), time, site, effort, covariates)
-    names = Names(time, None, site, effort, covariates)
-    return from_table(table_from_frame(counts), names)
 
 
 def _attributes(survey: Survey) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.data.cells import Column, Place, is_missing, quote, text_of
+from pymc_gompertz.data.faults import Refuse, refuse_any
 from pymc_gompertz.errors import DataError
 
 
@@ -78,7 +79,9 @@ class NumberFormat:
             for code in self.missing
         )
 
-    def read(self, column: Column, place: Place, role: str) -> np.ndarray:
+    def read(
+        self, column: Column, place: Place, role: str, refuse: Refuse = refuse_any
+    ) -> np.ndarray:
         """Return the column as floats, NaN where missing. `role` is "count", "effort", ..."""
         absent = np.array([is_missing(v) or self.is_code(v) for v in column.values], dtype=bool)
         cells = np.where(absent, "", column.values)
@@ -87,15 +90,14 @@ class NumberFormat:
         )
         numbers = np.where(np.isnan(point), comma, point)
         place = column.locate(place)
-        unreadable = np.flatnonzero((np.isnan(numbers) & ~absent)[column.codes])
-        if len(unreadable):
-            others = f" ({len(unreadable):,} cells are not)" if len(unreadable) > 1 else ""
-            advice = " Code a category as columns of 0 and 1." if role == "covariate" else ""
-            raise DataError(
-                f"The {role} at {place(unreadable[0])} is {quote(column.cell(unreadable[0]))}, "
-                f"which is text and not a number{others}. Correct it or, if it means that there "
-                f"is no value, name it with missing=.{advice}"
-            )
+        advice = " Code a category as columns of 0 and 1." * (role == "covariate")
+        refuse(
+            (np.isnan(numbers) & ~absent)[column.codes],
+            lambda row: (
+                f"The {role} at {place(row)} is {quote(column.cell(row))}, which is text and not "
+                f"a number. Correct it or, if it means no value, name it with missing=.{advice}"
+            ),
+        )
         doubtful = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
         if doubtful.any():
             row = int(np.argmax(doubtful[column.codes]))

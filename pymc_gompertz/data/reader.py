@@ -7,6 +7,7 @@ from typing import IO, Any
 import pandas as pd
 
 from pymc_gompertz.data.counts import CountData, as_count_data, from_survey
+from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.extract import from_table
 from pymc_gompertz.data.tables.files import read_sheet
 from pymc_gompertz.data.tables.roles import Names
@@ -82,27 +83,37 @@ def read_counts(
     DataError
         If the file is ambiguous or cannot be used. The message names the place and the remedy.
     """
-    if repeats not in ("refuse", "sum"):
-        raise DataError(f'repeats must be "refuse" or "sum"; got {repeats!r}.')
-    if decimal not in (None, ".", ","):
-        raise DataError(f'decimal must be "." or ","; got {decimal!r}.')
-    if not isinstance(where, Mapping | None):
-        raise DataError(f'where must be a dict such as {{"species": "wren"}}; got {where!r}.')
-    if isinstance(path, pd.DataFrame):
-        if any(option is not None for option in (delimiter, encoding, header, sheet)):
-            raise DataError("delimiter, encoding, header and sheet apply only to files.")
-        table = table_from_frame(path)
-    else:
-        rows = read_sheet(path, sheet=sheet, delimiter=delimiter, encoding=encoding)
-        table = table_from_sheet(rows, header)
-    survey = from_table(
-        table,
+    survey = read_survey(
+        path,
         Names(time, count, site, effort, covariates),
+        delimiter=delimiter,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
         missing=missing,
         where=where,
-        add_repeats=repeats == "sum",
+        repeats=repeats,
         time_step=time_step,
         date_format=date_format,
         decimal=decimal,
     )
     return as_count_data(from_survey(survey))
+
+
+def read_survey(
+    path: Any,
+    names: Names,
+    *,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    header: bool | int | None = None,
+    sheet: str | int | None = None,
+    **options: Any,
+) -> Survey:
+    """Read a file or a DataFrame; `options` are those of `from_table`."""
+    if isinstance(path, pd.DataFrame):
+        if any(option is not None for option in (delimiter, encoding, header, sheet)):
+            raise DataError("delimiter, encoding, header and sheet apply only to files.")
+        return from_table(table_from_frame(path), names, **options)
+    rows = read_sheet(path, sheet=sheet, delimiter=delimiter, encoding=encoding)
+    return from_table(table_from_sheet(rows, header), names, **options)

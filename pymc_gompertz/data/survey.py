@@ -1,19 +1,26 @@
 """Flat records of counts to arrays on a site × time grid."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data.cells import Place, listing, quote
+from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.grid import Grid
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.errors import DataError
 
 
 class Survey(NamedTuple):
-    """Checked arrays with a leading site axis, also for one series."""
+    """Checked arrays with a leading site axis, also for one series.
+
+    `faults` says, by row, why a series must not be used. It is empty unless the data were read
+    `by_series`.
+    """
 
     counts: np.ndarray
     time: pd.Index
@@ -22,6 +29,13 @@ class Survey(NamedTuple):
     covariates: np.ndarray
     covariate_names: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    faults: Mapping[int, str] = MappingProxyType({})
+
+    def series(self, row: int) -> "Survey":
+        """Return one site's part."""
+        effort = None if self.effort is None else self.effort[[row]]
+        x = self.covariates[[row]]
+        return Survey(self.counts[[row]], self.time, None, effort, x, self.covariate_names)
 
 
 class Records(NamedTuple):
@@ -38,6 +52,7 @@ class Records(NamedTuple):
 def assemble(
     records: Records,
     place: Place,
+    faults: Faults,
     *,
     add_repeats: bool = False,
     advise: Callable[[int, int], str] = lambda first, second: "",
@@ -53,9 +68,10 @@ def assemble(
         )
     cells = records.sites * shape[1] + grid.positions
     rows_in_cell = np.bincount(cells, minlength=size)
-    repeated = rows_in_cell.max() > 1
-    if repeated and not add_repeats:
-        raise _repeats_error(records, cells, rows_in_cell, place, advise)
+    if not add_repeats:
+        faults.refuse(
+            rows_in_cell[cells] > 1, partial(_describe_repeat, records, cells, place, advise)
+        )
 
     def combine(values: np.ndarray, *, mean: bool = False) -> np.ndarray:
         known = ~np.isnan(values)
@@ -65,7 +81,7 @@ def assemble(
 
     notes, effort = list(grid.notes), records.effort
     counts = combine(records.counts)
-    if repeated:
+    if add_repeats and rows_in_cell.max() > 1:
         notes.append(
             f"Added up repeat visits at {np.count_nonzero(rows_in_cell > 1):,} times"
             + ("; effort is the number of visits." if effort is None else ", and their effort.")
@@ -85,6 +101,7 @@ def assemble(
         covariates,
         tuple(records.covariates),
         tuple(notes),
+        faults.reasons,
     )
 
 
@@ -102,22 +119,15 @@ def _share_covariate(values: np.ndarray, gaps: np.ndarray, name: str) -> list[st
     return []
 
 
-def _repeats_error(
-    records: Records,
-    cells: np.ndarray,
-    rows_in_cell: np.ndarray,
-    place: Place,
-    advise: Callable[[int, int], str],
-) -> DataError:
-    first = int(np.argmax(rows_in_cell[cells] > 1))
-    rows = np.flatnonzero(cells == cells[first])
-    what = f"time {quote(records.grid.labels[records.grid.positions[first]])}"
+def _describe_repeat(
+    records: Records, cells: np.ndarray, place: Place, advise: Callable[[int, int], str], row: int
+) -> str:
+    rows = np.flatnonzero(cells == cells[row])
+    what = f"time {quote(records.grid.labels[records.grid.positions[row]])}"
     if records.site_labels is not None:
-        what = f"site {quote(records.site_labels[records.sites[first]])} and {what}"
-    others = np.count_nonzero(rows_in_cell > 1) - 1
-    return DataError(
-        f"There are {len(rows):,} counts for {what}, at {listing(map(place, rows[:4]))}"
-        f"{', ...' * (len(rows) > 4)}{f' ({others:,} more times have duplicates)' * bool(others)}."
-        f"{advise(first, int(rows[1]))} If they are repeat visits, add them up with "
+        what = f"site {quote(records.site_labels[records.sites[row]])} and {what}"
+    return (
+        f"There are duplicate counts for {what}, at {listing(map(place, rows.tolist()), 4)}."
+        f"{advise(row, int(rows[1]))} If they are repeat visits, add them up with "
         'repeats="sum" in read_counts; if they are mistakes, remove them.'
     )

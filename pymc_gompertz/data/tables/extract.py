@@ -1,6 +1,7 @@
 """A table to counts on a grid."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pymc_gompertz.data.cells import (
     text_of,
     tidy,
 )
+from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.grid import Grid, make_grid, read_times
 from pymc_gompertz.data.numerals import NumberFormat, any_number, is_number, marks_shown
 from pymc_gompertz.data.sites import group_sites, merge_spellings, site_names
@@ -32,14 +34,21 @@ def from_table(
     table: Table,
     names: Names,
     *,
+    by_series: bool = False,
     missing: Any = None,
     where: Mapping[Any, Any] | None = None,
-    add_repeats: bool = False,
+    repeats: str = "refuse",
     time_step: Any = None,
     date_format: str | None = None,
     decimal: str | None = None,
 ) -> Survey:
     """Check a table and put it on its grid. The options are those of `read_counts`."""
+    if repeats not in ("refuse", "sum"):
+        raise DataError(f'repeats must be "refuse" or "sum"; got {repeats!r}.')
+    if decimal not in (None, ".", ","):
+        raise DataError(f'decimal must be "." or ","; got {decimal!r}.')
+    if not isinstance(where, Mapping | None):
+        raise DataError(f'where must be a dict such as {{"species": "wren"}}; got {where!r}.')
     numbers = NumberFormat(
         decimal, _likely_mark(table), table.delimiter == ";", tuple(map(tidy, as_list(missing)))
     )
@@ -48,32 +57,43 @@ def from_table(
     layout = find_layout(table, names)
     table, n_rows = layout.table, len(layout.table.rows)
 
+    notes = [*table.notes, *layout.notes]
+    grid, sites, labels = _index(layout, time_step, date_format, notes)
+    faults = Faults(sites, by_series)
+
     # Records run down the first column of counts, then down the next.
     def read(columns: list[Column], role: str) -> np.ndarray:
-        values = np.concatenate([numbers.read(c, table.place, role) for c in columns])
+        def refuse(k: int, bad: np.ndarray, describe: Place) -> None:
+            if bad.any():
+                served = np.arange(len(layout.counts)) % len(columns) == k
+                faults.refuse(np.outer(served, bad).ravel(), lambda i: describe(i % n_rows))
+
+        values = np.concatenate(
+            [numbers.read(c, table.place, role, partial(refuse, k)) for k, c in enumerate(columns)]
+        )
         return np.tile(values, len(layout.counts) // len(columns))
 
     def place(columns: list[Column]) -> Place:
         return lambda i: columns[i // n_rows % len(columns)].locate(table.place)(i % n_rows)
 
-    counts = checks.check_counts(read(layout.counts, "count"), place(layout.counts))
-    notes = [*table.notes, *layout.notes, *_review_counts(layout, counts, numbers)]
+    counts = checks.check_counts(read(layout.counts, "count"), place(layout.counts), faults.refuse)
+    notes += _review_counts(layout, counts, numbers)
     effort = None
     if layout.effort:
         effort = read(layout.effort, "effort")
         counts = _drop_unknown_effort(counts, layout, numbers)
-        counts = checks.check_effort(effort, counts, place(layout.effort))
+        counts = checks.check_effort(effort, counts, place(layout.effort), faults.refuse)
         checks.warn_of_codes(effort, "effort")
     covariates = {name: read(columns, "covariate") for name, columns in layout.covariates.items()}
     for name, values in covariates.items():
-        checks.check_covariate(name, values, place(layout.covariates[name]))
+        checks.check_covariate(name, values, place(layout.covariates[name]), faults.refuse)
         checks.warn_of_codes(values, f"covariate {name!r}")
 
-    grid, sites, labels = _index(layout, time_step, date_format, notes)
     survey = assemble(
         Records(grid, sites, labels, counts, effort, covariates),
         place(layout.counts) if layout.wide else lambda i: table.place(i % n_rows),
-        add_repeats=add_repeats,
+        faults,
+        add_repeats=repeats == "sum",
         advise=lambda first, second: _differences(layout, first % n_rows, second % n_rows, grid),
     )
     return survey._replace(notes=tuple(dict.fromkeys([*notes, *numbers.notes, *survey.notes])))

@@ -1,0 +1,65 @@
+"""Writing results: whole or not at all, never over an earlier one unasked, and text as text."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def check_targets(paths: Iterable[Path], overwrite: bool) -> None:
+    """Raise an `OSError` now if these files could not, or should not, be written later."""
+    for path in paths:
+        if path.exists() and not path.is_file():
+            raise FileExistsError(f"{path} is not an ordinary file. Choose another name.")
+        if path.exists() and not overwrite:
+            raise FileExistsError(
+                f"{path} exists already. Choose another place, or replace it with overwrite=True."
+            )
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise NotADirectoryError(f"{folder} is a file, not a folder. Choose another place.")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise PermissionError(f"Cannot write in {folder}. Choose another place.")
+
+
+def write_files(writers: Mapping[Path, Callable[[Path], object]], overwrite: bool) -> None:
+    """Have each function write a temporary file, and only then give them all their names."""
+    staged = {path: path.with_name(f".{uuid.uuid4().hex}{path.suffix}") for path in writers}
+    try:
+        for path, write in writers.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write(staged[path])
+            with staged[path].open("r+b") as file:
+                os.fsync(file.fileno())
+        check_targets(writers, overwrite)
+        for path, temporary in staged.items():
+            temporary.replace(path)
+    finally:
+        for temporary in staged.values():
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+
+
+def csv_text(table: "pd.DataFrame") -> str:
+    """Return a table, without its index, as CSV in which no text can run as a formula."""
+    safe = table.rename(columns=_as_text)
+    for name in safe.columns:
+        if safe[name].dtype.kind == "O":
+            safe[name] = safe[name].map(_as_text)
+    return str(safe.to_csv(index=False, lineterminator="\n"))
+
+
+def csv_writer(table: "pd.DataFrame") -> Callable[[Path], object]:
+    """Return a function for `write_files`. Excel needs a byte-order mark to read accents."""
+    text = csv_text(table)
+    return lambda path: path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _as_text(cell: Any) -> Any:
+    formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if formula else cell

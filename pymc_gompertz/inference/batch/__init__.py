@@ -1,0 +1,1 @@
+"""Independent fits of many series."""

@@ -1,0 +1,149 @@
+"""`fit_many`: an independent fit of every series."""
+
+import os
+import secrets
+from collections import deque
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz._files import csv_writer, write_files
+from pymc_gompertz._progress import progress_bar
+from pymc_gompertz.errors import ModelError
+from pymc_gompertz.inference.batch import schedule
+from pymc_gompertz.inference.batch.journal import batch_paths, open_journal
+from pymc_gompertz.inference.batch.row import FAILED
+from pymc_gompertz.inference.batch.series import as_batch, fingerprint
+from pymc_gompertz.inference.batch.table import Rows
+from pymc_gompertz.inference.estimates import check_count
+from pymc_gompertz.model.priors import Priors
+from pymc_gompertz.model.spec import make_spec
+
+_SAMPLING = {"priors": "auto", "draws": 2000, "tune": 1000, "chains": 4}
+
+
+def fit_many(
+    data: Any,
+    *,
+    method: str = "gibbs",
+    priors: str | Priors = "auto",
+    family: str = "poisson",
+    covariates_on: str = "growth",
+    draws: int = 2000,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    executor: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Fit every series alone, and return a row for each.
+
+    A series that cannot be fitted gets the reason in ``status``, and stops nothing. To let
+    sites inform each other, use `fit`.
+
+    Parameters
+    ----------
+    data : CountData, array_like, DataFrame, dict or list
+        Several sites in any form that `CountData` takes; or separate series, of any lengths, in
+        a list or in a dict by name.
+    method : {"gibbs", "mle"}
+    priors, family, covariates_on, draws, tune, chains
+        As in `fit`. ``"mle"`` takes only `family` and `covariates_on`.
+    cores : int, optional
+        The number of local worker processes. By default all cores are used, unless the batch is
+        too short to gain from them. A script needs no main guard.
+    executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        Run there instead, with one thread in each worker.
+    out : path, optional
+        A folder, or the name of a CSV file. Each row is stored as it finishes, and the same
+        call resumes a run that was stopped. The finished table is written as CSV.
+    overwrite : bool
+        Discard what is in `out`, and start again.
+    random_seed : int or numpy.random.Generator, optional
+        Each series' draws depend on this and on its own counts, and not on the order of the
+        series or the number of workers.
+    progressbar : bool
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by site, with ``status`` (``"ok"``, or what is amiss), ``n_counts``, the
+        estimates, and any ``warning``. ``"gibbs"`` gives medians, 95% intervals (``b_lower``,
+        ``b_upper``, ...) and the worst ``ess_bulk``, ``ess_tail`` and ``r_hat``. ``"mle"`` gives
+        standard errors (``b_se``, ...), ``loglik`` and ``aic``.
+
+    Raises
+    ------
+    DataError
+        If `out` holds a run with other data or settings.
+    """
+    sampling = {"priors": priors, "draws": draws, "tune": tune, "chains": chains}
+    options = _options(method, sampling, family=family, covariates_on=covariates_on)
+    schedule.check_executor(executor)
+    if cores is not None:
+        check_count("cores", cores, 1)
+        if executor is not None:
+            raise ModelError("cores is the number of local workers. Leave it out with an executor.")
+    seed = _seed(random_seed)
+    entropy = secrets.randbits(128) if seed is None else seed
+    batch = as_batch(data)
+    rows = Rows(batch.labels)
+
+    with ExitStack() as stack:
+        journal = None
+        if out is not None:
+            settings = {k: asdict(v) if isinstance(v, Priors) else v for k, v in options.items()}
+            run = {"data": fingerprint(batch), "method": method, **settings, "random_seed": seed}
+            journal = stack.enter_context(open_journal(out, run, entropy, overwrite))
+            entropy = int(journal.header["entropy"])
+            positions = {str(label): k for k, label in enumerate(batch.labels)}
+            for label, stored in journal.rows():
+                rows.set(positions[str(label)], stored)
+
+        todo = deque(rows.lacking())
+        advance = stack.enter_context(progress_bar("Fitting", len(todo), progressbar))
+        outcomes = schedule.run(
+            todo, lambda k: (batch.get(k), method, options, entropy), executor, cores
+        )
+        for position, row in stack.enter_context(closing(outcomes)):
+            rows.set(position, row)
+            # A failure is not stored, so that the next run tries that series again.
+            if journal and not row["status"].startswith(FAILED):
+                journal.append(batch.labels[position], row)
+            advance(1)
+
+        table = rows.to_frame()
+        if out is not None:
+            write_files({batch_paths(out)[1]: csv_writer(table.reset_index())}, overwrite=True)
+    return table
+
+
+def _options(method: str, sampling: dict[str, Any], **model: str) -> dict[str, Any]:
+    """Check the options now, so that a mistake in them is not blamed on every series."""
+    if method not in ("gibbs", "mle"):
+        raise ModelError(f'method must be "gibbs" or "mle"; got {method!r}.')
+    options: dict[str, Any] = dict(model)
+    make_spec([1, 2, 3], priors=sampling["priors"], **options)
+    if method == "mle":
+        if given := [name for name, value in sampling.items() if value != _SAMPLING[name]]:
+            raise ModelError(f'method="mle" does not sample, so leave out {" and ".join(given)}.')
+        return options
+    for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):
+        check_count(name, sampling[name], least)
+        options[name] = int(sampling[name])
+    return options | {"priors": sampling["priors"]}
+
+
+def _seed(random_seed: int | np.random.Generator | None) -> int | None:
+    if random_seed is None:
+        return None
+    if isinstance(random_seed, np.random.Generator):
+        return int(random_seed.integers(2**63))
+    check_count("random_seed", random_seed, 0)
+    return int(random_seed)

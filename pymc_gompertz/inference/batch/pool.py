@@ -1,0 +1,110 @@
+"""Local worker processes.
+
+Diagnostics and optimisation hold the GIL, so threads would not scale. `multiprocessing` would
+either fork a process that has threads or run the user's script again. These workers are plain
+interpreters on pipes: they need no main guard, one that dies is replaced, and all end when their
+parent does, however it ends.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Whatever a library prints goes to standard error, clear of the answers.
+_START = f"""
+import os, pickle, sys
+answers = os.fdopen(os.dup(1), "wb")
+os.dup2(2, 1)
+sys.path[:] = pickle.load(sys.stdin.buffer)
+from {__name__} import serve
+serve(answers)
+"""
+
+
+class WorkerDiedError(RuntimeError):
+    """A worker ended in the middle of a task."""
+
+
+class WorkerPool(ThreadPoolExecutor):
+    """An executor in which each thread hands its tasks to a process of its own."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        self._workers: dict[int, subprocess.Popen[bytes]] = {}
+        self._lock, self._closed = threading.Lock(), False
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
+        """Run an importable function in a worker."""
+        return super().submit(self._call, (function, args, kwargs))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Stop the workers at once."""
+        with self._lock:
+            self._closed = True
+            for worker in self._workers.values():
+                worker.kill()
+        super().shutdown(cancel_futures=True)
+        while self._workers:
+            _reap(self._workers.popitem()[1])
+
+    def _call(self, task: tuple) -> Any:
+        thread = threading.get_ident()
+        worker = self._workers.get(thread) or self._start(thread)
+        try:
+            return _ask(worker, task)
+        except WorkerDiedError:
+            with self._lock:
+                _reap(self._workers.pop(thread))
+            raise
+
+    def _start(self, thread: int) -> "subprocess.Popen[bytes]":
+        with self._lock:
+            if self._closed:
+                raise WorkerDiedError
+            # In its own session a worker misses Ctrl-C, which is for the parent to answer.
+            worker = self._workers[thread] = subprocess.Popen(
+                [sys.executable, "-P", "-c", _START],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | _ONE_THREAD,
+                start_new_session=True,
+            )
+        with contextlib.suppress(WorkerDiedError):  # the task that follows finds that out
+            _ask(worker, list(sys.path))
+        return worker
+
+
+def serve(answers: Any) -> None:
+    """Say that the worker is ready, then answer tasks until the parent is gone."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    answer = None
+    while True:
+        try:
+            pickle.dump(answer, answers)
+            answers.flush()
+            function, args, kwargs = pickle.load(sys.stdin.buffer)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            os._exit(0)
+        answer = function(*args, **kwargs)
+
+
+def _ask(worker: Any, message: Any) -> Any:
+    try:
+        pickle.dump(message, worker.stdin)
+        worker.stdin.flush()
+        return pickle.load(worker.stdout)
+    except (EOFError, OSError, pickle.UnpicklingError):
+        raise WorkerDiedError from None
+
+
+def _reap(worker: "subprocess.Popen[bytes]") -> None:
+    with contextlib.suppress(OSError), worker:
+        worker.kill()

@@ -1,0 +1,82 @@
+"""One series to its row. This is what a worker runs."""
+
+import threading
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
+from pymc_gompertz.inference.batch.series import generator_for
+
+Row = dict[str, Any]
+# Begins the status of a series that may well succeed another time.
+FAILED = "The fit failed"
+
+_REPORTED = ("theta1", "theta2", "b", "a", "sigma2", "carrying_capacity", "alpha", "coef")
+# Warnings are recorded for the whole process, so its threads take turns.
+_RECORDING = threading.Lock()
+
+
+def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], entropy: int) -> Row:
+    """Fit a series. Whatever goes wrong with it becomes the row's ``status``."""
+    if isinstance(series, str):
+        return {"status": series}
+    row: Row = {"n_counts": int(series.observed.sum())}
+    with _RECORDING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", GompertzWarning)
+        try:
+            if method == "mle":
+                row |= _mle_row(series, options)
+            else:
+                row |= _posterior_row(series, options, generator_for(series, entropy))
+        except (DataError, ModelError) as error:
+            row["status"] = str(error)
+        except Exception as error:
+            row["status"] = f"{FAILED} with {type(error).__name__}: {error}"
+    if messages := [str(w.message) for w in caught if str(w.message) not in row["status"]]:
+        row["warning"] = " ".join(messages)
+    return row
+
+
+def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random.Generator) -> Row:
+    from pymc_gompertz.inference.diagnostics import convergence_problem, convergence_table, scalars
+    from pymc_gompertz.inference.fit import fit
+    from pymc_gompertz.inference.results import posterior_of
+
+    idata = fit(
+        series,
+        **options,
+        cores=1,
+        keep_z="summary",
+        compute_convergence_checks=False,
+        random_seed=rng,
+        progressbar=False,
+    )
+    posterior = posterior_of(idata)
+    if posterior.sizes["draw"] < options["draws"]:
+        raise KeyboardInterrupt  # fit answered Ctrl-C with part of the draws
+    table = convergence_table(posterior)
+    row: Row = {"status": convergence_problem(table) or "ok"}
+    for _, label, draws in scalars(posterior, _REPORTED):
+        quantiles = np.quantile(np.minimum(draws, np.finfo(float).max), [0.5, 0.025, 0.975])
+        row |= zip((label, f"{label}_lower", f"{label}_upper"), quantiles.tolist(), strict=True)
+    ess_bulk, ess_tail, r_hat = table[["ess_bulk", "ess_tail", "r_hat"]].to_numpy().T
+    return row | {"ess_bulk": ess_bulk.min(), "ess_tail": ess_tail.min(), "r_hat": r_hat.max()}
+
+
+def _mle_row(series: CountData, options: Mapping[str, Any]) -> Row:
+    from pymc_gompertz.inference.mle import mle
+
+    result = mle(series, **options)
+    row: Row = {"status": "ok" if result.converged else f"{result.status}: {result.message}"}
+    for name, estimate, se in zip(result.params.index, result.params, result.se, strict=True):
+        label = f"coef[{name}]" if name in series.covariate_names else name
+        row |= {label: estimate, f"{label}_se": se}
+    derived = result.derived
+    for name, (estimate, se) in zip(derived.index, derived.to_numpy().tolist(), strict=True):
+        row |= {name: estimate, f"{name}_se": se}
+    return row | {"loglik": result.loglik, "aic": result.aic}

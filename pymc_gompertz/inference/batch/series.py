@@ -1,0 +1,84 @@
+"""The series of a batch, made one at a time, and their identities."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.data.cells import text_of, tidy
+from pymc_gompertz.data.convert import to_survey
+from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, from_survey
+from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.errors import DataError
+
+
+class Batch(NamedTuple):
+    """Labels, and a function from a position to that series or to why it cannot be used."""
+
+    labels: list[int | str]
+    get: Callable[[int], CountData | str]
+
+
+def as_batch(data: Any) -> Batch:
+    """Split several sites, or take a dict or a list of separate series."""
+    if isinstance(data, Survey):
+        return _from_survey(data)
+    if isinstance(data, list | tuple) and not any(map(pd.api.types.is_scalar, data)):
+        data = dict(enumerate(data))
+    if isinstance(data, Mapping):
+        return _from_mapping(data)
+    if isinstance(data, CountData):
+        return _from_survey(as_survey(data))
+    return _from_survey(to_survey(data, by_series=True))
+
+
+def fingerprint(batch: Batch) -> str:
+    """Return a hash of all the labels and data, whatever their order."""
+    digests = []
+    times, written = None, ""
+    for k, label in enumerate(batch.labels):
+        digest, series = hashlib.sha256(f"{label}\0".encode()), batch.get(k)
+        if isinstance(series, CountData):
+            if series.time is not times:
+                times, written = series.time, "\0".join(map(text_of, series.time))
+            digest.update("\0".join([written, *series.covariate_names]).encode())
+            for array in (series.counts, series.effort, series.covariates):
+                digest.update(_bytes(array))
+        digests.append(digest.digest())
+    return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
+
+
+def generator_for(series: CountData, entropy: int) -> np.random.Generator:
+    """Return a generator that depends on the batch's seed and this series' counts alone."""
+    digest = hashlib.sha256(_bytes(series.counts[series.observed])).digest()
+    return np.random.default_rng([entropy, int.from_bytes(digest[:16])])
+
+
+def _bytes(array: np.ndarray) -> bytes:
+    """Return the same bytes on every machine, which NaN's own would not be."""
+    return np.where(np.isnan(array), np.inf, array).astype("<f8").tobytes()
+
+
+def _from_survey(survey: Survey) -> Batch:
+    labels = [0] if survey.site is None else survey.site.tolist()
+    return Batch(labels, lambda k: survey.faults.get(k) or from_survey(survey.series(k)))
+
+
+def _from_mapping(data: Mapping[Any, Any]) -> Batch:
+    labels: list[int | str] = [
+        int(key) if isinstance(key, int | np.integer) else text_of(tidy(key)) for key in data
+    ]
+    if not 0 < len(set(map(str, labels))) == len(labels):
+        raise DataError("fit_many needs at least one series, and a different name for each.")
+    values = list(data.values())
+
+    def get(k: int) -> CountData | str:
+        try:
+            series = as_count_data(values[k], fittable=False)
+        except DataError as error:
+            return str(error)
+        return series if series.site is None else "This entry holds several sites, not one series."
+
+    return Batch(labels, get)

@@ -1,0 +1,71 @@
+"""The rows of a batch, gathered into a table."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.errors import DataError
+from pymc_gompertz.inference.batch.journal import Journal, batch_paths
+from pymc_gompertz.inference.batch.row import Row
+
+_MAIN = ("theta1", "theta2", "b")
+
+
+class Rows:
+    """Columns that fill in any order, at 8 bytes a number."""
+
+    def __init__(self, labels: Sequence[int | str]) -> None:
+        self._labels = labels
+        self._numbers: dict[str, np.ndarray] = {}
+        self._texts = {name: [""] * len(labels) for name in ("status", "warning")}
+
+    def set(self, position: int, row: Row) -> None:
+        """Fill in one series' row."""
+        for name, value in row.items():
+            if name in self._texts:
+                self._texts[name][position] = value
+                continue
+            if name not in self._numbers:
+                self._numbers[name] = np.full(len(self._labels), np.nan)
+            self._numbers[name][position] = float(value)
+
+    def lacking(self) -> list[int]:
+        """Return the positions without a row."""
+        return [k for k, status in enumerate(self._texts["status"]) if not status]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table, indexed by site."""
+        n_counts = self._numbers.get("n_counts", np.zeros(len(self._labels)))
+        first = {"status": self._texts["status"], "n_counts": np.nan_to_num(n_counts).astype(int)}
+        # The main estimates have their columns even if no series could be fitted.
+        numbers = self._numbers if "b" in self._numbers else dict.fromkeys(_MAIN, np.nan)
+        estimates = {name: column for name, column in numbers.items() if name not in first}
+        columns = {**first, **estimates, "warning": self._texts["warning"]}
+        return pd.DataFrame(columns, index=pd.Index(self._labels, name="site"))
+
+
+def read_batch(out: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read the results that `fit_many` has stored so far, also while it runs.
+
+    Parameters
+    ----------
+    out : path
+        As given to `fit_many`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of `fit_many` for the series that are done, sorted by their labels.
+    """
+    path = batch_paths(out)[0]
+    if not path.is_file():
+        raise DataError(f"There is no batch at {out}: {path.name} is absent.")
+    with path.open("rb") as file:
+        stored = dict(Journal(file, path).rows())
+    labels = sorted(stored, key=lambda label: (isinstance(label, str), label))
+    rows = Rows(labels)
+    for position, label in enumerate(labels):
+        rows.set(position, stored[label])
+    return rows.to_frame()
