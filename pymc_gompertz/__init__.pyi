@@ -20,5 +20,10 @@ from .inference.mle import mle as mle
 from .inference.moments import MomentResult as MomentResult
 from .inference.moments import moments as moments
 from .inference.mle import mle as mle
+from .model.builder import build_model as build_model
 from .model.priors import MultiSitePriors as MultiSitePriors
 from .model.priors import Priors as Priors
+from .model.process import GompertzProcess as GompertzProcess
+from .steps.methods import CollapsedStep as CollapsedStep
+from .steps.methods import GompertzGibbs as GompertzGibbs
+from .steps.methods import LatentStep as LatentStep

@@ -1,0 +1,151 @@
+"""The fallback: NUTS on `build_model`'s model, by nutpie where it is installed."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_gompertz._compat import Draws, groups_of
+from pymc_gompertz.model.builder import model_of
+from pymc_gompertz.model.spec import POOLED_SCALES, ModelSpec
+
+# Each statistic that is kept, and nutpie's name for it.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "acceptance_rate": "mean_tree_accept",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "tree_depth": "depth",
+}
+_HELPERS = {"log_theta2", "atanh_r", *(f"{scale}_raw" for scale in POOLED_SCALES.values())}
+
+Arrays = dict[str, np.ndarray]
+
+
+def sample_nuts(
+    spec: ModelSpec,
+    *,
+    draws: int,
+    tune: int,
+    chains: int,
+    cores: int,
+    target_accept: float | None,
+    rng: np.random.Generator,
+    progressbar: bool,
+) -> tuple[Arrays, Arrays]:
+    """Return the posterior draws and the sampler's statistics, as (chain, draw, ...) arrays."""
+    model = model_of(spec)
+    names = [v.name for v in model.free_RVs + model.deterministics if v.name not in _HELPERS]
+    sampler = _nutpie if find_spec("nutpie") else _pymc_nuts
+    with _quiet_pymc():
+        idata = sampler(
+            model,
+            _starts(spec, model),
+            seed=int(rng.integers(2**31)),
+            show=progressbar and (sys.stderr.isatty() or "ipykernel" in sys.modules),
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            cores=cores,
+            target_accept=0.8 if target_accept is None else target_accept,
+        )
+    groups = groups_of(idata)
+    stats = groups["sample_stats"]
+    return (
+        {name: groups["posterior"][name].to_numpy() for name in names},
+        {k: stats[k if k in stats else other].to_numpy() for k, other in _STATISTICS.items()},
+    )
+
+
+def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
+    """Return random expressions, which each chain draws from, around the log counts.
+
+    The usual jitter of ±1 would put z a million standard deviations out at large counts.
+    """
+    data = spec.data
+    counts = np.nan_to_num(data.counts)
+    log_rate = np.log((counts + 0.5) / data.effort)
+    overall = log_rate[data.observed].mean()
+    times = np.arange(data.n_times)
+    path = np.reshape(
+        [
+            np.interp(times, times[seen], row[seen]) if seen.any() else np.full(len(row), overall)
+            for row, seen in zip(*np.atleast_2d(log_rate, data.observed), strict=True)
+        ],
+        counts.shape,
+    )
+    log_variance = np.log(path.var(axis=-1).mean() + 1 / (counts.mean() + 1))
+    centres = {
+        "theta1": path.mean(axis=-1),
+        "theta1_at_mean": path.mean(axis=-1),
+        "theta1_mu": overall,
+        "log_theta2": log_variance,
+        "log_theta2_mu": log_variance,
+        "atanh_r": 0.5,
+        "atanh_r_mu": 0.5,
+    }
+    starts = {}
+    for rv in model.free_RVs:
+        name = rv.name
+        shape = [len(model.coords[dim]) for dim in model.named_vars_to_dims.get(name, ())]
+        noise = pm.Uniform.dist(-1.0, 1.0, size=shape)
+        if name == "z":
+            starts[name] = path + noise / np.sqrt(counts + 1)
+        elif name == "year_effect":
+            starts[name] = 0.3 * noise / np.sqrt(counts.max(axis=0) + 1)
+        elif name == "coef":
+            starts[name] = 0.1 * noise / spec.design.spread
+        elif name == "b":
+            starts[name] = 0.6 * noise - 0.7
+        elif model.rvs_to_transforms[rv] is not None:
+            starts[name] = pm.math.exp(noise + (log_variance if name == "theta2" else -1.0))
+        else:
+            starts[name] = centres.get(name, 0.0) + 0.5 * noise
+    return starts
+
+
+def _nutpie(model: pm.Model, starts: Any, *, seed: int, show: bool, **options: Any) -> Draws:
+    import nutpie
+
+    compiled = nutpie.compile_pymc_model(
+        model, initial_points=starts, jitter_rvs=set(), freeze_model=True
+    )
+    # nutpie cannot run without warm-up.
+    options["tune"] = max(options["tune"], 1)
+    return nutpie.sample(compiled, seed=seed, progress_bar=show, save_warmup=False, **options)
+
+
+def _pymc_nuts(model: pm.Model, starts: Any, *, seed: int, show: bool, **options: Any) -> Draws:
+    return pm.sample(
+        model=model,
+        nuts_sampler="pymc",
+        init="adapt_diag",
+        initvals=starts,
+        random_seed=seed,
+        progressbar=show,
+        compute_convergence_checks=False,
+        **options,
+    )
+
+
+@contextmanager
+def _quiet_pymc() -> Iterator[None]:
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        # An overflow ends a trajectory as a divergence, which is reported.
+        with warnings.catch_warnings(), np.errstate(over="ignore", invalid="ignore"):
+            # These models use no BLAS.
+            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+            yield
+    finally:
+        logger.setLevel(level)

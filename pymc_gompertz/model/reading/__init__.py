@@ -1,0 +1,1 @@
+"""Reading a PyMC model into the `Target` of a compiled chain."""

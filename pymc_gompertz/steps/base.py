@@ -1,0 +1,156 @@
+"""What PyMC asks of a step: construction, seeding, tuning, saved state and changing data."""
+
+import pickle
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cache
+from operator import is_
+from typing import Any
+
+import numpy as np
+from pymc.model import modelcontext
+from pymc.step_methods.compound import BlockedStep, StepMethodState
+from pymc.step_methods.state import dataclass_state
+from pymc.util import get_random_generator, get_value_vars_from_user_vars
+from pytensor.graph.basic import Variable
+
+from pymc_gompertz.errors import ModelError
+from pymc_gompertz.kernels.chain import Chain
+from pymc_gompertz.kernels.target import Layer, Target
+from pymc_gompertz.model.reading.graph import Graph
+from pymc_gompertz.steps.block import Block, Progress
+from pymc_gompertz.steps.point import Point
+
+
+@dataclass_state
+class GompertzStepState(StepMethodState):
+    """A step's `sampling_state`."""
+
+    tune: bool
+    _saved_progress: bytes
+
+
+@cache
+def _load_kernels() -> None:
+    """Compile or load the kernels here, or every forked worker would do so again."""
+    chain = Chain(Target(np.ones((1, 3)), Layer(), Layer(), Layer()), np.random.default_rng(0))
+    chain.disperse()
+    chain.run(1)
+
+
+class GompertzStep(BlockedStep):
+    """The base of the package's steps. A subclass says how to split a model into blocks."""
+
+    _state_class = GompertzStepState
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        """Make one step for all the variables."""
+        if kwargs.get("blocked") is False:
+            raise ValueError(f"{cls.__name__} updates its variables together. Omit blocked=False.")
+        if (args[0] if args else kwargs.get("vars")) is None:
+            # PyMC would take None for a variable.
+            args = args[1:]
+            kwargs.pop("vars", None)
+        return super().__new__(cls, *args, **kwargs)
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        model: Any = None,
+        rng: Any = None,
+        blocked: bool = True,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        self._model = modelcontext(model).root
+        self._requested = None
+        if vars is not None:
+            values = get_value_vars_from_user_vars(vars, self._model)
+            self._requested = [self._model.values_to_rvs[value] for value in values]
+        self.vars = self._read_model()
+        self.set_rng(rng)
+        _load_kernels()
+
+    @abstractmethod
+    def _make_blocks(self, graph: Graph, allowed: Sequence[Variable]) -> list[Block]:
+        """Return the blocks, which claim only `allowed` variables."""
+
+    def set_rng(self, rng: Any) -> None:
+        """Begin a chain. PyMC 5 calls this."""
+        self.rng = get_random_generator(rng, copy=False)
+        self.tune = True
+        self._progress: list[Progress] = []
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        """Begin a chain. PyMC 6 calls this."""
+        self.set_rng(rng)
+
+    def stop_tuning(self) -> None:
+        """End warm-up."""
+        self.tune = False
+        for progress in self._progress:
+            progress.last_point = None
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
+        """Return the next point and the step's statistics."""
+        if not self._progress:
+            self._begin()
+        elif self._data and not all(map(is_, (d.storage[0] for d in self._data), self._held)):
+            self._follow_model()
+        point = point.copy()
+        for block, progress in zip(self._blocks, self._progress, strict=True):
+            stats = block.step(point, progress, self.tune)
+        return point, [dict(zip(self.stats_dtypes_shapes, stats, strict=False))]
+
+    @property
+    def _saved_progress(self) -> bytes:
+        return pickle.dumps(self._progress)
+
+    @_saved_progress.setter
+    def _saved_progress(self, saved: bytes) -> None:
+        self._progress = pickle.loads(saved)
+
+    def _begin(self) -> None:
+        self._follow_model()
+        seeds = self.rng.integers(2**63, size=len(self._blocks))
+        self._progress = [Progress(np.random.default_rng(seed)) for seed in seeds]
+
+    def _read_model(self) -> list[Variable]:
+        """Make the blocks, and return the value variables that they update."""
+        model, graph = self._model, Graph(self._model)
+        self._blocks = self._make_blocks(graph, self._requested or model.free_RVs)
+        claimed = {rv for block in self._blocks for rv in block.reading.claims()}
+        if left := [rv.name for rv in self._requested or () if rv not in claimed]:
+            raise ModelError(
+                f"{type(self).__name__} cannot update {', '.join(map(repr, left))} exactly in "
+                "this model. Leave out vars, and the step will take all that it can."
+            )
+        self._terms = self._model_terms()
+        self._data = [shared.container for shared in graph.shared]
+        self._held = [data.storage[0] for data in self._data]
+        self._copies = [np.array(held) for held in self._held]
+        return [model.rvs_to_values[rv] for rv in model.free_RVs if rv in claimed]
+
+    def _model_terms(self) -> list[Any]:
+        model = self._model
+        return [*model.potentials, *model.rvs_to_values.values(), *model.rvs_to_transforms.values()]
+
+    def _follow_model(self) -> None:
+        """Read the model again if it, or its data, changed. No hook announces either."""
+        terms = self._model_terms()
+        self._held = [data.storage[0] for data in self._data]
+        if (
+            len(terms) == len(self._terms)
+            and all(map(is_, terms, self._terms))
+            and all(map(np.array_equal, self._held, self._copies))
+        ):
+            return
+        layout = [block.reading.z for block in self._blocks]
+        self._progress = [Progress(progress.rng, fresh=False) for progress in self._progress]
+        if self._read_model() != self.vars or layout != [b.reading.z for b in self._blocks]:
+            self._terms, self._progress = [], []
+            raise ModelError(
+                f"The model has changed since this {type(self).__name__} was made, and with it "
+                "the variables that the step can update. Make a new step."
+            )
