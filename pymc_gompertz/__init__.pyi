@@ -27,3 +27,8 @@ from .model.process import GompertzProcess as GompertzProcess
 from .steps.methods import CollapsedStep as CollapsedStep
 from .steps.methods import GompertzGibbs as GompertzGibbs
 from .steps.methods import LatentStep as LatentStep
+from .analysis.checks import check_residuals as check_residuals
+from .analysis.comparison import with_log_likelihood as with_log_likelihood
+from .analysis.predictive import check_predictions as check_predictions
+from .analysis.predictive import posterior_predictive as posterior_predictive
+from .analysis.residuals import residuals as residuals

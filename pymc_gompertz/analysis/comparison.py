@@ -1,0 +1,74 @@
+"""Pointwise log-likelihoods for `arviz.loo` and `arviz.compare`, with Z integrated out.
+
+Weighting a posterior draw by 1 / p(y_t | y_−t, θ) gives the posterior without y_t, so these are
+the terms that importance-sampled leave-one-out needs. Terms given Z_t are not: Z_t leans on y_t
+so hard that their weights have no finite variance.
+"""
+
+from itertools import islice
+
+import numpy as np
+import xarray as xr
+
+from pymc_gompertz._compat import Draws, groups_of, make_draws
+from pymc_gompertz._progress import progress_bar
+from pymc_gompertz.analysis.fitted import read_fit
+from pymc_gompertz.analysis.forecast import check_room
+from pymc_gompertz.inference.pointwise import leave_one_out
+
+_CELLS_PER_CALL = 3000
+
+
+def with_log_likelihood(
+    idata: Draws, *, draws: int | None = 250, progressbar: bool = True
+) -> Draws:
+    """Return a thinned copy of a fit with the log-likelihood that ``arviz.loo`` needs.
+
+    Each term is log p(one count | all the others, parameters), with log abundance integrated
+    out. Do not use ``pm.compute_log_likelihood`` for this: its terms are conditional on z. A
+    year effect is treated as a parameter.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample`` on `build_model`. It is left as it is.
+    draws : int or None
+        Keep at most this many draws of each chain; None for all.
+    progressbar : bool
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+        Its group ``log_likelihood`` has ``counts``, with dimensions (chain, draw, observation).
+        Gaps are left out, and the coordinates ``time`` and ``site`` say which count each is.
+
+    Examples
+    --------
+    >>> fits = {family: pg.fit(data, family=family) for family in ("poisson", "negative_binomial")}
+    >>> az.compare({name: pg.with_log_likelihood(fit) for name, fit in fits.items()})
+    """
+    fitted = read_fit(idata).thinned(draws)
+    data, posterior = fitted.data, fitted.posterior
+    check_room((fitted.n_draws, data.n_sites, data.n_times), arrays=2)
+    sites, times = np.nonzero(~np.isnan(fitted.counts))
+    terms = np.empty((fitted.n_draws, len(times)))
+    batch = max(1, _CELLS_PER_CALL // data.n_times)
+    with progress_bar("Leaving out", data.n_sites * fitted.n_draws, progressbar) as advance:
+        for site, counts in enumerate(fitted.counts):
+            laws, columns = fitted.processes(site), sites == site
+            for start in range(0, fitted.n_draws, batch):
+                block = leave_one_out(counts, islice(laws, batch))
+                terms[start : start + batch, columns] = block[:, times[columns]]
+                advance(len(block))
+
+    coords = {dim: posterior[dim].values for dim in ("chain", "draw")}
+    coords |= {"observation": np.arange(len(times)), "time": ("observation", data.time[times])}
+    if data.site is not None:
+        coords["site"] = ("observation", data.site[sites])
+    terms = terms.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    groups = {
+        name: group.sel(draw=coords["draw"]) if name == "sample_stats" else group
+        for name, group in groups_of(idata).items()
+    }
+    pointwise = xr.Dataset({"counts": (("chain", "draw", "observation"), terms)}, coords)
+    return make_draws(groups | {"posterior": posterior, "log_likelihood": pointwise})

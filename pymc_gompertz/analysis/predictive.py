@@ -1,0 +1,135 @@
+"""Posterior predictive checks: the survey run again, on new paths of abundance.
+
+Replicates that kept the fitted z would follow the data whatever the model, and check nothing
+but the counting error.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_gompertz._compat import Draws
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
+from pymc_gompertz.analysis.forecast import check_room, draw_year_effect
+from pymc_gompertz.data.families import draw_counts
+from pymc_gompertz.data.simulate import draw_paths
+
+_REPLICATES = 1000
+FEATURES = {
+    "zeros": "share of counts that are zero",
+    "spread": "sd of log counts within a site",
+    "largest rise": "largest rise in log count in one step",
+    "largest fall": "largest fall in log count in one step",
+    "turning points": "share of steps that reverse the step before; few mean cycles",
+}
+
+
+def posterior_predictive(
+    idata: Draws, *, draws: int | None = 250, random_seed: Any = None
+) -> xr.Dataset:
+    """Draw replicate surveys, each from one posterior draw and a new path of abundance.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample`` on `build_model`.
+    draws : int or None
+        Use at most this many draws of each chain; None for all.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    xarray.Dataset
+        ``counts``, with dimensions (chain, draw, [site,] time), at the data's effort and
+        covariates, and NaN where the data have no count.
+    """
+    fitted, rng = read_fit(idata).thinned(draws), np.random.default_rng(random_seed)
+    shape = (fitted.n_draws, fitted.data.n_sites, fitted.data.n_times)
+    check_room(shape, arrays=2)
+    counts, year = np.empty(shape), draw_year_effect(fitted, fitted.data.n_times, rng)
+    for site in range(fitted.data.n_sites):
+        counts[:, site] = replicate_site(fitted, site, year, rng)
+    return fitted.dataset(fitted.data.time, {"counts": counts})
+
+
+def check_predictions(
+    idata: Draws, *, level: float = 0.05, random_seed: Any = None
+) -> pd.DataFrame:
+    """Compare features of the counts with those of about 1,000 replicate surveys.
+
+    The replicates come from a fit to the same counts, so these checks flag a model that is right
+    less often than `level`. A flag is strong evidence, and no flag is weak reassurance.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample`` on `build_model`.
+    level : float
+        Flag a feature outside the replicates' central interval of probability 1 − `level`.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each feature: ``observed``, the replicates' ``median``, ``lower`` and
+        ``upper``, the two-sided ``p_value``, ``flagged`` and ``meaning``. A log count is
+        log((count + ½) / effort). Features are averaged over sites, and are NaN if they need
+        consecutive counts and there are none.
+    """
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.05; got {level!r}.")
+    rows = {}
+    features = replicate_features(read_fit(idata), np.random.default_rng(random_seed))
+    for name, values in features.items():
+        observed, replicates = values[0], values[1:]
+        tail = min(np.mean(values >= observed), np.mean(values <= observed))
+        p = np.nan if np.isnan(observed) else min(1.0, 2 * tail)
+        interval = np.quantile(replicates, [0.5, level / 2, 1 - level / 2])
+        rows[name] = (observed, *interval, p, bool(p <= level), FEATURES[name])
+    columns = ["observed", "median", "lower", "upper", "p_value", "flagged", "meaning"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("feature")
+
+
+def replicate_site(
+    fitted: Fitted, site: int, year: np.ndarray, rng: np.random.Generator, size: int | None = None
+) -> np.ndarray:
+    """Draw one site's counts, (draw, time), under this year effect; `size` repeats a lone draw."""
+    growth, level = fitted.effects(fitted.covariates[site])
+    theta1, theta2, b = (x[:, site] for x in fitted.parameters)
+    shape = (size or fitted.n_draws,)
+    z = draw_paths(fitted.data.n_times, theta1, theta2, b, rng, size=shape, growth=growth)
+    alpha = None if fitted.alpha is None else fitted.alpha[:, None]
+    counts = draw_counts(abundance_of(z + level + year) * fitted.effort[site], alpha, rng)
+    return np.where(np.isnan(fitted.counts[site]), np.nan, counts)
+
+
+def replicate_features(fitted: Fitted, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Return each of `FEATURES` for the data and then for each replicate, averaged over sites."""
+    fitted = fitted.about(_REPLICATES)
+    year = draw_year_effect(fitted, fitted.data.n_times, rng)
+    totals = np.zeros((len(FEATURES), 1 + fitted.n_draws))
+    sites = np.zeros((len(FEATURES), 1))
+    for site, (counts, effort) in enumerate(zip(fitted.counts, fitted.effort, strict=True)):
+        series = np.vstack([counts, replicate_site(fitted, site, year, rng)])
+        for row, values in enumerate(_features(series, effort)):
+            if values is not None:
+                totals[row] += values
+                sites[row] += 1
+    return dict(zip(FEATURES, totals / np.where(sites, sites, np.nan), strict=True))
+
+
+def _features(series: np.ndarray, effort: np.ndarray) -> list[np.ndarray | None]:
+    """Return `FEATURES` of series with the same gaps; None for any that the gaps rule out."""
+    logs = np.log((series + 0.5) / effort)
+    steps = np.diff(logs)
+    turns = steps[:, 1:] * steps[:, :-1]
+    series, logs, steps, turns = (x[:, ~np.isnan(x[0])] for x in (series, logs, steps, turns))
+    return [
+        (series == 0).mean(axis=1) if series.size else None,
+        logs.std(axis=1, ddof=1) if logs.shape[1] > 1 else None,
+        steps.max(axis=1) if steps.size else None,
+        -steps.min(axis=1) if steps.size else None,
+        (turns < 0).mean(axis=1) if turns.size else None,
+    ]
