@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_gompertz.inference.ascent import Summit, ascend
-from pymc_gompertz.inference.search import Maximum, climb_from
+from pymc_gompertz.inference.search import Maximum
 from pymc_gompertz.inference.series import Series
 from pymc_gompertz.inference.surface import DISPERSION, LEVEL, PERSISTENCE, SCALE, Surface
 
@@ -24,6 +24,10 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
+def _is_near(other: Summit, summit: Summit) -> bool:
+    return other.height < summit.height + 1e-4 and np.abs(other.x - summit.x).max() < 0.3
+
+
 class Profile:
     """The likelihood, maximised over every parameter but ``series.names[index]``."""
 
@@ -31,7 +35,11 @@ class Profile:
         self.surface, self.maximum, self.index = Surface(series, index), maximum, index
         self.top = self.surface.coordinates(maximum.values)
         self._guess = self.surface.first_guess.copy()
-        self._guess[index, index] = 0.0
+        if maximum.status == "ok":  # the others' covariance, given this parameter
+            inverse = np.linalg.inv(self.surface.jacobian(self.top))
+            full = inverse @ maximum.covariance @ inverse.T
+            self._guess = full - np.outer(full[index], full[index]) / full[index, index]
+        self._guess[index] = self._guess[:, index] = 0.0
         # The range of the coordinate, and the parameter's limits at its two ends.
         self._limits = {
             SCALE: (0.0, math.inf),
@@ -62,14 +70,18 @@ class Profile:
 
     def follow(self, x: np.ndarray, at: float) -> Summit:
         """Maximise with the coordinate held `at`, starting from a nearby solution."""
-        return ascend(self.surface, self._moved(x, at), self._guess, tolerance=1e-6)
+        return ascend(self.surface, self._moved(x, at), self._guess, tolerance=1e-5)
 
     def confirm(self, summit: Summit) -> Summit:
         """Return the best of this solution and those from fresh starts."""
         at = summit.x[self.index]
         persistences = (0.0,) if self.index == PERSISTENCE else _RESTARTS
-        starts = (self._moved(x, at) for x in self.surface.starts(persistences))
-        return climb_from(self.surface, starts, self._guess, [summit])[0]
+        for x in self.surface.starts(persistences):
+            start = self._moved(x, at)
+            rough = ascend(self.surface, start, self._guess, tolerance=3e-3, known=[summit])
+            if rough.height > summit.height - 0.01 and not _is_near(rough, summit):
+                summit = max(summit, self.follow(rough.x, at), key=lambda s: s.height)
+        return summit
 
     def check(self, values: ArrayLike) -> np.ndarray:
         """Return values of the parameter as an array, or raise if any is out of its range."""
@@ -158,7 +170,8 @@ class Profile:
             inverse[SCALE, SCALE] = 0.0
             x[self.index] = at
             return ascend(self.surface, x, inverse, tolerance=1e-6).height
-        return self.confirm(self.follow(x, at)).height
+        summit = self.follow(x, at)
+        return (summit if self.index == SCALE else self.confirm(summit)).height
 
     def _first_step(self, z: float) -> float:
         se = math.sqrt(self.maximum.covariance[self.index, self.index])

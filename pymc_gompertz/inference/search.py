@@ -76,18 +76,18 @@ def maximise(series: Series) -> Maximum:
 def explore(surface: Surface) -> list[Summit]:
     """Return the summits reached from a spread of starts, highest first."""
     first = float(np.clip(surface.autocorrelation(), -0.6, 0.6))
-    summits = climb_from(surface, surface.starts((first, *_FURTHER_STARTS)), surface.first_guess)
+    summits = _climb_from(surface, surface.starts((first, *_FURTHER_STARTS)), surface.first_guess)
     if not summits:
         raise ModelError(
             "The likelihood could not be computed at any starting point. Check the counts and "
             "the effort for values that are out by many orders of magnitude."
         )
     if _is_weak(surface, summits[0]):
-        summits = climb_from(surface, surface.starts(_WEAK_STARTS), surface.first_guess, summits)
+        summits = _climb_from(surface, surface.starts(_WEAK_STARTS), surface.first_guess, summits)
     return summits
 
 
-def climb_from(
+def _climb_from(
     surface: Surface,
     starts: Iterable[np.ndarray],
     inverse: np.ndarray,
