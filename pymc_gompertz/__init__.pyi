@@ -1,6 +1,13 @@
 from . import datasets as datasets
+from .analysis.checks import check_residuals as check_residuals
+from .analysis.comparison import with_log_likelihood as with_log_likelihood
+from .analysis.density_dependence import DensityDependenceResult as DensityDependenceResult
+from .analysis.density_dependence import density_dependence_test as density_dependence_test
 from .analysis.forecast import extinction_risk as extinction_risk
 from .analysis.forecast import forecast as forecast
+from .analysis.predictive import check_predictions as check_predictions
+from .analysis.predictive import posterior_predictive as posterior_predictive
+from .analysis.residuals import residuals as residuals
 from .analysis.summary import summary as summary
 from .data.counts import CountData as CountData
 from .data.reader import read_counts as read_counts
@@ -19,7 +26,6 @@ from .inference.mcem import mcem as mcem
 from .inference.mle import mle as mle
 from .inference.moments import MomentResult as MomentResult
 from .inference.moments import moments as moments
-from .inference.mle import mle as mle
 from .model.builder import build_model as build_model
 from .model.priors import MultiSitePriors as MultiSitePriors
 from .model.priors import Priors as Priors
@@ -27,8 +33,3 @@ from .model.process import GompertzProcess as GompertzProcess
 from .steps.methods import CollapsedStep as CollapsedStep
 from .steps.methods import GompertzGibbs as GompertzGibbs
 from .steps.methods import LatentStep as LatentStep
-from .analysis.checks import check_residuals as check_residuals
-from .analysis.comparison import with_log_likelihood as with_log_likelihood
-from .analysis.predictive import check_predictions as check_predictions
-from .analysis.predictive import posterior_predictive as posterior_predictive
-from .analysis.residuals import residuals as residuals

@@ -7,7 +7,7 @@ from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.results import build_result
 from pymc_gompertz.inference.search import Maximum
 from pymc_gompertz.inference.series import Series
-from pymc_gompertz.inference.smoothing import draw_z
+from pymc_gompertz.inference.smoothing import draw_log_rates
 from pymc_gompertz.inference.unconstrained import derivative, to_point, to_values
 from pymc_gompertz.model.layout import derived
 from pymc_gompertz.model.spec import make_spec
@@ -41,7 +41,8 @@ def normal_draws(series: Series, maximum: Maximum, draws: int, rng: np.random.Ge
     found = dict(zip(series.names[:first_coef], values, strict=False))
     with np.errstate(over="ignore"):
         found |= derived(values[0], values[1], values[2], np.exp)
-    found["z"] = draw_z(series, values.T, rng)
+    log_rates = draw_log_rates(series.counts, map(series.process_at, values.T), rng)
+    found["z"] = log_rates - series.log_effort
     if series.overdispersed:
         found["extra_cv"] = found["alpha"] ** -0.5
     if series.data.covariate_names:

@@ -51,9 +51,10 @@ class Series:
             return self.log_effort + level, effect
         return self.log_effort + level + effect, np.zeros(len(effect))
 
-    def by_coef(self, gradient: Process) -> np.ndarray:
-        """Carry a gradient in offset and growth back to the coefficients."""
-        return (gradient.growth if self.design.on_growth else gradient.offset) @ self.design.values
+    def by_coef(self, gradient: Process, first: int = 0) -> np.ndarray:
+        """Carry a gradient in offset and growth, from time `first` on, to the coefficients."""
+        by_effect = gradient.growth if self.design.on_growth else gradient.offset
+        return by_effect @ self.design.values[first:]
 
     def process_at(self, values: np.ndarray) -> Process:
         """Return the process at parameters in the order of `names`."""

@@ -1,5 +1,7 @@
 """Log abundance given all the counts, at known parameters."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -31,14 +33,17 @@ def smooth(series: Series, process: Process, level: float) -> pd.DataFrame:
     return pd.DataFrame(rows, index=series.data.time, columns=columns)
 
 
-def draw_z(series: Series, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw Z given the counts, once for each row of parameters; shape (draw, time)."""
-    n_times = len(series.counts)
-    grid = GridFilter(series.counts, np.ones(n_times, dtype=bool))
-    paths = np.empty((len(values), n_times))
-    for row, path in zip(values, paths, strict=True):
-        process = series.process_at(row)
+def draw_log_rates(
+    counts: np.ndarray, processes: Iterable[Process], rng: np.random.Generator
+) -> np.ndarray:
+    """Draw the log rate given the counts, if any, once for each process; shape (draw, time)."""
+    n_times = len(counts)
+    grid = GridFilter(counts, np.ones(n_times, dtype=bool))
+    paths = []
+    for process in processes:
         grid.nodes["phase"] = rng.random(n_times) - 0.5
         checked(grid.loglik(process), process)
+        path = np.empty(n_times)
         draw_path(grid.nodes, grid.cells, rng.random(n_times), rng.standard_normal(n_times), path)
-    return paths - series.log_effort
+        paths.append(path)
+    return np.array(paths)
