@@ -20,12 +20,12 @@ def allocate(target: Target, stream: np.ndarray) -> m.Memory:
     shared = np.zeros(n_shared)
     shared[m.SD : m.YEAR_SD + 1] = 1.0
     places = [place for place in sorted(densities) if place not in (m.YEAR_SD, m.YEAR_ATANH_R)]
-    axes = np.array([(place, 0.0, 0.8) for place in places], m.AXIS)
+    axes = np.array([(place, 0.0) for place in places], m.AXIS)
+    has_ridge = {m.SD + m.THETA1, m.MU + m.LOG_THETA2, m.MU + m.ATANH_R} <= set(places)
 
     plan = np.zeros(1, m.PLAN)
     plan["on_growth"] = target.covariates_on_growth
     plan["theta1_scaled"] = target.theta1_scales_with_theta2
-    plan["has_year"] = target.year is not None
     plan["free"] = [place in densities for place in range(m.COEF)]
     covariates = np.zeros((n_sites + 1, n_times, len(target.coef)))
     if target.coef:
@@ -43,6 +43,7 @@ def allocate(target: Target, stream: np.ndarray) -> m.Memory:
         tallies=np.empty((0, 3)),
         axes=axes,
         factor=np.eye(len(axes)),
+        spacings=np.full(len(axes) + has_ridge, 0.8),
         turns=np.full(n_sites, 0.3),
         proposed=lane_array(n_shared),
         site_values=lane_array(n_sites + 1, 3),

@@ -51,6 +51,7 @@ class Chain:
         self.memory = allocate(target, new_stream(rng))
         self._totals = tuning.new_totals(self.memory)
         self._next_refit = tuning.FIRST_REFIT
+        self._year = None if target.year is None else self.memory.year
         self._no_record = self.new_record(0)
         self._started = False
 
@@ -60,7 +61,7 @@ class Chain:
         plan["collapse_every"] = conjugate = is_conjugate(target)
         if scheme == "joint":
             plan["tuning"] = plan["move_paths"] = True
-            plan["move_shared"], plan["lines"] = n_axes > 0, n_axes
+            plan["move_shared"], plan["lines"] = n_axes > 0, len(self.memory.spacings)
             # A lone site's θ1 moves with the shared unknowns.
             lone = len(target.counts) == 1 and n_axes > 0
             plan["move_sites"] = varies[1:].any() or (varies[m.THETA1] and not lone)
@@ -129,7 +130,7 @@ class Chain:
             z=np.empty((n_draws, n_sites, n_times)),
             sites=np.empty((n_draws, 3, n_sites)),
             shared=np.empty((n_draws, len(memory.shared))),
-            year=np.empty((n_draws, n_times * memory.plan["has_year"][0])),
+            year=np.empty((n_draws, n_times * (self._year is not None))),
             stats=np.empty((n_draws, 2)),
         )
 
@@ -139,11 +140,11 @@ class Chain:
         plan = self.memory.plan[0]
         while plan["tuning"] and plan["sweeps"] + n_draws * thin >= self._next_refit:
             n = -int((plan["sweeps"] - self._next_refit) // thin)
-            run_sweeps(self.memory, self._totals, n, thin, record)
+            run_sweeps(self.memory, self._totals, n, thin, record, self._year)
             tuning.refit(self.memory, self._totals)
             self._next_refit = tuning.next_refit(int(plan["sweeps"]))
             n_draws, record = n_draws - n, m.Record(*(array[n:] for array in record))
-        run_sweeps(self.memory, self._totals, n_draws, thin, record)
+        run_sweeps(self.memory, self._totals, n_draws, thin, record, self._year)
 
     def run(self, n_draws: int, thin: int = 1) -> tuple[State, np.ndarray]:
         """Return the next states, stacked on a leading axis, and their `Record.stats`."""

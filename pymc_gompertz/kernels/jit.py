@@ -23,9 +23,9 @@ def _fingerprint(path: Path) -> str:
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that Python calls: cached on disk, and free of the GIL."""
-    dispatcher = njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = njit(nogil=True, **_OPTIONS, **options)(function)
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # nowhere to write: compile in each process
@@ -33,6 +33,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Numba watches only the function's own file, and would run stale code after a callee changed.
     dispatcher._cache._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename))
     return dispatcher
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a `kernel` that neither allocates nor returns an array, and counts no references."""
+    return kernel(function, _nrt=False)
 
 
 def _once_per_type(dispatcher: Any) -> Any:
@@ -54,3 +59,12 @@ def inner(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small `inner` function, to be merged into its callers."""
     return _once_per_type(njit(**INLINE_OPTIONS)(function))
+
+
+def section(function: Callable[..., Any]) -> Any:
+    """Mark a long stretch of another kernel, to be pasted in before it is compiled.
+
+    LLVM optimises each function together with all that it calls, so every level of calls above a
+    large function would compile it once more.
+    """
+    return njit(inline="always")(function)

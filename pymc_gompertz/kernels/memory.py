@@ -53,14 +53,13 @@ PRIOR = np.dtype(
     _floats("power", "rate", "exponent", "mean", "precision", "flat_r", "lower", "upper")
 )
 # One row for each shared unknown that the joint move changes.
-AXIS = np.dtype([("place", "i8"), *_floats("centre", "spacing")])
+AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
 PLAN = np.dtype(
     [
         # What the model has.
         ("overdispersed", "?"),
         ("on_growth", "?"),
         ("theta1_scaled", "?"),
-        ("has_year", "?"),
         ("free", "u1", COEF),
         # Which moves a sweep makes.
         ("tuning", "?"),
@@ -93,6 +92,7 @@ class Memory(NamedTuple):
     tallies: np.ndarray  # rows of (count, dispersion, how many cells have them)
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
+    spacings: np.ndarray  # of the lattice on each line: the D axes, then the ridge if there is one
     turns: np.ndarray  # (S,) step in angle of the path move
     # Scratch: eight candidates at a time.
     proposed: np.ndarray  # (COEF + K, 8)

@@ -5,7 +5,7 @@ import math
 from pymc_gompertz.kernels.ar1 import persistence
 from pymc_gompertz.kernels.choice import lane_at, relative_weights
 from pymc_gompertz.kernels.elementary import total
-from pymc_gompertz.kernels.jit import kernel
+from pymc_gompertz.kernels.jit import lean_kernel
 from pymc_gompertz.kernels.lanes import WIDTH, splat, store
 from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, THETA1, Memory
 from pymc_gompertz.kernels.random import normal, uniform
@@ -13,7 +13,7 @@ from pymc_gompertz.kernels.sites import propose_current, refresh_mean_path
 from pymc_gompertz.kernels.transport import NOISE, Setting, adopt_path, fill_mean, weigh_paths
 
 
-@kernel
+@lean_kernel
 def resample_paths(memory: Memory, n_candidates: int) -> None:
     """Draw paths from the Gaussian stand-in model, and keep one in proportion to its weight."""
     refresh_mean_path(memory)

@@ -12,7 +12,7 @@ from pymc_gompertz.kernels.densities import log_prior
 from pymc_gompertz.kernels.families import loglik_at_anchor
 from pymc_gompertz.kernels.jit import inline, inner
 from pymc_gompertz.kernels.lanes import Lanes, lane_numbers, load, splat, store, where
-from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, MU, Memory
+from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, MU, SD, THETA1, Memory
 from pymc_gompertz.kernels.random import normal_pair, uniform
 from pymc_gompertz.kernels.sites import (
     adopt_site,
@@ -67,11 +67,31 @@ def _propose_independently(memory: Memory) -> Lanes:
 @inline
 def _propose_on_line(memory: Memory, line: int) -> int:
     """Put a lattice along one column of the proposal's factor in the lanes; return the current."""
-    steps, lane = lattice(memory.axes[line].spacing, memory.stream)
+    steps, lane = lattice(memory.spacings[line], memory.stream)
     for i in range(len(memory.axes)):
         value = coordinate(memory, i) + steps * memory.factor[i, line]
         store(memory.proposed, memory.axes[i].place, value)
     return lane
+
+
+@inline
+def _propose_on_ridge(memory: Memory) -> tuple[Lanes, int]:
+    """Put a lattice along a curved ridge in the lanes; return the log Jacobian and the current.
+
+    In short series, sites may differ because their θ1 do or because they wander slowly. The
+    lattice shifts variance from one to the other, keeping the total and roughly keeping σ².
+    """
+    shared = memory.shared
+    between = shared[SD + THETA1] ** 2
+    spread = shared[SD + LOG_THETA2] * memory.sites[0].scale[LOG_THETA2]
+    within = math.exp(shared[MU + LOG_THETA2] + 0.5 * spread * spread)
+    steps, lane = lattice(0.1 * memory.spacings[len(memory.axes)], memory.stream)
+    share = math.sqrt(between / (between + within)) + steps  # outside (0, 1) it gets no weight
+    change = math.log((1.0 - share * share) * (between + within) / within)
+    store(memory.proposed, SD + THETA1, share * math.sqrt(between + within))
+    store(memory.proposed, MU + LOG_THETA2, shared[MU + LOG_THETA2] + change)
+    store(memory.proposed, MU + ATANH_R, shared[MU + ATANH_R] + 0.5 * change)
+    return -change, lane
 
 
 @inner
@@ -81,10 +101,13 @@ def move_shared(memory: Memory, line: int) -> bool:
     propose_current(memory)
     if line < 0:
         weight, current = _propose_independently(memory), 0
-    else:
+    elif line < len(memory.axes):
         weight, current = splat(0.0), _propose_on_line(memory, line)
-    shear = _shear(memory, load(proposed, MU + ATANH_R))
-    store(proposed, MU + LOG_THETA2, load(proposed, MU + LOG_THETA2) - shear)
+    else:
+        weight, current = _propose_on_ridge(memory)
+    if line < len(memory.axes):
+        shear = _shear(memory, load(proposed, MU + ATANH_R))
+        store(proposed, MU + LOG_THETA2, load(proposed, MU + LOG_THETA2) - shear)
     for i in range(len(memory.axes)):
         place = memory.axes[i].place
         # The round trip through the coordinates must not move the current state.
@@ -105,7 +128,7 @@ def move_shared(memory: Memory, line: int) -> bool:
 
     lane, spread = choose(weight, current, memory.stream)
     if plan.tuning and line >= 0:
-        memory.axes[line].spacing = tuned_spacing(memory.axes[line].spacing, spread, 10.0)
+        memory.spacings[line] = tuned_spacing(memory.spacings[line], spread, 10.0)
     if lane == current:
         return False
     for i in range(len(memory.axes)):

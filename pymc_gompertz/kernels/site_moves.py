@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pymc_gompertz.kernels.choice import choose, lattice, tuned_spacing
-from pymc_gompertz.kernels.jit import inline
+from pymc_gompertz.kernels.jit import section
 from pymc_gompertz.kernels.lanes import WIDTH, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.memory import ATANH_R, LOG_THETA2, Memory
 from pymc_gompertz.kernels.random import normal_pair
@@ -19,7 +19,7 @@ from pymc_gompertz.kernels.transport import NOISE, no_turn
 _STEP = 0.1
 
 
-@inline
+@section
 def move_site(memory: Memory, s: int) -> bool:
     """Propose seven new (θ1, θ2, b) for site s, its path carried along. Return whether it moved."""
     log_theta2, atanh_r, weight = carry_dynamics(memory, s, 0, True)
@@ -30,7 +30,7 @@ def move_site(memory: Memory, s: int) -> bool:
     return lane != 0
 
 
-@inline
+@section
 def move_path(memory: Memory, s: int) -> None:
     """Rotate site s's whole ε towards fresh noise, as in elliptical slice sampling.
 
@@ -56,7 +56,7 @@ def move_path(memory: Memory, s: int) -> None:
         memory.turns[s] = tuned_spacing(memory.turns[s], spread, math.pi / 6)
 
 
-@inline
+@section
 def measure_site(memory: Memory, s: int, totals: np.ndarray) -> None:
     """Add site s's (log θ2, atanh r), and its likelihood's gradient and curvature, to `totals`."""
     value = memory.sites[s].value

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from pymc_gompertz.kernels.ar1 import dynamics, path_sums
 from pymc_gompertz.kernels.collapsed import draw_r, draw_thetas
 from pymc_gompertz.kernels.hyper import update_hyperparameters
-from pymc_gompertz.kernels.jit import inline, kernel
+from pymc_gompertz.kernels.jit import inline, lean_kernel, section
 from pymc_gompertz.kernels.latent import update_latent
 from pymc_gompertz.kernels.memory import (
     ATANH_R,
@@ -23,7 +25,7 @@ from pymc_gompertz.kernels.sites import propose_current, refresh_mean_path
 from pymc_gompertz.kernels.year import update_year
 
 
-@inline
+@section
 def _update_conjugate(memory: Memory) -> None:
     site, shared, cells = memory.sites[0], memory.shared, memory.cells[0]
     of_theta2, of_r = memory.priors[MU + LOG_THETA2], memory.priors[MU + ATANH_R]
@@ -40,7 +42,7 @@ def _update_conjugate(memory: Memory) -> None:
     shared[MU + LOG_THETA2] = site.value[LOG_THETA2] = math.log(theta2)
 
 
-@inline
+@section
 def _update_site(memory: Memory, totals: Totals, s: int) -> tuple[float, bool]:
     plan, value = memory.plan[0], memory.sites[s].value
     tries, moved = 0.0, False
@@ -81,8 +83,8 @@ def _accumulate(memory: Memory, totals: Totals) -> None:
             totals.second[i, j] += memory.work[i, 0, 0] * memory.work[j, 0, 0]
 
 
-@inline
-def _sweep(memory: Memory, totals: Totals) -> tuple[float, float]:
+@section
+def _sweep(memory: Memory, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
     """Make every update in the plan; return tries per latent draw, and the share of joint moves."""
     plan, n_sites = memory.plan[0], len(memory.sites)
     tries = moved = 0.0
@@ -93,13 +95,13 @@ def _sweep(memory: Memory, totals: Totals) -> tuple[float, float]:
         moved += site_moved / n_sites
     if plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0:
         _update_conjugate(memory)
-    if plan.has_year:
+    if year is not None:
         update_year(memory)
     if plan.move_shared:
         for row in range(3):
             update_hyperparameters(memory, row)
         for i in range(plan.lines + 1):
-            line = (plan.sweeps * plan.lines + i) % len(memory.axes) if i < plan.lines else -1
+            line = (plan.sweeps * plan.lines + i) % len(memory.spacings) if i < plan.lines else -1
             moved = move_shared(memory, line)
     if plan.tuning:
         totals.events[1] += moved
@@ -108,14 +110,19 @@ def _sweep(memory: Memory, totals: Totals) -> tuple[float, float]:
     return tries, moved
 
 
-@kernel
-def run_sweeps(memory: Memory, totals: Totals, n_draws: int, thin: int, record: Record) -> None:
-    """Make `n_draws` × `thin` sweeps, and write every `thin`-th while `record` has room."""
+@lean_kernel
+def run_sweeps(
+    memory: Memory, totals: Totals, n_draws: int, thin: int, record: Record, year: np.ndarray | None
+) -> None:
+    """Make `n_draws` × `thin` sweeps, and write every `thin`-th while `record` has room.
+
+    `year` is None without a year effect, whose update is then not even compiled.
+    """
     refresh_mean_path(memory)
     for draw in range(n_draws):
         tries = moved = 0.0
         for _ in range(thin):
-            sweep_tries, sweep_moved = _sweep(memory, totals)
+            sweep_tries, sweep_moved = _sweep(memory, totals, year)
             tries += sweep_tries / thin
             moved += sweep_moved / thin
         if draw >= len(record.stats):

@@ -86,7 +86,10 @@ def _choose_moves(memory: Memory, acceptance: float, variance: np.ndarray) -> No
     """Drop the moves that these data do not need."""
     plan, cells, value = memory.plan[0], memory.cells[:-1], memory.sites["value"]
     easy = len(memory.sites) == 1 and acceptance > 0.6
-    plan["lines"] = 0 if easy else min(len(memory.axes), 1 if len(memory.sites) == 1 else 3)
+    if len(memory.sites) == 1:
+        plan["lines"] = 0 if easy else min(len(memory.spacings), 1 if acceptance > 0.3 else 4)
+    else:
+        plan["lines"] = min(len(memory.spacings), 2 if acceptance > 0.4 else 8)
     if plan["collapse_every"]:
         plan["collapse_every"] = 32 if easy else 4
     # The latent update crawls where a time varies much more than it can given its neighbours.

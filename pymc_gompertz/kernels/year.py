@@ -13,7 +13,7 @@ from pymc_gompertz.kernels.ar1 import dynamics, persistence
 from pymc_gompertz.kernels.choice import choose, lattice
 from pymc_gompertz.kernels.densities import log_prior
 from pymc_gompertz.kernels.elementary import total
-from pymc_gompertz.kernels.jit import inline, inner
+from pymc_gompertz.kernels.jit import inline, inner, section
 from pymc_gompertz.kernels.lanes import WIDTH, Lanes, load, splat, store, where
 from pymc_gompertz.kernels.latent import update_latent
 from pymc_gompertz.kernels.memory import (
@@ -78,7 +78,7 @@ def _summed_effort(memory: Memory, t: int) -> float:
     return total(result)
 
 
-@inline
+@section
 def _update_holding_z(memory: Memory) -> None:
     n_sites, year, stream = len(memory.sites), memory.year, memory.stream
     series, paths = memory.cells[n_sites], memory.paths[n_sites]
@@ -135,7 +135,7 @@ def _collect_sites(memory: Memory) -> None:
             previous = w
 
 
-@inline
+@section
 def _update_holding_x(memory: Memory) -> None:
     """Update u's parameters with u integrated out, then draw u."""
     work, year, stream = memory.work, memory.year, memory.stream

@@ -1,0 +1,102 @@
+"""What the sampler benchmarks share."""
+
+import argparse
+import gc
+import logging
+import platform
+import time
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz._compat import ess
+
+
+def parser(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--seeds", type=int, default=3, help="runs to take the median of")
+    parser.add_argument(
+        "--shared",
+        type=Path,
+        default=Path(__file__).resolve().parents[2] / "shared",
+        help="the folder with reference/ and data/",
+    )
+    return parser
+
+
+def announce():
+    """Print the software in use, and silence the samplers."""
+    packages = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "numba"))
+    print(f"Python {platform.python_version()} on {platform.machine()}; {packages}")
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore")
+
+
+def timed(function, *arguments):
+    gc.collect()
+    start = time.perf_counter()
+    result = function(*arguments)
+    return result, time.perf_counter() - start
+
+
+def smallest_ess(posterior, names, method="bulk", at_most=40):
+    """Over the named variables; of a longer vector, over `at_most` evenly spaced entries."""
+    sizes = []
+    for name in names:
+        draws = np.asarray(posterior[name])
+        draws = draws.reshape(*draws.shape[:2], -1)
+        entries = np.unique(np.linspace(0, draws.shape[2] - 1, at_most).astype(int))
+        sizes += [ess(draws[..., i], method) for i in entries]
+    return min(sizes)
+
+
+def nutpie_runner(model, draws, tune):
+    """Compile outside the timing; return a function from a seed to a posterior."""
+    import nutpie
+
+    compiled = nutpie.compile_pymc_model(model)
+
+    def run(seed, draws=draws, tune=tune):
+        return nutpie.sample(
+            compiled,
+            draws=draws,
+            tune=tune,
+            chains=1,
+            cores=1,
+            seed=seed,
+            progress_bar=False,
+            save_warmup=False,
+        )["posterior"]
+
+    return run
+
+
+def measure(samplers, names, seeds):
+    """Return each sampler's median seconds and ESS per second. The samplers take turns."""
+    rows = []
+    for run in samplers.values():
+        run(0, draws=20, tune=20)
+    for seed in range(1, seeds + 1):
+        for sampler, run in samplers.items():
+            posterior, seconds = timed(run, seed)
+            seconds = posterior.get("seconds", seconds)
+            rows.append(
+                {
+                    "sampler": sampler,
+                    "seconds": seconds,
+                    "bulk": smallest_ess(posterior, names) / seconds,
+                    "tail": smallest_ess(posterior, names, "tail") / seconds,
+                    "z": smallest_ess(posterior, ["z"]) / seconds,
+                }
+            )
+    table = pd.DataFrame(rows).groupby("sampler", sort=False).median()
+    for column in ("bulk", "tail", "z"):
+        table[f"{column} ratio"] = table[column] / table.loc["nutpie", column]
+    return table
+
+
+def show(title, table):
+    print(f"\n{title}\n{table.to_string(float_format=lambda x: f'{x:,.{0 if x > 99 else 3}f}')}")
