@@ -12,7 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import pymc_gompertz as pg
 from pymc_gompertz._compat import ess
+
+ONE_CHAIN = {"chains": 1, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
 
 
 def parser(description):
@@ -51,6 +54,17 @@ def smallest_ess(posterior, names, method="bulk", at_most=40):
         entries = np.unique(np.linspace(0, draws.shape[2] - 1, at_most).astype(int))
         sizes += [ess(draws[..., i], method) for i in entries]
     return min(sizes)
+
+
+def fit(data, seed, **options):
+    return pg.fit(data, random_seed=seed, **ONE_CHAIN | options)["posterior"]
+
+
+def sample(model, make_step, seed, **options):
+    import pymc as pm
+
+    with model:
+        return pm.sample(step=make_step(), random_seed=seed, **ONE_CHAIN | options)["posterior"]
 
 
 def nutpie_runner(model, draws, tune):

@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from common import announce, measure, nutpie_runner, parser, show
+from common import announce, fit, measure, nutpie_runner, parser, sample, show
 from peers import r_runner
 
 import pymc_gompertz as pg
 
-DRAWS, TUNE = 10_000, 1_000
-ONE_CHAIN = {"chains": 1, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
+RUN = {"draws": 10_000, "tune": 1_000}
 
 
 def centred_model(y):
@@ -38,25 +37,18 @@ def centred_model(y):
     return model
 
 
-def fit(y, seed, draws=DRAWS, tune=TUNE, method="gibbs"):
-    options = {"draws": draws, "tune": tune, "random_seed": seed, **ONE_CHAIN}
-    return pg.fit(y, priors="paper", method=method, **options)["posterior"]
-
-
-def sample(model, make_step, seed, draws=DRAWS, tune=TUNE):
-    with model:
-        idata = pm.sample(draws, tune=tune, step=make_step(), random_seed=seed, **ONE_CHAIN)
-    return idata["posterior"]
+def own_step(y):
+    return partial(sample, pg.build_model(y, priors="paper"), pg.GompertzGibbs, **RUN)
 
 
 SAMPLERS = {
-    "fit": lambda y: partial(fit, y),
-    "step": lambda y: partial(sample, pg.build_model(y, priors="paper"), pg.GompertzGibbs),
-    "paper": lambda y: partial(fit, y, method="paper"),
-    "nutpie": lambda y: nutpie_runner(centred_model(y), DRAWS, TUNE),
-    "pymc": lambda y: partial(sample, centred_model(y), pm.NUTS),
-    "jags": lambda y: r_runner("jags", y, DRAWS, TUNE),
-    "stan": lambda y: r_runner("stan", y, DRAWS, TUNE),
+    "fit": lambda y: partial(fit, y, priors="paper", **RUN),
+    "step": own_step,
+    "paper": lambda y: partial(fit, y, priors="paper", method="paper", **RUN),
+    "nutpie": lambda y: nutpie_runner(centred_model(y), **RUN),
+    "pymc": lambda y: partial(sample, centred_model(y), pm.NUTS, **RUN),
+    "jags": lambda y: r_runner("jags", y, **RUN),
+    "stan": lambda y: r_runner("stan", y, **RUN),
 }
 
 

@@ -25,7 +25,7 @@ MEAN, NOISE, _INVERSE, _ROOT, _DATA, _ONES, _EPSILON = range(7)
 
 
 class Setting(NamedTuple):
-    """Eight settings of one site's parameters. θ1 has a normal prior, or is fixed if its sd is 0."""
+    """Eight settings of one site's parameters. θ1 has a normal prior; an sd of 0 fixes it."""
 
     theta1_mean: Lanes
     theta1_sd: Lanes

@@ -89,7 +89,7 @@ def _choose_moves(memory: Memory, acceptance: float, variance: np.ndarray) -> No
     if len(memory.sites) == 1:
         plan["lines"] = 0 if easy else min(len(memory.spacings), 1 if acceptance > 0.3 else 4)
     else:
-        plan["lines"] = min(len(memory.spacings), 2 if acceptance > 0.4 else 8)
+        plan["lines"] = min(len(memory.spacings), 2 if acceptance > 0.4 else 4)
     if plan["collapse_every"]:
         plan["collapse_every"] = 32 if easy else 4
     # The latent update crawls where a time varies much more than it can given its neighbours.
