@@ -4,7 +4,7 @@ With F the law of a count given the earlier ones, u is uniform between F(y − 1
 residual is Φ⁻¹(u). Under the model, residuals are independent standard normals.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from pymc_gompertz.inference.pointwise import one_step
 
 # The filter's probabilities are good to about this.
 _SMALLEST_TAIL = 1e-7
-_DRAWS = 60
+# The draws to average over: fewer where that would mean filtering more cells than this.
+_DRAWS, _CELLS = (4, 100), 20_000
 
 
 def residuals(idata: Draws, *, random_seed: Any = None, progressbar: bool = True) -> pd.Series:
@@ -42,18 +43,22 @@ def residuals(idata: Draws, *, random_seed: Any = None, progressbar: bool = True
         Indexed by time, or by site and time; NaN where there is no count.
     """
     fitted, rng = read_fit(idata), np.random.default_rng(random_seed)
-    rows, n_sites = [], fitted.data.n_sites
-    fitted = fitted.about(_DRAWS)
-    with progress_bar("Residuals", n_sites, progressbar and n_sites > 1) as advance:
-        for site in range(n_sites):
-            rows.append(site_residuals(fitted, site, rng))
+    values = site_residuals(fitted, range(fitted.data.n_sites), rng, progressbar)
+    return pd.Series(values.ravel(), fitted.index(fitted.data.time), name="residual")
+
+
+def site_residuals(
+    fitted: Fitted, sites: Sequence[int], rng: np.random.Generator, progressbar: bool = False
+) -> np.ndarray:
+    """Return some sites' residuals, with the predictions averaged over the posterior."""
+    fewest, most = _DRAWS
+    fitted = fitted.about(min(most, max(fewest, _CELLS // len(sites) // fitted.data.n_times)))
+    rows = []
+    with progress_bar("Residuals", len(sites), progressbar and len(sites) > 1) as advance:
+        for site in sites:
+            rows.append(quantile_residuals(fitted.counts[site], fitted.processes(site), rng))
             advance(1)
-    return pd.Series(np.concatenate(rows), fitted.index(fitted.data.time), name="residual")
-
-
-def site_residuals(fitted: Fitted, site: int, rng: np.random.Generator) -> np.ndarray:
-    """Return one site's residuals, with the predictions averaged over the posterior."""
-    return quantile_residuals(fitted.counts[site], fitted.about(_DRAWS).processes(site), rng)
+    return np.array(rows)
 
 
 def quantile_residuals(

@@ -1,0 +1,128 @@
+"""Plots of the parameters: prior against posterior, and sites side by side."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from pymc_gompertz._compat import Draws
+from pymc_gompertz.analysis.fitted import Fitted, read_fit
+from pymc_gompertz.analysis.plots import canvas
+from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK
+from pymc_gompertz.analysis.prior_laws import prior_cdf
+from pymc_gompertz.errors import DataError
+from pymc_gompertz.inference.diagnostics import PARAMETERS, scalars
+
+_ON_LOG_AXIS = ("theta2", "sigma2", "carrying_capacity", "alpha")
+_OF_SITES = ("carrying_capacity", "theta1", "theta1_at_mean", "theta2", "b", "a", "sigma2")
+_MOST_NAMED_SITES = 60
+
+
+def plot_prior_posterior(idata: Draws, parameter: str = "b", *, ax: Axes | None = None) -> Axes:
+    """Plot a parameter's posterior over its prior, to show how much the counts taught.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample`` on `build_model`.
+    parameter : str
+        A row of `summary` that has a prior of its own, such as ``"theta2"``, ``"coef[rain]"``,
+        ``"atanh_r_mu"`` or ``"b[north]"``. With covariates on the level, the prior of θ1 is
+        that of ``"theta1_at_mean"``.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    fitted = read_fit(idata)
+    name, draws, cdf = _find(fitted, parameter)
+    ax, log = canvas.axes(ax, (5.0, 3.6)), name in _ON_LOG_AXIS
+    values = np.log10(np.clip(draws, 1e-300, 1e300)) if log else draws
+    low, high = np.quantile(values, [0.002, 0.99 if name == "alpha" else 0.998])
+    margin = 0.25 * (high - low) or 0.5
+    low, high = (-2.0, 0.0) if name == "b" else (low - margin, high + margin)
+    low = max(low, 0.0) if name.endswith("_sd") else low
+    bars, fine = np.linspace(low, high, 51), np.linspace(low, high, 201)
+    heights = np.histogram(values, bars)[0] / (values.size * np.diff(bars))
+    at = (lambda x: 10.0**x) if log else (lambda x: x)
+    ax.stairs(heights, at(bars), fill=True, color=BLUE, alpha=0.5, label="Posterior")
+    density = np.diff(cdf(at(fine))) / np.diff(fine)
+    ax.plot(at((fine[1:] + fine[:-1]) / 2), density, "--", color=INK, label="Prior", linewidth=1.2)
+    ax.margins(x=0)
+    if log:
+        canvas.log_scale(ax, "x")
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    ax.set_yticks([])
+    ax.set_ylabel("Density")
+    canvas.name_parameter(ax, parameter)
+    canvas.legend(ax)
+    return ax
+
+
+def _find(fitted: Fitted, parameter: str) -> tuple[str, np.ndarray, Callable]:
+    level = "theta1_at_mean" if "theta1_at_mean" in fitted.posterior else "theta1"
+    names = tuple(level if name == "theta1" else name for name in PARAMETERS)
+    labels: dict[str, list[str]] = {}
+    for name, label, draws in scalars(fitted.posterior, names):
+        labels.setdefault(name, []).append(label)
+        if label == parameter:
+            return name, draws.ravel(), prior_cdf(fitted.spec, name, len(labels[name]) - 1)
+    examples = [label for some in labels.values() for label in some[:2]]
+    raise ValueError(f"parameter must be one with a prior, such as {examples}; got {parameter!r}.")
+
+
+def plot_sites(
+    idata: Draws,
+    parameter: str = "carrying_capacity",
+    *,
+    prob: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot each site's median and intervals for one parameter, in order of the medians.
+
+    Up to 60 sites are named. For their counts, use `plot_abundance` with ``site=``.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        A fit of several sites.
+    parameter : str
+        ``"carrying_capacity"``, ``"theta1"``, ``"theta2"``, ``"b"``, ``"a"``, ``"sigma2"`` or,
+        with a year effect, ``"synchrony"``.
+    prob : float
+        The probability of the thin lines. The thick ones hold half.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    fitted = read_fit(idata).about(2000)
+    sites = fitted.data.site
+    if sites is None:
+        raise DataError("This fit is of one series. Use plot_prior_posterior for its parameters.")
+    names = [name for name in (*_OF_SITES, "synchrony") if name in fitted.posterior]
+    if parameter not in names:
+        raise ValueError(f"parameter must be one of {names}; got {parameter!r}.")
+    draws = np.minimum(fitted.by_site(parameter), 1e300)
+    order = np.argsort(np.median(draws, axis=0), kind="stable")
+    named, rows = len(sites) <= _MOST_NAMED_SITES, np.arange(1, len(sites) + 1)
+    ax = canvas.axes(ax, (6.5, 1.4 + 0.2 * len(sites) if named else 5.0))
+    for share, width, alpha in ((prob, 1.0, 0.6), (0.5, 3.0, 1.0)):
+        low, median, high = canvas.interval(draws, share)[:, order]
+        width, alpha = (width, 1.0) if named else (min(1.0, 200 / len(sites)), alpha**2)
+        ax.hlines(rows, low, high, color=BLUE, linewidth=width, alpha=alpha)
+    ax.plot(median, rows, "o", color=INK, markersize=4 if named else 1)
+    ax.set_ylim(0.3, len(sites) + 0.7)
+    if named:
+        labels = [canvas.shorten(site, 32, lines=1) for site in sites[order]]
+        ax.set_yticks(rows, labels, fontsize="small", **canvas.PLAIN)
+    ax.set_ylabel("Site" if named else "Sites, in order")
+    if parameter in _ON_LOG_AXIS:
+        canvas.log_scale(ax, "x")
+    ax.grid(axis="x", color=GREY, alpha=0.2)
+    canvas.name_parameter(ax, parameter)
+    return ax
