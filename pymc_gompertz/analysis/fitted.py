@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.counts import CountData, from_survey
+from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.estimates import check_count
 from pymc_gompertz.inference.grid_filter import Process
@@ -118,6 +119,22 @@ class Fitted:
         """Keep about `total` draws in all."""
         return self.thinned(-(-total // self.posterior.sizes["chain"]))
 
+    def part(self, sites: np.ndarray, n_times: int) -> "Fitted":
+        """Keep the first times of the sites at these positions: at least two, of several."""
+        data, times = self.data, slice(n_times)
+        x = data.covariates.reshape(self.covariates.shape)
+        counts, effort, x, centred = (
+            whole[sites, times] for whole in (self.counts, self.effort, x, self.covariates)
+        )
+        labels = None if data.site is None else data.site[sites]
+        effort_given = effort if data.has_effort else None
+        survey = Survey(counts, data.time[times], labels, effort_given, x, data.covariate_names)
+        design = replace(self.spec.design, values=centred)
+        return Fitted(
+            replace(self.spec, data=from_survey(survey), design=design),
+            self.posterior.isel(site=sites, time=times, missing_dims="ignore"),
+        )
+
     def index(self, time: pd.Index) -> pd.Index:
         """Return the rows of a long table: times, within sites if there are several."""
         if self.data.site is None:
@@ -138,7 +155,9 @@ class Fitted:
 
 
 def read_fit(idata: Draws) -> Fitted:
-    """Read the draws of `fit`, or of ``pm.sample`` on `build_model`."""
+    """Read the draws of `fit`, or of ``pm.sample`` on `build_model`; a `Fitted` passes."""
+    if isinstance(idata, Fitted):
+        return idata
     spec, posterior = read_result(idata)
     if not (posterior.sizes.get("chain") and posterior.sizes.get("draw")):
         raise ModelError("The posterior must have draws along both chain and draw.")

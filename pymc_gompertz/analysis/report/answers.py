@@ -1,0 +1,64 @@
+"""What the report computes, at a cost that stays bounded however large the fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_gompertz.analysis.checks import check_residuals
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz.analysis.forecast import extinction_risk, forecast
+from pymc_gompertz.analysis.paths import for_paths, site_z
+from pymc_gompertz.analysis.predictive import check_predictions
+
+HORIZON = 10
+_CELLS_CHECKED, _SITES_CHECKED, _TIMES_CHECKED = 4000, 250, 1000
+_SITES_FORECAST = 200_000
+
+
+@dataclass(frozen=True)
+class Answers:
+    """A forecast, the checks of the part `checked` and, for one series, the risk of a new low."""
+
+    fitted: Fitted
+    future: xr.Dataset
+    checked: Fitted
+    residual_checks: pd.DataFrame
+    predictive_checks: pd.DataFrame
+    present: np.ndarray | None = None
+    threshold: float = np.nan
+    risk: pd.DataFrame | None = None
+
+
+def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
+    """Forecast at average covariates, and check the model."""
+    data = fitted.data
+    covariates = "mean" if data.covariate_names else None
+    ahead: dict[str, Any] = {"covariates": covariates, "random_seed": rng, "progressbar": False}
+    some = fitted.about(max(100, _SITES_FORECAST // data.n_sites))
+    future = forecast(some, HORIZON, effort=1.0, **ahead)
+
+    n_times = min(data.n_times, _TIMES_CHECKED)
+    counted = np.flatnonzero((~np.isnan(fitted.counts[:, :n_times])).any(axis=1))
+    checked = fitted
+    if len(counted) >= min(data.n_sites, 2):
+        most = min(_SITES_CHECKED, _CELLS_CHECKED // n_times)
+        checked = fitted.part(spaced(counted, most), n_times)
+    checks = (
+        check_residuals(checked, random_seed=rng, progressbar=False),
+        check_predictions(checked, random_seed=rng),
+    )
+    if data.site is not None:
+        return Answers(fitted, future, checked, *checks)
+
+    z = site_z(for_paths(fitted), 0)
+    threshold = float(f"{abundance_of(np.median(z, axis=0).min()) / 2:.2g}")
+    risk = extinction_risk(fitted, threshold, HORIZON, **ahead)
+    return Answers(fitted, future, checked, *checks, abundance_of(z[:, -1]), threshold, risk)
+
+
+def spaced(items: np.ndarray, most: int) -> np.ndarray:
+    """Return at most `most` evenly spaced items, the first and last among them."""
+    return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]

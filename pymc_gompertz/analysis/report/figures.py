@@ -1,0 +1,112 @@
+"""The report's pictures, drawn without pyplot so that the user's figures are left alone."""
+
+import base64
+import io
+import warnings
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from pymc_gompertz.analysis.plots.checks import draw_residuals
+from pymc_gompertz.analysis.plots.parameters import plot_prior_posterior, plot_sites
+from pymc_gompertz.analysis.plots.population import plot_abundance, plot_growth, plot_risk
+from pymc_gompertz.analysis.report.answers import Answers, spaced
+from pymc_gompertz.analysis.residuals import site_residuals
+
+_WIDTH, _DPI = 9.0, 150
+_SITES_DRAWN = 6
+# Beyond this the mean over sites takes too long, if z must be drawn again or if it was kept.
+_CELLS_REDRAWN, _CELLS_KEPT = 3000, 200_000
+
+
+class Picture(NamedTuple):
+    """A PNG as a data URI, and its caption."""
+
+    uri: str
+    caption: str
+
+
+def population_pictures(answers: Answers) -> list[Picture]:
+    """Draw abundance, then growth and risk for one series, or else the sites."""
+    fitted, data = answers.fitted, answers.fitted.data
+    abundance = partial(plot_abundance, fitted, forecast=answers.future)
+    fan = "The forecast's darker band holds half of the possible futures, and its lighter one 95%."
+    if answers.risk is not None:
+        return [
+            _picture(f"The counts, and the abundance behind them. {fan}", 4.0, [abundance]),
+            _picture(
+                "Left: growth against abundance; counting error alone makes the raw counts slope "
+                f"down. Right: the risk of abundance falling below {answers.threshold:g}.",
+                3.8,
+                [partial(plot_growth, fitted), partial(plot_risk, answers.risk)],
+            ),
+        ]
+    assert data.site is not None
+    pictures = []
+    if data.counts.size <= (_CELLS_KEPT if "z" in fitted.posterior else _CELLS_REDRAWN):
+        pictures.append(_picture(f"Mean abundance over the sites. {fan}", 3.8, [abundance]))
+    order = np.argsort(-np.median(fitted.about(500).parameters[0], axis=0), kind="stable")
+    shown = data.site[spaced(order, _SITES_DRAWN)]
+    which = "Each site" if len(shown) == data.n_sites else f"{len(shown)} of the sites"
+    height = 1.2 + 0.19 * data.n_sites if data.n_sites <= 60 else 4.5
+    level = "theta1_at_mean" if "theta1_at_mean" in fitted.posterior else "carrying_capacity"
+    return [
+        *pictures,
+        _picture(
+            f"{which}, from the most abundant to the least.",
+            3.0 * -(-len(shown) // 2),
+            [partial(abundance, site=site) for site in shown],
+            columns=2,
+        ),
+        _picture(
+            "Each site's long-run abundance and density dependence: the median, and the 50% and "
+            "95% intervals. Each panel has its own order.",
+            max(height, 2.0),
+            [partial(plot_sites, fitted, name) for name in (level, "b")],
+        ),
+    ]
+
+
+def residual_picture(answers: Answers, rng: np.random.Generator) -> Picture:
+    """Draw the residuals in three ways."""
+    checked = answers.checked
+    values = site_residuals(checked, range(checked.data.n_sites), rng)
+    draw = partial(draw_residuals, times=checked.data.time, values=values)
+    return _picture(
+        "How surprising each count was, given those before it. If the model is right there is no "
+        "pattern, and about 95% of the points lie in the grey bands.",
+        2.8,
+        [partial(draw, kind=kind) for kind in ("time", "acf", "qq")],
+    )
+
+
+def prior_pictures(answers: Answers) -> list[Picture]:
+    """Draw the main parameters against their priors."""
+    fitted = answers.fitted
+    names = ["theta1_mu", "log_theta2_mu", "atanh_r_mu"]
+    if fitted.data.site is None:
+        names = [
+            "theta1_at_mean" if "theta1_at_mean" in fitted.posterior else "theta1",
+            "theta2",
+            "b",
+        ]
+    plots = [partial(plot_prior_posterior, fitted, n) for n in names if n in fitted.posterior]
+    caption = "Where a posterior has the shape of its prior, the counts have taught little."
+    return [_picture(caption, 2.7, plots)] if plots else []
+
+
+def _picture(caption: str, height: float, plots: list[Any], columns: int | None = None) -> Picture:
+    columns = columns or len(plots)
+    file = io.BytesIO()
+    with style.context("default"), warnings.catch_warnings():
+        # The tables show in full any name that the font cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure((_WIDTH, height), layout="constrained")
+        grid = figure.add_gridspec(-(-len(plots) // columns), columns)
+        for place, plot in enumerate(plots):
+            plot(ax=figure.add_subplot(grid[place]))
+        figure.savefig(file, format="png", dpi=_DPI, metadata={"Software": None})
+    return Picture(f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}", caption)

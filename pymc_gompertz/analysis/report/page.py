@@ -1,0 +1,130 @@
+"""`render_report`: fill the page's template."""
+
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from pymc_gompertz._compat import Draws
+from pymc_gompertz._version import __version__
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
+from pymc_gompertz.analysis.report import figures, words
+from pymc_gompertz.analysis.report.answers import spaced, work_out
+from pymc_gompertz.analysis.summary import summary
+from pymc_gompertz.analysis.trend import trend_problem
+from pymc_gompertz.data.counts import CountData, describe
+from pymc_gompertz.inference.diagnostics import convergence_problem, prior_problem
+
+_SITES_LISTED = 500
+_COUNTS_LISTED = 300
+# A few sites will wander by chance.
+_TRENDING_SHARE = 0.1
+
+
+def render_report(
+    idata: Draws,
+    *,
+    title: str = "Gompertz population model",
+    notes: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+    random_seed: Any = 0,
+) -> str:
+    """Return a fit as one HTML page that needs no other file and runs no script.
+
+    The page has the findings in plain words, a forecast, plots, checks, the parameters, what was
+    read, and the warnings. Write it with ``Path("report.html").write_text(page, "utf-8")``.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample`` on `build_model`.
+    title : str
+    notes : iterable of str
+        What was chosen in reading the data, such as a `CountData`'s ``notes``.
+    warnings : iterable of str
+        Warnings to show, beside those that the page finds for itself.
+    random_seed : int or numpy.random.Generator, optional
+        For the forecast and the checks. By default a fit always gives the same page.
+    """
+    fitted, rng = read_fit(idata), np.random.default_rng(random_seed)
+    data, answers = fitted.data, work_out(fitted, rng)
+    has_parameters = data.site is None or set(fitted.spec.pooling.values()) != {"separate"}
+    table = summary(idata, sites=False) if has_parameters else None
+    problems = [prior_problem(fitted.spec, fitted.posterior), _trend(data)]
+    given = _lines(warnings)
+    if table is not None and not any("may not have converged" in text for text in given):
+        problems.append(convergence_problem(table))
+    checked = answers.checked.data
+
+    source = files(__package__).joinpath("page.html").read_text("utf-8")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["number"] = words.number
+    return environment.from_string(source).render(
+        title=str(title),
+        description=describe(data),
+        warnings=list(dict.fromkeys([*given, *filter(None, problems)])),
+        findings=words.findings(answers),
+        pictures=figures.population_pictures(answers),
+        checked=describe(checked) if checked.observed.sum() < data.observed.sum() else None,
+        residual_checks=answers.residual_checks,
+        predictive_checks=answers.predictive_checks,
+        residual_picture=figures.residual_picture(answers, rng),
+        parameters=table,
+        prior_pictures=figures.prior_pictures(answers),
+        sites=_site_rows(fitted),
+        n_sites=data.n_sites,
+        notes=_lines(notes),
+        facts=words.model_facts(fitted),
+        counts=_count_rows(fitted),
+        version=__version__,
+    )
+
+
+def _lines(texts: Iterable[str]) -> list[str]:
+    return [texts] if isinstance(texts, str) else [str(text) for text in texts]
+
+
+def _trend(data: CountData) -> str | None:
+    if data.site is None:
+        return trend_problem(data)
+    sites = data.site[spaced(np.arange(data.n_sites), _SITES_LISTED)]
+    trending = [str(site) for site in sites if trend_problem(data.select(site))]
+    if len(trending) < _TRENDING_SHARE * len(sites):
+        return None
+    return (
+        f"At {len(trending)} of {len(sites)} sites examined, such as {', '.join(trending[:3])}, a "
+        "trend explains most of the variation. The model assumes fluctuation around a fixed "
+        "level, so long-run abundance, return time and forecasts are doubtful there."
+    )
+
+
+def _site_rows(fitted: Fitted) -> list[list[str]]:
+    if fitted.data.site is None:
+        return []
+    theta1, theta2, b = fitted.about(2000).parameters
+    return [
+        [
+            str(site),
+            f"{np.sum(~np.isnan(fitted.counts[row])):,}",
+            *map(words.estimate, (abundance_of(theta1[:, row]), theta2[:, row], b[:, row])),
+        ]
+        for row, site in enumerate(fitted.data.site[:_SITES_LISTED])
+    ]
+
+
+def _count_rows(fitted: Fitted) -> list[list[str]]:
+    """Return a short data set as it was read, under a row of names, so that it can be checked."""
+    if fitted.counts.size > _COUNTS_LISTED:
+        return []
+    frame = fitted.data.to_frame()
+    columns = [
+        ["–" if np.isnan(x) else f"{x:.15g}" for x in column]
+        if column.dtype.kind == "f"
+        else column.astype(str)
+        for _, column in frame.items()
+    ]
+    return [list(frame.columns), *map(list, zip(*columns, strict=True))]

@@ -1,0 +1,180 @@
+"""The findings, in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz.analysis.report.answers import Answers
+from pymc_gompertz.analysis.trend import return_time
+
+_NO_TEST = (
+    "This is no test of density dependence: the prior keeps b below 0, so its interval always "
+    "excludes 0. For a test, run density_dependence_test"
+)
+
+
+def number(x: float) -> str:
+    """Write a number to three significant figures."""
+    if not np.isfinite(x):
+        return "–" if np.isnan(x) else "∞"
+    rounded = float(f"{x:.3g}")
+    text = f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e9 else f"{rounded:.3g}".replace("e+", "e")
+    return "−" + text[1:] if x < 0 else text
+
+
+def estimate(draws: np.ndarray, unit: str = "") -> str:
+    """Write a median and its 95% interval."""
+    median, low, high = map(number, np.quantile(np.minimum(draws, 1e300), [0.5, 0.025, 0.975]))
+    return f"{median}{unit} ({low} to {high})"
+
+
+def findings(answers: Answers) -> list[tuple[str, str]]:
+    """Return the report's questions, each with its answer."""
+    fitted = answers.fitted
+    population = _of_series if fitted.data.site is None else _of_sites
+    return [*population(answers), *_of_options(fitted), ("Does the model fit?", _verdict(answers))]
+
+
+def _of_series(answers: Answers) -> Iterator[tuple[str, str]]:
+    assert answers.present is not None and answers.risk is not None
+    fitted, unit = answers.fitted, _unit(answers.fitted)
+    theta1, theta2, b = (x[:, 0] for x in fitted.parameters)
+    at_mean = " at average covariates" if fitted.data.covariate_names else ""
+    now, end = _label(fitted.data.time), _label(answers.risk.index)
+    yield (
+        "How large is the population?",
+        f"Abundance in {now} was {estimate(answers.present, unit)}. In the long run it "
+        f"fluctuates around {estimate(abundance_of(theta1), unit)}{at_mean}, and stays within a "
+        f"factor of about {number(abundance_of(1.96 * np.sqrt(np.median(theta2))))} of that 95% "
+        "of the time.",
+    )
+    yield "Is it regulated?", f"{_regulation(b)} {_NO_TEST} on the counts."
+    chance = answers.risk["probability"].iloc[-1]
+    risk = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    last = answers.future["abundance"].values[..., -1]
+    yield (
+        "Where is it going?",
+        f"If the same dynamics hold{at_mean}, abundance in {end} will be {estimate(last, unit)}. "
+        f"The chance that it falls below {number(answers.threshold)}, half its lowest level so "
+        f"far, at some time by then is {risk}.",
+    )
+
+
+def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
+    fitted, unit = answers.fitted.about(1000), _unit(answers.fitted)
+    sites = fitted.data.site
+    assert sites is not None
+    theta1, _, b = fitted.parameters
+    levels = abundance_of(np.median(theta1, axis=0))
+    at_mean = " at average covariates" if fitted.data.covariate_names else ""
+    spread = (
+        f" Sites range from {number(levels.min())} ({sites[levels.argmin()]}) to "
+        f"{number(levels.max())} ({sites[levels.argmax()]})."
+    )
+    yield (
+        "How large are the populations?",
+        f"In the long run the median site fluctuates around "
+        f"{estimate(abundance_of(np.median(theta1, axis=1)), unit)}{at_mean}."
+        + (spread if levels.min() < levels.max() else ""),
+    )
+    regulation = _regulation(np.median(b, axis=1))
+    yield "Are they regulated?", f"For the median site: {regulation} {_NO_TEST} on a site's counts."
+    last = answers.future["abundance"].values[..., -1].mean(axis=-1)
+    yield (
+        "Where are they going?",
+        f"If the same dynamics hold{at_mean}, the mean abundance over sites in "
+        f"{_label(answers.future.get_index('time'))} will be {estimate(last, unit)}.",
+    )
+    if fitted.spec.year_effect:
+        share = 100 * np.median(fitted.by_site("synchrony"), axis=1)
+        yield (
+            "Do they move together?",
+            f"A fluctuation that all sites share makes up {estimate(share, '%')} of the variance "
+            "in the median site's log abundance.",
+        )
+
+
+def _regulation(b: np.ndarray) -> str:
+    overshoot = " It probably overshoots on the way back." if np.mean(b < -1) > 0.9 else ""
+    return (
+        f"The strength of density dependence, b, is {estimate(b)}, where 0 is none and −1 is full "
+        f"return in one step. The return time, in which a disturbance fades to 37% of its size, "
+        f"is {estimate(return_time(b), ' time steps')}.{overshoot}"
+    )
+
+
+def _of_options(fitted: Fitted) -> Iterator[tuple[str, str]]:
+    what = "the growth rate" if fitted.spec.design.on_growth else "log abundance"
+    for k, name in enumerate(fitted.data.covariate_names):
+        coef = fitted.values("coef", covariate=k)
+        positive = np.mean(coef > 0)
+        verdict = "The counts leave its direction open."
+        if not 0.025 < positive < 0.975:
+            verdict = (
+                f"The association is very probably {'positive' if positive > 0.5 else 'negative'}."
+            )
+        yield f"Does {name} matter?", f"One unit more changes {what} by {estimate(coef)}. {verdict}"
+    if fitted.alpha is not None:
+        yield (
+            "How noisy are the counts?",
+            f"Beyond Poisson noise, a count errs by {estimate(100 * fitted.alpha**-0.5, '%')}.",
+        )
+
+
+def _verdict(answers: Answers) -> str:
+    table = pd.concat([answers.residual_checks, answers.predictive_checks])
+    tested = int(table["p_value"].notna().sum())
+    found = [
+        f"{'Strong' if row.p_value <= 0.01 else 'Some'} sign of {name} "
+        f"(p = {number(row.p_value)}): {row.meaning}."
+        if name in answers.residual_checks.index
+        else f"The counts differ from the model's replicates in the {row.meaning} "
+        f"(p = {number(row.p_value)})."
+        for name, row in table[table["flagged"]].iterrows()
+    ]
+    if not found:
+        return f"None of {tested} checks found a fault. A short series can hide much, though."
+    if table["p_value"].min() > 0.01:
+        return " ".join([*found, "A check can be flagged by chance, up to 1 time in 20."])
+    return " ".join(["Not well, so treat the other answers with caution.", *found])
+
+
+def model_facts(fitted: Fitted) -> list[tuple[str, str]]:
+    """Describe the model and the draws."""
+    spec, sizes = fitted.spec, fitted.posterior.sizes
+    parts = [
+        "Gompertz dynamics",
+        "Poisson counts" if fitted.alpha is None else "negative binomial counts",
+    ]
+    if spec.data.covariate_names:
+        parts.append(f"covariates on {'growth' if spec.design.on_growth else 'the level'}")
+    parts += [f"{name} {pooling}" for name, pooling in spec.pooling.items()]
+    parts += ["a year effect"] * spec.year_effect
+    used = {
+        "coef_sd": bool(spec.data.covariate_names),
+        "extra_cv_sd": fitted.alpha is not None,
+        "year_sd": spec.year_effect,
+        "year_atanh_r": spec.year_effect,
+    }
+    priors = [
+        f"{name} = " + (f"({', '.join(map(number, x))})" if isinstance(x, tuple) else number(x))
+        for name, x in asdict(spec.priors).items()
+        if used.get(name, True)
+    ]
+    return [
+        ("Model", ", ".join(parts)),
+        ("Priors", ", ".join(priors)),
+        ("Draws", f"{sizes['draw']:,} from each of {sizes['chain']:,} chains"),
+    ]
+
+
+def _unit(fitted: Fitted) -> str:
+    return " per unit of effort" if fitted.data.has_effort else ""
+
+
+def _label(times: pd.Index) -> str:
+    label = times[-1:].astype(str)[0]
+    return f"step {label}" if pd.api.types.is_numeric_dtype(times) and times[-1] < 1500 else label
