@@ -1,0 +1,55 @@
+"""``pymc-gompertz batch``."""
+
+from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import pymc_gompertz as pg
+from pymc_gompertz.cli import inputs
+from pymc_gompertz.cli.console import Console, for_shell, print_table
+from pymc_gompertz.inference.batch.journal import batch_paths
+
+_SHOWN = ("n_counts", "theta1", "theta2", "b", "b_lower", "b_upper", "b_se", "r_hat", "status")
+
+
+def run(args: Namespace, console: Console) -> None:
+    """Fit every series, and print the table unless it went to a file."""
+    survey = inputs.load_survey(args, console, by_series=True)
+    with _connect(args.scheduler) as executor:
+        table = pg.fit_many(
+            survey,
+            **inputs.given(args, inputs.SAMPLING),
+            executor=executor,
+            out=args.out,
+            overwrite=args.overwrite,
+            random_seed=args.random_seed,
+            progressbar=not console.quiet,
+        )
+    n_ok, n_warned = (table["status"] == "ok").sum(), (table["warning"] != "").sum()
+    for column in ("status", "warning"):
+        table[column] = table[column].map(for_shell)
+    if args.json:
+        rows = table.reset_index().to_dict("records")
+        console.print_json({"n_series": len(table), "n_ok": n_ok, "results": rows})
+    elif not args.out:
+        table.loc[(table["status"] == "ok") & (table["warning"] != ""), "status"] = (
+            "ok, but: " + table["warning"]
+        )
+        print_table(table[[name for name in _SHOWN if name in table]].reset_index())
+    console.say(
+        f"{n_ok:,} of {len(table):,} series are ok, and {n_warned:,} have a warning. "
+        + (f"Wrote {batch_paths(args.out)[1]}" if args.out else "--out keeps every column.")
+    )
+
+
+def _connect(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: pip install 'pymc-gompertz[dask]'.") from None
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"Cannot reach a Dask scheduler at {address}: {error}") from None

@@ -1,0 +1,66 @@
+"""``pymc-gompertz fit``."""
+
+from argparse import Namespace
+from typing import Any
+
+import pymc_gompertz as pg
+from pymc_gompertz._compat import Draws
+from pymc_gompertz._files import csv_writer, write_files
+from pymc_gompertz.cli import inputs
+from pymc_gompertz.cli.console import Console, print_table
+
+# With more sites than this, the terminal gets only what they share.
+_MOST_SITES_SHOWN = 8
+
+
+def run(args: Namespace, console: Console) -> None:
+    """Fit, write the files, and print the summary."""
+    paths = inputs.output_paths(args, "summary.csv", "fit.nc", "report.html")
+    data = inputs.load_counts(args, console)
+    idata = sample(data, args, console, args.random_seed)
+    all_separate = not any(str(name).endswith("_mu") for name in idata.posterior.data_vars)
+    brief = data.n_sites > _MOST_SITES_SHOWN and not all_separate
+    table = pg.summary(idata, prob=args.prob, sites=not brief or args.json or bool(paths))
+
+    if paths:
+        from pymc_gompertz.analysis.report import render_report
+
+        title = args.title or inputs.source_name(args)
+        page = render_report(idata, title=title, notes=console.notes, warnings=console.warnings)
+        writers = (
+            csv_writer(table.reset_index()),
+            lambda path: idata.to_netcdf(str(path)),
+            lambda path: path.write_text(page, "utf-8"),
+        )
+        write_files(dict(zip(paths, writers, strict=True)), args.overwrite)
+
+    if args.json:
+        console.print_json(
+            {
+                "params": table["median"].to_dict(),
+                "summary": table.to_dict("index"),
+                "prob": args.prob,
+                "data": inputs.data_facts(data),
+            }
+        )
+    else:
+        shown = pg.summary(idata, prob=args.prob, sites=False) if brief and paths else table
+        print(f"Posterior medians and {100 * args.prob:g}% credible intervals")
+        print_table(shown.reset_index())
+        if brief:
+            console.say("Each site's own rows are in --json, and in the summary.csv of --out.")
+    if paths:
+        console.say(f"Wrote {paths[0]}, {paths[1]} and the report, {paths[2]}")
+    stop_if_interrupted(console)
+
+
+def sample(data: pg.CountData, args: Namespace, console: Console, random_seed: Any) -> Draws:
+    """Call `fit` with the command's options."""
+    options = inputs.given(args, inputs.POSTERIOR)
+    return pg.fit(data, **options, random_seed=random_seed, progressbar=not console.quiet)
+
+
+def stop_if_interrupted(console: Console) -> None:
+    """Raise again the Ctrl-C that `fit` answered with the draws so far."""
+    if any(warning.startswith("Interrupted") for warning in console.warnings):
+        raise KeyboardInterrupt

@@ -1,0 +1,119 @@
+"""``pymc-gompertz forecast``."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import pymc_gompertz as pg
+from pymc_gompertz._compat import Draws, make_draws
+from pymc_gompertz._files import csv_writer, write_files
+from pymc_gompertz.cli import inputs
+from pymc_gompertz.cli.console import Console, print_table
+from pymc_gompertz.cli.fit import sample, stop_if_interrupted
+from pymc_gompertz.data.counts import describe
+from pymc_gompertz.inference.results import read_result
+
+
+def run(args: Namespace, console: Console) -> None:
+    """Fit or load, forecast, write the files, and print a row for each future time."""
+    paths = inputs.output_paths(args, "forecast.csv", "forecast.nc")
+    rng, show = np.random.default_rng(args.random_seed), not console.quiet
+    if args.file and not args.example and _is_saved_fit(Path(args.file)):
+        inputs.refuse_options(args, inputs.READING + inputs.POSTERIOR, "This file is fitted already")
+        idata = _load(Path(args.file))
+        data = read_result(idata)[0].data
+        console.say(f"Read the fit in {inputs.source_name(args)}: {describe(data)}.")
+    else:
+        data, idata = inputs.load_counts(args, console), None
+    data.future_times(args.horizon)
+    effort = _per_step(args.future_effort, "--future-effort", args.horizon)
+    covariates = _future_covariates(args, data.covariate_names)
+    if idata is None:
+        idata = sample(data, args, console, rng)
+        stop_if_interrupted(console)
+
+    common = {"covariates": covariates, "random_seed": rng, "progressbar": show}
+    future = pg.forecast(idata, args.horizon, effort=effort, **common)
+    table = _quantiles(future, args.prob)
+    if args.threshold is not None:
+        table["risk"] = pg.extinction_risk(idata, args.threshold, args.horizon, **common)["probability"]
+    table = table.reset_index()
+    if paths:
+        write_files({paths[0]: csv_writer(table), paths[1]: future.to_netcdf}, args.overwrite)
+
+    if args.json:
+        console.print_json(
+            {
+                "forecast": table.to_dict("records"),
+                "prob": args.prob,
+                "threshold": args.threshold,
+                "data": inputs.data_facts(data),
+            }
+        )
+    else:
+        print(f"Forecast medians and {100 * args.prob:g}% intervals")
+        print_table(table)
+        if args.threshold is not None:
+            print(f"risk: the probability that abundance has been below {args.threshold:g} by then")
+    if paths:
+        console.say(f"Wrote {paths[0]}, {paths[1]}")
+
+
+def _is_saved_fit(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def _load(path: Path) -> Draws:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            # A forecast needs none of the other groups, which may be large.
+            wanted = {"posterior", "observed_data", "constant_data"} & set(tree.children)
+            groups = {name: tree[name].to_dataset().load() for name in wanted}
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise pg.DataError(f"{path} is damaged, and cannot be read as a fit ({error}).") from None
+    if "posterior" not in groups:
+        raise pg.DataError(f"{path} holds no posterior. Give the fit.nc that fit --out wrote.")
+    return make_draws(groups)
+
+
+def _per_step(values: list[float] | None, option: str, horizon: int) -> Any:
+    if values is not None and len(values) not in (1, horizon):
+        raise ValueError(f"{option} needs 1 value, or {horizon} as --horizon; got {len(values)}.")
+    return inputs.single(values)
+
+
+def _future_covariates(args: Namespace, names: tuple[str, ...]) -> Any:
+    given = args.future_covariates or []
+    if not names:
+        if given:
+            raise ValueError("The model has no covariates, so leave out --future-covariates.")
+        return None
+    if given == ["mean"]:
+        return "mean"
+    values = {} if "mean" in given else {name.casefold(): x for name, x in given}
+    if set(values) != {name.casefold() for name in names}:
+        raise ValueError(
+            f"The forecast needs the future values of {', '.join(map(repr, names))}. Give "
+            f"--future-covariates NAME=VALUES for each, with 1 or {args.horizon} numbers; or "
+            "--future-covariates mean alone, to hold them at their past means."
+        )
+    return {name: _per_step(values[name.casefold()], repr(name), args.horizon) for name in names}
+
+
+def _quantiles(future: xr.Dataset, prob: float) -> pd.DataFrame:
+    columns = {}
+    for name, label in (("abundance", "abundance"), ("counts", "count")):
+        # Choosing a draw, and not a mean of two, keeps counts whole.
+        quantiles = future[name].quantile(
+            [0.5, (1 - prob) / 2, (1 + prob) / 2], ("chain", "draw"), "inverted_cdf", skipna=False
+        )
+        for suffix, values in zip(("", "_lower", "_upper"), quantiles, strict=True):
+            columns[label + suffix] = values.to_series()
+    return pd.DataFrame(columns)

@@ -1,0 +1,96 @@
+"""From a command's options to the library's arguments and the data."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from pymc_gompertz import datasets
+from pymc_gompertz._files import check_targets
+from pymc_gompertz.cli.console import Console
+from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, describe, from_survey
+from pymc_gompertz.data.reader import read_survey
+from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.tables.roles import Names
+from pymc_gompertz.model.priors import Priors
+
+_COLUMNS = ("time", "count", "site", "effort", "covariates")
+READING = (
+    *_COLUMNS,
+    *("missing", "where", "repeats", "time_step", "date_format", "decimal", "delimiter"),
+    *("encoding", "header", "sheet"),
+)
+MODEL = ("method", "family", "covariates_on")
+SAMPLING = (*MODEL, "priors", "draws", "tune", "chains", "cores")
+POSTERIOR = (*SAMPLING, "pooling", "year_effect", "target_accept", "keep_z", "thin_z")
+
+
+def given(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """Return those of the named options that the user gave, as keyword arguments."""
+    options = {name: single(getattr(args, name)) for name in names if name in args}
+    if isinstance(options.get("priors"), list):
+        options["priors"] = Priors(*options["priors"])
+    if "where" in options:
+        options["where"] = {}
+        for column, wanted in args.where:
+            options["where"].setdefault(column, []).extend(wanted)
+    return options
+
+
+def single(value: Any) -> Any:
+    """Unwrap a list of one item."""
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def refuse_options(args: Namespace, names: tuple[str, ...], reason: str) -> None:
+    """Raise if any of the named options, which would have no effect, was given."""
+    if unused := [f"--{name.replace('_', '-')}" for name in names if name in args]:
+        raise ValueError(f"{reason}, so leave out {', '.join(unused)}.")
+
+
+def output_paths(args: Namespace, *names: str) -> list[Path]:
+    """Return the files to write in ``--out``, having checked that they can be."""
+    paths = [args.out / name for name in names] if args.out else []
+    check_targets(paths, args.overwrite)
+    return paths
+
+
+def source_name(args: Namespace) -> str:
+    """Name the data for a person."""
+    if args.example:
+        return "American Redstart"
+    return "standard input" if args.file == "-" else Path(args.file).name
+
+
+def load_survey(args: Namespace, console: Console, *, by_series: bool = False) -> Survey:
+    """Read the counts, and say what was read."""
+    if (args.file is None) == (args.example is None):
+        raise ValueError("Give a FILE of counts, or else --example redstart.")
+    if args.example:
+        refuse_options(args, READING, "The example is not read from a file")
+        survey = as_survey(datasets.redstart())
+    else:
+        options = given(args, READING)
+        names = Names(*(options.pop(name, None) for name in _COLUMNS))
+        source = sys.stdin.buffer if args.file == "-" else args.file
+        survey = read_survey(source, names, by_series=by_series, **options)
+    console.say(f"Read {source_name(args)}: {describe(from_survey(survey))}.")
+    for note in survey.notes:
+        console.note(note)
+    return survey
+
+
+def load_counts(args: Namespace, console: Console) -> CountData:
+    """Read counts that can be fitted."""
+    return as_count_data(from_survey(load_survey(args, console)))
+
+
+def data_facts(data: CountData) -> dict[str, Any]:
+    """Describe the data for ``--json``."""
+    return {
+        "n_sites": data.n_sites,
+        "n_times": data.n_times,
+        "n_counts": data.observed.sum(),
+        "first_time": data.time[0],
+        "last_time": data.time[-1],
+    }

@@ -1,0 +1,49 @@
+"""The entry point. It loads only the command that is asked for."""
+
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from pymc_gompertz.cli.console import Console
+from pymc_gompertz.cli.parser import make_parser
+from pymc_gompertz.errors import GompertzWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0 on success, 2 for bad input and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    parser = make_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+
+    console = Console(args.command, quiet=args.quiet)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", GompertzWarning)
+            warnings.showwarning = console.show_warning
+            importlib.import_module(f"pymc_gompertz.cli.{args.command}").run(args, console)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        resumable = args.command == "batch" and args.out
+        console.error("Interrupted." + " Run the same command to resume." * bool(resumable))
+        return 130
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError) as error:
+        console.error(str(error))
+        return 2
+    except MemoryError:
+        console.error("Out of memory. Use fewer draws, or part of the data.")
+        return 2
+    return 0

@@ -1,0 +1,103 @@
+"""The text of an option to its value."""
+
+import csv
+import math
+import re
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from typing import Any
+
+from pymc_gompertz.data.limits import MAX_TIMES
+
+
+def names(text: str) -> list[str]:
+    """Split at commas, except inside double quotes."""
+    return next(csv.reader([text.replace("\n", " ").replace("\r", " ")], skipinitialspace=True), [])
+
+
+def whole(least: int) -> Callable[[str], int]:
+    """Return a reader of whole numbers from `least` up."""
+
+    def read(text: str) -> int:
+        if not re.fullmatch(r"\d{1,18}", text) or int(text) < least:
+            raise ArgumentTypeError(f"must be a whole number, {least} or more; got {text!r}")
+        return int(text)
+
+    return read
+
+
+def between(low: float, high: float) -> Callable[[str], float]:
+    """Return a reader of numbers strictly between two others."""
+
+    def read(text: str) -> float:
+        values = numbers(text)
+        if len(values) != 1 or not low < values[0] < high:
+            rule = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+            raise ArgumentTypeError(f"must be a number {rule}; got {text!r}")
+        return values[0]
+
+    return read
+
+
+def numbers(text: str) -> list[float]:
+    """Read one finite number, or several with commas between."""
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)):
+        raise ArgumentTypeError(f"must be a number, or several such as 1.5,2; got {text!r}")
+    return values
+
+
+def condition(text: str) -> tuple[str, list[Any]]:
+    """Read COLUMN=VALUE, or COLUMN=FIRST..LAST."""
+    column, value = _assignment(text, "COLUMN=VALUE")
+    span = re.fullmatch(r"(\d{1,9})\.\.(\d{1,9})", value)
+    if span and 0 <= int(span[2]) - int(span[1]) < MAX_TIMES:
+        return column, list(range(int(span[1]), int(span[2]) + 1))
+    return column, [value]
+
+
+def future_covariate(text: str) -> str | tuple[str, list[float]]:
+    """Read NAME=VALUES, or the word mean."""
+    if text == "mean":
+        return text
+    name, values = _assignment(text, "NAME=VALUES or mean")
+    return name, numbers(values)
+
+
+def pooling(text: str) -> str | dict[str, str]:
+    """Read one word for all parameters, or such as b=shared,theta2=separate."""
+    return dict(_assignment(part, "b=shared") for part in names(text)) if "=" in text else text
+
+
+def priors(text: str) -> str | list[float]:
+    """Read a preset's name, or the four numbers of a `Priors`."""
+    if text in ("auto", "paper"):
+        return text
+    if text.count(",") != 3:
+        raise ArgumentTypeError(f"must be auto, paper or PHI1,PHI2,ETA1,ETA2; got {text!r}")
+    return numbers(text)
+
+
+def time_step(text: str) -> float | str:
+    """Read a number, or leave a word such as month."""
+    return text if text.isalpha() else between(0, math.inf)(text)
+
+
+def header(text: str) -> int:
+    """Read a row number, or none."""
+    return False if text == "none" else whole(1)(text)
+
+
+def delimiter(text: str) -> str:
+    """Read a character, or the name of one that is hard to type."""
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+def _assignment(text: str, form: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise ArgumentTypeError(f"must be like {form}; got {text!r}")
+    return name, value
