@@ -64,7 +64,9 @@ class Console:
         self.notes.append(for_shell(message))
         self.say(f"  {self.notes[-1]}")
 
-    def show_warning(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    def show_warning(
+        self, message: Warning | str, category: type[Warning], *_: Any, **__: Any
+    ) -> None:
         """Stand in for `warnings.showwarning`."""
         text = for_shell(str(message))
         if text not in self.warnings:

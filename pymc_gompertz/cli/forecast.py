@@ -23,7 +23,9 @@ def run(args: Namespace, console: Console) -> None:
     paths = inputs.output_paths(args, "forecast.csv", "forecast.nc")
     rng, show = np.random.default_rng(args.random_seed), not console.quiet
     if args.file and not args.example and _is_saved_fit(Path(args.file)):
-        inputs.refuse_options(args, inputs.READING + inputs.POSTERIOR, "This file is fitted already")
+        inputs.refuse_options(
+            args, inputs.READING + inputs.POSTERIOR, "This file is fitted already"
+        )
         idata = _load(Path(args.file))
         data = read_result(idata)[0].data
         console.say(f"Read the fit in {inputs.source_name(args)}: {describe(data)}.")
@@ -40,7 +42,9 @@ def run(args: Namespace, console: Console) -> None:
     future = pg.forecast(idata, args.horizon, effort=effort, **common)
     table = _quantiles(future, args.prob)
     if args.threshold is not None:
-        table["risk"] = pg.extinction_risk(idata, args.threshold, args.horizon, **common)["probability"]
+        table["risk"] = pg.extinction_risk(idata, args.threshold, args.horizon, **common)[
+            "probability"
+        ]
     table = table.reset_index()
     if paths:
         write_files({paths[0]: csv_writer(table), paths[1]: future.to_netcdf}, args.overwrite)
@@ -112,7 +116,7 @@ def _quantiles(future: xr.Dataset, prob: float) -> pd.DataFrame:
     for name, label in (("abundance", "abundance"), ("counts", "count")):
         # Choosing a draw, and not a mean of two, keeps counts whole.
         quantiles = future[name].quantile(
-            [0.5, (1 - prob) / 2, (1 + prob) / 2], ("chain", "draw"), "inverted_cdf", skipna=False
+            [0.5, (1 - prob) / 2, (1 + prob) / 2], ("chain", "draw"), method="inverted_cdf", skipna=False
         )
         for suffix, values in zip(("", "_lower", "_upper"), quantiles, strict=True):
             columns[label + suffix] = values.to_series()

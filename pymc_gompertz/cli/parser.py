@@ -34,13 +34,13 @@ def make_parser() -> argparse.ArgumentParser:
         ("mle", _mle, "estimate one series by maximum likelihood", "counts.csv --count wolves"),
         ("forecast", _forecast, "forecast abundance, counts and extinction risk", "results/fit.nc --horizon 20 --threshold 5"),
         ("batch", _batch, "fit every series in a file alone, resumably", "birds.csv --site species --out results"),
-        ("simulate", _simulate, "draw counts from the model", "30 --theta1 2 --theta2 0.2 --b -0.5"),
-    ):  # fmt: skip
+        ("simulate", _simulate, "draw counts from the model", "--theta1 2 --theta2 0.2 --b -0.5"),
+    ):
         command = commands.add_parser(
             name,
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}.",
-            usage=f"pymc-gompertz {name} {'N_TIMES' if name == 'simulate' else 'FILE'} [options]",
+            usage=f"pymc-gompertz {name}{' FILE' * (name != 'simulate')} [options]",
             epilog=f"Example: pymc-gompertz {name} {example}",
             argument_default=argparse.SUPPRESS,
         )
@@ -72,7 +72,13 @@ def _mle(command: argparse.ArgumentParser) -> None:
 
 def _forecast(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the future").add_argument
-    add("--horizon", type=values.whole(1), default=10, metavar="N", help="time steps ahead (default: 10)")
+    add(
+        "--horizon",
+        type=values.whole(1),
+        default=10,
+        metavar="N",
+        help="time steps ahead (default: 10)",
+    )
     add(
         "--threshold",
         type=values.between(0, math.inf),
@@ -97,7 +103,9 @@ def _forecast(command: argparse.ArgumentParser) -> None:
     )
     _reading(command, "; or a fit.nc that the fit command wrote")
     _posterior(command)
-    output = _output(command, "DIR", "write forecast.csv and the draws, forecast.nc, in this folder")
+    output = _output(
+        command, "DIR", "write forecast.csv and the draws, forecast.nc, in this folder"
+    )
     output("--prob", type=_SHARE, default=0.9, help="of the forecast intervals (default: 0.9)")
 
 
@@ -116,19 +124,29 @@ def _batch(command: argparse.ArgumentParser) -> None:
 
 def _simulate(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the model").add_argument
-    add("n_times", type=values.whole(1), nargs="?", default=None, metavar="N_TIMES", help="the length of each series (default: 30)")
-    add("--n-times", dest="length", type=values.whole(1), default=30, help=argparse.SUPPRESS)
+    add("--n-times", type=values.whole(1), default=30, metavar="N", help="(default: 30)")
     for name, meaning in (
         ("theta1", "mean of log abundance"),
         ("theta2", "variance of log abundance"),
         ("b", "density dependence, between -2 and 0"),
     ):
         add(f"--{name}", type=values.numbers, required=True, help=f"{meaning} (required)")
-    add("--n-sites", type=values.whole(1), metavar="N", help="or give a value for each site, as in --theta1 1,2")
+    add(
+        "--n-sites",
+        type=values.whole(1),
+        metavar="N",
+        help="or give a value for each site, as in --theta1 1,2",
+    )
     add("--family", **_FAMILY)
     add("--alpha", type=float, help="the negative binomial's variance is mean + mean^2 / alpha")
     add("--effort", type=values.numbers, metavar="VALUES", help="one number, or one for each time")
-    add("--start", type=values.whole(0), default=1, metavar="TIME", help="the first time, such as 1990 (default: 1)")
+    add(
+        "--start",
+        type=values.whole(0),
+        default=1,
+        metavar="TIME",
+        help="the first time, such as 1990 (default: 1)",
+    )
     _output(command, "FILE", "write the CSV here, and not to standard output")
 
 
@@ -138,7 +156,13 @@ def _reading(command: argparse.ArgumentParser, alternative: str = "") -> None:
         "Columns go by name, or by number from 1; separate several with commas. The time, count "
         "and site are found where only one choice makes sense.",
     ).add_argument
-    add("file", nargs="?", default=None, metavar="FILE", help=f"CSV, TSV, text or xlsx; - for standard input{alternative}")
+    add(
+        "file",
+        nargs="?",
+        default=None,
+        metavar="FILE",
+        help=f"CSV, TSV, text or xlsx; - for standard input{alternative}",
+    )
     add("--example", choices=("redstart",), default=None, help="use built-in counts instead")
     for option, meaning in (
         ("time", "years, dates or seasons; or the year, month and day columns"),
@@ -148,7 +172,13 @@ def _reading(command: argparse.ArgumentParser, alternative: str = "") -> None:
         ("covariates", "used only if named"),
     ):
         add(f"--{option}", type=values.names, action="extend", metavar="COLUMN", help=meaning)
-    add("--missing", type=values.names, action="extend", metavar="CODE", help="such as 999: no value")
+    add(
+        "--missing",
+        type=values.names,
+        action="extend",
+        metavar="CODE",
+        help="such as 999: no value",
+    )
     add(
         "--where",
         type=values.condition,
@@ -156,8 +186,17 @@ def _reading(command: argparse.ArgumentParser, alternative: str = "") -> None:
         metavar="COLUMN=VALUE",
         help="keep only these rows; may be repeated, and VALUE may be a range, 1990..2010",
     )
-    add("--repeats", choices=("refuse", "sum"), help="sum adds up several visits to a site at one time")
-    add("--time-step", type=values.time_step, metavar="STEP", help="a number; or year, quarter, month, fortnight, week or day")
+    add(
+        "--repeats",
+        choices=("refuse", "sum"),
+        help="sum adds up several visits to a site at one time",
+    )
+    add(
+        "--time-step",
+        type=values.time_step,
+        metavar="STEP",
+        help="a number; or year, quarter, month, fortnight, week or day",
+    )
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--delimiter", type=values.delimiter, metavar="CHAR", help="a character, tab or space")
@@ -185,7 +224,11 @@ def _sampling(command: argparse.ArgumentParser) -> Any:
 
 def _posterior(command: argparse.ArgumentParser) -> None:
     add = _model(command)
-    add("--pooling", type=values.pooling, help="of sites: pooled (default), shared or separate; or such as b=shared")
+    add(
+        "--pooling",
+        type=values.pooling,
+        help="of sites: pooled (default), shared or separate; or such as b=shared",
+    )
     add("--year-effect", action="store_true", help="add a fluctuation that all sites share")
     add = _sampling(command)
     add("--method", choices=("gibbs", "paper", "nuts"), help="the sampler (default: gibbs)")
@@ -200,5 +243,12 @@ def _output(command: argparse.ArgumentParser, kind: str, meaning: str) -> Any:
     add("--overwrite", action="store_true", default=False, help="replace an earlier result")
     add("--json", action="store_true", default=False, help="print one JSON object")
     add("--quiet", action="store_true", default=False, help="no notes or progress; warnings stay")
-    add("--seed", dest="random_seed", type=values.whole(0), default=None, metavar="N", help="make the result repeatable")
+    add(
+        "--seed",
+        dest="random_seed",
+        type=values.whole(0),
+        default=None,
+        metavar="N",
+        help="make the result repeatable",
+    )
     return add

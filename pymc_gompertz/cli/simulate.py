@@ -15,9 +15,8 @@ _OPTIONS = ("theta1", "theta2", "b", "n_sites", "family", "alpha", "effort", "ra
 def run(args: Namespace, console: Console) -> None:
     """Simulate a table that the other commands read without options."""
     check_targets([args.out] if args.out else [], args.overwrite)
-    n_times = args.n_times or args.length
-    times = range(args.start, args.start + n_times)
-    table = pg.simulate(n_times, time=times, **inputs.given(args, _OPTIONS)).to_frame()
+    times = range(args.start, args.start + args.n_times)
+    table = pg.simulate(args.n_times, time=times, **inputs.given(args, _OPTIONS)).to_frame()
     if table["count"].max() > MAX_COUNT:
         raise ValueError(
             f"The counts pass the limit of {MAX_COUNT:g}. --theta1 is the mean of log abundance, "

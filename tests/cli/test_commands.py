@@ -1,0 +1,217 @@
+import io
+import json
+import re
+import shlex
+import signal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pymc_gompertz as pg
+from pymc_gompertz._compat import arviz
+from pymc_gompertz._files import write_files
+from pymc_gompertz.cli.main import main
+from tests.support.processes import start, wait_for_rows
+from tests.support.reference import reference_values
+
+SITES = ["=1+1", "<b>x</b>", "Ås"]
+QUICK = "--draws 100 --tune 50 --chains 2 --seed 1"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command beside one.csv and sites.csv; return its output, as JSON if asked for."""
+    monkeypatch.chdir(tmp_path)
+    pg.datasets.redstart().to_frame().to_csv("one.csv", index=False)
+    pg.simulate(
+        12, theta1=3, theta2=0.3, b=-0.5, site=SITES, effort=2, coef=0.2, random_seed=1,
+        covariates={"rain": np.sin(np.arange(12))},
+        time=pd.date_range("2001-01-01", periods=12, freq="MS"),
+    ).to_frame().to_csv("sites.csv", index=False)  # fmt: skip
+
+    def run(line, code=0):
+        returned = main(shlex.split(line))
+        out, err = capsys.readouterr()
+        assert returned == code, err
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in line else out, err
+
+    return run
+
+
+def test_fit_gives_the_librarys_result(run):
+    expected = pg.summary(pg.fit(pg.datasets.redstart(), priors="paper", random_seed=3), prob=0.8)
+    found, err = run("fit one.csv --priors 0.1,0.1,0,100 --seed 3 --prob 0.8 --json")
+    assert found["summary"] == expected.to_dict("index")
+    assert "Columns: time 'time'; count 'count'" in err
+    out, err = run("fit --example redstart --priors paper --seed 3 --quiet")
+    assert re.search(rf"\nb +{expected.loc['b', 'median']:.4g} .*density dependence", out)
+    assert err == ""
+
+
+def test_fit_of_sites_writes_files_that_forecast_reads(run):
+    model = "--effort effort --covariates rain --covariates-on level --family negative-binomial"
+    found, _ = run(f"fit sites.csv {model} --pooling b=shared --year-effect {QUICK} --out o --json")
+    assert {"b[=1+1]", "coef[rain]", "alpha", "year_sd"} <= set(found["params"])
+    assert "atanh_r_sd" not in found["params"]
+    assert "--draws" in found["warnings"][0]
+    assert sorted(p.name for p in Path("o").iterdir()) == ["fit.nc", "report.html", "summary.csv"]
+    assert_allclose(pd.read_csv("o/summary.csv")["median"], list(found["params"].values()))
+    page = Path("o/report.html").read_text("utf-8")
+    assert "&lt;b&gt;x" in page
+    assert "<b>x" not in page
+
+    assert "--future-covariates NAME=VALUES" in run("forecast o/fit.nc", 2)[1]
+    future = "--horizon 2 --future-covariates rain=0,1 --future-effort 3 --seed 2"
+    found, _ = run(f"forecast o/fit.nc {future} --out o --json")
+    draws = pg.forecast(
+        arviz().from_netcdf("o/fit.nc"), 2, effort=3, covariates={"rain": [0, 1]}, random_seed=2
+    )
+    last = found["forecast"][-1]
+    assert (last["site"], last["time"]) == ("Ås", "2002-02-01")
+    assert (draws["abundance"].sel(site="Ås")[..., -1] <= last["abundance"]).mean() == 0.5
+    assert list(pd.read_csv("o/forecast.csv")["site"].unique()) == ["<b>x</b>", "'=1+1", "Ås"]
+
+
+def test_forecast_from_counts_with_risk(run):
+    found, _ = run("forecast one.csv --horizon 3 --threshold 5 --seed 1 --json")
+    table = pd.DataFrame(found["forecast"]).set_index("time")
+    expected = pg.extinction_risk(pg.fit(pg.datasets.redstart(), random_seed=2), 5, 3, random_seed=2)
+    assert list(table.index) == [1996, 1997, 1998]
+    assert_allclose(table["risk"], expected["probability"], atol=4.5 * np.sqrt(0.5 / 6000))
+
+
+def test_mle_gives_the_librarys_result(run):
+    expected = pg.mle(pg.datasets.redstart())
+    found, _ = run("mle one.csv --json --out o")
+    assert (found["params"], found["se"]) == (expected.params.to_dict(), expected.se.to_dict())
+    assert found["loglik"] == expected.loglik
+    assert found["conf_int"] == expected.conf_int().to_dict("index")
+    assert len(pd.read_csv("o/abundance.csv")) == 30
+    assert "1997" in run("forecast o/mle.nc --horizon 2")[0]
+    assert "\nb " in run("mle sites.csv --where site==1+1 --interval none")[0]
+
+
+def test_mle_on_the_boundary_says_so_in_valid_json(run, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"5\n" * 9)))
+    found, err = run("mle - --json --out o")
+    assert (found["status"], found["se"]["b"]) == ("boundary", None)
+    assert "warning: The maximum is on the boundary" in err
+    assert not Path("o/mle.nc").exists()
+
+
+@pytest.mark.parametrize("name", ["songsparrow", "parus", "wilddogs", "graywhales"])
+def test_mle_of_survey_files_without_options(run, shared, name):
+    found, _ = run(f"mle '{shared}/data/{name}.csv' --json")
+    expected = reference_values(shared, name)["mle"]
+    for parameter in ("theta1", "theta2", "b"):
+        se = expected["se"][parameter]
+        assert abs(found["params"][parameter] - expected[parameter]) < 0.01 * se
+        assert found["se"][parameter] == pytest.approx(se, rel=0.01)
+    assert found["loglik"] == pytest.approx(expected["loglik"], abs=1e-5)
+
+
+def test_simulate_writes_what_the_reader_reads(run):
+    line = "simulate --n-times 9 --theta1 1,2 --theta2 0.2 --b -0.5 --start 1990 --seed 4"
+    expected = pg.simulate(9, theta1=[1, 2], theta2=0.2, b=-0.5, random_seed=4)
+    run(f"{line} --out s.csv")
+    assert run(line)[0] == Path("s.csv").read_text()
+    data = pg.read_counts("s.csv")
+    assert_array_equal(data.counts, expected.counts)
+    assert data.time[0] == 1990
+    assert run(f"{line} --json")[0]["count"] == list(expected.counts.ravel())
+
+
+def test_batch_reports_a_bad_series_and_goes_on(run):
+    with open("sites.csv", "a") as file:
+        file.write("odd,2001-01-01,<5,2,0\n")
+    found, _ = run("batch sites.csv --method mle --out o --json")
+    rows = {row["site"]: row for row in found["results"]}
+    assert "row 38, column 'count' is '<5'" in rows.pop("odd")["status"]
+    assert all(row["b"] < 0 for row in rows.values())
+    assert "'=1+1" in list(pd.read_csv("o/results.csv")["site"])
+    assert "--overwrite" in run("batch sites.csv --out o", 2)[1]
+    assert "\n<b>x</b> " in run(f"batch sites.csv {QUICK}")[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "COMMAND"),
+        ("fit", "Give a FILE"),
+        ("fit absent.csv", "Cannot read 'absent.csv'"),
+        ("fit one.csv --count wrens", "no column 'wrens', given as --count"),
+        ("fit one.csv --draws 0", "1 or more"),
+        ("fit one.csv --seed -1", "0 or more"),
+        ("fit one.csv --where time", "COLUMN=VALUE"),
+        ("fit one.csv --year-effect", "--year-effect needs several sites"),
+        ("fit one.csv --priors 1,1,0,-1", "eta2"),
+        ("fit one.csv --out one.csv", "not a folder"),
+        ("fit sites.csv --site effort", "--repeats sum"),
+        ("fit --example redstart --count n", "leave out --count"),
+        ("mle sites.csv", "batch --method mle"),
+        ("forecast one.csv --future-effort 1,2", "1 value, or 10"),
+        ("forecast one.csv --horizon 99999999", "horizon"),
+        ("forecast broken.nc", "damaged"),
+        ("simulate --theta1 2 --theta2 0.2 --b 0.5", "b must"),
+        ("simulate --theta1 100 --theta2 0.2 --b -0.5", "log abundance"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(run, line, message):
+    Path("broken.nc").write_bytes(b"\x89HDF\r\n\x1a\n and no more")
+    out, err = run(line, 2)
+    assert out == ""
+    assert message in err
+
+
+def test_an_earlier_result_is_kept_and_refused_before_any_work(run):
+    Path("o").mkdir()
+    Path("o/summary.csv").write_text("earlier")
+    for command in ("fit", "mle"):
+        err = run(f"{command} one.csv --out o", 2)[1]
+        assert "--overwrite" in err
+        assert "Read" not in err
+    assert Path("o/summary.csv").read_text() == "earlier"
+    run("mle one.csv --out o --overwrite")
+    assert "theta1" in Path("o/summary.csv").read_text()
+
+
+def test_a_failed_write_changes_nothing(tmp_path):
+    def fail(path):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    (first := tmp_path / "a").write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        write_files({first: lambda path: path.write_text("new"), tmp_path / "b": fail}, True)
+    assert (list(tmp_path.iterdir()), first.read_text()) == ([first], "earlier")
+
+
+def test_help_is_complete_and_loads_nothing_heavy(run):
+    for command in ("fit", "mle", "forecast", "batch", "simulate"):
+        assert f"Example: pymc-gompertz {command}" in run(f"{command} --help")[0]
+    out, imports = start("-X", "importtime", "-m", "pymc_gompertz", "fit", "--help").communicate()
+    assert "--year-effect" in out
+    assert not re.search(r"\| +(numpy|pandas)$", imports, re.MULTILINE)
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_a_batch_cleanly(run):
+    run("simulate --theta1 3 --theta2 0.2 --b -0.5 --n-sites 3000 --seed 1 --out many.csv")
+    arguments = ["-m", "pymc_gompertz", "batch", "many.csv", "--method=mle", "--cores=2", "--out=o"]
+    # A shell's background job would pass on its deafness to Ctrl-C.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with start(*arguments) as process:
+        try:
+            wait_for_rows(Path("o/journal.jsonl"), 3)
+            process.send_signal(signal.SIGINT)
+            err = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+            signal.signal(signal.SIGINT, previous)
+    assert process.returncode == 130
+    assert err.endswith("Run the same command to resume.\n")
+    assert "Traceback" not in err
+    assert 3 <= len(pg.read_batch("o")) < 3000
