@@ -16,6 +16,8 @@ from .analysis.plots.parameters import plot_sites as plot_sites
 from .analysis.plots.population import plot_abundance as plot_abundance
 from .analysis.plots.population import plot_growth as plot_growth
 from .analysis.plots.population import plot_risk as plot_risk
+from .analysis.forecast import extinction_risk as extinction_risk
+from .analysis.forecast import forecast as forecast
 from .analysis.predictive import check_predictions as check_predictions
 from .analysis.predictive import posterior_predictive as posterior_predictive
 from .analysis.residuals import residuals as residuals

@@ -116,7 +116,10 @@ def _quantiles(future: xr.Dataset, prob: float) -> pd.DataFrame:
     for name, label in (("abundance", "abundance"), ("counts", "count")):
         # Choosing a draw, and not a mean of two, keeps counts whole.
         quantiles = future[name].quantile(
-            [0.5, (1 - prob) / 2, (1 + prob) / 2], ("chain", "draw"), method="inverted_cdf", skipna=False
+            [0.5, (1 - prob) / 2, (1 + prob) / 2],
+            ("chain", "draw"),
+            method="inverted_cdf",
+            skipna=False,
         )
         for suffix, values in zip(("", "_lower", "_upper"), quantiles, strict=True):
             columns[label + suffix] = values.to_series()

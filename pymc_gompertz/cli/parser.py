@@ -30,10 +30,25 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, add, purpose, example in (
-        ("fit", _fit, "draw from the posterior, for one series or many sites", "counts.csv --out results"),
+        (
+            "fit",
+            _fit,
+            "draw from the posterior, for one series or many sites",
+            "counts.csv --out results",
+        ),
         ("mle", _mle, "estimate one series by maximum likelihood", "counts.csv --count wolves"),
-        ("forecast", _forecast, "forecast abundance, counts and extinction risk", "results/fit.nc --horizon 20 --threshold 5"),
-        ("batch", _batch, "fit every series in a file alone, resumably", "birds.csv --site species --out results"),
+        (
+            "forecast",
+            _forecast,
+            "forecast abundance, counts and extinction risk",
+            "results/fit.nc --horizon 20 --threshold 5",
+        ),
+        (
+            "batch",
+            _batch,
+            "fit every series in a file alone, resumably",
+            "birds.csv --site species --out results",
+        ),
         ("simulate", _simulate, "draw counts from the model", "--theta1 2 --theta2 0.2 --b -0.5"),
     ):
         command = commands.add_parser(

@@ -78,7 +78,9 @@ def test_fit_of_sites_writes_files_that_forecast_reads(run):
 def test_forecast_from_counts_with_risk(run):
     found, _ = run("forecast one.csv --horizon 3 --threshold 5 --seed 1 --json")
     table = pd.DataFrame(found["forecast"]).set_index("time")
-    expected = pg.extinction_risk(pg.fit(pg.datasets.redstart(), random_seed=2), 5, 3, random_seed=2)
+    expected = pg.extinction_risk(
+        pg.fit(pg.datasets.redstart(), random_seed=2), 5, 3, random_seed=2
+    )
     assert list(table.index) == [1996, 1997, 1998]
     assert_allclose(table["risk"], expected["probability"], atol=4.5 * np.sqrt(0.5 / 6000))
 
@@ -105,12 +107,12 @@ def test_mle_on_the_boundary_says_so_in_valid_json(run, monkeypatch):
 @pytest.mark.parametrize("name", ["songsparrow", "parus", "wilddogs", "graywhales"])
 def test_mle_of_survey_files_without_options(run, shared, name):
     found, _ = run(f"mle '{shared}/data/{name}.csv' --json")
-    expected = reference_values(shared, name)["mle"]
+    expected = reference_values(shared, name)
     for parameter in ("theta1", "theta2", "b"):
         se = expected["se"][parameter]
-        assert abs(found["params"][parameter] - expected[parameter]) < 0.01 * se
+        assert abs(found["params"][parameter] - expected["mle"][parameter]) < 0.01 * se
         assert found["se"][parameter] == pytest.approx(se, rel=0.01)
-    assert found["loglik"] == pytest.approx(expected["loglik"], abs=1e-5)
+    assert found["loglik"] == pytest.approx(expected["max_loglik"], abs=1e-5)
 
 
 def test_simulate_writes_what_the_reader_reads(run):

@@ -96,9 +96,9 @@ def table_from_sheet(sheet: Sheet, header: bool | int | None) -> Table:
     columns = [Column.of(cells[:, k], name, k + 1) for k, name in enumerate(names)]
     notes = list(sheet.notes)
     if above := start - (at is not None):
-        notes.append(f"Skipped {above} title or comment rows at the top.")
+        notes.append(f"Skipped {above} title or comment row{'s' * (above > 1)} at the top.")
     if comments := len(sheet.rows) - start - len(rows):
-        notes.append(f"Skipped {comments} comment rows among the data.")
+        notes.append(f"Skipped {comments} comment row{'s' * (comments > 1)} among the data.")
     if at is None:
         notes.append("The file has no header, so its columns are numbered from 1.")
     columns = [c for c in columns if c.name or c.sample]

@@ -10,6 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pymc_gompertz as pg
+from pymc_gompertz.cli.main import main
 from pymc_gompertz.inference.batch import schedule
 from pymc_gompertz.inference.batch.pool import WorkerDiedError, WorkerPool
 from tests.support.processes import start, wait_for_rows
@@ -75,9 +76,11 @@ def test_a_series_is_retried_once_and_endless_deaths_stop_the_run(monkeypatch):
 
 def test_dask_survives_a_killed_worker_and_serves_the_command(tmp_path, expected, capsys):
     distributed = pytest.importorskip("distributed")
-    from pymc_gompertz.cli.main import main
+    dask = pytest.importorskip("dask")
 
     with (
+        # By default Dask tries to reach a dead worker for 30 s.
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         ) as cluster,
