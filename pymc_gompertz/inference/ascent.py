@@ -41,16 +41,18 @@ def ascend(
     height, gradient = function(x)
     first_guess, calm, stalled = inverse, 0, 0
     for _ in range(_MOST_STEPS):
-        step = inverse @ gradient
-        gain = step @ gradient
+        step = inverse.dot(gradient)
+        gain = float(step.dot(gradient))
         calm = calm + 1 if gain < tolerance else 0
         if calm == 2 or stalled == 4 or not gain > 1e-3 * tolerance:
             break
         if any(_heads_for(summit, x, height, step, gain) for summit in known):
             break
-        share = min(1.0, _LONGEST_STEP / np.max(np.abs(step) / np.maximum(1.0, 0.1 * np.abs(x))))
+        pairs = zip(step.tolist(), x.tolist(), strict=True)
+        share = min(1.0, _LONGEST_STEP / max(abs(s) / max(1.0, 0.1 * abs(at)) for s, at in pairs))
         for _ in range(25):
-            reached, slope = function(x + share * step)
+            move = share * step
+            reached, slope = function(x + move)
             shortfall = height + share * gain - reached
             if reached >= height + 1e-4 * share * gain - 0.1 * tolerance:
                 break
@@ -61,12 +63,14 @@ def ascend(
             inverse = first_guess
             continue
         stalled = stalled + 1 if reached < height + 0.1 * tolerance else 0
-        move, change = share * step, gradient - slope
+        change = gradient - slope
         x, height, gradient = x + move, reached, slope
-        bend = move @ change
+        bend = float(move.dot(change))
         if bend > 1e-3 * share * gain:
-            mapped = inverse @ change
-            half = np.outer(move, (0.5 + 0.5 * (change @ mapped) / bend) * move - mapped) / bend
+            mapped = inverse.dot(change)
+            half = move[:, None] * (
+                ((0.5 + 0.5 * change.dot(mapped) / bend) * move - mapped) / bend
+            )
             inverse = inverse + half + half.T
         else:  # not concave along this line: lengthen the next step
             inverse = inverse + np.outer(step, step) * ((4 * share - 1) / gain)

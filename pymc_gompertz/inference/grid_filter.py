@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_gompertz.kernels.grid_links import ROWS
 from pymc_gompertz.kernels.grid_nodes import NODE, centre_nodes
-from pymc_gompertz.kernels.grid_passes import ROWS, run_passes
+from pymc_gompertz.kernels.grid_passes import run_passes
 from pymc_gompertz.kernels.grid_points import plan_grids
 from pymc_gompertz.kernels.grid_score import score
 from pymc_gompertz.kernels.lanes import lane_array

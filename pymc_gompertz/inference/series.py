@@ -46,7 +46,7 @@ class Series:
 
     def mean_path(self, level: float, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a `Process`'s offset and growth, given θ1 at the covariates' means."""
-        effect = self.design.values @ coef
+        effect = self.design.values.dot(coef)
         if self.design.on_growth:
             return self.log_effort + level, effect
         return self.log_effort + level + effect, np.zeros(len(effect))

@@ -8,7 +8,7 @@ import pandas as pd
 from pymc_gompertz.inference.grid_filter import FINENESS, GridFilter, Process
 from pymc_gompertz.inference.pointwise import checked
 from pymc_gompertz.inference.series import Series
-from pymc_gompertz.kernels.grid_passes import LOG_WEIGHT, MASS, POINT
+from pymc_gompertz.kernels.grid_links import LOG_WEIGHT, MASS, POINT
 from pymc_gompertz.kernels.grid_paths import draw_path
 
 

@@ -81,7 +81,7 @@ class Surface:
             return -math.inf, np.zeros(self.size)
 
         by = self.grid.gradient(process)
-        by_level = by.offset.sum()
+        by_level = float(by.offset.sum())
         by_theta2 = by.theta2 + by.sigma2 * shrink
         by_r = by.r - 2 * process.r * theta2 * by.sigma2 + self._power * by_theta2 * theta2 / gap
         chain[LEVEL] *= by_level
@@ -91,16 +91,16 @@ class Surface:
             chain[DISPERSION] *= by.k / k if k else 0.0
         if len(coef):
             chain[series.first_coef :] *= series.by_coef(by) + by_level * self._uncentre
-        return (height, chain) if math.isfinite(chain.sum()) else (-math.inf, np.zeros(self.size))
+        return (height, chain) if math.isfinite(chain.dot(x)) else (-math.inf, np.zeros(self.size))
 
     def _unfold(self, x: np.ndarray) -> tuple[float, float, float, float, np.ndarray, np.ndarray]:
         """Return what the coordinates stand for, and the derivative of each."""
         derivatives = self._units.copy()
         squares = [0.0, 0.0, 0.0]
         for i in self.folded:
-            squares[i - SCALE], derivatives[i] = square(x[i], self._units[i])
+            squares[i - SCALE], derivatives[i] = square(x.item(i), self._units.item(i))
         coef = (x * self._units)[self.series.first_coef :]
-        level = self._origin + x[LEVEL] * self._units[LEVEL] + self._uncentre @ coef
+        level = self._origin + x[LEVEL] * self._units[LEVEL] + self._uncentre.dot(coef)
         return level, squares[0], squares[1], squares[2], coef, derivatives
 
     def values(self, x: np.ndarray) -> np.ndarray:

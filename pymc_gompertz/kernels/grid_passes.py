@@ -1,131 +1,35 @@
-"""The grid filter's backward and forward passes.
-
-`cells` has shape (block, row, lane): eight grid points a block, and the rows named below.
-A message is the joint density summed over every node on one side, times the node's own factor.
-"""
+"""The grid filter's backward and forward passes."""
 
 import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.elementary import largest, maximum, minimum, total
+from pymc_gompertz.kernels.elementary import largest, maximum, total
+from pymc_gompertz.kernels.grid_links import (
+    BACKWARD,
+    FACTOR,
+    FORWARD,
+    FUTURE,
+    LOG_MESSAGE,
+    LOG_WEIGHT,
+    MASS,
+    MESSAGE,
+    POINT,
+    XI,
+    XI_BEFORE,
+    XI_SQUARED,
+    arrive,
+)
 from pymc_gompertz.kernels.grid_nodes import Node, count_change
 from pymc_gompertz.kernels.grid_points import position
-from pymc_gompertz.kernels.jit import inline, inner, kernel
-from pymc_gompertz.kernels.lanes import WIDTH, Lanes, lane_numbers, load, splat, store, where
-
-FORWARD, BACKWARD = 0, 1
-# Add a direction to these two: a message's log, and the message times the quadrature weight.
-LOG_MESSAGE, MESSAGE = 0, 2
-# The point d; its log weight and log factor; the log of what comes from later nodes; its
-# posterior probability; and given it, E ξ, E ξ² − 1 and E ξ d_{t−1}, where ξ is the
-# standardised innovation (d_t − r d_{t−1}) / √v.
-POINT, LOG_WEIGHT, FACTOR, FUTURE, MASS, XI, XI_SQUARED, XI_BEFORE = range(4, 12)
-ROWS = 12
-
-# Beyond this many standard deviations a normal density underflows.
-WIDEST_BAND = 37.0
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-_HERMITE_POINTS, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
-_TAPS = 8
-# The denominators of Lagrange's polynomials on 2, 4, 6 and 8 equally spaced points.
-_LAGRANGE = np.array(
-    [
-        [(-1) ** (n - 1 - i) * math.comb(n - 1, i) / math.factorial(n - 1) for i in range(_TAPS)]
-        for n in range(2, _TAPS + 1, 2)
-    ]
+from pymc_gompertz.kernels.jit import inner, kernel
+from pymc_gompertz.kernels.lanes import (
+    WIDTH,
+    lane_numbers,
+    load,
+    splat,
+    store,
 )
-
-
-@inline
-def cell(cells: np.ndarray, row: int, i: int) -> float:
-    """Return a row's value at the i-th of all points."""
-    return cells[i >> 3, row, i & 7]
-
-
-@inner
-def _interpolate(cells: np.ndarray, source: Node, row: int, d: Lanes) -> Lanes:
-    """Interpolate a log message on its even grid, with fewer points towards the ends."""
-    first, size = WIDTH * source.first, WIDTH * (source.end - source.first)
-    places = (d - cell(cells, POINT, first)) / (source.spacing * source.step)
-    result = splat(0.0)
-    for lane in range(WIDTH):
-        place = places[lane]
-        left = int(minimum(maximum(place, 0.0), size - 2.0)) if place == place else 0
-        half = min(_TAPS // 2, min(left + 1, size - 1 - left))
-        value, product = 0.0, 1.0
-        for tap in range(2 * half):
-            i = left - half + 1 + tap
-            value *= place - i
-            value += product * _LAGRANGE[half - 1, tap] * cell(cells, row, first + i)
-            product *= place - i
-        # A polynomial would overshoot next to a point where the message has underflowed.
-        cap = maximum(cell(cells, row, first + left), cell(cells, row, first + left + 1)) + 1.0
-        result = where(lane_numbers() == lane, minimum(value, cap), result)
-    return result
-
-
-@inner
-def _search(cells: np.ndarray, source: Node, d: float) -> int:
-    """Return the number, among all points, of the node's first point at or beyond d."""
-    low, high = WIDTH * source.first, WIDTH * source.end
-    while low < high:
-        middle = (low + high) >> 1
-        if cell(cells, POINT, middle) < d:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@inner
-def arrive(
-    nodes: np.ndarray, cells: np.ndarray, t: int, direction: int, d: Lanes, band: float
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Carry the neighbour's message across the link to any ascending points d of node t.
-
-    Return its log and the three moments of ξ. Innovations beyond `band` sds are left out.
-    """
-    zero = splat(0.0)
-    if direction == BACKWARD and t == len(nodes) - 1:
-        return zero, zero, zero, zero
-    link = nodes[t + direction]
-    sd = math.sqrt(link.v)
-    if direction == FORWARD and t == 0:
-        xi = d / sd
-        return -0.5 * xi * xi - (_LOG_ROOT_2PI + math.log(sd)), xi, xi * xi - 1.0, zero
-    source = nodes[t + 2 * direction - 1]
-    # ξ = own + other × (the neighbour's d)
-    own, other = (d / sd, -link.r / sd) if direction == FORWARD else (d * (-link.r / sd), 1.0 / sd)
-    mass = first = second = cross = level = zero
-    if link.stiff:
-        for i in range(len(_HERMITE_POINTS)):
-            xi = splat(_HERMITE_POINTS[i])
-            u = (xi - own) / other
-            value = _interpolate(cells, source, LOG_MESSAGE + direction, u)
-            if i == 0:
-                level = value
-            term = _HERMITE_WEIGHTS[i] * math.exp(minimum(value - level, 300.0))
-            mass, first = mass + term, first + term * xi
-            second, cross = second + term * xi * xi, cross + term * xi * u
-        level -= math.log(abs(other))
-    else:
-        low, high = WIDTH * source.first, WIDTH * source.end
-        ends = cell(cells, POINT, low) * other, cell(cells, POINT, high - 1) * other
-        if abs(ends[1] - ends[0]) > 2 * band:
-            a, b = -own[0] / other, -own[WIDTH - 1] / other
-            low = _search(cells, source, minimum(a, b) - band / abs(other))
-            high = _search(cells, source, maximum(a, b) + band / abs(other))
-        for i in range(low, high):
-            point = cell(cells, POINT, i)
-            xi = own + other * point
-            term = cell(cells, MESSAGE + direction, i) * math.exp(-0.5 * xi * xi)
-            mass, term = mass + term, term * xi
-            first, second, cross = first + term, second + term * xi, cross + term * point
-    mass = maximum(mass, 1e-300)
-    log_mass = math.log(mass) + level - (_LOG_ROOT_2PI + math.log(sd))
-    share = 1.0 / mass
-    return log_mass, first * share, second * share - 1.0, cross * share
 
 
 @inner

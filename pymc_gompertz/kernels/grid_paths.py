@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pymc_gompertz.kernels.elementary import maximum
-from pymc_gompertz.kernels.grid_passes import FORWARD, MESSAGE, POINT, WIDEST_BAND, arrive, cell
+from pymc_gompertz.kernels.grid_links import FORWARD, MESSAGE, POINT, WIDEST_BAND, arrive, cell
 from pymc_gompertz.kernels.jit import kernel
 from pymc_gompertz.kernels.lanes import WIDTH, splat
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pymc_gompertz.kernels.elementary import maximum, minimum, total
 from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, score_and_curvature
+from pymc_gompertz.kernels.grid_links import MASS, POINT, XI, XI_BEFORE, XI_SQUARED
 from pymc_gompertz.kernels.grid_nodes import Node
-from pymc_gompertz.kernels.grid_passes import MASS, POINT, XI, XI_BEFORE, XI_SQUARED
 from pymc_gompertz.kernels.jit import inner, kernel
 from pymc_gompertz.kernels.lanes import load, splat
 

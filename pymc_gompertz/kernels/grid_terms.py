@@ -6,8 +6,7 @@ import numpy as np
 
 from pymc_gompertz.kernels.elementary import largest, maximum, minimum, total
 from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change
-from pymc_gompertz.kernels.grid_nodes import Node
-from pymc_gompertz.kernels.grid_passes import (
+from pymc_gompertz.kernels.grid_links import (
     BACKWARD,
     FORWARD,
     LOG_MESSAGE,
@@ -16,6 +15,7 @@ from pymc_gompertz.kernels.grid_passes import (
     WIDEST_BAND,
     arrive,
 )
+from pymc_gompertz.kernels.grid_nodes import Node
 from pymc_gompertz.kernels.grid_points import CLIFF, MOST_POINTS, spacing_for
 from pymc_gompertz.kernels.jit import inline, inner, kernel
 from pymc_gompertz.kernels.lanes import WIDTH, Lanes, lane_numbers, load, splat, where
