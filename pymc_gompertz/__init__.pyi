@@ -5,8 +5,6 @@ from .analysis.density_dependence import DensityDependenceResult as DensityDepen
 from .analysis.density_dependence import density_dependence_test as density_dependence_test
 from .analysis.forecast import extinction_risk as extinction_risk
 from .analysis.forecast import forecast as forecast
-from .analysis.forecast import extinction_risk as extinction_risk
-from .analysis.forecast import forecast as forecast
 from .analysis.plots.checks import plot_predictive as plot_predictive
 from .analysis.plots.checks import plot_residuals as plot_residuals
 from .analysis.plots.likelihood import plot_mcem as plot_mcem
@@ -16,8 +14,6 @@ from .analysis.plots.parameters import plot_sites as plot_sites
 from .analysis.plots.population import plot_abundance as plot_abundance
 from .analysis.plots.population import plot_growth as plot_growth
 from .analysis.plots.population import plot_risk as plot_risk
-from .analysis.forecast import extinction_risk as extinction_risk
-from .analysis.forecast import forecast as forecast
 from .analysis.predictive import check_predictions as check_predictions
 from .analysis.predictive import posterior_predictive as posterior_predictive
 from .analysis.residuals import residuals as residuals
