@@ -68,9 +68,9 @@ class Console:
         self, message: Warning | str, category: type[Warning], *_: Any, **__: Any
     ) -> None:
         """Stand in for `warnings.showwarning`."""
-        text = for_shell(str(message))
+        text = str(message)
         if text not in self.warnings:
-            print(f"warning: {text}", file=sys.stderr)
+            print(f"warning: {for_shell(text)}", file=sys.stderr)
             if issubclass(category, GompertzWarning):
                 self.warnings.append(text)
 
@@ -80,7 +80,7 @@ class Console:
 
     def print_json(self, result: dict[str, Any]) -> None:
         """Print one object, with the notes and warnings, and null for NaN and infinity."""
-        whole = {**result, "notes": self.notes, "warnings": self.warnings}
+        whole = {**result, "notes": self.notes, "warnings": [*map(for_shell, self.warnings)]}
         print(json.dumps(_plain(whole), indent=2, allow_nan=False))
 
 

@@ -125,11 +125,14 @@ class NumberFormat:
             return None
         # Beside plain counts in the hundreds, three more digits are thousands.
         plain = numbers[~doubtful & ~np.isnan(numbers)]
-        thousands = role == "count" and len(plain) > 0 and 100 <= plain.max() < 1000
+        hundreds = len(plain) > 0 and 100 <= plain.max() < 1000
+        thousands = hundreds and role == "count"
         if all(commas):
             return "." if thousands else self.likely
         if thousands and (self.semicolons or self.likely == ","):
             return ","
-        if thousands and (numbers[doubtful] % 1 == 0).all():
+        if (thousands and (numbers[doubtful] % 1 == 0).all()) or (
+            hundreds and not thousands and self.likely is None
+        ):
             return None
         return self.likely or (None if self.semicolons else ".")

@@ -89,6 +89,12 @@ def assemble(
         effort = np.where(np.isnan(records.counts), np.nan, 1.0 if effort is None else effort)
     if absent := np.count_nonzero(rows_in_cell == 0):
         notes.append(f"Times absent from the data ({absent:,}) are gaps, not zeros.")
+    spacing = np.diff(np.flatnonzero(~np.isnan(counts).all(axis=0)))
+    if len(spacing) > 3 and (every := np.gcd.reduce(spacing)) > 1:
+        notes.append(
+            f"There are counts only every {every} steps, so they say little about b for one step. "
+            "Remove the empty times to model that longer step."
+        )
     covariates = np.empty((*shape, len(records.covariates)))
     for k, (name, values) in enumerate(records.covariates.items()):
         covariates[..., k] = combine(values, mean=True)

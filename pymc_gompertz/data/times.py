@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data.cells import Place, is_blank, quote, text_of
-from pymc_gompertz.data.numerals import any_number, is_number
+from pymc_gompertz.data.numerals import any_number, is_number, to_number
 from pymc_gompertz.errors import DataError
 
 _SEASON = re.compile(r"(\d{4})( ?[/_–-] ?)(\d{4}|\d\d)")
@@ -71,7 +71,9 @@ def parse_times(cells: Sequence[Any], place: Place, date_format: str | None = No
             raise DataError(f"The time at {place(i)} is empty. Fill it in, or remove the row.")
         if not is_time(cell):
             raise _unreadable(cell, place(i))
-    numbers = np.array([any_number(cell) for cell in cells])
+    # A spreadsheet may group the digits of a year too.
+    grouped = all(isinstance(c, str) and re.fullmatch(r"1\.[89]\d\d|2\.0\d\d", c) for c in cells)
+    numbers = np.array([to_number(cell, ",") if grouped else any_number(cell) for cell in cells])
     if not np.isnan(numbers).any():
         return from_numbers(numbers)
     if 2 * np.isnan(numbers).sum() < len(numbers):

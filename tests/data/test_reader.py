@@ -60,6 +60,7 @@ SAME_SERIES = {
     "decimals": CLEAN.replace("812", "812.0").replace("2000", "2e3"),
     "thousands commas": CLEAN.replace("1234", '"1,234"').replace("2000", '"2,000"'),
     "thousands points": CLEAN.replace(",", ";").replace("1234", "1.234").replace("2000", "2.000"),
+    "grouped years": CLEAN.replace(",", ";").replace("199", "1.99"),
     "thousands spaces": CLEAN.replace("1234", "1\u00a0234"),
     "trailing separators": CLEAN.replace("\n", ",\n").replace("count,", "count"),
     "pandas index": pd.read_csv(io.StringIO(CLEAN)).to_csv(),
@@ -139,6 +140,9 @@ EFFORT = "year,count,hours\n1,3,2\n2,5,1.5\n3,,0\n4,0,0\n5,4,1\n"
         (CLEAN.replace("1991", ""), {}, "row 3, column 'year' is empty"),
         ("199O,5\n1991,4\n1992,3\n1993,4\n", {}, "'199O'"),
         ("year,adults,young\n1,2,3\n2,3,4\n3,5,1\n", {}, "could be the count: 'adults', 'young'"),
+        ("year,n,wolves\n1,2,3\n2,3,4\n3,5,1\n", {}, "could be the count: 'n', 'wolves'"),
+        ("year count area\n1 3 1.200\n2 4 900\n3 5 1.100\n", {"effort": "area"}, "ambiguous"),
+        ("1 " * 50_001, {}, "limit of 50,000 columns"),
         ("year,count,count\n1,2,3\n2,3,4\n3,5,1\n", {"count": "count"}, "Columns 2, 3"),
         ("year,month,n\n2000,11,3\n2000,12,4\n2001,1,1\n", {}, "the time: 'year', 'month'"),
         ("count\n3\n\n4\n5\n", {}, "blank or skipped line follows row 2"),
@@ -167,6 +171,13 @@ def test_effort_is_hinted_at_and_used_only_when_named():
     data = read(EFFORT.replace(",", ";").replace(".", ","), effort="hours")
     assert_array_equal(data.counts, [3, 5, NAN, NAN, 4])
     assert_array_equal(data.effort[data.observed], [2, 1.5, 1])
+
+
+def test_notes_mention_unused_columns_and_counts_at_every_other_time():
+    rows = [f"{t},{'NA' if t % 2 else t},{t // 5}" for t in range(11)]
+    notes = repr(read("\n".join(["year,count,wood", *rows])))
+    assert "Not used: 'wood'" in notes
+    assert "only every 2 steps" in notes
 
 
 def test_repeat_visits_add_up_with_their_effort():

@@ -56,13 +56,14 @@ def find_all(table: Table, names: Any, option: str, taken: Sequence[Column] = ()
     out those named as effort, times, sites or totals.
     """
     found: list[Column] = []
+    used = set(taken)
     for name in as_list(names):
         matches = []
         if "*" in str(name) and all(c.name != name for c in table.columns):
             matches = [
                 c
                 for c in table.columns
-                if c not in taken
+                if c not in used
                 and (c.name or not table.has_header)
                 and fnmatch.fnmatchcase(fold(c.name), fold(name))
                 and (c.mostly(is_number) or not c.sample)
@@ -127,7 +128,10 @@ def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
         return free
     plausible = [c for c in free if not _names_other(c.name)]
     numeric = [c for c in plausible if c.mostly(is_number)]
-    named = [c for c in plausible if _names_count(c) and (c in numeric or not numeric)]
+    named = [c for c in numeric or plausible if _names_count(c)]
+    if not any(words.mentions(c.name, words.COUNT) for c in named):
+        # A name such as n is too vague to win against another column of whole numbers.
+        named += [c for c in numeric if named and not _names_count(c) and c.mostly(_is_whole)]
     if plain := [c for c in free if words.is_one_of(c.name, frozenset(("count", "counts")))]:
         named = plain + [c for c in named if c not in plain and "count" in fold(c.name)]
     if len(named) > 1:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pymc_gompertz.data.cells import listing, quote, tidy
-from pymc_gompertz.data.limits import MAX_CELLS, MAX_FILE_BYTES
+from pymc_gompertz.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.times import is_calendar_time
 from pymc_gompertz.errors import DataError, warn
@@ -136,13 +136,13 @@ def _find_delimiter(text: str) -> str:
     )
 
     def score(delimiter: str) -> float:
-        rows = [[tidy(cell) for cell in row] for _, row in _split(head, delimiter, strict=False)]
-        values = [sum(map(is_value, row[:50])) for row in rows]
+        rows = [row for _, row in _split(head, delimiter, strict=False)]
+        values = [sum(is_value(tidy(cell)) for cell in row[:50]) for row in rows]
         widths = Counter(len(row) for row, n in zip(rows, values, strict=True) if n)
         width, n_rows = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
         if width < 2:
             return 0.0
-        filled = sum(bool(cell) for row in rows for cell in row[:50])
+        filled = sum(bool(cell.strip()) for row in rows for cell in row[:50])
         regular = sum(len(row) == width for row in rows) if delimiter != " " else n_rows
         return regular / len(rows) + sum(values) / filled
 
@@ -190,6 +190,11 @@ def _collect(numbered: Iterable[tuple[int, list[Any]]]) -> tuple[list[list[Any]]
             rows.append(row)
             numbers.append(number)
             width = max(width, len(row))
+        if width > MAX_COLUMNS:
+            raise DataError(
+                f"Row {number} is above the limit of {MAX_COLUMNS:,} columns. Save the table with "
+                "a row for each count."
+            )
         if max(seen, number, width * len(rows)) > MAX_CELLS:
             raise _too_many_cells()
     return rows, numbers

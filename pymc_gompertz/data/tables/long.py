@@ -26,7 +26,8 @@ def long_layout(table: Table, names: Names) -> Layout:
     counts = [] if "*" in str(names.count) else cols.find_all(table, names.count, "count")
 
     def free() -> list[Column]:
-        return [c for c in table.columns if c not in (*time, *site, *counts, *taken)]
+        used = {*time, *site, *counts, *taken}
+        return [c for c in table.columns if c not in used]
 
     # The time may also be a covariate, for a trend.
     if not time and (guess := cols.guess_time(table, [*free(), *cols.named_times(covariates)])):
@@ -46,6 +47,8 @@ def long_layout(table: Table, names: Names) -> Layout:
     roles = {"time": time, "count": counts, "site": site, "effort": effort}
     chosen = "; ".join(f"{role} {listing(given, 5)}" for role, given in roles.items() if given)
     notes = [f"Columns: {chosen}.", *([] if effort else cols.effort_hint(free()))]
+    if unused := [c for c in free() if c.name and len(c.values) > 1]:
+        notes[0] += f" Not used: {listing(unused, 5)}."
     if not time:
         notes.append("There is no time column, so the rows are taken as consecutive times.")
     named = {c.name or f"column {c.number}": [c] for c in covariates}

@@ -72,7 +72,7 @@ def wide_layout(table: Table, names: Names, groups: dict[str, dict[Column, str]]
     covariates = {
         str(name): per_time(name, "covariates") for name in cols.as_list(names.covariates)
     }
-    used = [*effort, *(c for group in covariates.values() for c in group)]
+    used = {*effort, *(c for group in covariates.values() for c in group)}
     free = [c for c in others if c not in used]
     site = cols.find_all(table, names.site, "site") or cols.guess_site(free) or _row_labels(free)
     remarks = np.all([c.test(lambda cell: cell == ABSENT) for c in counts], axis=0)

@@ -15,8 +15,8 @@ from pymc_gompertz.inference.batch.row import FAILED, Row, fit_row
 Outcome = tuple[int, Row]
 Arguments = Callable[[int], tuple]
 
-# Workers take a second or two to start, so less work than this is done without them.
-_WORTH_WORKERS_SECONDS = 4.0
+# Workers take a few seconds to start, so less work than this is done without them.
+_WORTH_WORKERS_SECONDS = 6.0
 _MOST_DEATHS_RUNNING = 10
 
 
