@@ -17,6 +17,7 @@ from chunks import resume
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import ess, groups_of, rhat
+from pymc_gompertz.model.priors import auto_priors
 
 
 def data_set(index):
@@ -73,7 +74,22 @@ def check_fit(index, data, options, truth):
         return "poor", True, "NaN"
     draws = [posterior[name].to_numpy() for name in ("theta1", "theta2", "b")]
     poor = any(rhat(x) > 1.02 or ess(x) < 200 for x in draws)
-    return "poor" if poor else "ok", poor, None
+    if poor or options:
+        return "poor" if poor else "ok", poor, None
+    # The exact likelihood shows whether chains that agree have all missed a better region.
+    priors = auto_priors(data.counts, data.effort)
+    visited = np.array(draws)[:, :, ::1000].reshape(3, -1).T
+    best = max(log_posterior(data, priors, *point) for point in visited)
+    missed = log_posterior(data, priors, **truth) > best + 6
+    return "ok", False, "the true parameters beat every draw" if missed else None
+
+
+def log_posterior(data, priors, theta1, theta2, b):
+    """In log θ2, atanh r, and θ1 over its rough posterior sd."""
+    spread = 0.5 * np.log(theta2 / (1 + data.n_times * -b / (2 + b)) + 1 / np.nansum(data.counts))
+    scale = priors.phi2 + (theta1 - priors.eta1) ** 2 / (2 * priors.eta2)
+    prior = -(priors.phi1 + 0.5) * np.log(theta2) - scale / theta2 + np.log(-b * (2 + b))
+    return prior + spread + pg.loglik(data, theta1=theta1, theta2=theta2, b=b)
 
 
 def run_one(method, index):

@@ -150,7 +150,7 @@ def usable_cores() -> int:
 def _sample_compiled(spec: ModelSpec, keep: Keep, scheme: str, **run: Any) -> tuple[dict, dict]:
     check_memory(keep, run["chains"], run["draws"], spec.data.n_sites, spec.data.n_times)
     states, latent, stats = run_chains(make_target(spec), scheme, keep=keep, **run)
-    named = {"latent_tries": stats[..., 0], "joint_moved": stats[..., 1]}
+    named = {"latent_tries": stats[..., 0], "joint_accept": stats[..., 1]}
     return name_states(spec, states, latent), named
 
 
