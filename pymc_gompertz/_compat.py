@@ -64,3 +64,16 @@ def rhat(draws: np.ndarray) -> float:
     from arviz_stats.base import array_stats
 
     return float(array_stats.rhat(draws))
+
+
+def gradient_method() -> str:
+    """Return the name of the method by which a PyTensor operation gives its gradient."""
+    return "L_op" if pymc_major() < 6 else "pullback"
+
+
+def begin_chain(step: Any, rng: np.random.Generator) -> None:
+    """Give a PyMC step the generator of a new chain."""
+    if pymc_major() < 6:
+        step.set_rng(rng)
+    else:
+        step.setup_chain(rng, tune=0, draws=0)

@@ -74,7 +74,9 @@ def model_of(spec: ModelSpec) -> pm.Model:
         else:
             centre, theta2, b = _site_parameters(spec, centre_name)
         paths = _covariate_paths(spec, model)
-        z = GompertzProcess("z", centre, theta2, b, dims=grid, **paths)
+        z = GompertzProcess(
+            "z", centre, theta2, b, shape=spec.data.counts.shape, dims=grid, **paths
+        )
         log_mean = z + pt.log(model["effort"])
         if isinstance(spec.priors, MultiSitePriors) and spec.year_effect:
             log_mean += _year_effect(spec.priors, model["theta2"])
@@ -141,8 +143,9 @@ def _observe(spec: ModelSpec, model: pm.Model, log_mean: TensorVariable, dims: A
     if not observed.all():
         counts, log_mean, dims = counts[observed], log_mean[np.nonzero(observed)], "observation"
         model.add_coord(dims, np.arange(counts.size))
+    observation = {"observed": counts, "shape": counts.shape, "dims": dims}
     if spec.family == "poisson":
-        PoissonCounts("counts", log_mean, observed=counts, dims=dims)
+        PoissonCounts("counts", log_mean, **observation)
     else:
         alpha = pm.Deterministic("alpha", pm.HalfNormal("extra_cv", spec.priors.extra_cv_sd) ** -2)
-        NegativeBinomialCounts("counts", log_mean, alpha, observed=counts, dims=dims)
+        NegativeBinomialCounts("counts", log_mean, alpha, **observation)

@@ -16,10 +16,16 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
+from pymc_gompertz.model.process import as_float64
+
 # Draws level off here, within a 64-bit integer.
 LARGEST_MEAN = 1e18
 # The backends' Poisson generators lose precision above this mean.
 _NORMAL_ABOVE = 1e12
+
+
+def _shape(size: Any, parameters: list[TensorVariable]) -> tuple[Any, ...]:
+    return pt.broadcast_shape(*parameters) if rv_size_is_none(size) else tuple(size)
 
 
 class CountsRV(SymbolicRandomVariable):
@@ -31,7 +37,7 @@ class CountsRV(SymbolicRandomVariable):
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         stand_ins = [variable.type() for variable in parameters]
         log_mean, *alpha = stand_ins
-        shape = pt.broadcast_shape(*stand_ins) if rv_size_is_none(size) else size
+        shape = _shape(size, stand_ins)
         state = rng
         if alpha:
             state, noise = pm.Gamma.dist(*alpha, *alpha, size=shape, rng=state).owner.outputs
@@ -42,6 +48,11 @@ class CountsRV(SymbolicRandomVariable):
         state, large = pm.Normal.dist(mean, pt.sqrt(mean), size=shape, rng=state).owner.outputs
         counts = pt.where(mean > _NORMAL_ABOVE, pt.round(large).astype("int64"), exact)
         return cls(inputs=[rng, size, *stand_ins], outputs=[state, counts])(rng, size, *parameters)
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        """Return the outputs' shapes. To work them out from the draws would slow every fit."""
+        _, size, *parameters = arguments[-2].inputs
+        return [None, _shape(size, parameters)]
 
 
 class PoissonCountsRV(CountsRV):
@@ -58,10 +69,6 @@ class NegativeBinomialCountsRV(CountsRV):
     name = "negative_binomial_counts"
     extended_signature = "[rng],[size],(),()->[rng],()"
     _print_name = ("NegativeBinomialLog", r"\operatorname{NegativeBinomialLog}")
-
-
-def _float64(x: Any) -> TensorVariable:
-    return pt.as_tensor_variable(x).astype("float64")
 
 
 def _stirling_gap(x: TensorVariable) -> TensorVariable:
@@ -93,7 +100,7 @@ class PoissonCounts(pm.distributions.Discrete):
     @classmethod
     def dist(cls, log_mean: Any, **kwargs: Any) -> TensorVariable:
         """Make counts that belong to no model."""
-        return super().dist([_float64(log_mean)], **kwargs)
+        return super().dist([as_float64(log_mean)], **kwargs)
 
     def logp(value: Any, log_mean: TensorVariable) -> TensorVariable:
         """Return the log probability of each count."""
@@ -111,7 +118,7 @@ class NegativeBinomialCounts(pm.distributions.Discrete):
     @classmethod
     def dist(cls, log_mean: Any, alpha: Any, **kwargs: Any) -> TensorVariable:
         """Make counts that belong to no model."""
-        return super().dist([_float64(log_mean), _float64(alpha)], **kwargs)
+        return super().dist([as_float64(log_mean), as_float64(alpha)], **kwargs)
 
     def logp(value: Any, log_mean: TensorVariable, alpha: TensorVariable) -> TensorVariable:
         """Return the log probability of each count, in the saddle-point form of a binomial."""

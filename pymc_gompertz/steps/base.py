@@ -19,6 +19,7 @@ from pymc_gompertz.kernels.chain import Chain
 from pymc_gompertz.kernels.target import Layer, Target
 from pymc_gompertz.model.reading.graph import Graph
 from pymc_gompertz.steps.block import Block, Progress
+from pymc_gompertz.steps.carrier import Carrier
 from pymc_gompertz.steps.point import Point
 
 
@@ -68,13 +69,18 @@ class GompertzStep(BlockedStep):
         if vars is not None:
             values = get_value_vars_from_user_vars(vars, self._model)
             self._requested = [self._model.values_to_rvs[value] for value in values]
-        self.vars = self._read_model()
+        self._blocks: list[Block] = []
+        self._read_model()
         self.set_rng(rng)
         _load_kernels()
 
     @abstractmethod
     def _make_blocks(self, graph: Graph, allowed: Sequence[Variable]) -> list[Block]:
         """Return the blocks, which claim only `allowed` variables."""
+
+    def _make_carrier(self, graph: Graph) -> Carrier | None:
+        """Return the move that follows the blocks, if there is one."""
+        return None
 
     def set_rng(self, rng: Any) -> None:
         """Begin a chain. PyMC 5 calls this."""
@@ -101,36 +107,52 @@ class GompertzStep(BlockedStep):
         point = point.copy()
         for block, progress in zip(self._blocks, self._progress, strict=True):
             stats = block.step(point, progress, self.tune)
+        if self._carrier:
+            point = self._carrier.step(point, self._progress, self.tune)
         return point, [dict(zip(self.stats_dtypes_shapes, stats, strict=False))]
 
     @property
     def _saved_progress(self) -> bytes:
-        return pickle.dumps(self._progress)
+        return pickle.dumps((self._progress, self._carrier and self._carrier.nuts.get_state()))
 
     @_saved_progress.setter
     def _saved_progress(self, saved: bytes) -> None:
-        self._progress = pickle.loads(saved)
+        self._progress, nuts = pickle.loads(saved)
+        if self._carrier and self._progress:
+            self._carrier.nuts.set_state(nuts)
 
     def _begin(self) -> None:
         self._follow_model()
         seeds = self.rng.integers(2**63, size=len(self._blocks))
         self._progress = [Progress(np.random.default_rng(seed)) for seed in seeds]
+        self._begin_carrier()
 
-    def _read_model(self) -> list[Variable]:
-        """Make the blocks, and return the value variables that they update."""
+    def _begin_carrier(self) -> None:
+        if self._carrier:
+            self._carrier.nuts.begin(np.random.default_rng(self.rng.integers(2**63)))
+
+    def _read_model(self) -> None:
+        """Make the moves. When read again, a model must give the same variables and processes."""
         model, graph = self._model, Graph(self._model)
-        self._blocks = self._make_blocks(graph, self._requested or model.free_RVs)
-        claimed = {rv for block in self._blocks for rv in block.reading.claims()}
+        blocks = self._make_blocks(graph, self._requested or model.free_RVs)
+        claimed = {rv for block in blocks for rv in block.reading.claims()}
         if left := [rv.name for rv in self._requested or () if rv not in claimed]:
             raise ModelError(
                 f"{type(self).__name__} cannot update {', '.join(map(repr, left))} exactly in "
                 "this model. Leave out vars, and the step will take all that it can."
             )
+        values = [model.rvs_to_values[rv] for rv in model.free_RVs if rv in claimed]
+        if self._blocks and (values, len(blocks)) != (self.vars, len(self._blocks)):
+            raise ModelError(
+                f"The model has changed since this {type(self).__name__} was made, and with it "
+                "the variables that the step can update. Make a new step."
+            )
+        self.vars, self._blocks = values, blocks
+        self._carrier = self._make_carrier(graph)
         self._terms = self._model_terms()
         self._data = [shared.container for shared in graph.shared]
         self._held = [data.storage[0] for data in self._data]
         self._copies = [np.array(held) for held in self._held]
-        return [model.rvs_to_values[rv] for rv in model.free_RVs if rv in claimed]
 
     def _model_terms(self) -> list[Any]:
         model = self._model
@@ -139,18 +161,15 @@ class GompertzStep(BlockedStep):
     def _follow_model(self) -> None:
         """Read the model again if it, or its data, changed. No hook announces either."""
         terms = self._model_terms()
-        self._held = [data.storage[0] for data in self._data]
+        held = [data.storage[0] for data in self._data]
         if (
             len(terms) == len(self._terms)
             and all(map(is_, terms, self._terms))
-            and all(map(np.array_equal, self._held, self._copies))
+            and all(map(np.array_equal, held, self._copies))
         ):
+            self._held = held
             return
-        layout = [block.reading.z for block in self._blocks]
+        self._read_model()
         self._progress = [Progress(progress.rng, fresh=False) for progress in self._progress]
-        if self._read_model() != self.vars or layout != [b.reading.z for b in self._blocks]:
-            self._terms, self._progress = [], []
-            raise ModelError(
-                f"The model has changed since this {type(self).__name__} was made, and with it "
-                "the variables that the step can update. Make a new step."
-            )
+        if self._progress:
+            self._begin_carrier()

@@ -27,6 +27,7 @@ class Progress:
     ahead: list[np.ndarray] = field(default_factory=list)
     stats: list[list[float]] = field(default_factory=list)
     used: int = 0
+    stand_ins: np.ndarray | None = None  # the `Carrier`'s
 
 
 class Block:
@@ -48,7 +49,7 @@ class Block:
     def step(self, point: Point, progress: Progress, tune: bool) -> list[float]:
         """Put the next draw into `point`, and return the chain's statistics."""
         watched = self._map.names_read
-        if [np.asarray(point[name]).tobytes() for name in watched] != progress.last_point:
+        if [point[name].tobytes() for name in watched] != progress.last_point:
             self._run(point, progress, tune, 1, restart=True)
         elif progress.used == len(progress.stats):
             self._run(point, progress, tune, min(4 * progress.used, self._longest), restart=False)
@@ -56,7 +57,7 @@ class Block:
         for name, draws in zip(self._map.names, progress.ahead, strict=True):
             point[name] = draws[i, ...]
         progress.used = i + 1
-        progress.last_point = [np.asarray(point[name]).tobytes() for name in watched]
+        progress.last_point = [point[name].tobytes() for name in watched]
         return progress.stats[i]
 
     @np.errstate(all="ignore")

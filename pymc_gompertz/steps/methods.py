@@ -13,6 +13,10 @@ from pymc_gompertz.model.reading.reading import Reading
 from pymc_gompertz.model.reading.recognise import find_processes, recognise
 from pymc_gompertz.steps.base import GompertzStep
 from pymc_gompertz.steps.block import Block
+from pymc_gompertz.steps.carrier import Carrier, make_carrier
+
+# Up to this size, a second sweep costs less than PyMC's own work on each draw.
+_CHEAP_CELLS = 120
 
 
 def _read_processes(
@@ -59,7 +63,7 @@ class LatentStep(GompertzStep):
     """
 
     name = "gompertz_latent"
-    stats_dtypes_shapes: ClassVar = {"latent_tries": (np.float64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"latent_tries": (np.float64, [])}
 
     def _make_blocks(self, graph: Graph, allowed: Sequence[Variable]) -> list[Block]:
         readings = _read_processes(graph, allowed, lambda z: recognise(graph, z, [z]))
@@ -154,7 +158,7 @@ class GompertzGibbs(GompertzStep):
     """
 
     name = "gompertz_gibbs"
-    stats_dtypes_shapes: ClassVar = {
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "latent_tries": (np.float64, []),
         "joint_accept": (np.float64, []),
     }
@@ -173,4 +177,9 @@ class GompertzGibbs(GompertzStep):
 
             return [Block(r, "paper", sweeps=1) for r in _read_processes(graph, allowed, read)]
         readings = _read_processes(graph, allowed, lambda z: recognise(graph, z, allowed))
-        return [Block(reading, "joint", sweeps=2) for reading in readings]
+        return [Block(r, "joint", 2 if np.prod(r.shape) <= _CHEAP_CELLS else 1) for r in readings]
+
+    def _make_carrier(self, graph: Graph) -> Carrier | None:
+        if self.scheme == "paper" or self._requested:
+            return None
+        return make_carrier(graph, [block.reading for block in self._blocks])

@@ -80,7 +80,16 @@ def test_layout_of_a_multi_site_model():
     with pg.build_model(data, pooling={"b": "shared", "theta2": "separate"}, **options):
         groups = sample(draws=5, tune=5, chains=1)
     draws = groups["posterior"]
-    by_site = ["theta1", "theta1_at_mean", "theta2", "b", "a", "sigma2", "carrying_capacity", "synchrony"]
+    by_site = [
+        "theta1",
+        "theta1_at_mean",
+        "theta2",
+        "b",
+        "a",
+        "sigma2",
+        "carrying_capacity",
+        "synchrony",
+    ]
     assert {draws[name].dims[2:] for name in by_site} == {("site",)}
     assert draws["z"].dims[2:] == groups["observed_data"]["counts"].dims == ("site", "time")
     assert {"theta1_mu", "theta1_sd", "atanh_r_mu", "year_effect", "year_atanh_r"} <= set(draws)

@@ -145,8 +145,8 @@ def _mean_within(algebra: Algebra, alpha: Pick, p: Pick) -> Pick | None:
         one, other = algebra.source(pick), algebra.source(alpha)
         if one.var is other.var and np.array_equal(one.at, other.at):
             return True
-        values = algebra.constant(one)
-        return values is not None and np.array_equal(values, algebra.constant(other))
+        mine, theirs = algebra.constant(one), algebra.constant(other)
+        return mine is not None and theirs is not None and np.array_equal(mine, theirs)
 
     if (ratio := inside(p, ps.TrueDiv)) and is_alpha(ratio[0]):
         total = inside(ratio[1], ps.Add)

@@ -112,7 +112,7 @@ def _constant_bounds(graph: Graph, lower: Any, upper: Any) -> Bounds | None:
     ends = []
     for end, default in ((lower, -math.inf), (upper, math.inf)):
         tensor = pt.as_tensor_variable(default if end is None else end)
-        values = np.unique(graph.value(tensor)) if graph.is_constant(tensor) else ()
+        values = np.unique(graph.value(tensor)) if graph.is_constant(tensor) else np.empty(0)
         if len(values) != 1:
             return None
         ends.append(float(values[0]))

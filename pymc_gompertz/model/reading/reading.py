@@ -163,8 +163,9 @@ class Reading:
         Unobserved counts are no part of a state: they are drawn here.
         """
         values, n_draws = dict(inputs), len(states.z)
-        logs = np.log([*states.sd.T, states.cv, states.year_sd])
-        for s, u in zip(self._scalars(), [*states.mu.T, *logs, states.year_atanh_r], strict=True):
+        logs = np.log(np.column_stack([states.sd, states.cv, states.year_sd]))
+        scalars = np.column_stack([states.mu, logs, states.year_atanh_r])
+        for s, u in zip(self._scalars(), scalars.T, strict=True):
             if s:
                 values[s.rv] = s.link.backward(u / s.weight)[:, None]
         start = 0
@@ -186,7 +187,7 @@ class Reading:
                 values[self.z] = values[self.z] - states.coef @ by_cell.T
         for rv, shape, log_mean, log_alpha in self.counts.unobserved:
             mean = np.broadcast_to(np.exp(log_mean.evaluate(values)), (n_draws, math.prod(shape)))
-            alpha = log_alpha and np.exp(log_alpha.evaluate(values))
+            alpha = np.exp(log_alpha.evaluate(values)) if log_alpha else None
             values[rv] = np.minimum(draw_counts(mean, alpha, rng), LARGEST_MEAN)
         return values
 
