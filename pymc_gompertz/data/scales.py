@@ -18,6 +18,11 @@ CALENDAR_STEPS = {
     "day": (0.75, 1.25),
 }
 _DAY = 86_400
+_ONE_SECOND, _ONE_DAY, _ONE_MONTH = (
+    np.timedelta64(1, "s"),
+    np.timedelta64(1, "D"),
+    np.timedelta64(1, "M"),
+)
 _MONDAY = np.datetime64("1970-01-05", "s")
 
 
@@ -123,8 +128,8 @@ def _same_day_of_month(dates: np.ndarray) -> Scale | None:
     months = dates.astype("datetime64[M]")
 
     def on_day(months: np.ndarray, day: int) -> np.ndarray:
-        last = (months + 1).astype("datetime64[D]") - 1
-        return np.minimum(months.astype("datetime64[D]") + day, last).astype("datetime64[s]")
+        last = months + _ONE_MONTH - _ONE_DAY
+        return np.minimum(months + day * _ONE_DAY, last).astype("datetime64[s]")
 
     latest = int((dates.astype("datetime64[D]") - months).astype(int).max())
     day = next((day for day in (30, latest) if (on_day(months, day) == dates).all()), None)
@@ -137,7 +142,9 @@ def _same_day_of_month(dates: np.ndarray) -> Scale | None:
     if step == 1 and spacing.min() >= 8:  # yearly surveys, of which only the month is recorded
         return None
     name = _counted(step, "month") if step % 12 else _counted(step // 12, "year")
-    return Scale(offsets // step, lambda k: on_day(first + step * k, day), (_step_note(name),))
+    return Scale(
+        offsets // step, lambda k: on_day(first + step * k * _ONE_MONTH, day), (_step_note(name),)
+    )
 
 
 def _fixed_interval(dates: np.ndarray, usual: float) -> Scale | None:
@@ -149,7 +156,7 @@ def _fixed_interval(dates: np.ndarray, usual: float) -> Scale | None:
         return None
     units = (("week", 7 * _DAY), ("day", _DAY), ("hour", 3600), ("minute", 60), ("second", 1))
     name = next(_counted(step // size, unit) for unit, size in units if step % size == 0)
-    return Scale(seconds // step, lambda k: first + step * k, (_step_note(name),))
+    return Scale(seconds // step, lambda k: first + step * k * _ONE_SECOND, (_step_note(name),))
 
 
 def _periods(dates: np.ndarray, name: str, *, inferred: bool = False) -> Scale:
@@ -158,7 +165,7 @@ def _periods(dates: np.ndarray, name: str, *, inferred: bool = False) -> Scale:
     seconds = _DAY * {"fortnight": 14, "week": 7}.get(name, 1)
     if months:
         month = dates.astype("datetime64[M]")
-        length = (month + 1).astype("datetime64[s]") - month
+        length = (month + _ONE_MONTH).astype("datetime64[s]") - month
         elapsed = (month.astype(np.int64) + (dates - month) / length) / months
     else:
         elapsed = (dates - _MONDAY).astype(np.int64) / seconds
@@ -174,7 +181,7 @@ def _periods(dates: np.ndarray, name: str, *, inferred: bool = False) -> Scale:
             return 1970 + period
         if months:
             return (period * months).astype("datetime64[M]").astype("datetime64[s]")
-        return _MONDAY + period * seconds
+        return _MONDAY + period * seconds * _ONE_SECOND
 
     note = f"Each date stands for its {name}"
     if cut:
