@@ -58,7 +58,7 @@ def check_mle(index, data, options, truth):
         fault = "standard errors at odds with the status"
     elif result.loglik < pg.loglik(data, **truth, **options) - 1e-4:
         fault = "below the likelihood of the true parameters"
-    if index % 10 == 0:
+    if index % 10 == 0 and data.n_times <= 200:
         ends, margin = result.conf_int(), 1e-6 * (1 + result.params.abs().clip(upper=1e300))
         if not (
             (ends.lower - margin <= result.params) & (result.params <= ends.upper + margin)

@@ -14,7 +14,7 @@ from pymc_gompertz.kernels.lanes import lane_array
 
 # Grids end where the density has fallen by exp(−depth), and alias by exp(−fineness).
 DEPTH, FINENESS = 24.0, 23.0
-_EDGE_PROBABILITY = 1e-9
+_EDGE_PROBABILITY, _MISMATCH = 1e-9, 1e-9
 _MOST_BLOCKS = 8_000_000
 
 
@@ -62,22 +62,30 @@ class GridFilter:
         """Find the most likely path, and say whether that worked."""
         return centre_nodes(self.nodes, *process)
 
-    def integrate(self, depth: float, fineness: float, one_sided: bool) -> tuple[float, float]:
-        """Return the log-likelihood on one set of grids, and the probability at their ends."""
+    def integrate(self, depth: float, fineness: float, one_sided: bool) -> tuple[float, ...]:
+        """Return what `run_passes` does, on one set of grids; NaN if they would be too large."""
         blocks = plan_grids(self.nodes, depth, fineness, one_sided)
         if not 0 < blocks <= _MOST_BLOCKS:
-            return math.nan, math.nan
+            return math.nan, math.nan, math.nan
         if blocks > len(self.cells):
             self.cells = lane_array(blocks + blocks // 4, ROWS)
         return run_passes(self.nodes, self.cells, depth, one_sided)
 
     def loglik(self, process: Process, fineness: float = FINENESS) -> float:
-        """Return the log-likelihood, or NaN if no grid of bounded size will serve."""
-        if self.centre(process):
-            for widening in (1, 2, 4, 12):
-                value, edge = self.integrate(DEPTH * widening, fineness, False)
-                if not edge > _EDGE_PROBABILITY:
-                    return value if edge >= 0 and math.isfinite(value) else math.nan
+        """Return the log-likelihood, or NaN if no grid of bounded size passes its checks."""
+        if not self.centre(process):
+            return math.nan
+        depth = DEPTH
+        for _ in range(5):
+            value, edge, mismatch = self.integrate(depth, fineness, False)
+            if not math.isfinite(value):
+                break
+            if not edge < _EDGE_PROBABILITY:
+                depth *= 2
+            elif not mismatch < _MISMATCH * (100 + len(self.nodes)):
+                fineness *= 3
+            else:
+                return value
         return math.nan
 
     def gradient(self, process: Process) -> Process:

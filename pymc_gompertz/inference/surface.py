@@ -148,14 +148,16 @@ class Surface:
         return residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)
 
     def starts(self, persistences: tuple[float, ...]) -> Iterator[np.ndarray]:
-        """Yield a starting point for each r; two if the family too can explain the scatter."""
+        """Yield a start for each r, and one more if the family too can explain the scatter."""
         series = self.series
-        for r in persistences:
+        shares = [0.2 if series.overdispersed else 1.0] * len(persistences)
+        pairs = [(persistences[0], 0.9)] * series.overdispersed
+        for r, share in pairs + list(zip(persistences, shares, strict=True)):
             has_memory = series.design.on_growth and self.size > series.first_coef
             solution, residuals = regress(series, r) if has_memory else self._fit
             variance = max(np.mean(residuals**2) - self.noise, 0.3 * self.noise)
             theta1 = solution[0] - series.level_centre @ solution[1:]
-            for share in (0.9, 0.2) if series.overdispersed else (1.0,):
-                alpha = [1 / ((1 - share) * variance)] if series.overdispersed else []
-                values = [theta1, share * variance, r - 1, *alpha, *solution[1:]]
-                yield self.coordinates(np.array(values))
+            alpha = [1 / ((1 - share) * variance)] if series.overdispersed else []
+            yield self.coordinates(
+                np.array([theta1, share * variance, r - 1, *alpha, *solution[1:]])
+            )

@@ -83,18 +83,20 @@ def _cross_stiff(cells: np.ndarray, source: Node, row: int, own: Lanes, other: f
     start, size = WIDTH * source.first, WIDTH * (source.end - source.first)
     spacing = source.spacing * source.step
     place = (-own / other - cell(cells, POINT, start)) / spacing
-    inside = where(place > 0.0, minimum(place, size - 1.5), 0.0)
-    left = (inside - 0.5 + _ROUNDER) - _ROUNDER
-    room = minimum(left, size - 2.0 - left)
-    below = _differences(cells, row, start + left, room)
-    above = _differences(cells, row, start + left + 1.0, room)
+    nearest = (where(place > 1.0, minimum(place, size - 2.0), 1.0) + _ROUNDER) - _ROUNDER
+    room = where((place > 0.0) & (place < size - 1.0), minimum(nearest, size - 1.0 - nearest), 0.0)
+    below = _differences(cells, row, start + nearest - 1.0, room - 1.0)
+    middle = _differences(cells, row, start + nearest, room)
+    above = _differences(cells, row, start + nearest + 1.0, room - 1.0)
     # A polynomial would overshoot next to a point where the message has underflowed.
-    level = maximum(below[0], above[0])
+    level = maximum(maximum(below[0], above[0]), middle[0])
     mass = first = second = cross = splat(0.0)
     for i in range(len(_HERMITE_POINTS)):
         xi = _HERMITE_POINTS[i]
-        p = place - left + xi / (other * spacing)
-        value = _everett(1.0 - p, below) + _everett(p, above)
+        p = place - nearest + xi / (other * spacing)
+        # Each point must use the interval that it lies in, or a long chain grows ripples.
+        side = where(p < 0.0, _everett(-p, below), _everett(p, above))
+        value = _everett(1.0 - abs(p), middle) + side
         term = _HERMITE_WEIGHTS[i] * math.exp(minimum(value - level, 5.0))
         mass, first = mass + term, first + term * xi
         second, cross = second + term * (xi * xi), cross + term * (xi / other) * (xi - own)

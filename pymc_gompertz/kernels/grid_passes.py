@@ -70,9 +70,13 @@ def _send(nodes: np.ndarray, cells: np.ndarray, t: int, direction: int, band: fl
 @kernel
 def run_passes(
     nodes: np.ndarray, cells: np.ndarray, depth: float, one_sided: bool
-) -> tuple[float, float]:
-    """Return the log-likelihood, and the largest posterior probability at any grid's end."""
-    n = len(nodes)
+) -> tuple[float, float, float]:
+    """Return the log-likelihood and two signs of its error.
+
+    They are the largest posterior probability at any grid's end, and the difference between
+    what the two passes make of the log-likelihood.
+    """
+    n, mismatch = len(nodes), 0.0
     for node in nodes:
         _lay_points(node, cells)
     for direction in range(BACKWARD, FORWARD - 1, -1):
@@ -83,6 +87,8 @@ def run_passes(
                 link = nodes[min(t + direction, n - 1)]
                 band += 1.0 + abs(link.pull) * math.sqrt(link.v)
             _send(nodes, cells, t, direction, band)
+            if t > 0:
+                mismatch += nodes[t].scale * (1 - 2 * direction)
 
     loglik = edge = 0.0
     for node in nodes:
@@ -96,4 +102,5 @@ def run_passes(
             store(cells, (block, MASS), load(cells, (block, MASS)) * (1.0 / node.total))
         edge = maximum(cells[node.first, MASS, 0] + cells[node.end - 1, MASS, WIDTH - 1], edge)
         loglik += node.constant + node.scale
-    return loglik + math.log(nodes[n - 1].total), edge
+    mismatch += math.log(nodes[n - 1].total / nodes[0].total)
+    return loglik + math.log(nodes[n - 1].total), edge, abs(mismatch)

@@ -64,6 +64,14 @@ def test_long_runs_of_zeros_with_a_wide_prior(theta2, b):
     assert pg.loglik(counts, theta1=-5, theta2=theta2, b=b) == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize(("b", "alpha"), [(-1e-4, None), (-1.9999, None), (-4e-4, 0.5)])
+def test_a_long_sparse_series_with_almost_no_process_noise(b, alpha):
+    counts = np.random.default_rng(0).poisson(0.03, 400).astype(float)
+    expected = dense_terms(counts, -3.3, 1.2, b, alpha, points=1400, half_width=7.5).sum()
+    parameters = {"theta1": -3.3, "theta2": 1.2, "b": b, **family_of(alpha)}
+    assert pg.loglik(counts, **parameters) == pytest.approx(expected, abs=1e-6)
+
+
 def test_huge_counts_reach_the_gaussian_limit():
     parameters = {"theta1": 27.6, "theta2": 0.3, "b": -0.4}
     data = pg.simulate(30, **parameters, random_seed=1)
