@@ -16,6 +16,7 @@ from .analysis.plots.population import plot_growth as plot_growth
 from .analysis.plots.population import plot_risk as plot_risk
 from .analysis.predictive import check_predictions as check_predictions
 from .analysis.predictive import posterior_predictive as posterior_predictive
+from .analysis.report.page import render_report as render_report
 from .analysis.residuals import residuals as residuals
 from .analysis.summary import summary as summary
 from .data.counts import CountData as CountData

@@ -6,6 +6,7 @@ so hard that their weights have no finite variance.
 """
 
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -61,14 +62,14 @@ def with_log_likelihood(
                 terms[start : start + batch, columns] = block[:, times[columns]]
                 advance(len(block))
 
-    coords = {dim: posterior[dim].values for dim in ("chain", "draw")}
+    coords: dict[str, Any] = {dim: posterior[dim].values for dim in ("chain", "draw")}
     coords |= {"observation": np.arange(len(times)), "time": ("observation", data.time[times])}
     if data.site is not None:
         coords["site"] = ("observation", data.site[sites])
-    terms = terms.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    by_chain = terms.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
     groups = {
         name: group.sel(draw=coords["draw"]) if name == "sample_stats" else group
         for name, group in groups_of(idata).items()
     }
-    pointwise = xr.Dataset({"counts": (("chain", "draw", "observation"), terms)}, coords)
+    pointwise = xr.Dataset({"counts": (("chain", "draw", "observation"), by_chain)}, coords)
     return make_draws(groups | {"posterior": posterior, "log_likelihood": pointwise})

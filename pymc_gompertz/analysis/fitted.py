@@ -68,6 +68,11 @@ class Fitted:
         return np.broadcast_to(0.0, (self.n_draws, self.data.n_times))
 
     @property
+    def last_z(self) -> np.ndarray:
+        """Log abundance at the last time, (draw, site), which every fit keeps."""
+        return self.by_site("z_last" if "z_last" in self.posterior else "z", time=-1)
+
+    @property
     def covariates(self) -> np.ndarray:
         """The centred covariates, (site, time, covariate)."""
         return self.spec.design.values.reshape(*self.counts.shape, len(self.data.covariate_names))
@@ -167,7 +172,8 @@ def read_fit(idata: Draws) -> Fitted:
                 f"The posterior's {dim} labels are not those of the data. Pass the whole fit, "
                 "and select from the result."
             )
-    return Fitted(spec, posterior)
+    # A saved fit opens lazily, and picking draws out of a file is slow.
+    return Fitted(spec, posterior.load())
 
 
 def abundance_of(log_abundance: np.ndarray) -> np.ndarray:

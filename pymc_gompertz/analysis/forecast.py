@@ -145,7 +145,7 @@ def run_forward(
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Yield blocks of future times, with z (draw, site, time) and the year effect (draw, time)."""
     horizon = centred.shape[1]
-    last = _last_z(fitted) - fitted.effects(fitted.covariates[:, -1])[1]
+    last = fitted.last_z - fitted.effects(fitted.covariates[:, -1])[1]
     year = fitted.year[:, -1:]
     length = max(1, _NUMBERS_PER_BLOCK // last.size)
     with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
@@ -177,10 +177,6 @@ def check_room(shape: tuple[int, int, int], arrays: int) -> None:
             f"{needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB of memory is free. Ask for "
             "fewer of each chain's draws, such as draws=100."
         )
-
-
-def _last_z(fitted: Fitted) -> np.ndarray:
-    return fitted.by_site("z_last" if "z_last" in fitted.posterior else "z", time=-1)
 
 
 def _log_threshold(fitted: Fitted, threshold: Any, times: pd.Index) -> np.ndarray:

@@ -19,10 +19,10 @@ from pymc_gompertz.data.simulate import draw_paths
 _REPLICATES = 1000
 FEATURES = {
     "zeros": "share of counts that are zero",
-    "spread": "sd of log counts within a site",
+    "spread": "standard deviation of log counts over time",
     "largest rise": "largest rise in log count in one step",
     "largest fall": "largest fall in log count in one step",
-    "turning points": "share of steps that reverse the step before; few mean cycles",
+    "turning points": "share of steps that reverse the step before",
 }
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz.analysis import forecast as module
+from tests.support.calibration import forecast_covers
 from tests.support.fits import fixed_fit, quick_fit
 from tests.support.monte_carlo import LIMIT
 
@@ -117,18 +118,9 @@ def test_risk_is_the_normal_tail_then_the_orthant_probability(draws, monkeypatch
 
 
 def test_intervals_cover_under_the_prior():
-    rng, n = np.random.default_rng(7), 400
-    priors = pg.Priors(phi1=4, phi2=1, eta1=2.5, eta2=1)
-    covered = np.zeros(5)
-    for seed in range(n):
-        theta2, r = 1 / rng.gamma(4), rng.uniform(-1, 1)
-        lags = np.abs(np.arange(13) - np.arange(13)[:, None])
-        z = rng.multivariate_normal(np.full(13, 2.5), theta2 * (1 + r**lags))
-        idata = quick_fit(rng.poisson(np.exp(z[:8])), priors=priors, chains=1, random_seed=seed)
-        abundance = flat(pg.forecast(idata, 5, random_seed=rng)["abundance"])
-        low, high = np.quantile(abundance, [0.05, 0.95], axis=0, method="weibull")
-        covered += (low < np.exp(z[8:])) & (np.exp(z[8:]) < high)
-    assert np.abs(covered / n - 0.9).max() < 3 * np.sqrt(0.09 / n), covered / n
+    n = 400
+    coverage = np.mean([forecast_covers(seed, 8, 5) for seed in range(n)], axis=0)
+    assert np.abs(coverage - 0.9).max() < 3 * np.sqrt(0.09 / n), coverage
 
 
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial"])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.transforms import offset_copy
 
 from pymc_gompertz.errors import DataError
 
@@ -16,7 +17,7 @@ BLUE, ORANGE, INK, GREY = "#0072b2", "#d55e00", "#222222", "#8a8a8a"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SYMBOLS = {
     "theta1": "θ1, mean log abundance",
-    "theta2": "θ2, variance of log abundance",
+    "theta2": "θ2, variance on the log scale",
     "b": "b, density dependence",
     "alpha": "α, precision of the counts",
     "carrying_capacity": "Carrying capacity",
@@ -54,16 +55,15 @@ def title(ax: Axes, label: Any) -> None:
 
 def name_parameter(ax: Axes, name: str, axis: str = "x") -> None:
     """Label an axis with a parameter, which may be a user's covariate."""
-    label = shorten(_SYMBOLS.get(name, name), characters(ax))
+    label = _SYMBOLS.get(name) or shorten(name, characters(ax))
     (ax.set_xlabel if axis == "x" else ax.set_ylabel)(label, **PLAIN)
 
 
 def legend(ax: Axes) -> None:
     """Add a legend under the axes, where it can hide no data."""
-    from matplotlib.transforms import offset_copy
-
     handles, labels = ax.get_legend_handles_labels()
-    below = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-32, units="points")
+    drop = 32 + 12 * ax.get_xlabel().count("\n")
+    below = offset_copy(ax.transAxes, ax.figure.figure, y=-drop, units="points")
     fit = max(1, int(1.25 * characters(ax)) // (max(map(len, labels)) + 6))
     ax.legend(
         handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below,
@@ -82,6 +82,8 @@ def log_scale(ax: Axes, axis: str) -> None:
         line.set_major_locator(ticker.MaxNLocator(5))
     elif decades < 2.5:
         line.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    else:
+        line.set_major_locator(ticker.LogLocator(numticks=5 if axis == "x" else 8))
     line.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,.6g}".replace("e+", "e")))
     line.set_minor_locator(ticker.NullLocator())
 

@@ -55,7 +55,7 @@ def plot_residuals(
 
 def draw_residuals(ax: Axes, kind: str, times: pd.Index, values: np.ndarray) -> None:
     """Draw one kind of picture of (site, time) residuals."""
-    seen = ~np.isnan(values)
+    ax, seen = canvas.axes(ax), ~np.isnan(values)
     n = int(seen.sum())
     dots: dict[str, Any] = {"color": BLUE, "markersize": 4 if n < 100 else 2.5}
     if kind == "time":
@@ -117,7 +117,7 @@ def plot_predictive(
     if np.isnan(values[0]):
         raise ValueError(f"These counts have too many gaps to measure {feature!r}.")
     ax, distinct = canvas.axes(ax, (5.0, 3.6)), np.unique(values[1:].round(9))
-    bins: Any = np.linspace(*np.quantile(values[1:], [0, 0.995]), 31)
+    bins: Any = np.linspace(distinct[0], np.quantile(values[1:], 0.995), 31)
     if len(distinct) < 60:
         step = np.diff(distinct).min() if len(distinct) > 1 else 0.02
         step = max(step, np.ptp(distinct) / 100)
@@ -125,7 +125,7 @@ def plot_predictive(
     ax.hist(values[1:], bins, color=BLUE, alpha=0.5, label="Replicate surveys")
     ax.axvline(values[0], color=ORANGE, linewidth=2, label="The counts")
     ax.set_yticks([])
-    meaning = FEATURES[feature].partition(";")[0]
+    meaning = FEATURES[feature]
     ax.set_xlabel(meaning[0].upper() + meaning[1:])
     canvas.legend(ax)
     return ax

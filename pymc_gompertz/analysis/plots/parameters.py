@@ -118,11 +118,16 @@ def plot_sites(
     ax.plot(median, rows, "o", color=INK, markersize=4 if named else 1)
     ax.set_ylim(0.3, len(sites) + 0.7)
     if named:
-        labels = [canvas.shorten(site, 32, lines=1) for site in sites[order]]
+        labels = [
+            canvas.shorten(site, min(40, canvas.characters(ax) * 2 // 3), 1)
+            for site in sites[order]
+        ]
         ax.set_yticks(rows, labels, fontsize="small", **canvas.PLAIN)
     ax.set_ylabel("Site" if named else "Sites, in order")
     if parameter in _ON_LOG_AXIS:
         canvas.log_scale(ax, "x")
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.grid(axis="x", color=GREY, alpha=0.2)
     canvas.name_parameter(ax, parameter)
     return ax

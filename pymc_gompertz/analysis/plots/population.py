@@ -41,7 +41,7 @@ def plot_abundance(
         The probability of the bands. They are for abundance, so counts scatter beyond them.
     log : bool, optional
         Whether the axis is logarithmic, with zeros marked along its foot. By default it is if
-        abundance ranges over a factor of 100.
+        abundance ranges over a factor of 100, or the forecast's fan would dwarf counts above zero.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -53,7 +53,9 @@ def plot_abundance(
     overall = site is None and data.site is not None
     rows = range(data.n_sites) if overall else [canvas.site_position(ax, data.site, site)]
     fitted = for_paths(fitted, len(rows))
-    past = sum(abundance_of(site_z(fitted, row) + fitted.year) for row in rows) / len(rows)
+    past = np.zeros(fitted.year.shape)
+    for row in rows:
+        past += abundance_of(site_z(fitted, row) + fitted.year) / len(rows)
     low, median, high = canvas.interval(past, prob)
     times, future = data.time, None
     if forecast is not None:
@@ -63,12 +65,14 @@ def plot_abundance(
     x, ahead = x[: data.n_times], x[data.n_times - 1 :]
 
     rate = np.full(len(x), np.nan) if overall else (fitted.counts / fitted.effort)[rows[0]]
-    log = bool(median.max() > 100 * median.min()) if log is None else log
+    top = max(np.fmax.reduce(rate, initial=0), min(high.max(), 3 * median.max()))
+    if log is None:
+        wide_fan = future is not None and canvas.interval(future, prob).max() > 3 * top
+        log = bool(median.max() > 100 * median.min() or (wide_fan and not (rate == 0).any()))
     _plot_counts(ax, x, rate, log)
     band = ax.fill_between(x, low, high, color=BLUE, alpha=0.22, linewidth=0)
     band.set_label(f"{canvas.percent(prob)} interval")
     ax.plot(x, median, color=BLUE, linewidth=1.5 if len(x) < 200 else 0.8, label="Abundance")
-    top = max(np.fmax.reduce(rate, initial=0), min(high.max(), 3 * median.max()))
     if future is not None:
         fan = np.column_stack([[low[-1], median[-1], high[-1]], canvas.interval(future, prob)])
         core = np.column_stack([canvas.interval(past[:, -1], 0.5), canvas.interval(future, 0.5)])
@@ -76,7 +80,7 @@ def plot_abundance(
             ax.fill_between(ahead, lower, upper, color=ORANGE, alpha=0.2, linewidth=0)
         ax.plot(ahead, fan[1], color=ORANGE, label="Forecast")
         # The fan's upper edge can be so high as to flatten everything else.
-        top = max(top, core[2].max(), min(fan[2].max(), 2 * top))
+        top = max(top, core[2].max(), min(fan[2].max(), 3 * top))
     _shade_gaps(ax, x, np.isnan(fitted.counts[list(rows)]).all(axis=0))
 
     ax.margins(x=0.015)
@@ -154,22 +158,21 @@ def plot_growth(
     fitted, ax = for_paths(read_fit(idata)), canvas.axes(ax, (5.5, 4.2))
     row = canvas.site_position(ax, fitted.data.site, site)
     growth, level = fitted.effects(fitted.covariates[row])
+    # The counts cannot tell the year effect's mean from the sites' levels, so leave it in.
+    shared = fitted.year.mean(axis=1, keepdims=True)
     counts = np.where(fitted.counts[row] > 0, fitted.counts[row], np.nan)
-    raw = np.log(counts / fitted.effort[row]) - np.median(level + fitted.year, axis=0)
-    z = np.median(site_z(fitted, row) - level, axis=0)
+    raw = np.log(counts / fitted.effort[row]) - np.median(level + fitted.year - shared, axis=0)
+    z = np.median(site_z(fitted, row) + shared - level, axis=0)
     pushed = np.median(growth, axis=0)[1:]
-    for logs, label, style in (
-        (raw, "From the counts", {"color": GREY, "markerfacecolor": "none"}),
-        (z, "Estimated", {"color": INK}),
-    ):
+    for logs, label, edge, face in ((raw, "Counts", GREY, "none"), (z, "Estimated", INK, INK)):
         points = abundance_of(logs[:-1]), np.diff(logs) - pushed
-        ax.plot(*points, "o", markersize=4, label=label, **style)
+        ax.plot(*points, "o", markersize=4, label=label, color=edge, markerfacecolor=face)
 
     theta1, _, b = (x[:, row, None] for x in fitted.parameters)
     line = np.linspace(np.nanmin([raw, z]) - 0.02, np.nanmax([raw, z]) + 0.02, 40)
-    low, median, high = canvas.interval(b * (line - theta1), prob)
+    low, median, high = canvas.interval(b * (line - theta1 - shared), prob)
     ax.fill_between(abundance_of(line), low, high, color=BLUE, alpha=0.22, linewidth=0)
-    ax.plot(abundance_of(line), median, color=BLUE, label=f"Fit, {canvas.percent(prob)} band")
+    ax.plot(abundance_of(line), median, color=BLUE, label=f"Fit ({canvas.percent(prob)})")
     ax.axhline(0, color=GREY, linewidth=0.8, zorder=0)
     canvas.log_scale(ax, "x")
     ax.set_xlabel("Abundance" + (" per unit of effort" if fitted.data.has_effort else ""))

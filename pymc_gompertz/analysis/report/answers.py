@@ -1,5 +1,7 @@
 """What the report computes, at a cost that stays bounded however large the fit."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,19 +10,25 @@ import pandas as pd
 import xarray as xr
 
 from pymc_gompertz.analysis.checks import check_residuals
+from pymc_gompertz.analysis.density_dependence import (
+    DensityDependenceResult,
+    density_dependence_test,
+)
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
-from pymc_gompertz.analysis.paths import for_paths, site_z
 from pymc_gompertz.analysis.predictive import check_predictions
+from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
 
 HORIZON = 10
 _CELLS_CHECKED, _SITES_CHECKED, _TIMES_CHECKED = 4000, 250, 1000
-_SITES_FORECAST = 200_000
+_PATHS = 200_000
+# The bootstrap's cost grows with the counts, and faster with the parameters.
+_REPLICATES, _COUNTS_TESTED = 199, 120
 
 
 @dataclass(frozen=True)
 class Answers:
-    """A forecast, the checks of the part `checked` and, for one series, the risk of a new low."""
+    """A forecast, the checks of the part `checked` and, for one series, risk and regulation."""
 
     fitted: Fitted
     future: xr.Dataset
@@ -30,6 +38,7 @@ class Answers:
     present: np.ndarray | None = None
     threshold: float = np.nan
     risk: pd.DataFrame | None = None
+    test: DensityDependenceResult | None = None
 
 
 def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
@@ -37,7 +46,7 @@ def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
     data = fitted.data
     covariates = "mean" if data.covariate_names else None
     ahead: dict[str, Any] = {"covariates": covariates, "random_seed": rng, "progressbar": False}
-    some = fitted.about(max(100, _SITES_FORECAST // data.n_sites))
+    some = fitted.about(max(100, _PATHS // data.n_sites))
     future = forecast(some, HORIZON, effort=1.0, **ahead)
 
     n_times = min(data.n_times, _TIMES_CHECKED)
@@ -53,10 +62,30 @@ def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
     if data.site is not None:
         return Answers(fitted, future, checked, *checks)
 
-    z = site_z(for_paths(fitted), 0)
-    threshold = float(f"{abundance_of(np.median(z, axis=0).min()) / 2:.2g}")
+    present = abundance_of(fitted.last_z[:, 0])
+    threshold = float(f"{np.median(present) / 2:.2g}")
     risk = extinction_risk(fitted, threshold, HORIZON, **ahead)
-    return Answers(fitted, future, checked, *checks, abundance_of(z[:, -1]), threshold, risk)
+    return Answers(fitted, future, checked, *checks, present, threshold, risk, _test(fitted, rng))
+
+
+def _test(fitted: Fitted, rng: np.random.Generator) -> DensityDependenceResult | None:
+    """Test density dependence, if that can be done and is quick."""
+    spec = fitted.spec
+    extra = len(spec.data.covariate_names) + 2 * (fitted.alpha is not None)
+    if spec.data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
+        return None
+    with suppress(DataError, ModelError), warnings.catch_warnings():
+        # The page gives the warning of a trend itself.
+        warnings.simplefilter("ignore", GompertzWarning)
+        return density_dependence_test(
+            spec.data,
+            family=spec.family,
+            covariates_on="growth" if spec.design.on_growth else "level",
+            replicates=_REPLICATES,
+            random_seed=rng,
+            progressbar=False,
+        )
+    return None
 
 
 def spaced(items: np.ndarray, most: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from pymc_gompertz.analysis.residuals import site_residuals
 _WIDTH, _DPI = 9.0, 150
 _SITES_DRAWN = 6
 # Beyond this the mean over sites takes too long, if z must be drawn again or if it was kept.
-_CELLS_REDRAWN, _CELLS_KEPT = 3000, 200_000
+_CELLS_REDRAWN, _CELLS_KEPT = 1000, 200_000
 
 
 class Picture(NamedTuple):
@@ -57,8 +57,8 @@ def population_pictures(answers: Answers) -> list[Picture]:
         *pictures,
         _picture(
             f"{which}, from the most abundant to the least.",
-            3.0 * -(-len(shown) // 2),
-            [partial(abundance, site=site) for site in shown],
+            0.4 + 2.4 * -(-len(shown) // 2),
+            [partial(abundance, site=site, log=False) for site in shown],
             columns=2,
         ),
         _picture(
@@ -105,8 +105,21 @@ def _picture(caption: str, height: float, plots: list[Any], columns: int | None 
         # The tables show in full any name that the font cannot.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure((_WIDTH, height), layout="constrained")
-        grid = figure.add_gridspec(-(-len(plots) // columns), columns)
+        grid = figure.add_gridspec(-(-len(plots) // columns), columns, wspace=0.05, hspace=0.06)
         for place, plot in enumerate(plots):
             plot(ax=figure.add_subplot(grid[place]))
+        if len(plots) > columns:
+            _share_legend(figure)
         figure.savefig(file, format="png", dpi=_DPI, metadata={"Software": None})
     return Picture(f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}", caption)
+
+
+def _share_legend(figure: Figure) -> None:
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        ax.legend_ = None
+    figure.legend(
+        entries.values(), list(entries), loc="outside lower center", ncols=6, frameon=False
+    )

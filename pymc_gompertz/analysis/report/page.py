@@ -52,7 +52,8 @@ def render_report(
     data, answers = fitted.data, work_out(fitted, rng)
     has_parameters = data.site is None or set(fitted.spec.pooling.values()) != {"separate"}
     table = summary(idata, sites=False) if has_parameters else None
-    problems = [prior_problem(fitted.spec, fitted.posterior), _trend(data)]
+    arrays = {str(name): variable.values for name, variable in fitted.posterior.items()}
+    problems = [prior_problem(fitted.spec, arrays), _trend(data)]
     given = _lines(warnings)
     if table is not None and not any("may not have converged" in text for text in given):
         problems.append(convergence_problem(table))

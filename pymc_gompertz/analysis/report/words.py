@@ -11,8 +11,8 @@ from pymc_gompertz.analysis.report.answers import Answers
 from pymc_gompertz.analysis.trend import return_time
 
 _NO_TEST = (
-    "This is no test of density dependence: the prior keeps b below 0, so its interval always "
-    "excludes 0. For a test, run density_dependence_test"
+    "The interval for b is no test of density dependence: the prior keeps b below 0, so it always "
+    "excludes 0."
 )
 
 
@@ -48,18 +48,18 @@ def _of_series(answers: Answers) -> Iterator[tuple[str, str]]:
         "How large is the population?",
         f"Abundance in {now} was {estimate(answers.present, unit)}. In the long run it "
         f"fluctuates around {estimate(abundance_of(theta1), unit)}{at_mean}, and stays within a "
-        f"factor of about {number(abundance_of(1.96 * np.sqrt(np.median(theta2))))} of that 95% "
+        f"factor of about {number(np.median(abundance_of(1.96 * np.sqrt(theta2))))} of that 95% "
         "of the time.",
     )
-    yield "Is it regulated?", f"{_regulation(b)} {_NO_TEST} on the counts."
+    yield "Is it regulated?", f"{_tested(answers)} {_regulation(b)} {_NO_TEST}"
     chance = answers.risk["probability"].iloc[-1]
     risk = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
     last = answers.future["abundance"].values[..., -1]
     yield (
         "Where is it going?",
         f"If the same dynamics hold{at_mean}, abundance in {end} will be {estimate(last, unit)}. "
-        f"The chance that it falls below {number(answers.threshold)}, half its lowest level so "
-        f"far, at some time by then is {risk}.",
+        f"The chance that it falls below {number(answers.threshold)}, half its latest level, "
+        f"at some time by then is {risk}.",
     )
 
 
@@ -80,8 +80,8 @@ def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
         f"{estimate(abundance_of(np.median(theta1, axis=1)), unit)}{at_mean}."
         + (spread if levels.min() < levels.max() else ""),
     )
-    regulation = _regulation(np.median(b, axis=1))
-    yield "Are they regulated?", f"For the median site: {regulation} {_NO_TEST} on a site's counts."
+    regulation = f"{_regulation(np.median(b, axis=1), ' at the median site')} {_NO_TEST}"
+    yield "Are they regulated?", f"{regulation} density_dependence_test tests each site."
     last = answers.future["abundance"].values[..., -1].mean(axis=-1)
     yield (
         "Where are they going?",
@@ -97,12 +97,24 @@ def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
         )
 
 
-def _regulation(b: np.ndarray) -> str:
+def _tested(answers: Answers) -> str:
+    if (test := answers.test) is None:
+        return "That was not tested here: run density_dependence_test on the counts."
+    figures = f"p = {test.p_value:.2g}, from {len(test.null_statistics)} simulated random walks"
+    if test.p_value <= 0.05:
+        return f"Probably: a random walk would seldom give such counts ({figures})."
+    return (
+        f"The counts do not show it: a random walk could have given them ({figures}). Short "
+        "series seldom reveal regulation, even where it exists."
+    )
+
+
+def _regulation(b: np.ndarray, where: str = "") -> str:
     overshoot = " It probably overshoots on the way back." if np.mean(b < -1) > 0.9 else ""
     return (
-        f"The strength of density dependence, b, is {estimate(b)}, where 0 is none and −1 is full "
-        f"return in one step. The return time, in which a disturbance fades to 37% of its size, "
-        f"is {estimate(return_time(b), ' time steps')}.{overshoot}"
+        f"The strength of density dependence, b, is {estimate(b)}{where}: 0 is none, and −1 "
+        "is full return in one step. The return time, in which a disturbance fades to 37% of its "
+        f"size, is {estimate(return_time(b), ' time steps')}.{overshoot}"
     )
 
 
