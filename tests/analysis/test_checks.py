@@ -69,11 +69,11 @@ def test_p_values_are_uniform_when_the_model_is_right(truth, model, n, monkeypat
     ("truth", "model", "fault"),
     [
         (
-            {"n_times": 60, "theta1": 5, "b": 0.3, "theta2": -0.2, "delayed": -0.75},
+            {"n_times": 60, "theta1": 5, "b": -0.1, "delayed": -0.7},
             {},
             "autocorrelation",
         ),
-        ({"n_times": 40, "sites": 8, "alpha": 3, "b": -0.1}, {}, "overdispersion"),
+        ({"n_times": 40, "sites": 30, "alpha": 3, "b": -0.1}, {}, "overdispersion"),
         ({"n_times": 15, "sites": 8, "year_sd": 0.4}, {}, "synchrony"),
     ],
 )

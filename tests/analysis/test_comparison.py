@@ -53,13 +53,13 @@ def test_loo_agrees_with_refitting_without_each_count():
 
 def test_compare_prefers_the_true_model_and_the_result_can_be_saved(tmp_path):
     data = survey(np.random.default_rng(1), 30, theta1=4, theta2=0.05, b=-0.6, rain=0.4)
-    fits = {"rain": quick_fit(data, thin_z=3), "none": quick_fit(data.counts)}
-    scored = {name: pg.with_log_likelihood(idata, draws=100) for name, idata in fits.items()}
+    fits = {"rain": quick_fit(data, thin_z=3, draws=800), "none": quick_fit(data.counts, draws=400)}
+    scored = {name: pg.with_log_likelihood(idata, draws=400) for name, idata in fits.items()}
     assert list(arviz().compare(scored).index) == ["rain", "none"]
     assert "log_likelihood" not in groups_of(fits["rain"])
-    assert fits["rain"]["posterior"].sizes["draw"] == 250
+    assert fits["rain"]["posterior"].sizes["draw"] == 800
 
     scored["rain"].to_netcdf(tmp_path / "fit.nc")
     again = arviz().from_netcdf(tmp_path / "fit.nc")
     assert str(arviz().loo(again)) == str(arviz().loo(scored["rain"]))
-    assert pg.forecast(again, 2, covariates="mean").sizes["draw"] == 100
+    assert pg.forecast(again, 2, covariates="mean").sizes["draw"] == 400

@@ -72,7 +72,8 @@ def test_abundance_shows_counts_per_effort_the_band_gaps_and_fan(series, ax):
 def test_a_log_axis_keeps_the_zeros(series, ax):
     pg.plot_abundance(series, log=True, ax=ax)
     assert line(ax, "Zero")[:, 0].tolist() == [2006]
-    assert 0.5 < ax.get_ylim()[0] < line(ax, "Abundance")[:, 1].min()
+    lowest = np.exp(series["posterior"]["z"].quantile(0.025, ("chain", "draw")).min())
+    assert lowest / 2 < ax.get_ylim()[0] < lowest
 
 
 def test_dates_are_dates_and_a_figure_is_made_if_none_is_given():

@@ -124,12 +124,10 @@ def _shade_gaps(ax: Axes, x: np.ndarray, missing: np.ndarray) -> None:
         half = np.median(np.diff(x)) / 2
         ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
         spans = [(x[a] - half, x[b - 1] - x[a] + 2 * half) for a, b in ends]
-        limits = ax.dataLim.frozen()
         ax.broken_barh(
             spans, (0, 1), transform=ax.get_xaxis_transform(), color=GREY, alpha=0.13,
             linewidth=0, zorder=0, label="No count",
         )  # fmt: skip
-        ax.dataLim.intervaly = limits.intervaly
 
 
 def plot_growth(
