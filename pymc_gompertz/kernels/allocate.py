@@ -97,6 +97,6 @@ def _cells(counts: np.ndarray) -> np.ndarray:
     cells["count"] = counts
     cells["base"] = seen * np.maximum(counts, 1.0)
     cells["x"] = cells["anchor"] = np.log(np.maximum(counts, 1.0))
-    cells["precision"] = seen * (counts + 0.5)
+    cells["precision"] = cells["expected"] = seen * (counts + 0.5)
     cells["pseudo"] = np.log(counts + 0.5)
     return cells

@@ -35,8 +35,11 @@ CELL = np.dtype(
         "growth",
         "shift",  # the same with everything added: x − shift is the AR(1), pushed by `push`
         "push",
-        "precision",  # the Gaussian stand-in for the count's likelihood, and its mean
+        # The Gaussian stand-in for the count's likelihood has mean `pseudo` and, for 1 / α = k,
+        # precision `precision` / (1 + `expected` k).
         "pseudo",
+        "precision",
+        "expected",
     )
 )
 SITE = np.dtype(
@@ -104,8 +107,8 @@ class Memory(NamedTuple):
 class Totals(NamedTuple):
     """What warm-up learns from: sums over sweeps."""
 
-    events: np.ndarray  # sweeps, and independent proposals of the shared unknowns accepted
-    cells: np.ndarray  # (S, T, 3): x and x², from the anchor, and exp x
+    events: np.ndarray  # sweeps; independent proposals of the shared unknowns accepted; cv²
+    cells: np.ndarray  # (S, T, 5): x, x² (both from the anchor), exp x, score, curvature
     sites: np.ndarray  # (S, 8): see `measure_site`
     first: np.ndarray  # (D,) coordinates of the shared unknowns
     second: np.ndarray  # (D, D) their products

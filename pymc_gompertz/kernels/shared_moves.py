@@ -123,7 +123,7 @@ def move_shared(memory: Memory, line: int) -> bool:
     for s in range(n_sites):
         log_theta2, atanh_r, prior = carry_dynamics(memory, s, current, False)
         weight += prior + weigh_site(
-            memory, s, current, log_theta2, atanh_r, n_sites == 1, no_turn()
+            memory, s, current, log_theta2, atanh_r, n_sites == 1 and line < 0, no_turn()
         )
 
     lane, spread = choose(weight, current, memory.stream)

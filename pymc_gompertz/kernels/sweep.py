@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_gompertz.kernels.ar1 import dynamics, path_sums
 from pymc_gompertz.kernels.collapsed import draw_r, draw_thetas
+from pymc_gompertz.kernels.families import score_and_curvature
 from pymc_gompertz.kernels.hyper import update_hyperparameters
 from pymc_gompertz.kernels.jit import inline, lean_kernel, section
 from pymc_gompertz.kernels.latent import update_latent
@@ -70,12 +71,18 @@ def _update_site(memory: Memory, totals: Totals, s: int) -> tuple[float, bool]:
 @inline
 def _accumulate(memory: Memory, totals: Totals) -> None:
     totals.events[0] += 1.0
+    totals.events[2] += memory.shared[CV] ** 2
     for s in range(len(memory.sites)):
         for t in range(len(memory.year)):
             cell = memory.cells[s, t]
             totals.cells[s, t, 0] += cell.x - cell.anchor
             totals.cells[s, t, 1] += (cell.x - cell.anchor) ** 2
-            totals.cells[s, t, 2] += math.exp(min(cell.x, 50.0))
+            mean = math.exp(min(cell.x, 50.0))
+            k = cell.dispersion * memory.shared[CV] ** 2
+            score, curvature = score_and_curvature(cell.count, mean, k)
+            totals.cells[s, t, 2] += mean
+            totals.cells[s, t, 3] += score
+            totals.cells[s, t, 4] += curvature
     for i in range(len(memory.axes)):
         memory.work[i, 0, 0] = coordinate(memory, i)
         totals.first[i] += memory.work[i, 0, 0]

@@ -16,9 +16,9 @@ import numpy as np
 from pymc_gompertz.kernels.ar1 import dynamics
 from pymc_gompertz.kernels.families import loglik_change
 from pymc_gompertz.kernels.jit import inline, inner
-from pymc_gompertz.kernels.lanes import Lanes, lane_numbers, load, splat, store, where
+from pymc_gompertz.kernels.lanes import Lanes, any_lane, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.memory import COEF, LARGEST_ATANH_R, Memory
-from pymc_gompertz.kernels.random import logistic, logistic_logpdf
+from pymc_gompertz.kernels.random import logistic, logistic_logpdf, normal
 
 # Rows of the scratch array. Callers fill MEAN, and NOISE if they turn ε.
 MEAN, NOISE, _INVERSE, _ROOT, _DATA, _ONES, _EPSILON = range(7)
@@ -69,7 +69,7 @@ def _factor(
         cell = cells[t]
         weight = splat(cell.precision)
         if overdispersed:
-            weight /= 1.0 + weight * (cell.dispersion * cv2)
+            weight /= 1.0 + cell.expected * cell.dispersion * cv2
         filtered = predicted + sigma2 * weight
         inverse = 1.0 / (filtered + where(t < last, r * r, 0.0))
         predicted = filtered * inverse
@@ -124,7 +124,8 @@ def weigh_paths(
     `lane` holds the current setting, with the current `theta1`. The paths go to `paths`. A weight
     is the density of counts, path and θ1 in the coordinates ε, less the negative binomial's
     constants. With `redraw_theta1`, the other lanes draw θ1's ε afresh. `turn` is the cosine and
-    sine of an angle by which each lane's ε is rotated towards the NOISE row.
+    sine of an angle by which each lane's ε is rotated towards the NOISE row, and θ1's towards
+    fresh noise.
     """
     r, renewal, sigma2 = dynamics(setting.log_theta2, setting.atanh_r)
     weight, precision, score = _factor(cells, r, renewal, sigma2, setting.cv2, overdispersed, work)
@@ -139,6 +140,9 @@ def weigh_paths(
         if redraw_theta1:
             epsilon = where(lane_numbers() == lane, epsilon, logistic(stream))
             weight -= logistic_logpdf(epsilon)
+        elif any_lane(abs(turn[1]) > 0.0):
+            epsilon = turn[0] * epsilon + turn[1] * normal(stream)[0]
+            weight += 0.5 * epsilon * epsilon
         raw += raw_sd * epsilon
     theta1s = mean + sd * raw
     weight += 0.5 * (math.log(raw_variance * renewal) - raw * raw)

@@ -5,13 +5,17 @@ None of this affects what is sampled, only how fast. It stops when warm-up ends.
 
 import numpy as np
 
-from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, Memory, Totals
+from pymc_gompertz.kernels.memory import ATANH_R, LOG_THETA2, Memory, Totals
 
 FIRST_REFIT = 20
 # Until then every kind of move is made, so that each is tuned and every mode is found.
 _EXPLORATION = 100
 # The weight that earlier sweeps keep at each refit.
 _MEMORY = 0.4
+# By how often independent proposals are accepted: lines in a sweep, and sweeps between collapsed
+# draws.
+_MIXES_FOR_ONE_SERIES = ((0.88, 0, 32), (0.6, 1, 3), (0.0, 4, 1))
+_MIXES_FOR_SITES = ((0.4, 2, 0), (0.0, 4, 0))
 
 
 def next_refit(sweeps: int) -> int:
@@ -23,8 +27,8 @@ def new_totals(memory: Memory) -> Totals:
     """Return empty totals."""
     n_sites, n_axes = len(memory.sites), len(memory.axes)
     return Totals(
-        np.zeros(2),
-        np.zeros((n_sites, len(memory.year), 3)),
+        np.zeros(3),
+        np.zeros((n_sites, len(memory.year), 5)),
         np.zeros((n_sites, 8)),
         np.zeros(n_axes),
         np.zeros((n_axes, n_axes)),
@@ -34,27 +38,24 @@ def new_totals(memory: Memory) -> Totals:
 def refit(memory: Memory, totals: Totals) -> None:
     """Learn from the sweeps so far, then partly forget them."""
     n = totals.events[0]
-    mean, square, expected = np.moveaxis(totals.cells, -1, 0) / n
-    _fit_count_stand_ins(memory.cells[:-1], mean, expected)
+    cells = memory.cells[:-1]
+    mean, square, expected, score, curvature = np.moveaxis(totals.cells, -1, 0) / n
+    # Each stand-in matches its likelihood's average slope and curvature. Without the floor, a count
+    # that the model cannot explain would get a mean that is endlessly far away.
+    curvature = np.maximum(curvature, 0.2 * np.abs(score) + 1e-12)
+    cells["pseudo"] = cells["anchor"] + mean + score / curvature
+    curvature *= cells["base"] > 0
+    cells["expected"] = expected
+    cells["precision"] = curvature * (1 + expected * cells["dispersion"] * totals.events[2] / n)
     if memory.plan["move_sites"][0]:
         _fit_site_stand_ins(memory.sites, totals.sites)
     if len(memory.axes):
         _fit_proposal(memory, totals)
     exploring = memory.plan["sweeps"][0] < _EXPLORATION
     if not exploring:
-        _choose_moves(memory, totals.events[1] / n, square - mean**2)
+        _choose_moves(memory, totals.events[1] / n, square - mean**2, curvature)
     for array in totals:
         array *= 0.1 if exploring else _MEMORY
-
-
-def _fit_count_stand_ins(cells: np.ndarray, mean: np.ndarray, expected: np.ndarray) -> None:
-    """Match each likelihood's average slope and curvature."""
-    seen = cells["base"] > 0
-    # A floor, or a count that the model cannot explain would get an endless pull.
-    precision = np.maximum(expected, np.maximum(0.2 * cells["count"], 1e-12))
-    cells["precision"] = np.where(seen, precision, 0.0)
-    pseudo = cells["anchor"] + mean + (cells["count"] - expected) / precision
-    cells["pseudo"] = np.where(seen, pseudo, 0.0)
 
 
 def _fit_site_stand_ins(sites: np.ndarray, totals: np.ndarray) -> None:
@@ -82,18 +83,17 @@ def _fit_proposal(memory: Memory, totals: Totals) -> None:
     memory.axes["centre"] = centre
 
 
-def _choose_moves(memory: Memory, acceptance: float, variance: np.ndarray) -> None:
+def _choose_moves(
+    memory: Memory, acceptance: float, variance: np.ndarray, curvature: np.ndarray
+) -> None:
     """Drop the moves that these data do not need."""
-    plan, cells, value = memory.plan[0], memory.cells[:-1], memory.sites["value"]
-    easy = len(memory.sites) == 1 and acceptance > 0.6
-    if len(memory.sites) == 1:
-        plan["lines"] = 0 if easy else min(len(memory.spacings), 1 if acceptance > 0.3 else 4)
-    else:
-        plan["lines"] = min(len(memory.spacings), 2 if acceptance > 0.4 else 4)
+    plan, value = memory.plan[0], memory.sites["value"]
+    mixes = _MIXES_FOR_ONE_SERIES if len(memory.sites) == 1 else _MIXES_FOR_SITES
+    _, lines, collapse_every = next(mix for mix in mixes if acceptance >= mix[0])
+    plan["lines"] = min(lines, len(memory.spacings))
     if plan["collapse_every"]:
-        plan["collapse_every"] = 32 if easy else 4
+        plan["collapse_every"] = collapse_every
     # The latent update crawls where a time varies much more than it can given its neighbours.
     sigma2 = np.exp(value[:, LOG_THETA2]) / np.cosh(value[:, ATANH_R]) ** 2
-    dispersion = cells["dispersion"] * memory.shared[CV] ** 2
-    precision = 2 / sigma2[:, None] + cells["precision"] / (1 + cells["precision"] * dispersion)
-    plan["move_paths"] = np.max(variance * precision) > 12
+    crawls = np.max(variance * (2 / sigma2[:, None] + curvature)) > 12
+    plan["move_paths"] = crawls or (len(memory.sites) == 1 and plan["lines"] > 1)
