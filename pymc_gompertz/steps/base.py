@@ -69,6 +69,7 @@ class GompertzStep(BlockedStep):
         if vars is not None:
             values = get_value_vars_from_user_vars(vars, self._model)
             self._requested = [self._model.values_to_rvs[value] for value in values]
+        self.vars: list[Variable] = []
         self._blocks: list[Block] = []
         self._read_model()
         self.set_rng(rng)
