@@ -62,6 +62,8 @@ class Chain:
         if scheme == "joint":
             plan["tuning"] = plan["move_paths"] = True
             plan["move_shared"], plan["lines"] = n_axes > 0, len(self.memory.spacings)
+            counts = target.counts
+            plan["move_blind"] = len(counts) == 1 and np.sum(counts == 0) > np.sum(counts > 0)
             # A lone site's θ1 moves with the shared unknowns.
             lone = len(target.counts) == 1 and n_axes > 0
             plan["move_sites"] = varies[1:].any() or (varies[m.THETA1] and not lone)

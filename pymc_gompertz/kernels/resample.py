@@ -28,6 +28,7 @@ def resample_paths(memory: Memory, n_candidates: int) -> None:
             splat(value[LOG_THETA2]),
             splat(value[ATANH_R]),
             splat(memory.shared[CV] ** 2),
+            False,
         )
         fill_mean(memory, s, persistence(setting.atanh_r)[0])
         overdispersed = memory.plan[0].overdispersed

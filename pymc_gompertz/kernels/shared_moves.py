@@ -10,7 +10,7 @@ from pymc_gompertz.kernels.ar1 import persistence
 from pymc_gompertz.kernels.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.densities import log_prior
 from pymc_gompertz.kernels.families import loglik_at_anchor
-from pymc_gompertz.kernels.jit import inline, inner
+from pymc_gompertz.kernels.jit import inline, inner, section
 from pymc_gompertz.kernels.lanes import Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, MU, SD, THETA1, Memory
 from pymc_gompertz.kernels.random import normal_pair, uniform
@@ -95,19 +95,14 @@ def _propose_on_ridge(memory: Memory) -> tuple[Lanes, int]:
 
 
 @inner
-def move_shared(memory: Memory, line: int) -> bool:
-    """Move along one line or, if `line` is −1, to an independent draw. Return whether it moved."""
-    plan, proposed = memory.plan[0], memory.proposed
-    propose_current(memory)
-    if line < 0:
-        weight, current = _propose_independently(memory), 0
-    elif line < len(memory.axes):
-        weight, current = splat(0.0), _propose_on_line(memory, line)
-    else:
-        weight, current = _propose_on_ridge(memory)
-    if line < len(memory.axes):
-        shear = _shear(memory, load(proposed, MU + ATANH_R))
-        store(proposed, MU + LOG_THETA2, load(proposed, MU + LOG_THETA2) - shear)
+def settle_shared(
+    memory: Memory, weight: Lanes, current: int, redraw_theta1: bool, blind: bool
+) -> tuple[bool, float]:
+    """Choose among the lanes of `memory.proposed`, whose proposal's log weight is `weight`.
+
+    Return whether the state moved, and the effective number of lanes.
+    """
+    proposed = memory.proposed
     for i in range(len(memory.axes)):
         place = memory.axes[i].place
         # The round trip through the coordinates must not move the current state.
@@ -118,23 +113,39 @@ def move_shared(memory: Memory, line: int) -> bool:
     for i in range(len(memory.tallies)):
         k = memory.tallies[i, 1] * cv * cv
         weight += memory.tallies[i, 2] * loglik_at_anchor(memory.tallies[i, 0], k)
-
-    n_sites = len(memory.sites)
-    for s in range(n_sites):
+    for s in range(len(memory.sites)):
         log_theta2, atanh_r, prior = carry_dynamics(memory, s, current, False)
-        weight += prior + weigh_site(
-            memory, s, current, log_theta2, atanh_r, n_sites == 1 and line < 0, no_turn()
+        weight += prior
+        weight += weigh_site(
+            memory, s, current, log_theta2, atanh_r, redraw_theta1, no_turn(), blind
         )
 
     lane, spread = choose(weight, current, memory.stream)
-    if plan.tuning and line >= 0:
+    if lane != current:
+        for i in range(len(memory.axes)):
+            memory.shared[memory.axes[i].place] = proposed[memory.axes[i].place, lane]
+        for s in range(len(memory.sites)):
+            adopt_site(memory, s, lane)
+        if memory.covariates.shape[2] > 0:
+            refresh_mean_path(memory)
+    return lane != current, spread
+
+
+@section
+def move_shared(memory: Memory, line: int) -> bool:
+    """Move along one line or, if `line` is −1, to an independent draw. Return whether it moved."""
+    propose_current(memory)
+    if line < 0:
+        weight, current = _propose_independently(memory), 0
+    elif line < len(memory.axes):
+        weight, current = splat(0.0), _propose_on_line(memory, line)
+    else:
+        weight, current = _propose_on_ridge(memory)
+    if line < len(memory.axes):
+        shear = _shear(memory, load(memory.proposed, MU + ATANH_R))
+        store(memory.proposed, MU + LOG_THETA2, load(memory.proposed, MU + LOG_THETA2) - shear)
+    redraw_theta1 = line < 0 and len(memory.sites) == 1
+    moved, spread = settle_shared(memory, weight, current, redraw_theta1, False)
+    if memory.plan[0].tuning and line >= 0:
         memory.spacings[line] = tuned_spacing(memory.spacings[line], spread, 10.0)
-    if lane == current:
-        return False
-    for i in range(len(memory.axes)):
-        memory.shared[memory.axes[i].place] = proposed[memory.axes[i].place, lane]
-    for s in range(n_sites):
-        adopt_site(memory, s, lane)
-    if memory.covariates.shape[2] > 0:
-        refresh_mean_path(memory)
-    return True
+    return moved

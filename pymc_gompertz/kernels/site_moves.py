@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pymc_gompertz.kernels.choice import choose, lattice, tuned_spacing
-from pymc_gompertz.kernels.jit import section
+from pymc_gompertz.kernels.jit import inner, section
 from pymc_gompertz.kernels.lanes import WIDTH, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.memory import ATANH_R, LOG_THETA2, Memory
 from pymc_gompertz.kernels.random import normal_pair
@@ -23,37 +23,37 @@ _STEP = 0.1
 def move_site(memory: Memory, s: int) -> bool:
     """Propose seven new (θ1, θ2, b) for site s, its path carried along. Return whether it moved."""
     log_theta2, atanh_r, weight = carry_dynamics(memory, s, 0, True)
-    weight += weigh_site(memory, s, 0, log_theta2, atanh_r, True, no_turn())
+    weight += weigh_site(memory, s, 0, log_theta2, atanh_r, True, no_turn(), False)
     lane = choose(weight, 0, memory.stream)[0]
     if lane != 0:
         adopt_site(memory, s, lane)
     return lane != 0
 
 
-@section
-def move_path(memory: Memory, s: int) -> None:
+@inner
+def move_path(memory: Memory, s: int, spacing: float, blind: bool) -> float:
     """Rotate site s's whole ε towards fresh noise, as in elliptical slice sampling.
 
-    One time at a time, a path crosses a long gap or a run of zeros only slowly.
+    One time at a time, a path crosses a long gap or a run of zeros only slowly. Return the
+    spacing of angles to use next time.
     """
     n_times = len(memory.year)
     for start in range(0, n_times, 2 * WIDTH):
         first, second = normal_pair(memory.stream)
         for i in range(min(2 * WIDTH, n_times - start)):
             store(memory.work, (start + i, NOISE), where(i < WIDTH, first, second)[i % WIDTH])
-    angle, current = lattice(memory.turns[s], memory.stream)
+    angle, current = lattice(spacing, memory.stream)
     for lane in range(WIDTH):
         memory.site_values[s, 0, lane] = math.cos(angle[lane])
         memory.site_values[s, 1, lane] = math.sin(angle[lane])
     turn = load(memory.site_values, (s, 0)), load(memory.site_values, (s, 1))
     value = memory.sites[s].value
     log_theta2, atanh_r = splat(value[LOG_THETA2]), splat(value[ATANH_R])
-    weight = weigh_site(memory, s, current, log_theta2, atanh_r, False, turn)
+    weight = weigh_site(memory, s, current, log_theta2, atanh_r, False, turn, blind)
     lane, spread = choose(weight, current, memory.stream)
     if lane != current:
         adopt_site(memory, s, lane)
-    if memory.plan[0].tuning:
-        memory.turns[s] = tuned_spacing(memory.turns[s], spread, math.pi / 6)
+    return tuned_spacing(spacing, spread, math.pi / 6) if memory.plan[0].tuning else spacing
 
 
 @section
@@ -65,7 +65,7 @@ def measure_site(memory: Memory, s: int, totals: np.ndarray) -> None:
     step = where((i == 1.0) | (i == 3.0) | (i == 5.0), _STEP, where(i == 0.0, 0.0, -_STEP))
     log_theta2 = value[LOG_THETA2] + where((i < 3.0) | (i > 4.0), step, 0.0)
     atanh_r = value[ATANH_R] + where(i > 2.0, step, 0.0)
-    f = weigh_site(memory, s, 0, log_theta2, atanh_r, False, no_turn())
+    f = weigh_site(memory, s, 0, log_theta2, atanh_r, False, no_turn(), False)
     h11, h22, both = 2 * f[0] - f[1] - f[2], 2 * f[0] - f[3] - f[4], 2 * f[0] - f[5] - f[6]
     if not abs(h11 + h22 + both) < math.inf:
         return

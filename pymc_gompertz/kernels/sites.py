@@ -77,6 +77,7 @@ def weigh_site(
     atanh_r: Lanes,
     redraw_theta1: bool,
     turn: tuple[Lanes, Lanes],
+    blind: bool,
 ) -> Lanes:
     """Return site s's log weights under `memory.proposed`, and keep what `adopt_site` needs."""
     plan = memory.plan[0]
@@ -87,7 +88,7 @@ def weigh_site(
     fill_mean(memory, s, persistence(atanh_r)[0])
     weight, theta1 = weigh_paths(
         memory.cells[s],
-        Setting(mean, sd, log_theta2, atanh_r, cv * cv),
+        Setting(mean, sd, log_theta2, atanh_r, cv * cv, blind),
         lane,
         memory.sites[s].value[THETA1],
         redraw_theta1,

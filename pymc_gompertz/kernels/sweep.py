@@ -24,6 +24,7 @@ from pymc_gompertz.kernels.shared_moves import coordinate, move_shared
 from pymc_gompertz.kernels.site_moves import measure_site, move_path, move_site
 from pymc_gompertz.kernels.sites import propose_current, refresh_mean_path
 from pymc_gompertz.kernels.year import update_year
+from pymc_gompertz.kernels.zeros import move_blind_to_zeros
 
 
 @section
@@ -60,7 +61,7 @@ def _update_site(memory: Memory, totals: Totals, s: int) -> tuple[float, bool]:
             memory.stream,
         )
     if plan.move_paths:
-        move_path(memory, s)
+        memory.turns[s] = move_path(memory, s, memory.turns[s], False)
     if plan.move_sites:
         moved = move_site(memory, s)
         if plan.tuning:
@@ -102,6 +103,8 @@ def _sweep(memory: Memory, totals: Totals, year: np.ndarray | None) -> tuple[flo
         moved += site_moved / n_sites
     if plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0:
         _update_conjugate(memory)
+    if plan.move_blind:
+        move_blind_to_zeros(memory)
     if year is not None:
         update_year(memory)
     if plan.move_shared:

@@ -32,6 +32,7 @@ class Setting(NamedTuple):
     log_theta2: Lanes
     atanh_r: Lanes
     cv2: Lanes
+    blind: bool  # whether zero counts go without a stand-in
 
 
 @inline
@@ -56,7 +57,7 @@ def _factor(
     r: Lanes,
     renewal: Lanes,
     sigma2: Lanes,
-    cv2: Lanes,
+    setting: Setting,
     overdispersed: bool,
     work: np.ndarray,
 ) -> tuple[Lanes, Lanes, Lanes]:
@@ -67,9 +68,9 @@ def _factor(
     product = splat(1.0)
     for t in range(last + 1):
         cell = cells[t]
-        weight = splat(cell.precision)
+        weight = splat(where(setting.blind and cell.count == 0.0, 0.0, cell.precision))
         if overdispersed:
-            weight /= 1.0 + cell.expected * cell.dispersion * cv2
+            weight /= 1.0 + cell.expected * cell.dispersion * setting.cv2
         filtered = predicted + sigma2 * weight
         inverse = 1.0 / (filtered + where(t < last, r * r, 0.0))
         predicted = filtered * inverse
@@ -128,7 +129,7 @@ def weigh_paths(
     fresh noise.
     """
     r, renewal, sigma2 = dynamics(setting.log_theta2, setting.atanh_r)
-    weight, precision, score = _factor(cells, r, renewal, sigma2, setting.cv2, overdispersed, work)
+    weight, precision, score = _factor(cells, r, renewal, sigma2, setting, overdispersed, work)
     _whiten(cells, lane, theta1, r[lane], sigma2[lane], work)
 
     # θ1 = its prior mean + its prior sd × raw.

@@ -93,7 +93,7 @@ def _update_holding_z(memory: Memory) -> None:
         store(memory.work, (t, MEAN), series[t].shift)
     for _ in range(2):
         log_theta2, atanh_r, prior, current = _propose_dynamics(memory)
-        setting = Setting(zero, zero, log_theta2, atanh_r, zero)
+        setting = Setting(zero, zero, log_theta2, atanh_r, zero, False)
         weight = weigh_paths(
             series, setting, current, 0.0, False, no_turn(), False, memory.work, paths, stream
         )[0]

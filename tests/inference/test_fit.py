@@ -179,6 +179,18 @@ def test_counts_without_extra_variation_fit_and_say_so(counts):
         assert np.isfinite(values(pg.fit(counts, **QUICK), "z")).all()
 
 
+def test_a_rare_visitor_converges():
+    counts = np.zeros(97)
+    counts[[60, 81, 82]] = 1, 5, 2
+    assert pg.summary(pg.fit(counts, random_seed=1))["ess_bulk"].min() > 1000
+
+
+def test_a_long_overdispersed_series_converges():
+    noisy = {"family": "negative_binomial", "random_seed": 1}
+    data = pg.simulate(300, theta1=19, theta2=1, b=-0.4, alpha=2, **noisy)
+    assert pg.summary(pg.fit(data, draws=1000, **noisy))["ess_bulk"].min() > 500
+
+
 def test_a_prior_that_swamps_the_data_is_reported():
     herd = pg.simulate(30, theta1=9, theta2=0.01, b=-0.7, random_seed=1)
     pg.fit(herd, **QUICK)

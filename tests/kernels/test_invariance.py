@@ -27,6 +27,7 @@ class Model:
     covariates: str | None = None
     overdispersed: bool = False
     year: bool = False
+    log_effort: float = 0.0
 
     @property
     def n_sites(self):
@@ -38,6 +39,7 @@ MODELS = {
     "paper": Model(scheme="paper"),
     "joint": Model(),
     "growth, negative binomial": Model(covariates="growth", overdispersed=True),
+    "mostly zeros": Model(log_effort=-2.0),
     "level": Model(covariates="level"),
     "pooled": Model(POOLED),
     "year effect": Model(POOLED, year=True),
@@ -101,7 +103,7 @@ def draw_truth(model, rng):
         np.empty(grid),
         *layers,
         theta1_scales_with_theta2=model.pooling is None,
-        log_effort=rng.normal(0, 0.5, grid),
+        log_effort=rng.normal(model.log_effort, 0.5, grid),
         covariates=rng.standard_normal((*grid, n_covariates)),
         covariates_on_growth=model.covariates == "growth",
         coef=(Density.normal(0, COEF_SD),) * n_covariates,
