@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.graph.replace import vectorize_graph
 from scipy import stats
 
 import pymc_gompertz as pg
@@ -16,7 +17,7 @@ from pymc_gompertz.kernels.target import State
 from pymc_gompertz.model.reading.graph import Graph
 from pymc_gompertz.model.reading.recognise import recognise
 from pymc_gompertz.steps.point import PointMap
-from tests.support.pymc_models import UNCOMPILED, conjugate_parameters, conjugate_process, start_of
+from tests.support.pymc_models import UNCOMPILED, conjugate_parameters, conjugate_process, start_of, walk
 
 Y = np.array([3, 0, 7, 2, 5])
 GRID = np.array([[3, 0, 7, 2, 5], [1, 1, 0, 4, 2], [9, 6, 8, 3, 11]])
@@ -161,6 +162,11 @@ def hyperpriors_of_one_series():
 @case("theta2")
 def bound_that_is_random():
     series(theta2=pm.Gamma("theta2", 2, 1), b=pm.Uniform("b", -pm.Beta("bound", 2, 2), 0))
+
+
+@case("theta1 theta2 b")
+def no_counts():
+    conjugate_process(5)
 
 
 @case("theta1 theta2 b")
@@ -432,6 +438,34 @@ def test_built_models_are_claimed_whole(counts, options):
     assert set(reading.claims()) == set(model.free_RVs)
     assert not reading.inputs()
     assert_read_exactly(model, reading)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "hyperpriors_of_one_series",
+        "non_centred_regression_on_habitat",
+        "year_effect",
+        "no_counts",
+    ],
+)
+def test_the_step_samples_what_was_read(name):
+    """Stein's identity, with PyMC's gradient: E[f'(x) + f(x) d log p / dx] = 0 for bounded f."""
+    model = build(CASES[name][0])
+    step = pg.GompertzGibbs(read(model).claims(), model=model, rng=0)
+    point = {key: x[0, -1] for key, x in walk(step, start_of(model), 300).items()}
+    step.stop_tuning()
+    draws = {key: x[:, ::4] for key, x in walk(step, point, 4800).items()}
+    batched = {value: pt.as_tensor(draws[value.name][0]) for value in model.value_vars}
+    gradient = vectorize_graph(model.dlogp(read(model).claims()), batched).eval()
+    values = [model.rvs_to_values[rv] for rv in read(model).claims()]
+    x = np.hstack([draws[value.name].reshape(1200, -1) for value in values])
+    u, scale = (x - x.mean(0)) / x.std(0), x.std(0)
+    bell = np.exp(-(u**2) / 2)
+    for terms in (bell * (gradient * scale - u), bell * (1 - u**2 + u * gradient * scale)):
+        means = terms.reshape(60, 20, -1).mean(axis=1)
+        assert np.max(np.abs(means.mean(0)) / means.std(0) * np.sqrt(59)) < 5
 
 
 def poisson(mean):

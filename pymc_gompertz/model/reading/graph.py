@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pytensor
 from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.compile.mode import Mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.traversal import ancestors
 from pytensor.scalar.basic import Second
 from pytensor.tensor import TensorType
 from pytensor.tensor.elemwise import Elemwise
@@ -177,7 +179,9 @@ class Graph:
                 return np.shape(self.value(var))
             except (ValueError, IndexError, AssertionError, np.linalg.LinAlgError):
                 pass  # the placeholders are not valid inputs
-        return var.shape.eval()
+        for ancestor in ancestors([var]):
+            self._watch(ancestor)
+        return var.shape.eval(mode=Mode(linker="py", optimizer="fast_run"))
 
     def _random_shape(self, rv: Variable) -> tuple[int, ...] | None:
         op = rv.owner.op
