@@ -109,7 +109,7 @@ def _stand_ins(chain: Chain) -> np.ndarray:
     """Return the chain's stand-ins for the log expected counts, with room for ε."""
     cells = chain.memory.cells[:-1]
     dispersion = cells["dispersion"] * chain.memory.shared[CV] ** 2
-    precision = cells["precision"] / (1 + cells["precision"] * dispersion)
+    precision = cells["precision"] / (1 + cells["expected"] * dispersion)
     return np.array([cells["pseudo"], precision, np.zeros_like(precision)])
 
 

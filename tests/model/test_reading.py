@@ -17,7 +17,13 @@ from pymc_gompertz.kernels.target import State
 from pymc_gompertz.model.reading.graph import Graph
 from pymc_gompertz.model.reading.recognise import recognise
 from pymc_gompertz.steps.point import PointMap
-from tests.support.pymc_models import UNCOMPILED, conjugate_parameters, conjugate_process, start_of, walk
+from tests.support.pymc_models import (
+    UNCOMPILED,
+    conjugate_parameters,
+    conjugate_process,
+    start_of,
+    walk,
+)
 
 Y = np.array([3, 0, 7, 2, 5])
 GRID = np.array([[3, 0, 7, 2, 5], [1, 1, 0, 4, 2], [9, 6, 8, 3, 11]])
