@@ -21,7 +21,7 @@ from pymc_gompertz.data.simulate import draw_paths
 YEARS, REPLICATES = 30, 39
 # The Redstart's level and process variance.
 LEVEL, SIGMA2 = 2.0, 0.08
-SERIES = {0.0: 500, -0.2: 300, -0.5: 300}
+SERIES = {0.0: 500, -0.2: 200, -0.5: 200}
 
 
 def run_one(key):
@@ -56,7 +56,8 @@ def main():
         return time_redstart()
 
     warnings.simplefilter("ignore", pg.GompertzWarning)  # the trend is recorded
-    keys = [f"{b}/{number}" for b, size in SERIES.items() for number in range(size)]
+    pairs = [(b, number) for b, size in SERIES.items() for number in range(size)]
+    keys = [f"{b}/{number}" for b, number in sorted(pairs, key=lambda p: (p[0] != 0, p[1]))]
     rows = resume(arguments.out, keys, run_one, arguments.seconds)
     for b in SERIES:
         if done := [(row["p_value"] <= 0.05, row["trend"]) for row in rows if row["b"] == b]:
