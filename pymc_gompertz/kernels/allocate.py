@@ -21,7 +21,8 @@ def allocate(target: Target, stream: np.ndarray) -> m.Memory:
     shared[m.SD : m.YEAR_SD + 1] = 1.0
     places = [place for place in sorted(densities) if place not in (m.YEAR_SD, m.YEAR_ATANH_R)]
     axes = np.array([(place, 0.0) for place in places], m.AXIS)
-    has_ridge = {m.SD + m.THETA1, m.MU + m.LOG_THETA2, m.MU + m.ATANH_R} <= set(places)
+    dynamics_free = m.MU + m.LOG_THETA2 in places and m.MU + m.ATANH_R in places
+    has_ridge = dynamics_free and (m.SD + m.THETA1 in places or m.CV in places)
 
     plan = np.zeros(1, m.PLAN)
     plan["on_growth"] = target.covariates_on_growth
@@ -98,6 +99,7 @@ def _cells(counts: np.ndarray) -> np.ndarray:
     cells["count"] = counts
     cells["base"] = seen * np.maximum(counts, 1.0)
     cells["x"] = cells["anchor"] = np.log(np.maximum(counts, 1.0))
-    cells["precision"] = cells["expected"] = seen * (counts + 0.5)
+    cells["precision"] = seen * (counts + 0.5)
+    cells["poisson_noise"] = cells["noise"] = 1 / (counts + 0.5)
     cells["pseudo"] = np.log(counts + 0.5)
     return cells

@@ -35,11 +35,12 @@ CELL = np.dtype(
         "growth",
         "shift",  # the same with everything added: x − shift is the AR(1), pushed by `push`
         "push",
-        # The Gaussian stand-in for the count's likelihood has mean `pseudo` and, for 1 / α = k,
-        # precision `precision` / (1 + `expected` k).
+        # The Gaussian stand-in for the count's likelihood: its mean and precision, and the
+        # variance of the log count when they were fitted, without and with overdispersion.
         "pseudo",
         "precision",
-        "expected",
+        "poisson_noise",
+        "noise",
     )
 )
 SITE = np.dtype(
@@ -110,7 +111,7 @@ class Totals(NamedTuple):
     """What warm-up learns from: sums over sweeps."""
 
     events: np.ndarray  # sweeps; independent proposals of the shared unknowns accepted; cv²
-    cells: np.ndarray  # (S, T, 5): x, x² (both from the anchor), exp x, score, curvature
+    cells: np.ndarray  # (S, T, 6): see `sweep._accumulate`
     sites: np.ndarray  # (S, 8): see `measure_site`
     first: np.ndarray  # (D,) coordinates of the shared unknowns
     second: np.ndarray  # (D, D) their products

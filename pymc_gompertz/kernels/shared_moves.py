@@ -14,6 +14,7 @@ from pymc_gompertz.kernels.jit import inline, inner, section
 from pymc_gompertz.kernels.lanes import Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, MU, SD, THETA1, Memory
 from pymc_gompertz.kernels.random import normal_pair, uniform
+from pymc_gompertz.kernels.ridges import propose_noise_ridge, propose_site_ridge
 from pymc_gompertz.kernels.sites import (
     adopt_site,
     carry_dynamics,
@@ -74,26 +75,6 @@ def _propose_on_line(memory: Memory, line: int) -> int:
     return lane
 
 
-@inline
-def _propose_on_ridge(memory: Memory) -> tuple[Lanes, int]:
-    """Put a lattice along a curved ridge in the lanes; return the log Jacobian and the current.
-
-    In short series, sites may differ because their θ1 do or because they wander slowly. The
-    lattice shifts variance from one to the other, keeping the total and roughly keeping σ².
-    """
-    shared = memory.shared
-    between = shared[SD + THETA1] ** 2
-    spread = shared[SD + LOG_THETA2] * memory.sites[0].scale[LOG_THETA2]
-    within = math.exp(shared[MU + LOG_THETA2] + 0.5 * spread * spread)
-    steps, lane = lattice(0.1 * memory.spacings[len(memory.axes)], memory.stream)
-    share = math.sqrt(between / (between + within)) + steps  # outside (0, 1) it gets no weight
-    change = math.log((1.0 - share * share) * (between + within) / within)
-    store(memory.proposed, SD + THETA1, share * math.sqrt(between + within))
-    store(memory.proposed, MU + LOG_THETA2, shared[MU + LOG_THETA2] + change)
-    store(memory.proposed, MU + ATANH_R, shared[MU + ATANH_R] + 0.5 * change)
-    return -change, lane
-
-
 @inner
 def settle_shared(
     memory: Memory, weight: Lanes, current: int, redraw_theta1: bool, blind: bool
@@ -139,8 +120,10 @@ def move_shared(memory: Memory, line: int) -> bool:
         weight, current = _propose_independently(memory), 0
     elif line < len(memory.axes):
         weight, current = splat(0.0), _propose_on_line(memory, line)
+    elif memory.plan[0].free[SD + THETA1]:
+        weight, current = propose_site_ridge(memory, memory.spacings[line])
     else:
-        weight, current = _propose_on_ridge(memory)
+        weight, current = propose_noise_ridge(memory, memory.spacings[line])
     if line < len(memory.axes):
         shear = _shear(memory, load(memory.proposed, MU + ATANH_R))
         store(memory.proposed, MU + LOG_THETA2, load(memory.proposed, MU + LOG_THETA2) - shear)

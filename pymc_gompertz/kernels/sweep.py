@@ -81,9 +81,11 @@ def _accumulate(memory: Memory, totals: Totals) -> None:
             mean = math.exp(min(cell.x, 50.0))
             k = cell.dispersion * memory.shared[CV] ** 2
             score, curvature = score_and_curvature(cell.count, mean, k)
+            noise = 1.0 / (cell.count + 0.5) + k  # or the sweeps with the least would dominate
             totals.cells[s, t, 2] += mean
-            totals.cells[s, t, 3] += score
-            totals.cells[s, t, 4] += curvature
+            totals.cells[s, t, 3] += score * noise
+            totals.cells[s, t, 4] += curvature * noise
+            totals.cells[s, t, 5] += noise
     for i in range(len(memory.axes)):
         memory.work[i, 0, 0] = coordinate(memory, i)
         totals.first[i] += memory.work[i, 0, 0]

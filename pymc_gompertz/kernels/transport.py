@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_gompertz.kernels.ar1 import dynamics
+from pymc_gompertz.kernels.elementary import minimum
 from pymc_gompertz.kernels.families import loglik_change
 from pymc_gompertz.kernels.jit import inline, inner
 from pymc_gompertz.kernels.lanes import Lanes, any_lane, lane_numbers, load, splat, store, where
@@ -52,6 +53,19 @@ def fill_mean(memory: Memory, s: int, r: Lanes) -> None:
 
 
 @inline
+def _stand_in(cell: np.record, setting: Setting, overdispersed: bool) -> tuple[Lanes, Lanes]:
+    """Return the mean and precision of a count's stand-in."""
+    precision = where(setting.blind and cell.count == 0.0, 0.0, cell.precision)
+    if not overdispersed or precision == 0.0:
+        return splat(cell.pseudo), splat(precision)
+    # As the noise shrinks from what it was in warm-up, the likelihood closes in on its own peak.
+    noise = cell.poisson_noise + cell.dispersion * setting.cv2
+    kept = minimum(noise * (1.0 / cell.noise), 1.0)
+    pseudo = cell.anchor + kept * (cell.pseudo - cell.anchor)
+    return pseudo, (1.0 + kept * (precision * cell.noise - 1.0)) / noise
+
+
+@inline
 def _factor(
     cells: np.ndarray,
     r: Lanes,
@@ -68,14 +82,12 @@ def _factor(
     product = splat(1.0)
     for t in range(last + 1):
         cell = cells[t]
-        weight = splat(where(setting.blind and cell.count == 0.0, 0.0, cell.precision))
-        if overdispersed:
-            weight /= 1.0 + cell.expected * cell.dispersion * setting.cv2
+        pseudo, weight = _stand_in(cell, setting, overdispersed)
         filtered = predicted + sigma2 * weight
         inverse = 1.0 / (filtered + where(t < last, r * r, 0.0))
         predicted = filtered * inverse
         # Forward substitution on Λ (pseudo − mean), on Λ 1 and on the prior's precision times 1.
-        data = gain * data + weight * (cell.pseudo - load(work, (t, MEAN)))
+        data = gain * data + weight * (pseudo - load(work, (t, MEAN)))
         ones = gain * ones + weight
         prior_ones = gain * prior_ones + (1.0 - r) * where(0 < t < last, 1.0 - r, 1.0)
         gain = r * inverse

@@ -5,7 +5,7 @@ None of this affects what is sampled, only how fast. It stops when warm-up ends.
 
 import numpy as np
 
-from pymc_gompertz.kernels.memory import ATANH_R, LOG_THETA2, Memory, Totals
+from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, Memory, Totals
 
 FIRST_REFIT = 20
 # Until then every kind of move is made, so that each is tuned and every mode is found.
@@ -28,7 +28,7 @@ def new_totals(memory: Memory) -> Totals:
     n_sites, n_axes = len(memory.sites), len(memory.axes)
     return Totals(
         np.zeros(3),
-        np.zeros((n_sites, len(memory.year), 5)),
+        np.zeros((n_sites, len(memory.year), 6)),
         np.zeros((n_sites, 8)),
         np.zeros(n_axes),
         np.zeros((n_axes, n_axes)),
@@ -39,14 +39,16 @@ def refit(memory: Memory, totals: Totals) -> None:
     """Learn from the sweeps so far, then partly forget them."""
     n = totals.events[0]
     cells = memory.cells[:-1]
-    mean, square, expected, score, curvature = np.moveaxis(totals.cells, -1, 0) / n
+    mean, square, expected, score, curvature, noise = np.moveaxis(totals.cells, -1, 0) / n
+    score, curvature = score / noise, curvature / noise
     # Each stand-in matches its likelihood's average slope and curvature. Without the floor, a count
     # that the model cannot explain would get a mean that is endlessly far away.
     curvature = np.maximum(curvature, 0.2 * np.abs(score) + 1e-12)
     cells["pseudo"] = cells["anchor"] + mean + score / curvature
     curvature *= cells["base"] > 0
-    cells["expected"] = expected
-    cells["precision"] = curvature * (1 + expected * cells["dispersion"] * totals.events[2] / n)
+    cells["precision"] = curvature
+    cells["poisson_noise"] = 1 / np.maximum(expected, 1e-12)
+    cells["noise"] = cells["poisson_noise"] + cells["dispersion"] * totals.events[2] / n
     if memory.plan["move_sites"][0]:
         _fit_site_stand_ins(memory.sites, totals.sites)
     if len(memory.axes):
@@ -90,6 +92,8 @@ def _choose_moves(
     plan, value = memory.plan[0], memory.sites["value"]
     mixes = _MIXES_FOR_ONE_SERIES if len(memory.sites) == 1 else _MIXES_FOR_SITES
     _, lines, collapse_every = next(mix for mix in mixes if acceptance >= mix[0])
+    if lines and len(memory.sites) == 1 and plan["free"][CV]:
+        lines = 4  # enough to reach the ridge often
     plan["lines"] = min(lines, len(memory.spacings))
     if plan["collapse_every"]:
         plan["collapse_every"] = collapse_every
