@@ -83,9 +83,36 @@ def _float_function(name: str) -> Callable:
     return lambda builder, x: _call_llvm(builder, f"llvm.{name}.v{WIDTH}f64", x.type, x)
 
 
+def _is_product(value: Any) -> bool:
+    return getattr(value, "opname", None) == "fmul"
+
+
+def _add(builder: Any, x: Any, y: Any) -> Any:
+    """Add, fusing a product that is written as an operand.
+
+    Left to choose, LLVM fuses differently in fresh and in cached code, and a seed's draws change.
+    """
+    if _is_product(y):
+        x, y = y, x
+    if not _is_product(x):
+        return builder.fadd(x, y)
+    return _call_llvm(builder, f"llvm.fmuladd.v{WIDTH}f64", x.type, *x.operands, y)
+
+
+def _subtract(builder: Any, x: Any, y: Any) -> Any:
+    if _is_product(y):
+        return _add(builder, x, builder.fmul(builder.fneg(y.operands[0]), y.operands[1]))
+    return _add(builder, x, builder.fneg(y))
+
+
 def _define_operators() -> None:
-    for name, code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-        emit = _instruction(code, flags=("contract",))  # allows fused multiply-adds, no more
+    arithmetic = {
+        "add": _add,
+        "sub": _subtract,
+        "mul": _instruction("fmul"),
+        "truediv": _instruction("fdiv"),
+    }
+    for name, emit in arithmetic.items():
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):
             _define_binary(function, FLOATS, FLOATS, emit)
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
