@@ -115,6 +115,16 @@ def simulate(
     return from_survey(survey._replace(counts=counts))
 
 
+def read_coef(coef: Any, names: tuple[str, ...]) -> np.ndarray:
+    """Return a coefficient for each covariate, from values in order or by name."""
+    if hasattr(coef, "keys"):
+        coef = [coef[name] for name in names] if set(coef.keys()) == set(names) else [np.nan]
+    coef = np.atleast_1d(np.asarray([] if coef is None else coef, dtype=float))
+    if coef.shape != (len(names),) or not np.isfinite(coef).all():
+        raise ModelError(f"coef must hold one finite number for each covariate in {list(names)}.")
+    return coef
+
+
 def _check_dispersion(family: str, alpha: float | None) -> None:
     if family == "poisson":
         if alpha is not None:
@@ -161,13 +171,7 @@ def _covariate_effects(survey: Survey, coef: Any, covariates_on: str) -> tuple[A
     """Return what the covariates add to the growth and to the level."""
     if covariates_on not in ("growth", "level"):
         raise ModelError(f'covariates_on must be "growth" or "level"; got {covariates_on!r}.')
-    names = survey.covariate_names
-    if hasattr(coef, "keys"):
-        coef = [coef[name] for name in names] if set(coef.keys()) == set(names) else [np.nan]
-    coef = np.atleast_1d(np.asarray([] if coef is None else coef, dtype=float))
-    if coef.shape != (len(names),) or not np.isfinite(coef).all():
-        raise ModelError(f"coef must hold one finite number for each covariate in {list(names)}.")
-    effect = survey.covariates @ coef
+    effect = survey.covariates @ read_coef(coef, survey.covariate_names)
     used = effect if covariates_on == "level" else effect[:, 1:]
     if np.isnan(used).any():
         raise DataError("Covariates must have a value at every time, to simulate.")
