@@ -1,7 +1,7 @@
 """Priors for one series and for several sites."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
 
 import numpy as np
@@ -57,6 +57,7 @@ class Priors:
     phi2: float
     eta1: float
     eta2: float
+    _: KW_ONLY
     coef_sd: float = 2.5
     extra_cv_sd: float = 1.0
 
