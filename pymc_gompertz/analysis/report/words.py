@@ -71,8 +71,8 @@ def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
     levels = abundance_of(np.median(theta1, axis=0))
     at_mean = " at average covariates" if fitted.data.covariate_names else ""
     spread = (
-        f" Sites range from {number(levels.min())} ({sites[levels.argmin()]}) to "
-        f"{number(levels.max())} ({sites[levels.argmax()]})."
+        f" Sites range from {number(levels.min())} at “{sites[levels.argmin()]}” to "
+        f"{number(levels.max())} at “{sites[levels.argmax()]}”."
     )
     yield (
         "How large are the populations?",
