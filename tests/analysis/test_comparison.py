@@ -34,6 +34,8 @@ def test_terms_are_ratios_of_dense_likelihoods(alpha):
     assert terms["time"].values.tolist() == [0, 1, 3, 0, 1, 2, 3]
 
 
+# Pareto k is noisy on 7 counts, and the refits are the sterner check.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_loo_agrees_with_refitting_without_each_count():
     y = np.array([14, 9, 20, np.nan, 11, 6, 8, 17])
     idata = pg.with_log_likelihood(quick_fit(y, priors=PROPER_PRIORS, draws=1000), draws=None)
@@ -51,6 +53,7 @@ def test_loo_agrees_with_refitting_without_each_count():
         assert error < 0.03 and abs(found[i] - exact) < LIMIT * error
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_compare_prefers_the_true_model_and_the_result_can_be_saved(tmp_path):
     data = survey(np.random.default_rng(1), 30, theta1=4, theta2=0.05, b=-0.6, rain=0.4)
     fits = {"rain": quick_fit(data, thin_z=3, draws=800), "none": quick_fit(data.counts, draws=400)}

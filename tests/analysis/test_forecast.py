@@ -15,7 +15,7 @@ from tests.support.monte_carlo import LIMIT
 N = 40_000
 Y, Z = [5, 9, 4, 7], [1.6, 2.1, 1.5, 3.0]
 THETA = {"theta1": 2.0, "theta2": 0.3, "b": -0.4}
-RAIN = np.array([3.0, 5.0, 10.0, 6.0])
+RAIN = np.array([3.0, 5.0, 10.0, 12.0])
 
 
 def flat(variable):
@@ -80,7 +80,7 @@ def test_future_covariates_act_where_they_were_fitted(where):
     shuffled = pd.DataFrame({"time": [6, 4, 9, 5], "rain": [4.0, 12.0, 99.0, 0.0]})
     for form in (shuffled, shuffled.set_index("time"), pd.DataFrame({"rain": rain}), rain):
         np.testing.assert_array_equal(z(form), z({"rain": rain}))
-    np.testing.assert_allclose(z("mean"), z({"rain": 7.0 if where == "growth" else 6.0}))
+    np.testing.assert_allclose(z("mean"), z({"rain": 9.0 if where == "growth" else 7.5}))
 
 
 def test_sites_share_the_year_effect_and_nothing_else():
