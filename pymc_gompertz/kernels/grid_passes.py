@@ -67,6 +67,20 @@ def _send(nodes: np.ndarray, cells: np.ndarray, t: int, direction: int, band: fl
         store(cells, (block, MESSAGE + direction), weighted)
 
 
+@inner
+def _weigh(node: Node, cells: np.ndarray) -> float:
+    """Fill in the posterior probability of each point, and return that of the two ends."""
+    mass = splat(0.0)
+    for block in range(node.first, node.end):
+        part = load(cells, (block, MESSAGE + FORWARD)) * math.exp(load(cells, (block, FUTURE)))
+        store(cells, (block, MASS), part)
+        mass += part
+    node.total = total(mass)
+    for block in range(node.first, node.end):
+        store(cells, (block, MASS), load(cells, (block, MASS)) * (1.0 / node.total))
+    return cells[node.first, MASS, 0] + cells[node.end - 1, MASS, WIDTH - 1]
+
+
 @kernel
 def run_passes(
     nodes: np.ndarray, cells: np.ndarray, depth: float, one_sided: bool
@@ -76,31 +90,23 @@ def run_passes(
     They are the largest posterior probability at any grid's end, and the difference between
     what the two passes make of the log-likelihood.
     """
-    n, mismatch = len(nodes), 0.0
-    for node in nodes:
-        _lay_points(node, cells)
+    n = len(nodes)
+    loglik = edge = mismatch = 0.0
+    # All the work on a node is done in two visits, as a long series outgrows the cache.
     for direction in range(BACKWARD, FORWARD - 1, -1):
         for i in range(n):
             t = i if direction == FORWARD else n - 1 - i
-            band = math.sqrt(2 * depth) + 0.5
+            node, band = nodes[t], math.sqrt(2 * depth) + 0.5
             if one_sided:  # without later counts, an innovation is centred on 0, not on the mode
                 link = nodes[min(t + direction, n - 1)]
                 band += 1.0 + abs(link.pull) * math.sqrt(link.v)
+            if direction == BACKWARD:
+                _lay_points(node, cells)
             _send(nodes, cells, t, direction, band)
             if t > 0:
-                mismatch += nodes[t].scale * (1 - 2 * direction)
-
-    loglik = edge = 0.0
-    for node in nodes:
-        mass = splat(0.0)
-        for block in range(node.first, node.end):
-            part = load(cells, (block, MESSAGE + FORWARD)) * math.exp(load(cells, (block, FUTURE)))
-            store(cells, (block, MASS), part)
-            mass += part
-        node.total = total(mass)
-        for block in range(node.first, node.end):
-            store(cells, (block, MASS), load(cells, (block, MASS)) * (1.0 / node.total))
-        edge = maximum(cells[node.first, MASS, 0] + cells[node.end - 1, MASS, WIDTH - 1], edge)
-        loglik += node.constant + node.scale
+                mismatch += node.scale * (1 - 2 * direction)
+            if direction == FORWARD:
+                edge = maximum(_weigh(node, cells), edge)
+                loglik += node.constant + node.scale
     mismatch += math.log(nodes[n - 1].total / nodes[0].total)
     return loglik + math.log(nodes[n - 1].total), edge, abs(mismatch)
