@@ -27,7 +27,7 @@ with pg.build_model(data):
 for draws in (idata, drawn):
     assert -0.23 < pg.summary(draws).loc["b", "median"] < -0.18
 assert abs(pg.mle(data).params["b"] + 0.2089) < 1e-3
-pg.simulate(30, theta1=2, theta2=0.2, b=-0.5, random_seed=1).to_frame().to_excel("counts.xlsx", index=False)
+data.to_frame().to_excel("counts.xlsx", index=False)
 """
 
 

@@ -23,7 +23,9 @@ RESULTS = ("MLEResult", "MCEMResult", "MomentResult", "DensityDependenceResult")
 
 def signature(function):
     parameters = inspect.signature(function).parameters.values()
-    return inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"])
+    return inspect.Signature(
+        [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    )
 
 
 def members(name, kind):

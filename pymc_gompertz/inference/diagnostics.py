@@ -83,7 +83,8 @@ def prior_problem(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str |
             if abs(median - mean) > 3 * sd:
                 return (
                     f"The prior pulls against the data: {field.name} is about {median:.3g}, over 3 "
-                    f"prior sds from {mean:g}. Widen it with priors=MultiSitePriors({field.name}=...)."
+                    f"prior sds from {mean:g}. Widen it with "
+                    f"priors=MultiSitePriors({field.name}=...)."
                 )
     return None
 

@@ -77,7 +77,7 @@ def build_result(
     def dataset(variables: Mapping[str, tuple], **other_labels: np.ndarray) -> xr.Dataset:
         used = {dim for dims, _ in variables.values() for dim in dims}
         coords = {dim: values for dim, values in (labels | other_labels).items() if dim in used}
-        arrays = {name: xr.Variable(*pair, fastpath=True) for name, pair in variables.items()}
+        arrays = {k: xr.Variable(dims, x, fastpath=True) for k, (dims, x) in variables.items()}
         return xr.Dataset(arrays, {dim: (dim, values) for dim, values in coords.items()}, attrs)
 
     def by_draw(arrays: Mapping[str, np.ndarray]) -> dict[str, tuple]:

@@ -56,7 +56,7 @@ class Chain:
         self._started = False
 
         plan, n_axes = self.memory.plan[0], len(self.memory.axes)
-        varies = self.memory.sites["scale"].any(axis=0)
+        varies = [column.any() for column in self.memory.sites["scale"].T]
         plan["update_latent"] = scheme != "collapsed"
         plan["collapse_every"] = conjugate = is_conjugate(target)
         if scheme == "joint":
@@ -66,7 +66,7 @@ class Chain:
             plan["move_blind"] = len(counts) == 1 and np.sum(counts == 0) > np.sum(counts > 0)
             # A lone site's θ1 moves with the shared unknowns.
             lone = len(target.counts) == 1 and n_axes > 0
-            plan["move_sites"] = varies[1:].any() or (varies[m.THETA1] and not lone)
+            plan["move_sites"] = any(varies[1:]) or (varies[m.THETA1] and not lone)
         elif (
             target.coef
             or target.log_cv
@@ -111,7 +111,7 @@ class Chain:
         memory = self.memory
         free = memory.plan["free"][0]
         given = [*state.mu, *state.sd, state.cv, state.year_sd, state.year_atanh_r]
-        np.copyto(memory.shared[: m.COEF], given, where=free > 0)
+        np.copyto(memory.shared[: m.COEF], np.array(given), where=free > 0)
         memory.shared[m.COEF :] = state.coef
         if free[m.YEAR_SD]:
             memory.year[:] = state.year

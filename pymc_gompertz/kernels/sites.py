@@ -46,9 +46,9 @@ def carry_dynamics(memory: Memory, s: int, lane: int, redraw: bool) -> tuple[Lan
 
     # Each is mean + sd × raw. Under the stand-in, raw has precision L L' and mean L'⁻¹ (c1, c2).
     h11, h12, h22 = site.curvature[0], site.curvature[1], site.curvature[2]
-    l11 = math.sqrt(1.0 + sd1 * sd1 * h11)
+    l11: Lanes = math.sqrt(1.0 + sd1 * sd1 * h11)
     l21 = sd1 * sd2 * h12 / l11
-    l22 = math.sqrt(1.0 + sd2 * sd2 * h22 - l21 * l21)
+    l22: Lanes = math.sqrt(1.0 + sd2 * sd2 * h22 - l21 * l21)
     c1 = sd1 * (site.slope[0] - h11 * mean1 - h12 * mean2) / l11
     c2 = (sd2 * (site.slope[1] - h12 * mean1 - h22 * mean2) - l21 * c1) / l22
     now1 = (site.value[LOG_THETA2] - mean1[lane]) / sd1[lane] if varies1 else 0.0

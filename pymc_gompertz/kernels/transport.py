@@ -147,7 +147,8 @@ def weigh_paths(
     # θ1 = its prior mean + its prior sd × raw.
     mean, sd = setting.theta1_mean, setting.theta1_sd
     raw_variance = 1.0 / (1.0 + sd * sd * precision)
-    raw, raw_sd = sd * (score - precision * mean) * raw_variance, math.sqrt(raw_variance)
+    raw = sd * (score - precision * mean) * raw_variance
+    raw_sd: Lanes = math.sqrt(raw_variance)
     if sd[lane] > 0.0:
         epsilon = splat(((theta1 - mean[lane]) / sd[lane] - raw[lane]) / raw_sd[lane])
         if redraw_theta1:

@@ -103,7 +103,7 @@ PAPER_PRIORS = Priors(phi1=0.1, phi2=0.1, eta1=0.0, eta2=100.0)
 
 
 def series_variance(counts: np.ndarray, effort: np.ndarray) -> float:
-    """Return the variance of one series' log counts per effort, or that of Poisson noise if more."""
+    """Return the variance of a series' log counts per effort, or that of Poisson noise if more."""
     observed = ~np.isnan(counts)
     y, e = counts[observed], effort[observed]
     return float(max(np.var(np.log((y + 0.5) / e), ddof=1), 1 / (y.mean() + 0.5)))

@@ -56,7 +56,10 @@ def test_nothing_adapts_after_warm_up():
             m.sites["slope"],
             m.sites["curvature"],
         ]
-        return [a.tobytes() for a in (*stand_ins, m.axes, m.factor, m.spacings, m.turns, m.plan["lines"])]
+        return [
+            a.tobytes()
+            for a in (*stand_ins, m.axes, m.factor, m.spacings, m.turns, m.plan["lines"])
+        ]
 
     before = tuned(chain.memory)
     chain.advance(500)
