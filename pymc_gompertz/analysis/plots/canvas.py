@@ -77,7 +77,7 @@ def log_scale(ax: Axes, axis: str) -> None:
     (ax.set_xscale if axis == "x" else ax.set_yscale)("log")
     line = ax.xaxis if axis == "x" else ax.yaxis
     low, high = line.get_view_interval()
-    decades = np.log10(high / low)
+    decades = np.log10(high) - np.log10(low)
     if decades < 0.8:
         line.set_major_locator(ticker.MaxNLocator(5))
     elif decades < 2.5:
