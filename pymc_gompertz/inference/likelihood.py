@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_gompertz.data.counts import as_count_data
-from pymc_gompertz.data.families import check_family
+from pymc_gompertz.data.simulate import read_coef
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference import pointwise as terms
 from pymc_gompertz.inference.series import Series
@@ -54,12 +54,12 @@ def loglik(
     float or pandas.Series
         The terms are indexed by time, and are 0 where there is no count.
     """
-    check_family(family)
     series = Series(as_count_data(data, fittable=False), family, covariates_on, caller="loglik")
     _check_number("theta1", theta1, -np.inf, np.inf, "a finite number")
     _check_number("theta2", theta2, 0, np.inf, "a finite number, 0 or more")
     _check_number("b", b, -2, 0, "a number from −2 to 0")
-    values = [theta1, theta2, b, *_dispersion(family, alpha), *_coefficients(series, coef)]
+    coefficients = read_coef(coef, series.data.covariate_names)
+    values = [theta1, theta2, b, *_dispersion(family, alpha), *coefficients]
     process = series.process_at(np.array(values, dtype=float))
     if not pointwise:
         return terms.total(series.counts, process)
@@ -82,13 +82,3 @@ def _dispersion(family: str, alpha: float | None) -> list[float]:
     if not (isinstance(alpha, Real) and alpha > 0):
         raise ModelError(f"The negative binomial needs a positive alpha; got {alpha!r}.")
     return [float(alpha)]
-
-
-def _coefficients(series: Series, coef: Any) -> np.ndarray:
-    names = series.data.covariate_names
-    if hasattr(coef, "keys"):
-        coef = [coef[name] for name in names] if set(coef.keys()) == set(names) else [np.nan]
-    values = np.atleast_1d(np.asarray([] if coef is None else coef, dtype=float))
-    if values.shape != (len(names),) or not np.isfinite(values).all():
-        raise ModelError(f"coef must hold one finite number for each covariate in {list(names)}.")
-    return values
