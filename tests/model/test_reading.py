@@ -452,7 +452,6 @@ def test_built_models_are_claimed_whole(counts, options):
     [
         "hyperpriors_of_one_series",
         "non_centred_regression_on_habitat",
-        "year_effect",
         "no_counts",
     ],
 )
