@@ -34,7 +34,6 @@ def test_p_values_of_random_walks_are_uniform():
     rng = np.random.default_rng(0)
     walks = rng.poisson(np.exp(2.5 + np.cumsum(rng.normal(0, 0.25, (50, 15)), axis=1)))
     p_values = np.array([run(walk, random_seed=rng).p_value for walk in walks])
-    # A χ² reference in place of the bootstrap gives a mean near 0.2.
     assert abs(p_values.mean() - 0.525) < 3.5 * np.sqrt(1 / 12 / 50)
 
 

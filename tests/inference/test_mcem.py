@@ -39,7 +39,7 @@ def test_monte_carlo_errors_are_the_spread_over_seeds():
     exact = pg.mle(data).params
     results = [pg.mcem(data, tolerance=0.04, random_seed=seed) for seed in range(40)]
     squares = np.mean([((r.params - exact) / r.mc_se) ** 2 for r in results], axis=0)
-    # A mean of 40 squared t variates: 1.1, give or take 0.27. Ignoring autocorrelation gives 4.
+    # A mean of 40 squared t variates: 1.1, give or take 0.27.
     assert ((squares > 0.35) & (squares < 2.2)).all()
 
 
@@ -99,5 +99,4 @@ def test_moments_recover_the_parameters_of_a_long_series():
     data = pg.simulate(len(effort), theta1=1, theta2=0.3, b=-0.4, effort=effort, random_seed=0)
     result = pg.moments(data)
     assert result.valid
-    # Leaving the Poisson term out of the variance would give θ2 = 0.49.
     np.testing.assert_allclose(result.params, [1, 0.3, -0.4], atol=0.02)
