@@ -34,6 +34,12 @@ def test_it_reaches_the_exact_maximum_with_gaps_and_effort(theta1):
     pd.testing.assert_frame_equal(result.conf_int(), exact.conf_int())
 
 
+def test_louis_standard_errors_where_much_information_is_missing():
+    data = pg.datasets.redstart()
+    exact = pg.mle(data)
+    assert_matches(pg.mcem(data, random_seed=5), exact.params, exact.se)
+
+
 def test_monte_carlo_errors_are_the_spread_over_seeds():
     data = pg.datasets.redstart()
     exact = pg.mle(data).params
