@@ -18,7 +18,6 @@ from pytensor.tensor import TensorVariable
 
 from pymc_gompertz.kernels import carry
 from pymc_gompertz.kernels.chain import Chain
-from pymc_gompertz.kernels.memory import CV
 from pymc_gompertz.model.process import innovation_variance
 from pymc_gompertz.model.reading.graph import Graph, parameters_of
 from pymc_gompertz.model.reading.reading import Reading
@@ -108,9 +107,7 @@ class Carrier:
 def _stand_ins(chain: Chain) -> np.ndarray:
     """Return the chain's stand-ins for the log expected counts, with room for ε."""
     cells = chain.memory.cells[:-1]
-    dispersion = cells["dispersion"] * chain.memory.shared[CV] ** 2
-    precision = cells["precision"] / (1 + cells["expected"] * dispersion)
-    return np.array([cells["pseudo"], precision, np.zeros_like(precision)])
+    return np.array([cells["pseudo"], cells["precision"], np.zeros(cells.shape)])
 
 
 def _rows(reading: Reading, fixed: TensorVariable) -> TensorVariable:

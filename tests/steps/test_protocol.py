@@ -8,7 +8,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-import xarray as xr
 from pymc.step_methods.compound import CompoundStep
 from pymc.step_methods.state import equal_dataclass_values
 
@@ -55,10 +54,7 @@ def names(step):
 @pytest.mark.parametrize("context", ["fork", "spawn", "forkserver"])
 def test_parallel_chains_repeat_sequential_ones(model, sequential, context):
     np.random.seed(5)  # noqa: NPY002
-    parallel = sample(cores=2, mp_ctx=context, **SHORT)["posterior"]
-    # A new process loads the kernels from disk, where they can round unlike freshly compiled ones.
-    tolerance = 0 if context == "fork" else 1e-9
-    xr.testing.assert_allclose(parallel, sequential["posterior"], rtol=0, atol=tolerance)
+    assert sample(cores=2, mp_ctx=context, **SHORT)["posterior"].equals(sequential["posterior"])
 
 
 def test_chains_differ_and_statistics_are_kept(sequential):
