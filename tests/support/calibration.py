@@ -16,6 +16,8 @@ def forecast_covers(seed, n_times, horizon):
     # θ1 is integrated out, and nothing here shares code with the package.
     z = rng.multivariate_normal(np.full(len(t), 2.5), theta2 * (1 + r ** np.abs(t - t[:, None])))
     counts = rng.poisson(np.exp(z[:n_times]))
+    if not counts.any():  # choosing by the counts alone leaves the coverage exact
+        return forecast_covers(seed + 10**6, n_times, horizon)
     idata = quick_fit(counts, priors=PROPER_PRIORS, chains=1, draws=400, random_seed=rng)
     abundance = pg.forecast(idata, horizon, random_seed=rng)["abundance"].values[0]
     low, high = np.quantile(abundance, [0.05, 0.95], axis=0, method="weibull")
