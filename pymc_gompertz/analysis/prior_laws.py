@@ -30,7 +30,9 @@ def prior_cdf(spec: ModelSpec, name: str, position: int) -> Callable[[np.ndarray
         return law.cdf
     if name not in POOLED_SCALES:
         setting = getattr(priors, name)
-        return (stats.norm(*setting) if isinstance(setting, tuple) else stats.halfnorm(0, setting)).cdf
+        return (
+            stats.norm(*setting) if isinstance(setting, tuple) else stats.halfnorm(0, setting)
+        ).cdf
 
     # A site's value is normal given the sd across sites; average over that sd's quantiles.
     mean, sd = getattr(priors, f"{POOLED_SCALES[name]}_mu")
