@@ -46,7 +46,7 @@ def allocate(target: Target, stream: np.ndarray) -> m.Memory:
         factor=np.eye(len(axes)),
         spacings=np.full(len(axes) + has_ridge, 0.8),
         turns=np.full(n_sites, 0.3),
-        blind_spacings=np.full(3, 0.3),
+        blind_spacings=np.full(len(axes) + 1, 0.3),
         proposed=lane_array(n_shared),
         site_values=lane_array(n_sites + 1, 3),
         paths=lane_array(n_sites + 1, n_times),

@@ -27,6 +27,8 @@ from pymc_gompertz.kernels.random import uniform
 
 _MEAN, _VARIANCE, _COUNT, _BASE, _ANCHOR, _K = range(6)
 _LARGEST_LOG_MEAN = 600.0
+_SMALLEST_LOG_MEAN = -300.0
+_MOST_ROUNDS = 200
 
 
 @inline
@@ -42,13 +44,14 @@ def _find_mode(y: Lanes, base: Lanes, anchor: Lanes, k: Lanes, mu: Lanes, tau2: 
     low, high = minimum(mu, -tau2) - 1.0, maximum(mu, anchor)
     iteration = 0
     while True:
-        mean = where(base > 0.0, math.exp(minimum(x, _LARGEST_LOG_MEAN)), 0.0)
+        bounded = minimum(maximum(x, _SMALLEST_LOG_MEAN), _LARGEST_LOG_MEAN)
+        mean = where(base > 0.0, math.exp(bounded), 0.0)
         slope, curvature = score_and_curvature(y, mean, k)
         slope -= (x - mu) * precision
         curvature += precision
         step = slope / curvature
         found = step * step * maximum(curvature, 1.0) < 1 / 16
-        if not any_lane(~found) or iteration == 200:
+        if not any_lane(~found) or iteration == _MOST_ROUNDS:
             return x, mean, slope, curvature, found
         low, high = where(slope > 0.0, x, low), where(slope > 0.0, high, x)
         newton = x + step
@@ -60,26 +63,32 @@ def _find_mode(y: Lanes, base: Lanes, anchor: Lanes, k: Lanes, mu: Lanes, tau2: 
 
 @inline
 def _log_density(d: Lanes, site: tuple, overdispersed: bool) -> Lanes:
-    y, mean, k, distance, precision = site
-    return loglik_change(d, y, mean, k, overdispersed) - d * (0.5 * d + distance) * precision
+    y, mean, below, k, distance, precision = site
+    loglik = loglik_change(where(mean > 0.0, d - below, 0.0), y, mean, k, overdispersed) + y * below
+    return loglik - d * (0.5 * d + distance) * precision
 
 
 @inline
 def _slope(d: Lanes, site: tuple) -> Lanes:
-    y, mean, k, distance, precision = site
-    moved = minimum(mean * math.exp(d), 1e280)
+    y, mean, below, k, distance, precision = site
+    moved = minimum(mean * math.exp(where(mean > 0.0, d - below, 0.0)), 1e280)
     return score_and_curvature(y, moved, k)[0] - (d + distance) * precision
 
 
 @inline
 def draw_conditional(work: np.ndarray, i: int, overdispersed: bool, stream: np.ndarray) -> tuple:
-    """Draw from the eight conditionals described in ``work[i]``; also return the tries of each."""
+    """Draw from the eight conditionals described in ``work[i]``; also return the tries of each.
+
+    A draw is NaN where the conditional is beyond what floating point can describe.
+    """
     y, k = load(work, (i, _COUNT)), load(work, (i, _K))
     mu, tau2 = load(work, (i, _MEAN)), load(work, (i, _VARIANCE))
-    mode, mean, slope, curvature, pending = _find_mode(
+    mode, mean, slope, curvature, found = _find_mode(
         y, load(work, (i, _BASE)), load(work, (i, _ANCHOR)), k, mu, tau2
     )
-    site = (y, mean, k, mode - mu, 1.0 / tau2)
+    # A mode so low that its mean would underflow lies this far below the point that `mean` is at.
+    below = maximum(_SMALLEST_LOG_MEAN - mode, 0.0)
+    site = (y, mean, below, k, mode - mu, 1.0 / tau2)
 
     left = -math.sqrt(2.0 / curvature)
     # Under a wide prior, a small count ends the density at a cliff near a mean of 1.
@@ -94,8 +103,8 @@ def draw_conditional(work: np.ndarray, i: int, overdispersed: bool, stream: np.n
     start = left + (top - left_height) * left_mass
     width = right - (top - right_height) * right_mass - start
 
-    draw, tries = splat(0.0), splat(0.0)
-    while True:
+    draw, tries, pending = splat(0.0), splat(0.0), found
+    for _ in range(_MOST_ROUNDS):
         # Two tries between checks: they overlap, and a mispredicted branch costs more.
         for _ in range(2):
             place = uniform(stream) * (left_mass + width + right_mass) - left_mass
@@ -109,7 +118,8 @@ def draw_conditional(work: np.ndarray, i: int, overdispersed: bool, stream: np.n
             excess = top + drop - _log_density(d, site, overdispersed)
             pending = pending & (math.log(uniform(stream)) > -excess)
         if not any_lane(pending):
-            return mode + draw, tries
+            break
+    return where(found & ~pending, mode + draw, math.nan), tries
 
 
 @inner
@@ -151,5 +161,8 @@ def update_latent(
             store(work, (block, _MEAN), x)
             tries += where(lane_numbers() < n - block * WIDTH, used, 0.0)
         for j in range(n):
-            cells[2 * j + parity].x = work[j >> 3, _MEAN, j & 7]
+            # Failure does not depend on the old value, so keeping that is a valid update too.
+            drawn = work[j >> 3, _MEAN, j & 7]
+            if not math.isnan(drawn):
+                cells[2 * j + parity].x = drawn
     return total(tries)

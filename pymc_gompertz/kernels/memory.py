@@ -99,7 +99,7 @@ class Memory(NamedTuple):
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
     spacings: np.ndarray  # of the lattice on each line: the D axes, then the ridge if there is one
     turns: np.ndarray  # (S,) step in angle of the path move
-    blind_spacings: np.ndarray  # (3,) see `move_blind_to_zeros`
+    blind_spacings: np.ndarray  # (D + 1,) see `move_blind_to_zeros`
     # Scratch: eight candidates at a time.
     proposed: np.ndarray  # (COEF + K, 8)
     site_values: np.ndarray  # (S + 1, 3, 8)

@@ -8,7 +8,7 @@ the zeros when they carry the path, which then stretches with θ2 around the pos
 from pymc_gompertz.kernels.choice import lattice, tuned_spacing
 from pymc_gompertz.kernels.jit import section
 from pymc_gompertz.kernels.lanes import splat, store
-from pymc_gompertz.kernels.memory import ATANH_R, LOG_THETA2, MU, Memory
+from pymc_gompertz.kernels.memory import Memory
 from pymc_gompertz.kernels.shared_moves import settle_shared
 from pymc_gompertz.kernels.site_moves import move_path
 from pymc_gompertz.kernels.sites import propose_current
@@ -16,15 +16,15 @@ from pymc_gompertz.kernels.sites import propose_current
 
 @section
 def move_blind_to_zeros(memory: Memory) -> None:
-    """Rotate the path and θ1, then move along log θ2 and along atanh r."""
-    plan, spacings = memory.plan[0], memory.blind_spacings
+    """Rotate the path and θ1, then move each shared unknown in turn."""
+    spacings, n_axes = memory.blind_spacings, len(memory.axes)
     propose_current(memory)
-    spacings[0] = move_path(memory, 0, spacings[0], True)
-    for row in (LOG_THETA2, ATANH_R):
-        if plan.free[MU + row]:
-            propose_current(memory)
-            steps, current = lattice(spacings[row], memory.stream)
-            store(memory.proposed, MU + row, memory.shared[MU + row] + steps)
-            spread = settle_shared(memory, splat(0.0), current, False, True)[1]
-            if plan.tuning:
-                spacings[row] = tuned_spacing(spacings[row], spread, 2.0)
+    spacings[n_axes] = move_path(memory, 0, spacings[n_axes], True)
+    for i in range(n_axes):
+        place = memory.axes[i].place
+        propose_current(memory)
+        steps, current = lattice(spacings[i] * memory.factor[i, i], memory.stream)
+        store(memory.proposed, place, memory.shared[place] + steps)
+        spread = settle_shared(memory, splat(0.0), current, False, True)[1]
+        if memory.plan[0].tuning:
+            spacings[i] = tuned_spacing(spacings[i], spread, 10.0)

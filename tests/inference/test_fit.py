@@ -185,6 +185,13 @@ def test_a_rare_visitor_converges():
     assert pg.summary(pg.fit(counts, random_seed=1))["ess_bulk"].min() > 1000
 
 
+def test_a_single_irruption_converges():
+    # θ2 reaches 1e10, and log abundance falls far below where exp underflows.
+    idata = pg.fit([0] * 20 + [1e4] + [0] * 9, family="negative_binomial", random_seed=1)
+    assert values(idata, "z").min() < -1000
+    assert values(idata, "latent_tries", "sample_stats").max() < 3
+
+
 def test_a_long_overdispersed_series_converges():
     noisy = {"family": "negative_binomial", "random_seed": 1}
     data = pg.simulate(300, theta1=19, theta2=1, b=-0.4, alpha=2, **noisy)

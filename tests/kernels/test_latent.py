@@ -67,6 +67,20 @@ def test_draws_match_the_integrated_density_in_few_tries(k):
     assert stats.kstest(np.concatenate(everything), "uniform").pvalue > 1e-3
 
 
+@pytest.mark.parametrize("k", [0.0, 0.2, 20.0])
+@pytest.mark.parametrize("sd", [300, 1e4, 1e6])
+@pytest.mark.parametrize("depth", [0.5, 3])
+def test_a_zero_under_a_vast_prior_is_a_truncated_normal(k, sd, depth):
+    x, tries = draw(0, -depth * sd, sd**2, k, np.random.default_rng(4))
+    grid = np.sort(np.r_[np.linspace(-10 * sd, -50, 5000), np.linspace(-49, 600, 5000)])
+    mean = np.exp(grid)
+    likelihood = np.exp(-np.log1p(k * mean) / k if k else -mean)
+    density = likelihood * stats.norm.pdf(grid, -depth * sd, sd)
+    cdf = integrate.cumulative_trapezoid(density, grid, initial=0)
+    assert stats.kstest(np.interp(x, grid, cdf / cdf[-1]), "uniform").pvalue > 1e-4
+    assert tries.mean() < 2
+
+
 def test_the_comparison_notices_a_slightly_wrong_count():
     x, _ = draw(7, 2.0, 0.3, 0.0, np.random.default_rng(2))
     assert stats.kstest(integrated_cdf(7.5, 2.0, 0.3, 0.0)(x), "uniform").pvalue < 1e-6
@@ -74,5 +88,5 @@ def test_the_comparison_notices_a_slightly_wrong_count():
 
 @pytest.mark.parametrize("mu, tau2", [(np.nan, 1.0), (0.0, np.nan), (0.0, 0.0), (np.inf, 1.0)])
 def test_impossible_input_ends_instead_of_hanging(mu, tau2):
-    _, tries = draw(3, mu, tau2, 0.0, np.random.default_rng(3), n=2)
-    assert tries.max() <= 1
+    x, _ = draw(3, mu, tau2, 0.0, np.random.default_rng(3), n=2)
+    assert np.isnan(x).all()
