@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from numbers import Integral
 from pathlib import Path
 from types import FrameType
 
@@ -11,7 +12,7 @@ class DataError(ValueError):
 
 
 class ModelError(ValueError):
-    """A model cannot be sampled exactly. The message says why, and what to write instead."""
+    """An option or a model cannot be used. The message says why, and what to write instead."""
 
 
 class GompertzWarning(UserWarning):
@@ -20,6 +21,13 @@ class GompertzWarning(UserWarning):
 
 class ConvergenceWarning(GompertzWarning):
     """A sampler or an optimiser gave a result that may not be reliable."""
+
+
+def check_whole(name: str, value: object, least: int) -> int:
+    """Return the option `name` as an int, if it is a whole number of at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ModelError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+    return int(value)
 
 
 def warn(message: str, category: type[Warning] = GompertzWarning) -> None:

@@ -11,9 +11,8 @@ import pandas as pd
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.trend import return_time, trend_problem
 from pymc_gompertz.data.counts import CountData, as_count_data
-from pymc_gompertz.errors import DataError, ModelError, warn
+from pymc_gompertz.errors import DataError, ModelError, check_whole, warn
 from pymc_gompertz.inference.ascent import Summit
-from pymc_gompertz.inference.estimates import check_count
 from pymc_gompertz.inference.open_start import OpenStart
 from pymc_gompertz.inference.series import Series
 from pymc_gompertz.inference.surface import PERSISTENCE
@@ -109,7 +108,7 @@ def density_dependence_test(
         If a trend makes a stationary model doubtful, or a site could not be tested.
     """
     data = as_count_data(data)
-    check_count("replicates", replicates, 19)
+    check_whole("replicates", replicates, 19)
     rng = np.random.default_rng(random_seed)
     with progress_bar("Bootstrap", replicates * data.n_sites, progressbar) as advance:
 
@@ -162,8 +161,9 @@ def _test_series(
         raise ModelError("The random walk's likelihood could not be computed for these counts.")
 
     simulated: list[float] = []
+    null_walk = model.null_walk(walk)
     while len(simulated) < replicates:
-        twin = model.draw_walk(walk.x, rng)
+        twin = model.draw_walk(null_walk, rng)
         if np.nansum(twin.counts) > 0:  # as the data had to be
             simulated.append(_statistic(*OpenStart(twin).fit()))
             advance(1)

@@ -12,8 +12,7 @@ import xarray as xr
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.survey import Survey
-from pymc_gompertz.errors import ModelError
-from pymc_gompertz.inference.estimates import check_count
+from pymc_gompertz.errors import ModelError, check_whole
 from pymc_gompertz.inference.grid_filter import Process
 from pymc_gompertz.inference.pointwise import processes
 from pymc_gompertz.inference.results import read_result
@@ -116,7 +115,7 @@ class Fitted:
         """Keep at most `draws` evenly spaced draws of each chain."""
         if draws is None:
             return self
-        check_count("draws", draws, 1)
+        check_whole("draws", draws, 1)
         length = self.posterior.sizes["draw"]
         return self if draws >= length else self.select(draw=np.arange(draws) * length // draws)
 

@@ -1,7 +1,6 @@
 """The result of `mle`."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.data.counts import CountData, describe
-from pymc_gompertz.errors import ConvergenceWarning, ModelError, warn
+from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_whole, warn
 from pymc_gompertz.inference.bootstrap import bootstrap_intervals
 from pymc_gompertz.inference.profile import Profile, normal_quantile
 from pymc_gompertz.inference.search import Maximum
@@ -18,12 +17,6 @@ from pymc_gompertz.inference.series import Series
 from pymc_gompertz.inference.smoothing import smooth
 from pymc_gompertz.inference.unconstrained import derivative
 from pymc_gompertz.model.layout import derived
-
-
-def check_count(name: str, value: Any, least: int) -> None:
-    """Raise unless `value` is a whole number of at least `least`."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -135,7 +128,7 @@ class MLEResult:
         elif method == "wald":
             ends = values[:, None] + np.outer(self.se, [-z, z])
         else:
-            check_count("replicates", replicates, round(2 / (1 - level)) - 1)
+            check_whole("replicates", replicates, round(2 / (1 - level)) - 1)
             rng = np.random.default_rng(random_seed)
             ends = bootstrap_intervals(self._series, values, z, replicates, rng, progressbar)
         return pd.DataFrame(ends, self._series.names, ["lower", "upper"])
@@ -179,7 +172,7 @@ class MLEResult:
         """
         from pymc_gompertz.inference.normal_draws import normal_draws
 
-        check_count("draws", draws, 1)
+        check_whole("draws", draws, 1)
         if not self.converged:
             raise ModelError(f"These estimates have no normal approximation. {self.message}")
         return normal_draws(self._series, self._maximum, draws, np.random.default_rng(random_seed))

@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.errors import ConvergenceWarning, ModelError, warn
+from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_whole, warn
 from pymc_gompertz.inference.chains import run_chains
 from pymc_gompertz.inference.diagnostics import (
     convergence_problem,
@@ -109,10 +108,10 @@ def fit(
     )
     _check_method(method, spec, target_accept)
     run: dict[str, Any] = {
-        "draws": _whole("draws", draws, 1),
-        "tune": _whole("tune", tune, 0),
-        "chains": _whole("chains", chains, 1),
-        "cores": usable_cores() if cores is None else _whole("cores", cores, 1),
+        "draws": check_whole("draws", draws, 1),
+        "tune": check_whole("tune", tune, 0),
+        "chains": check_whole("chains", chains, 1),
+        "cores": usable_cores() if cores is None else check_whole("cores", cores, 1),
         "rng": np.random.default_rng(random_seed),
         "progressbar": progressbar,
     }
@@ -170,16 +169,10 @@ def _sample_by_nuts(spec: ModelSpec, keep: Keep, **run: Any) -> tuple[dict, dict
     return posterior, stats
 
 
-def _whole(name: str, value: Any, smallest: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < smallest:
-        raise ModelError(f"{name} must be a whole number, {smallest} or more; got {value!r}.")
-    return int(value)
-
-
 def _keep(keep_z: str, thin_z: int) -> Keep:
     if keep_z not in ("all", "summary"):
         raise ModelError(f'keep_z must be "all" or "summary"; got {keep_z!r}.')
-    if _whole("thin_z", thin_z, 1) > 1 and keep_z == "summary":
+    if check_whole("thin_z", thin_z, 1) > 1 and keep_z == "summary":
         raise ModelError('keep_z="summary" keeps no draws of z to thin. Omit it, or omit thin_z.')
     return Keep(summary=keep_z == "summary", thin=int(thin_z))
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.data.counts import as_count_data
-from pymc_gompertz.errors import ConvergenceWarning, ModelError, warn
+from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_whole, warn
 from pymc_gompertz.inference.em_steps import BATCHES, Expectation, PathSampler
-from pymc_gompertz.inference.estimates import MLEResult, check_count
+from pymc_gompertz.inference.estimates import MLEResult
 from pymc_gompertz.inference.pointwise import total
 from pymc_gompertz.inference.search import Maximum, maximise
 from pymc_gompertz.inference.series import Series
@@ -92,7 +92,7 @@ def mcem(
         raise ModelError("mcem does not take covariates. Use mle, which does, and is exact.")
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 0.2):
         raise ValueError(f"tolerance must be above 0 and at most 0.2; got {tolerance!r}.")
-    check_count("max_draws", max_draws, _FIRST_DRAWS)
+    check_whole("max_draws", max_draws, _FIRST_DRAWS)
 
     exact = maximise(series)
     with progress_bar("Monte Carlo EM", None, progressbar) as advance:

@@ -31,7 +31,7 @@ class OpenStart:
         self._logs = (np.log(series.counts + 0.5) - series.log_effort)[series.observed]
         self._centre = self._logs.mean()
         self._lags = np.diff(self._grid.times)
-        noise = 1 / (np.nanmean(series.counts) + 1)
+        self._noise = noise = 1 / (np.nanmean(series.counts) + 1)
         self._variance = max(np.mean(np.diff(self._logs) ** 2 / self._lags) - noise, 0.3 * noise)
         self._units = np.full(len(series.names), 0.3 * math.sqrt(noise))
         self._units[DRIFT] = math.sqrt(self._variance)
@@ -88,6 +88,21 @@ class OpenStart:
         for start in (beside, x):
             summits.append(ascend(self, start, guess, tolerance=_TOLERANCE, known=summits))
         return walk, max(summits, key=lambda summit: summit.height)
+
+    def null_walk(self, walk: Summit) -> np.ndarray:
+        """Return the random walk to simulate from: the best one, with its drift shrunk.
+
+        The likelihood ratio runs highest when there is no drift, and the estimate always shows
+        some. Simulating from the estimate would reject a walk without drift too often.
+        """
+        x, span = walk.x.copy(), self._lags.sum()
+        variance = self.process(x).sigma2 / span + 2 * self._noise / span**2
+        shrunk = x[DRIFT] ** 2 - 2 * variance / self._units[DRIFT] ** 2
+        x[DRIFT] = math.copysign(math.sqrt(max(shrunk, 0.0)), x[DRIFT])
+        x[SCALE] = max(abs(x[SCALE]), 0.3)  # off the edge, where the slope is 0
+        held = np.eye(len(x)) * (1.5 / len(self._logs))
+        held[[DRIFT, PERSISTENCE]] = 0.0
+        return ascend(self, x, held, tolerance=_TOLERANCE).x
 
     def draw_walk(self, x: np.ndarray, rng: np.random.Generator) -> Series:
         """Simulate a random walk's counts, from its most likely first abundance."""

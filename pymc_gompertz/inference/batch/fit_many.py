@@ -12,13 +12,12 @@ import pandas as pd
 
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.errors import ModelError
+from pymc_gompertz.errors import ModelError, check_whole
 from pymc_gompertz.inference.batch import schedule
 from pymc_gompertz.inference.batch.journal import batch_paths, open_journal
 from pymc_gompertz.inference.batch.row import FAILED
 from pymc_gompertz.inference.batch.series import as_batch, fingerprint
 from pymc_gompertz.inference.batch.table import Rows
-from pymc_gompertz.inference.estimates import check_count
 from pymc_gompertz.model.priors import Priors
 from pymc_gompertz.model.spec import make_spec
 
@@ -87,7 +86,7 @@ def fit_many(
     options = _options(method, sampling, family=family, covariates_on=covariates_on)
     schedule.check_executor(executor)
     if cores is not None:
-        check_count("cores", cores, 1)
+        check_whole("cores", cores, 1)
         if executor is not None:
             raise ModelError("cores is the number of local workers. Leave it out with an executor.")
     seed = _seed(random_seed)
@@ -135,7 +134,7 @@ def _options(method: str, sampling: dict[str, Any], **model: str) -> dict[str, A
             raise ModelError(f'method="mle" does not sample, so leave out {" and ".join(given)}.')
         return options
     for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):
-        check_count(name, sampling[name], least)
+        check_whole(name, sampling[name], least)
         options[name] = int(sampling[name])
     return options | {"priors": sampling["priors"]}
 
@@ -145,5 +144,5 @@ def _seed(random_seed: int | np.random.Generator | None) -> int | None:
         return None
     if isinstance(random_seed, np.random.Generator):
         return int(random_seed.integers(2**63))
-    check_count("random_seed", random_seed, 0)
+    check_whole("random_seed", random_seed, 0)
     return int(random_seed)

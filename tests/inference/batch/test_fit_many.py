@@ -62,7 +62,9 @@ def test_poor_fits_and_warnings_reach_their_row():
 
 def test_results_depend_on_the_seed_and_not_on_order_company_or_executor():
     found = pg.fit_many(DATA, **QUICK)
-    assert_frame_equal(pg.fit_many({s: DATA.select(s) for s in "db"}, **QUICK), found.loc[["d", "b"]])
+    assert_frame_equal(
+        pg.fit_many({s: DATA.select(s) for s in "db"}, **QUICK), found.loc[["d", "b"]]
+    )
     with ThreadPoolExecutor(2) as threads:
         assert_frame_equal(pg.fit_many(DATA, **QUICK | {"cores": None}, executor=threads), found)
     assert (pg.fit_many(DATA, **QUICK | {"random_seed": 2})["b"] != found["b"]).all()

@@ -96,7 +96,9 @@ def test_dask_survives_a_killed_worker_and_serves_the_command(tmp_path, expected
         assert_each_series_once(tmp_path, expected)
 
         DATA.to_frame().query("site < 3").to_csv(tmp_path / "few.csv", index=False)
-        options = f"--draws 100 --tune 20 --chains 2 --seed 1 --scheduler {cluster.scheduler_address}"
+        options = (
+            f"--draws 100 --tune 20 --chains 2 --seed 1 --scheduler {cluster.scheduler_address}"
+        )
         files = [str(tmp_path / "few.csv"), "--out", str(tmp_path / "few")]
         assert main(["batch", *files, *options.split()]) == 0
         assert_each_series_once(tmp_path / "few", expected.iloc[:3])
