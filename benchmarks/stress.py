@@ -19,6 +19,8 @@ import pymc_gompertz as pg
 from pymc_gompertz._compat import ess, groups_of, rhat
 from pymc_gompertz.model.priors import auto_priors
 
+RUN = {"draws": 500, "tune": 500, "cores": 1, "progressbar": False}
+
 
 def data_set(index):
     """Return data that can be fitted, the model's options, and the true parameters."""
@@ -68,7 +70,7 @@ def check_mle(index, data, options, truth):
 
 
 def check_fit(index, data, options, truth):
-    idata = pg.fit(data, **options, cores=1, random_seed=index, progressbar=False)
+    idata = pg.fit(data, **options, **RUN, random_seed=index)
     posterior = groups_of(idata)["posterior"]
     if any(np.isnan(values).any() for values in posterior.data_vars.values()):
         return "poor", True, "NaN"
@@ -78,7 +80,7 @@ def check_fit(index, data, options, truth):
         return "poor" if poor else "ok", poor, None
     # The exact likelihood shows whether chains that agree have all missed a better region.
     priors = auto_priors(data.counts, data.effort)
-    visited = np.array(draws)[:, :, ::1000].reshape(3, -1).T
+    visited = np.array(draws)[:, :, ::250].reshape(3, -1).T
     best = max(log_posterior(data, priors, *point) for point in visited)
     missed = log_posterior(data, priors, **truth) > best + 6
     return "ok", False, "the true parameters beat every draw" if missed else None
