@@ -13,11 +13,13 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.ar1 import Sums, squares_in_theta1
+from pymc_gompertz.kernels.ar1 import Sums, persistence, squares_in_theta1
+from pymc_gompertz.kernels.choice import choose
+from pymc_gompertz.kernels.elementary import maximum
 from pymc_gompertz.kernels.jit import inline, inner
-from pymc_gompertz.kernels.lanes import splat
+from pymc_gompertz.kernels.lanes import Lanes, lane_numbers, splat, where
 from pymc_gompertz.kernels.memory import ENVELOPE_CELLS
-from pymc_gompertz.kernels.random import gamma, normal, uniform
+from pymc_gompertz.kernels.random import gamma, logistic, logistic_logpdf, normal, uniform
 
 Conjugate = tuple[float, float, float, float]  # φ1, φ2, η1, η2
 
@@ -32,7 +34,7 @@ def _k_and_r(r: float, sums: Sums, n_times: int, prior: Conjugate) -> tuple[floa
     delta = eta1 - sums[0]
     k = eta2 * g + 1.0 + r
     scaled_q = a + (1.0 - r) * ((1.0 + r) * delta * (delta * g - 2.0 * m) - eta2 * m * m) / k
-    return k, phi2 * (1.0 - r) * (1.0 + r) + 0.5 * max(scaled_q, 0.0)
+    return k, phi2 * (1.0 - r) * (1.0 + r) + 0.5 * maximum(scaled_q, 0.0)
 
 
 @inline
@@ -46,7 +48,7 @@ def _log_fit_factor(k: float, big_r: float, n_times: int, phi1: float) -> float:
 
 
 @inner
-def log_density_of_r(r: float, sums: Sums, n_times: int, prior: Conjugate) -> float:
+def log_density_of_r(r: Lanes, sums: Sums, n_times: int, prior: Conjugate) -> Lanes:
     """Return log p(r | path), up to a constant."""
     k, big_r = _k_and_r(r, sums, n_times, prior)
     return _log_edge_factor(r, prior[0]) + _log_fit_factor(k, big_r, n_times, prior[0])
@@ -119,6 +121,29 @@ def draw_r(
         if math.log(u[2]) < log_density_of_r(r, sums, n_times, prior) - work[chosen, 0, _BOUND]:
             return r
     return math.nan
+
+
+@inner
+def step_r(
+    atanh_r: float,
+    guess: tuple[float, float],
+    support: tuple[float, float],
+    sums: Sums,
+    n_times: int,
+    prior: Conjugate,
+    stream: np.ndarray,
+) -> float:
+    """Return the next r by a Metropolis step, which costs a fraction of `draw_r`.
+
+    `guess` is a mean and sd for atanh r, and `support` the range of r.
+    """
+    standard = where(lane_numbers() == 0.0, (atanh_r - guess[0]) / guess[1], logistic(stream))
+    r, renewal = persistence(guess[0] + guess[1] * standard)
+    weight = (
+        log_density_of_r(r, sums, n_times, prior) + math.log(renewal) - logistic_logpdf(standard)
+    )
+    allowed = (r > support[0]) & (r < support[1])
+    return r[choose(where(allowed, weight, -math.inf), 0, stream)[0]]
 
 
 @inner

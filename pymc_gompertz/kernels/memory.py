@@ -72,6 +72,7 @@ PLAN = np.dtype(
         ("move_sites", "?"),
         ("move_paths", "?"),
         ("move_blind", "?"),
+        ("pinned", "?"),  # the counts fix the path, so the collapsed update replaces the joint move
         ("collapse_every", "i8"),
         ("lines", "i8"),
         ("sweeps", "i8"),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pymc_gompertz.kernels.ar1 import dynamics, path_sums
-from pymc_gompertz.kernels.collapsed import draw_r, draw_thetas
+from pymc_gompertz.kernels.collapsed import draw_r, draw_thetas, step_r
 from pymc_gompertz.kernels.families import score_and_curvature
 from pymc_gompertz.kernels.hyper import update_hyperparameters
 from pymc_gompertz.kernels.jit import inline, lean_kernel, section
@@ -28,20 +28,28 @@ from pymc_gompertz.kernels.zeros import move_blind_to_zeros
 
 
 @section
-def _update_conjugate(memory: Memory) -> None:
+def _update_conjugate(memory: Memory, exact: bool) -> bool:
+    """Update b, θ2 and θ1 given the path. Return whether b moved."""
     site, shared, cells = memory.sites[0], memory.shared, memory.cells[0]
     of_theta2, of_r = memory.priors[MU + LOG_THETA2], memory.priors[MU + ATANH_R]
     prior = (-of_theta2.power, of_theta2.rate, site.offset[THETA1], site.scale[THETA1] ** 2)
     sums = path_sums(cells)
-    r = math.tanh(site.value[ATANH_R])
+    r = before = math.tanh(site.value[ATANH_R])
     if memory.plan[0].free[MU + ATANH_R]:
         low, high = math.tanh(of_r.lower), math.tanh(of_r.upper)
-        r = draw_r(low, high, sums, len(cells), prior, memory.work, memory.stream)
+        if exact:
+            r = draw_r(low, high, sums, len(cells), prior, memory.work, memory.stream)
+        else:
+            guess = memory.axes[1].centre, math.hypot(memory.factor[1, 0], memory.factor[1, 1])
+            r = step_r(
+                site.value[ATANH_R], guess, (low, high), sums, len(cells), prior, memory.stream
+            )
         if math.isnan(r):
-            return
+            return False
         shared[MU + ATANH_R] = site.value[ATANH_R] = math.atanh(r)
     site.value[THETA1], theta2 = draw_thetas(r, sums, len(cells), prior, memory.stream)
     shared[MU + LOG_THETA2] = site.value[LOG_THETA2] = math.log(theta2)
+    return abs(r - before) > 1e-12
 
 
 @section
@@ -103,13 +111,15 @@ def _sweep(memory: Memory, totals: Totals, year: np.ndarray | None) -> tuple[flo
         site_tries, site_moved = _update_site(memory, totals, s)
         tries += site_tries / (n_sites * len(memory.year))
         moved += site_moved / n_sites
-    if plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0:
-        _update_conjugate(memory)
+    exact = plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0
+    if exact or plan.pinned:
+        changed = _update_conjugate(memory, exact)
+        moved += changed and plan.pinned
     if plan.move_blind:
         move_blind_to_zeros(memory)
     if year is not None:
         update_year(memory)
-    if plan.move_shared:
+    if plan.move_shared and not plan.pinned:
         for row in range(3):
             update_hyperparameters(memory, row)
         for i in range(plan.lines + 1):

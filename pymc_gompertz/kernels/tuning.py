@@ -5,7 +5,7 @@ None of this affects what is sampled, only how fast. It stops when warm-up ends.
 
 import numpy as np
 
-from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, Memory, Totals
+from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, MU, Memory, Totals
 
 FIRST_REFIT = 20
 # Until then every kind of move is made, so that each is tuned and every mode is found.
@@ -101,3 +101,6 @@ def _choose_moves(
     sigma2 = np.exp(value[:, LOG_THETA2]) / np.cosh(value[:, ATANH_R]) ** 2
     crawls = np.max(variance * (2 / sigma2[:, None] + curvature)) > 12
     plan["move_paths"] = crawls or (len(memory.sites) == 1 and plan["lines"] > 1)
+    only_dynamics = list(memory.axes["place"]) == [MU + LOG_THETA2, MU + ATANH_R]
+    easy = plan["collapse_every"] and only_dynamics and not lines
+    plan["pinned"] = easy and np.max(variance / sigma2[:, None]) < 0.005

@@ -7,6 +7,10 @@ from pymc_gompertz.kernels.ar1 import path_sums
 from pymc_gompertz.kernels.chain import Chain
 from pymc_gompertz.kernels.collapsed import bound_on_cell, log_density_of_r
 from pymc_gompertz.kernels.target import Density, Layer, Target
+from pymc_gompertz.model.priors import Priors
+from pymc_gompertz.model.spec import make_spec
+from pymc_gompertz.model.targets import make_target
+from tests.support.monte_carlo import LIMIT, difference_errors
 
 PAPER = (0.1, 0.1, 0.0, 100.0)
 
@@ -75,6 +79,21 @@ def test_draws_match_dense_algebra(z, prior, options):
     _, scale, mean, variance = dense(z, r[:n], prior, growth)
     assert stats.kstest(scale / theta2[:n], stats.gamma(prior[0] + len(z) / 2).cdf).pvalue > 1e-4
     assert stats.kstest((theta1[:n] - mean) / np.sqrt(variance * theta2[:n]), "norm").pvalue > 1e-4
+
+
+def test_a_pinned_path_gets_the_cheap_update_and_the_same_posterior():
+    rng = np.random.default_rng(5)
+    z = 25 + np.cumsum(rng.normal(0, 0.3, 20))
+    prior = (0.1, 0.1, 25.0, 100.0)
+    spec = make_spec(np.round(np.exp(z)), priors=Priors(*prior))
+    chain = Chain(make_target(spec), rng)
+    chain.disperse()
+    chain.advance(1000)
+    chain.stop_tuning()
+    assert chain.memory.plan["pinned"][0]
+    cheap, exact = (c.run(50_000)[0].sites[..., 0].T for c in (chain, chain_on(z, prior, rng)))
+    for first, second in zip(cheap, exact, strict=True):
+        assert difference_errors(first[None], second[None]).max() < LIMIT
 
 
 @njit

@@ -172,7 +172,7 @@ class Algebra:
         if op is ps.Sign:
             size = self.log(operands[0])
             unsigned = any(f.link == LOG_ABS for term in size.terms for f in term.factors)
-            positive = not unsigned and np.isfinite(size.constant).all()
+            positive = bool(not unsigned and np.isfinite(size.constant).all())
             return Polynomial(np.zeros(len(pick.at))) if positive else None
         constants = [self.constant(operand) for operand in operands]
         if op is ps.Pow:
