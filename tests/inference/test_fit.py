@@ -41,6 +41,7 @@ def test_layout():
     assert len(arviz().summary(idata)) == 6 + 30
 
 
+@pytest.mark.filterwarnings("ignore:Dataset.to_array is deprecated")  # inside ArviZ 1
 def test_arviz_draws_rank_plots():
     import matplotlib.pyplot as plt
 
