@@ -34,7 +34,7 @@ def announce():
     """Print the software in use, and silence the samplers."""
     packages = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "numba"))
     print(f"Python {platform.python_version()} on {platform.machine()}; {packages}")
-    logging.getLogger("pymc").setLevel(logging.ERROR)
+    logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
 
 

@@ -62,8 +62,7 @@ class Chain:
         if scheme == "joint":
             plan["tuning"] = plan["move_paths"] = True
             plan["move_shared"], plan["lines"] = n_axes > 0, len(self.memory.spacings)
-            counts = target.counts
-            plan["move_blind"] = len(counts) == 1 and np.sum(counts == 0) > np.sum(counts > 0)
+            plan["move_blind"] = tuning.mostly_zeros(self.memory, 1)
             # A lone site's θ1 moves with the shared unknowns.
             lone = len(target.counts) == 1 and n_axes > 0
             plan["move_sites"] = any(varies[1:]) or (varies[m.THETA1] and not lone)

@@ -14,13 +14,20 @@ _EXPLORATION = 100
 _MEMORY = 0.4
 # By how often independent proposals are accepted: lines in a sweep, and sweeps between collapsed
 # draws.
-_MIXES_FOR_ONE_SERIES = ((0.88, 0, 32), (0.6, 1, 3), (0.0, 4, 1))
+_MIXES_FOR_POISSON = ((0.8, 0, 32), (0.6, 1, 3), (0.0, 4, 1))
+_MIXES_WITH_ALPHA = ((0.88, 0, 32), (0.6, 4, 3), (0.0, 4, 1))
 _MIXES_FOR_SITES = ((0.4, 2, 0), (0.0, 4, 0))
 
 
 def next_refit(sweeps: int) -> int:
     """Return when to refit after a refit at `sweeps`."""
     return int(1.7 * sweeps)
+
+
+def mostly_zeros(memory: Memory, ratio: float) -> bool:
+    """Return whether the chain has one series, with over `ratio` zeros for each positive count."""
+    counts = memory.cells[0]["count"][memory.cells[0]["base"] > 0]
+    return len(memory.sites) == 1 and bool(np.sum(counts == 0) > ratio * np.sum(counts > 0))
 
 
 def new_totals(memory: Memory) -> Totals:
@@ -90,16 +97,18 @@ def _choose_moves(
 ) -> None:
     """Drop the moves that these data do not need."""
     plan, value = memory.plan[0], memory.sites["value"]
-    mixes = _MIXES_FOR_ONE_SERIES if len(memory.sites) == 1 else _MIXES_FOR_SITES
+    mixes: tuple = _MIXES_WITH_ALPHA if plan["free"][CV] else _MIXES_FOR_POISSON
+    if len(memory.sites) > 1:
+        mixes = _MIXES_FOR_SITES
     _, lines, collapse_every = next(mix for mix in mixes if acceptance >= mix[0])
-    if lines and len(memory.sites) == 1 and plan["free"][CV]:
-        lines = 4  # enough to reach the ridge often
     plan["lines"] = min(lines, len(memory.spacings))
     if plan["collapse_every"]:
         plan["collapse_every"] = collapse_every
+    # A rare visitor's far tail may not have been seen yet, so its moves stay whatever warm-up says.
+    plan["move_blind"] = mostly_zeros(memory, 1 if lines else 2)
     # The latent update crawls where a time varies much more than it can given its neighbours.
     sigma2 = np.exp(value[:, LOG_THETA2]) / np.cosh(value[:, ATANH_R]) ** 2
-    crawls = np.max(variance * (2 / sigma2[:, None] + curvature)) > 12
+    crawls = np.max(variance * (2 / sigma2[:, None] + curvature)) > 30
     plan["move_paths"] = crawls or (len(memory.sites) == 1 and plan["lines"] > 1)
     only_dynamics = list(memory.axes["place"]) == [MU + LOG_THETA2, MU + ATANH_R]
     easy = plan["collapse_every"] and only_dynamics and not lines
