@@ -67,22 +67,26 @@ def run_chains(
         if start == 0:
             samplers[i].disperse()
         samplers[i].advance(min(block, tune - start))
-        if start + block >= tune:
-            samplers[i].stop_tuning()
+
+    # Warm-up holds the GIL at times. Joined to the first draws, it overlaps other chains' kernels.
+    *first_warm_ups, last_warm_up = range(0, max(tune, 1), block)
 
     def sample(start: int, stop: int, i: int) -> None:
+        if start == 0:
+            warm_up(last_warm_up, i)
+            samplers[i].stop_tuning()
         part = Record(*(array[i, start:stop] for array in record))
         samplers[i].advance(stop - start, 1, part._replace(z=record.z[i]) if store else part)
 
     done = 0
     try:
         with (
-            progress_bar("Sampling", tune + draws, progressbar) as advance,
+            progress_bar("Sampling", last_warm_up + draws, progressbar) as advance,
             _for_each(chains, cores) as for_each,
         ):
-            for start in range(0, max(tune, 1), block):
+            for start in first_warm_ups:
                 for_each(partial(warm_up, start))
-                advance(min(block, tune - start))
+                advance(block)
             for start in range(0, draws, block):
                 stop = min(start + block, draws)
                 for_each(partial(sample, start, stop))

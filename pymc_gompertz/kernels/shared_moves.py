@@ -11,7 +11,7 @@ from pymc_gompertz.kernels.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.densities import log_prior
 from pymc_gompertz.kernels.families import loglik_at_anchor
 from pymc_gompertz.kernels.jit import inline, inner, section
-from pymc_gompertz.kernels.lanes import Lanes, lane_numbers, load, splat, store, where
+from pymc_gompertz.kernels.lanes import Lanes, lane_numbers, load, mirror, splat, store, where
 from pymc_gompertz.kernels.memory import ATANH_R, CV, LOG_THETA2, MU, SD, THETA1, Memory
 from pymc_gompertz.kernels.random import normal_pair, uniform
 from pymc_gompertz.kernels.ridges import propose_noise_ridge, propose_site_ridge
@@ -44,7 +44,11 @@ def coordinate(memory: Memory, axis: int) -> float:
 
 @inline
 def _propose_independently(memory: Memory) -> Lanes:
-    """Put draws from a Student t with 4 degrees of freedom in lanes 1 to 7; return −log q."""
+    """Put draws from a Student t with 4 degrees of freedom in lanes 1 to 7; return −log q.
+
+    They come in mirrored pairs, the current state's included, which makes the chain a little
+    antithetic.
+    """
     n_axes = len(memory.axes)
     stream, work = memory.stream, memory.work
     stretch = math.sqrt(-2.0 / math.log(uniform(stream) * uniform(stream)))
@@ -58,7 +62,7 @@ def _propose_independently(memory: Memory) -> Lanes:
         for j in range(i):
             value += memory.factor[i, j] * load(work, (j, 0))
         current = (coordinate(memory, i) - value[0]) / memory.factor[i, i]
-        standard = where(lane_numbers() == 0.0, current, noise * stretch)
+        standard = mirror(where(lane_numbers() == 0.0, current, noise * stretch))
         store(work, (i, 0), standard)
         store(memory.proposed, memory.axes[i].place, value + memory.factor[i, i] * standard)
         radius2 += standard * standard

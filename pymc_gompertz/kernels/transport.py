@@ -17,7 +17,16 @@ from pymc_gompertz.kernels.ar1 import dynamics
 from pymc_gompertz.kernels.elementary import minimum
 from pymc_gompertz.kernels.families import loglik_change
 from pymc_gompertz.kernels.jit import inline, inner
-from pymc_gompertz.kernels.lanes import Lanes, any_lane, lane_numbers, load, splat, store, where
+from pymc_gompertz.kernels.lanes import (
+    Lanes,
+    any_lane,
+    lane_numbers,
+    load,
+    mirror,
+    splat,
+    store,
+    where,
+)
 from pymc_gompertz.kernels.memory import COEF, LARGEST_ATANH_R, Memory
 from pymc_gompertz.kernels.random import logistic, logistic_logpdf, normal
 
@@ -136,9 +145,9 @@ def weigh_paths(
 
     `lane` holds the current setting, with the current `theta1`. The paths go to `paths`. A weight
     is the density of counts, path and θ1 in the coordinates ε, less the negative binomial's
-    constants. With `redraw_theta1`, the other lanes draw θ1's ε afresh. `turn` is the cosine and
-    sine of an angle by which each lane's ε is rotated towards the NOISE row, and θ1's towards
-    fresh noise.
+    constants. With `redraw_theta1`, `lane` must be 0, and the others draw θ1's ε afresh in
+    mirrored pairs. `turn` is the cosine and sine of an angle by which each lane's ε is rotated
+    towards the NOISE row, and θ1's towards fresh noise.
     """
     r, renewal, sigma2 = dynamics(setting.log_theta2, setting.atanh_r)
     weight, precision, score = _factor(cells, r, renewal, sigma2, setting, overdispersed, work)
@@ -152,7 +161,7 @@ def weigh_paths(
     if sd[lane] > 0.0:
         epsilon = splat(((theta1 - mean[lane]) / sd[lane] - raw[lane]) / raw_sd[lane])
         if redraw_theta1:
-            epsilon = where(lane_numbers() == lane, epsilon, logistic(stream))
+            epsilon = mirror(where(lane_numbers() == 0.0, epsilon, logistic(stream)))
             weight -= logistic_logpdf(epsilon)
         elif any_lane(abs(turn[1]) > 0.0):
             epsilon = turn[0] * epsilon + turn[1] * normal(stream)[0]
