@@ -38,7 +38,7 @@ def test_terms_are_ratios_of_dense_likelihoods(alpha):
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_loo_agrees_with_refitting_without_each_count():
     y = np.array([14, 9, 20, np.nan, 11, 6, 8, 17])
-    idata = pg.with_log_likelihood(quick_fit(y, priors=PROPER_PRIORS, draws=1000), draws=None)
+    idata = pg.with_log_likelihood(quick_fit(y, priors=PROPER_PRIORS, draws=3000), draws=None)
     loo = arviz().loo(idata, pointwise=True)
     found = np.asarray(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)
     terms = idata["log_likelihood"]["counts"].values

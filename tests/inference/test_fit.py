@@ -207,14 +207,9 @@ def test_a_prior_that_swamps_the_data_is_reported():
         pg.fit(herd, priors="paper", **QUICK)
     with pytest.warns(pg.GompertzWarning, match="weighs more on theta1"):
         pg.fit(REDSTART, priors=pg.Priors(0.1, 0.1, 2, 1e-3), **QUICK)
-    with pytest.warns(pg.GompertzWarning, match="pulls against the data: theta1_mu"):
-        pg.fit(
-            sites(),
-            priors=pg.MultiSitePriors(
-                theta1_mu=(-2, 0.5), theta1_sd=0.01, log_theta2_mu=(-1, 0.01), atanh_r_mu=(0, 0.01)
-            ),
-            **QUICK,
-        )
+    priors = pg.MultiSitePriors(log_theta2_mu=(-4, 0.3))
+    with pytest.warns(pg.GompertzWarning, match="pulls against the data: log_theta2_mu"):
+        pg.fit(sites(effort=1000), priors=priors, pooling="shared", **QUICK)
 
 
 @pytest.mark.parametrize("run", [{"draws": 50}, {"draws": 3}, {"draws": 200, "chains": 1}])
