@@ -1,38 +1,57 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached.
+
+Some of this uses Numba's private hooks. Each is looked for first, and without it the kernels are
+still right, only slower to compile or to run.
+"""
 
 import hashlib
-import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import njit, types
+from numba.core import cpu
 
-_IMPORTED = re.compile(r"^from pymc_gompertz\.kernels\.(\w+) import", re.MULTILINE)
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
-INLINE_OPTIONS = {**_INNER_OPTIONS, "forceinline": True}
+import pymc_gompertz.kernels
+
+
+def _options(**private: bool) -> dict[str, Any]:
+    """Return Numba's options, with those of the private ones that it knows."""
+    known = getattr(cpu, "CPUTargetOptions", None)
+    private["no_cfunc_wrapper"] = True
+    return {"error_model": "numpy"} | {k: v for k, v in private.items() if hasattr(known, k)}
+
+
+_INNER_OPTIONS = _options(no_cpython_wrapper=True, _nrt=False)
+INLINE_OPTIONS = _INNER_OPTIONS | _options(forceinline=True)
 
 
 @cache
-def _fingerprint(path: Path) -> str:
-    """Hash a kernel file together with every kernel file that it imports from."""
-    source = path.read_text(encoding="utf-8")
-    imported = [_fingerprint(path.with_name(f"{name}.py")) for name in _IMPORTED.findall(source)]
-    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
+def fingerprint() -> str:
+    """Return a hash of the source of every kernel."""
+    root, digest = Path(pymc_gompertz.kernels.__file__).parent, hashlib.sha256()
+    for path in sorted(root.glob("**/[!.]*.py")):
+        digest.update(path.relative_to(root).as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a function that Python calls: cached on disk, and free of the GIL."""
-    dispatcher = njit(nogil=True, **_OPTIONS, **options)(function)
-    try:
+def kernel(function: Callable[..., Any], **private: bool) -> Any:
+    """Compile a function that Python calls: cached on disk, and free of the GIL.
+
+    Numba stamps a cache entry with the function's own file alone, and would run stale code after
+    a callee changed. Where the stamp cannot be widened, or nothing can be written, nothing is
+    cached.
+    """
+    compile_ = njit(nogil=True, **_options(**private))
+    with suppress(RuntimeError, AttributeError):
+        dispatcher = compile_(function)
         dispatcher.enable_caching()
-    except RuntimeError:  # nowhere to write: compile in each process
+        index = dispatcher._cache._cache_file
+        index._source_stamp = (index._source_stamp, fingerprint())
         return dispatcher
-    # Numba watches only the function's own file, and would run stale code after a callee changed.
-    dispatcher._cache._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename))
-    return dispatcher
+    return compile_(function)
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
@@ -42,8 +61,10 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
 
 def _once_per_type(dispatcher: Any) -> Any:
     """Stop Numba compiling a function anew for each literal argument that it is called with."""
-    resolve = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
+    if resolve := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, named: resolve(
+            tuple(map(types.unliteral, args)), {k: types.unliteral(v) for k, v in named.items()}
+        )
     return dispatcher
 
 

@@ -1,7 +1,5 @@
 """The kernels of kernels/carry.py as PyTensor operations."""
 
-import hashlib
-import inspect
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +10,7 @@ from pytensor.tensor import TensorVariable, tensor3
 
 from pymc_gompertz._compat import gradient_method
 from pymc_gompertz.kernels import carry
+from pymc_gompertz.kernels.jit import fingerprint
 
 
 class _KernelOp(Op):
@@ -46,5 +45,4 @@ setattr(Colour, gradient_method(), _gradient)
 
 @register_funcify_and_cache_key(_KernelOp)
 def _for_numba(op: _KernelOp, **_: Any) -> tuple[Any, str]:
-    key = hashlib.sha256((op.kernel + inspect.getsource(carry)).encode()).hexdigest()
-    return getattr(carry, op.kernel), key
+    return getattr(carry, op.kernel), op.kernel + fingerprint()

@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.kernels import jit
 from pymc_gompertz.kernels.chain import Chain, is_conjugate
 from pymc_gompertz.kernels.moments import moment_estimates
 from pymc_gompertz.kernels.target import Density, Layer, Target
@@ -121,14 +120,3 @@ def test_the_papers_scheme_refuses_what_it_cannot_update(redstart):
     assert is_conjugate(redstart) and not is_conjugate(other)
     with pytest.raises(ValueError, match="cannot update"):
         Chain(other, np.random.default_rng(1), "paper")
-
-
-def test_a_change_to_an_imported_kernel_invalidates_the_cache(tmp_path):
-    caller, callee = tmp_path / "caller.py", tmp_path / "callee.py"
-    caller.write_text("from pymc_gompertz.kernels.callee import f\n")
-    stamps = set()
-    for body in ("f = 1\n", "f = 2\n"):
-        callee.write_text(body)
-        jit._fingerprint.cache_clear()
-        stamps.add(jit._fingerprint(caller))
-    assert len(stamps) == 2
