@@ -16,7 +16,7 @@ import numpy as np
 from chunks import resume
 
 import pymc_gompertz as pg
-from pymc_gompertz.data.simulate import draw_paths
+from pymc_gompertz.model.simulate import draw_paths
 
 YEARS, REPLICATES = 30, 39
 # The Redstart's level and process variance.

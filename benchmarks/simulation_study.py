@@ -19,7 +19,7 @@ from chunks import resume
 import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
 from pymc_gompertz.data.families import draw_counts
-from pymc_gompertz.data.simulate import draw_paths
+from pymc_gompertz.model.simulate import draw_paths
 
 NAMES = ("theta1", "theta2", "b")
 THETA1, THETA2, DRAWS = 2.0, 0.22, 10_000

@@ -14,7 +14,7 @@ import pytest
 import pymc_gompertz as pg
 from pymc_gompertz._compat import arviz
 from pymc_gompertz.cli.parser import make_parser
-from pymc_gompertz.inference.results import read_result
+from pymc_gompertz.inference.posterior.results import read_result
 
 RELEASED = Path(__file__).with_name("released")
 # Classes that users get back, and never call.

@@ -15,7 +15,7 @@ from pymc_gompertz._compat import Draws, groups_of, make_draws
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import read_fit
 from pymc_gompertz.analysis.forecast import check_room
-from pymc_gompertz.inference.pointwise import leave_one_out
+from pymc_gompertz.inference.likelihood.pointwise import leave_one_out
 
 _CELLS_PER_CALL = 3000
 

@@ -12,10 +12,10 @@ from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.trend import return_time, trend_problem
 from pymc_gompertz.data.counts import CountData, as_count_data
 from pymc_gompertz.errors import DataError, ModelError, check_whole, warn
-from pymc_gompertz.inference.ascent import Summit
-from pymc_gompertz.inference.open_start import OpenStart
-from pymc_gompertz.inference.series import Series
-from pymc_gompertz.inference.surface import PERSISTENCE
+from pymc_gompertz.inference.estimation.ascent import Summit
+from pymc_gompertz.inference.estimation.open_start import OpenStart
+from pymc_gompertz.inference.estimation.surface import PERSISTENCE
+from pymc_gompertz.inference.likelihood.series import Series
 
 # A statistic below the optimiser's accuracy is 0.
 _SMALLEST = 1e-3

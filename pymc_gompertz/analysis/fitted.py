@@ -13,9 +13,9 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.errors import ModelError, check_whole
-from pymc_gompertz.inference.grid_filter import Process
-from pymc_gompertz.inference.pointwise import processes
-from pymc_gompertz.inference.results import read_result
+from pymc_gompertz.inference.likelihood.grid_filter import Process
+from pymc_gompertz.inference.likelihood.pointwise import processes
+from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.model.spec import ModelSpec
 
 

@@ -12,9 +12,9 @@ from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.scenario import future_covariates, future_effort, on_grid
 from pymc_gompertz.data.families import draw_counts
-from pymc_gompertz.data.simulate import draw_paths
 from pymc_gompertz.errors import DataError, ModelError, warn
-from pymc_gompertz.inference.latent_store import available_memory
+from pymc_gompertz.inference.posterior.latent_store import available_memory
+from pymc_gompertz.model.simulate import draw_paths
 
 _NUMBERS_PER_BLOCK = 1_000_000
 # Enough for a Monte Carlo error of 0.006 at most.

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.predictive import replicate_site
-from pymc_gompertz.inference.grid_filter import GridFilter, Process
+from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, Process
 
 # Replicate counts to filter in all; with many sites each needs few, as their scores are summed.
 _CELLS = 30_000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_gompertz.analysis.fitted import Fitted
-from pymc_gompertz.inference.smoothing import draw_log_rates
+from pymc_gompertz.inference.likelihood.smoothing import draw_log_rates
 
 # Enough for a smooth band, and for one that is quick where z must be drawn again.
 _KEPT, _REDRAWN = 4000, 400

@@ -14,7 +14,7 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.forecast import check_room, draw_year_effect
 from pymc_gompertz.data.families import draw_counts
-from pymc_gompertz.data.simulate import draw_paths
+from pymc_gompertz.model.simulate import draw_paths
 
 _REPLICATES = 1000
 FEATURES = {

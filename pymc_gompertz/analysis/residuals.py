@@ -13,8 +13,8 @@ import pandas as pd
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
-from pymc_gompertz.inference.grid_filter import Process
-from pymc_gompertz.inference.pointwise import one_step
+from pymc_gompertz.inference.likelihood.grid_filter import Process
+from pymc_gompertz.inference.likelihood.pointwise import one_step
 
 # The filter's probabilities are good to about this.
 _SMALLEST_TAIL = 1e-7

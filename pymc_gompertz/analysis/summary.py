@@ -5,8 +5,8 @@ import pandas as pd
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.inference.diagnostics import SHARED_PARAMETERS, diagnose, scalars
-from pymc_gompertz.inference.results import posterior_of
+from pymc_gompertz.inference.posterior.diagnostics import SHARED_PARAMETERS, diagnose, scalars
+from pymc_gompertz.inference.posterior.results import posterior_of
 
 MEANINGS = {
     "theta1": "long-run mean of log abundance",

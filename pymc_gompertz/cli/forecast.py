@@ -15,7 +15,7 @@ from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.fit import sample, stop_if_interrupted
 from pymc_gompertz.data.counts import describe
-from pymc_gompertz.inference.results import read_result
+from pymc_gompertz.inference.posterior.results import read_result
 
 
 def run(args: Namespace, console: Console) -> None:

@@ -8,9 +8,9 @@ differences from a nearby mean, because y log μ − μ loses its digits at larg
 
 import math
 
-from pymc_gompertz.kernels.elementary import maximum, minimum
-from pymc_gompertz.kernels.jit import inline, inner
-from pymc_gompertz.kernels.lanes import Lanes, where
+from pymc_gompertz.kernels.simd.elementary import maximum, minimum
+from pymc_gompertz.kernels.simd.jit import inline, inner
+from pymc_gompertz.kernels.simd.lanes import Lanes, where
 
 # At this k the negative binomial is the Poisson to the last digit.
 _SMALLEST_K = 1e-40

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.target import Density, Layer, Target, YearEffect
+from pymc_gompertz.kernels.state.target import Density, Layer, Target, YearEffect
 from pymc_gompertz.model.priors import MultiSitePriors, Priors
 from pymc_gompertz.model.spec import POOLED_SCALES, ModelSpec
 

@@ -15,11 +15,11 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.kernels.chain import Chain
-from pymc_gompertz.kernels.target import Layer, Target
-from pymc_gompertz.model.reading.graph import Graph
+from pymc_gompertz.kernels.sampler.chain import Chain
+from pymc_gompertz.kernels.state.target import Layer, Target
+from pymc_gompertz.model.recognition.graph import Graph
 from pymc_gompertz.steps.block import Block, Progress
-from pymc_gompertz.steps.carrier import Carrier
+from pymc_gompertz.steps.nuts_transport import Carrier
 from pymc_gompertz.steps.point import Point
 
 

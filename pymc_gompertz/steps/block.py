@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.kernels.chain import Chain
-from pymc_gompertz.kernels.target import State
-from pymc_gompertz.model.reading.polynomial import Values
-from pymc_gompertz.model.reading.reading import Reading
+from pymc_gompertz.kernels.sampler.chain import Chain
+from pymc_gompertz.kernels.state.target import State
+from pymc_gompertz.model.recognition.polynomial import Values
+from pymc_gompertz.model.recognition.reading import Reading
 from pymc_gompertz.steps.point import Point, PointMap
 
 # Limits on the draws that are made ahead.

@@ -7,13 +7,13 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.kernels.chain import is_conjugate
-from pymc_gompertz.model.reading.graph import Graph
-from pymc_gompertz.model.reading.reading import Reading
-from pymc_gompertz.model.reading.recognise import find_processes, recognise
+from pymc_gompertz.kernels.sampler.chain import is_conjugate
+from pymc_gompertz.model.recognition.graph import Graph
+from pymc_gompertz.model.recognition.reading import Reading
+from pymc_gompertz.model.recognition.recognise import find_processes, recognise
 from pymc_gompertz.steps.base import GompertzStep
 from pymc_gompertz.steps.block import Block
-from pymc_gompertz.steps.carrier import Carrier, make_carrier
+from pymc_gompertz.steps.nuts_transport import Carrier, make_carrier
 
 # Up to this size, a second sweep costs less than PyMC's own work on each draw.
 _CHEAP_CELLS = 120

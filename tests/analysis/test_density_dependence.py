@@ -4,8 +4,8 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz.analysis.trend import return_time, trend_problem
-from pymc_gompertz.inference.open_start import OpenStart
-from pymc_gompertz.inference.series import Series
+from pymc_gompertz.inference.estimation.open_start import OpenStart
+from pymc_gompertz.inference.likelihood.series import Series
 
 REGULATED = pg.simulate(40, theta1=4, theta2=0.3, b=-0.9, random_seed=0).counts
 ignore_trend = pytest.mark.filterwarnings("ignore:The counts (rise|fall)")

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_gompertz as pg
 from pymc_gompertz.data.families import draw_counts
-from pymc_gompertz.data.simulate import draw_paths
+from pymc_gompertz.model.simulate import draw_paths
 from tests.support.monte_carlo import LIMIT
 
 N = 40_000

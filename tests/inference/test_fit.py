@@ -9,9 +9,9 @@ import pytest
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import arviz, groups_of, pymc_major
-from pymc_gompertz.inference import chains, latent_store
-from pymc_gompertz.inference.results import read_result
-from pymc_gompertz.kernels.chain import Chain
+from pymc_gompertz.inference.posterior import chains, latent_store
+from pymc_gompertz.inference.posterior.results import read_result
+from pymc_gompertz.kernels.sampler.chain import Chain
 
 QUICK = {"draws": 100, "tune": 50, "compute_convergence_checks": False, "random_seed": 1}
 REDSTART = pg.datasets.redstart()

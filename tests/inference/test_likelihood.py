@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.inference.grid_filter import GridFilter, Process
+from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, Process
 from tests.support.brute_force import dense_terms, gaussian_loglik, three_year_loglik
 from tests.support.reference import SERIES, reference_series, reference_values
 

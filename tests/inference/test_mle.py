@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.inference.series import Series
-from pymc_gompertz.inference.surface import Surface
+from pymc_gompertz.inference.estimation.surface import Surface
+from pymc_gompertz.inference.likelihood.series import Series
 from tests.support.brute_force import maximise
 from tests.support.reference import SERIES, reference_series, reference_values
 

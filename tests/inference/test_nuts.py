@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pymc_gompertz as pg
-from pymc_gompertz.inference import nuts
+from pymc_gompertz.inference.posterior import nuts
 from pymc_gompertz.model.spec import make_spec
 from tests.support.monte_carlo import LIMIT, difference_errors
 from tests.support.pymc_models import sample

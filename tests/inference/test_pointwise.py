@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.inference import pointwise
-from pymc_gompertz.inference.pointwise import leave_one_out, one_step, processes
+from pymc_gompertz.inference.likelihood import pointwise
+from pymc_gompertz.inference.likelihood.pointwise import leave_one_out, one_step, processes
 from tests.support.brute_force import dense_filter, dense_terms
 
 COUNTS = np.array([0, 4, 0, 9, np.nan, np.nan, 2, 1, 0, 31, 6, np.nan])

@@ -3,9 +3,9 @@ import pytest
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
-from pymc_gompertz.inference.pointwise import processes
-from pymc_gompertz.inference.results import read_result
-from pymc_gompertz.inference.smoothing import draw_log_rates
+from pymc_gompertz.inference.likelihood.pointwise import processes
+from pymc_gompertz.inference.likelihood.smoothing import draw_log_rates
+from pymc_gompertz.inference.posterior.results import read_result
 from tests.support.brute_force import dense_filter, log_pmf
 from tests.support.monte_carlo import LIMIT
 

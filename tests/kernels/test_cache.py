@@ -11,16 +11,16 @@ import pytest
 import pymc_gompertz as pg
 
 CALLEE = """
-from pymc_gompertz.kernels.jit import inline
+from pymc_gompertz.kernels.simd.jit import inline
 
 @inline
 def callee(x):
     return x + {}
 """
 CALLER = """
-from pymc_gompertz.kernels import lanes
+from pymc_gompertz.kernels.simd import lanes
 from ..far.below.callee import callee
-from pymc_gompertz.kernels.jit import lean_kernel
+from pymc_gompertz.kernels.simd.jit import lean_kernel
 
 @lean_kernel
 def caller(x):

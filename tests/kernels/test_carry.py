@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pymc_gompertz.kernels import carry
+from pymc_gompertz.kernels.joint import differentiable as carry
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.kernels.chain import Chain, is_conjugate
 from pymc_gompertz.kernels.moments import moment_estimates
-from pymc_gompertz.kernels.target import Density, Layer, Target
+from pymc_gompertz.kernels.sampler.chain import Chain, is_conjugate
+from pymc_gompertz.kernels.state.target import Density, Layer, Target
 from pymc_gompertz.model.spec import make_spec
 from pymc_gompertz.model.targets import make_target
 from tests.support.monte_carlo import LIMIT, quantile_errors

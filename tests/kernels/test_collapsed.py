@@ -3,10 +3,10 @@ import pytest
 from numba import njit
 from scipy import integrate, stats
 
-from pymc_gompertz.kernels.ar1 import path_sums
-from pymc_gompertz.kernels.chain import Chain
-from pymc_gompertz.kernels.collapsed import bound_on_cell, log_density_of_r
-from pymc_gompertz.kernels.target import Density, Layer, Target
+from pymc_gompertz.kernels.gibbs.collapsed import bound_on_cell, log_density_of_r
+from pymc_gompertz.kernels.sampler.chain import Chain
+from pymc_gompertz.kernels.state.site_process import path_sums
+from pymc_gompertz.kernels.state.target import Density, Layer, Target
 from pymc_gompertz.model.priors import Priors
 from pymc_gompertz.model.spec import make_spec
 from pymc_gompertz.model.targets import make_target

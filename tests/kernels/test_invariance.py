@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from pymc_gompertz.kernels.chain import Chain
-from pymc_gompertz.kernels.target import Density, Layer, State, Target, YearEffect
+from pymc_gompertz.kernels.sampler.chain import Chain
+from pymc_gompertz.kernels.state.target import Density, Layer, State, Target, YearEffect
 from tests.support.monte_carlo import LIMIT
 
 N_TIMES = 6

@@ -5,8 +5,9 @@ import pytest
 from numba import njit
 from scipy import special, stats
 
-from pymc_gompertz.kernels import families, random
-from pymc_gompertz.kernels.lanes import WIDTH, load, splat, store
+from pymc_gompertz.kernels import families
+from pymc_gompertz.kernels.simd import random
+from pymc_gompertz.kernels.simd.lanes import WIDTH, load, splat, store
 
 
 @njit

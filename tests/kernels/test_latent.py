@@ -5,10 +5,10 @@ import pytest
 from numba import njit
 from scipy import integrate, optimize, stats
 
-from pymc_gompertz.kernels.lanes import WIDTH, lane_array, store
-from pymc_gompertz.kernels.latent import draw_conditional
-from pymc_gompertz.kernels.memory import SCRATCH_ROWS
-from pymc_gompertz.kernels.random import new_stream
+from pymc_gompertz.kernels.gibbs.latent import draw_conditional
+from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_array, store
+from pymc_gompertz.kernels.simd.random import new_stream
+from pymc_gompertz.kernels.state.workspace import SCRATCH_ROWS
 
 COUNTS = [None, 0, 1, 7, 300, 1e6, 1e12]
 VARIANCES = [1e-16, 1e-4, 0.05, 1, 100, 1e4]

@@ -12,10 +12,10 @@ from pytensor.graph.replace import vectorize_graph
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.kernels.chain import is_conjugate
-from pymc_gompertz.kernels.target import State
-from pymc_gompertz.model.reading.graph import Graph
-from pymc_gompertz.model.reading.recognise import recognise
+from pymc_gompertz.kernels.sampler.chain import is_conjugate
+from pymc_gompertz.kernels.state.target import State
+from pymc_gompertz.model.recognition.graph import Graph
+from pymc_gompertz.model.recognition.recognise import recognise
 from pymc_gompertz.steps.point import PointMap
 from tests.support.pymc_models import (
     UNCOMPILED,

@@ -6,7 +6,7 @@ import numpy as np
 
 import pymc_gompertz as pg
 from pymc_gompertz.data.counts import as_count_data
-from pymc_gompertz.inference.results import build_result
+from pymc_gompertz.inference.posterior.results import build_result
 from pymc_gompertz.model.spec import make_spec
 
 

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK, ORANGE
-from pymc_gompertz.inference.estimates import MLEResult
-from pymc_gompertz.inference.mcem import MCEMResult
-from pymc_gompertz.inference.profile import normal_quantile
+from pymc_gompertz.inference.estimation.estimates import MLEResult
+from pymc_gompertz.inference.estimation.mcem import MCEMResult
+from pymc_gompertz.inference.estimation.profile import normal_quantile
 
 
 def plot_profile(

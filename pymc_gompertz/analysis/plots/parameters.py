@@ -12,7 +12,7 @@ from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK
 from pymc_gompertz.analysis.prior_laws import prior_cdf
 from pymc_gompertz.errors import DataError
-from pymc_gompertz.inference.diagnostics import PARAMETERS, scalars
+from pymc_gompertz.inference.posterior.diagnostics import PARAMETERS, scalars
 
 _ON_LOG_AXIS = ("theta2", "sigma2", "carrying_capacity", "alpha")
 _OF_SITES = ("carrying_capacity", "theta1", "theta1_at_mean", "theta2", "b", "a", "sigma2")

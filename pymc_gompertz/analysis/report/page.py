@@ -15,7 +15,7 @@ from pymc_gompertz.analysis.report.answers import spaced, work_out
 from pymc_gompertz.analysis.summary import summary
 from pymc_gompertz.analysis.trend import trend_problem
 from pymc_gompertz.data.counts import CountData, describe
-from pymc_gompertz.inference.diagnostics import convergence_problem, prior_problem
+from pymc_gompertz.inference.posterior.diagnostics import convergence_problem, prior_problem
 
 _SITES_LISTED = 500
 _COUNTS_LISTED = 300

@@ -43,9 +43,13 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
 
 
 def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random.Generator) -> Row:
-    from pymc_gompertz.inference.diagnostics import convergence_problem, convergence_table, scalars
-    from pymc_gompertz.inference.fit import fit
-    from pymc_gompertz.inference.results import posterior_of
+    from pymc_gompertz.inference.posterior.diagnostics import (
+        convergence_problem,
+        convergence_table,
+        scalars,
+    )
+    from pymc_gompertz.inference.posterior.fit import fit
+    from pymc_gompertz.inference.posterior.results import posterior_of
 
     idata = fit(
         series,
@@ -69,7 +73,7 @@ def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random
 
 
 def _mle_row(series: CountData, options: Mapping[str, Any]) -> Row:
-    from pymc_gompertz.inference.mle import mle
+    from pymc_gompertz.inference.estimation.mle import mle
 
     result = mle(series, **options)
     row: Row = {"status": "ok" if result.converged else f"{result.status}: {result.message}"}

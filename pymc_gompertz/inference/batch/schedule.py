@@ -49,7 +49,7 @@ def _is_dask(executor: Any) -> bool:
 def _run_locally(
     positions: deque[int], arguments: Arguments, cores: int | None
 ) -> Iterator[Outcome]:
-    from pymc_gompertz.inference.fit import usable_cores
+    from pymc_gompertz.inference.posterior.fit import usable_cores
 
     workers = cores or usable_cores()
     # The first fit compiles the kernels, once for all workers; later ones show the pace.

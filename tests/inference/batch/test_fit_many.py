@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import pymc_gompertz as pg
 from pymc_gompertz.inference.batch import row
-from pymc_gompertz.kernels.chain import Chain
+from pymc_gompertz.kernels.sampler.chain import Chain
 
 QUICK = {"draws": 50, "tune": 20, "chains": 2, "cores": 1, "random_seed": 1}
 DATA = pg.simulate(15, theta1=3, theta2=0.3, b=-0.5, site=list("abcde"), random_seed=1)
@@ -146,7 +146,7 @@ def test_ctrl_c_stores_no_partial_fit(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return original(self, n, thin, record)
 
-    monkeypatch.setattr("pymc_gompertz.inference.chains._BLOCK_WORK", 150)
+    monkeypatch.setattr("pymc_gompertz.inference.posterior.chains._BLOCK_WORK", 150)
     monkeypatch.setattr(Chain, "advance", advance)
     with pytest.raises(KeyboardInterrupt):
         pg.fit_many(DATA, **QUICK, out=tmp_path)

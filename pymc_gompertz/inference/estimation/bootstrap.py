@@ -1,0 +1,48 @@
+"""Parametric-bootstrap intervals."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from pymc_gompertz._progress import progress_bar
+from pymc_gompertz.inference.estimation.search import maximise
+from pymc_gompertz.inference.estimation.surface import PERSISTENCE, SCALE
+from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.model.simulate import draw_paths
+
+
+def bootstrap_intervals(
+    series: Series,
+    values: np.ndarray,
+    z: float,
+    replicates: int,
+    rng: np.random.Generator,
+    progressbar: bool,
+) -> np.ndarray:
+    """Return bias-corrected percentile intervals (Efron 1981), of shape (parameter, 2).
+
+    The correction matters: at 30 years the estimate of b is biased towards −1, and plain
+    percentiles would count that bias twice.
+    """
+    process = series.process_at(values)
+    theta2, b = values[SCALE], values[PERSISTENCE]
+    estimates: list[np.ndarray] = []
+    with progress_bar("Bootstrap", replicates, progressbar) as advance:
+        while len(estimates) < replicates:
+            path = draw_paths(len(series.counts), 0.0, theta2, b, rng, growth=process.growth)
+            twin = series.replicate(process.offset + path, process.k, rng)
+            if np.nansum(twin.counts) > 0:  # as the data had to be
+                estimates.append(maximise(twin).values)
+                advance(1)
+
+    table, normal = np.array(estimates), NormalDist()
+    # A replicate without variance says nothing of b, so it counts against both ends.
+    silent = (table[:, SCALE] == 0) & (table[:, PERSISTENCE] == -1)
+    result = np.empty((len(values), 2))
+    for i, column in enumerate(table.T):
+        bias = normal.inv_cdf((np.sum(column < values[i]) + 0.5) / (replicates + 1))
+        for side, (sign, limit) in enumerate(((-1, -2.0), (1, 0.0))):
+            ends = np.where(silent, limit, column) if i == PERSISTENCE else column
+            share = normal.cdf(2 * bias + sign * z)
+            result[i, side] = np.quantile(ends, share, method="higher" if side else "lower")
+    return result

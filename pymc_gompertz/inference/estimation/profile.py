@@ -1,0 +1,189 @@
+"""The profile likelihood of one parameter, and the interval that it gives."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_gompertz.inference.estimation.ascent import Summit, ascend
+from pymc_gompertz.inference.estimation.search import Maximum
+from pymc_gompertz.inference.estimation.surface import (
+    DISPERSION,
+    LEVEL,
+    PERSISTENCE,
+    SCALE,
+    Surface,
+)
+from pymc_gompertz.inference.likelihood.series import Series
+
+_RESTARTS = (-0.95, 0.0, 0.95)
+# A coordinate of an edge has no gradient at 0, so no climb may start there.
+_OFF_THE_EDGE = 0.05
+_ACCURACY = 1e-4
+
+
+def normal_quantile(level: float) -> float:
+    """Return the z of a central interval, after checking its level."""
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def _is_near(other: Summit, summit: Summit) -> bool:
+    return other.height < summit.height + 1e-4 and np.abs(other.x - summit.x).max() < 0.3
+
+
+class Profile:
+    """The likelihood, maximised over every parameter but ``series.names[index]``."""
+
+    def __init__(self, series: Series, maximum: Maximum, index: int) -> None:
+        self.surface, self.maximum, self.index = Surface(series, index), maximum, index
+        self.top = self.surface.coordinates(maximum.values)
+        self._guess = self.surface.first_guess.copy()
+        if maximum.status == "ok":  # the others' covariance, given this parameter
+            inverse = np.linalg.inv(self.surface.jacobian(self.top))
+            full = inverse @ maximum.covariance @ inverse.T
+            self._guess = full - np.outer(full[index], full[index]) / full[index, index]
+        self._guess[index] = self._guess[:, index] = 0.0
+        # The range of the coordinate, and the parameter's limits at its two ends.
+        self._limits = {
+            SCALE: (0.0, math.inf),
+            PERSISTENCE: (-2.0, 0.0),
+            DISPERSION: (math.inf, 0.0),
+        }.get(index if index in self.surface.folded else LEVEL, (-math.inf, math.inf))
+        if index in self.surface.folded:
+            farthest = self.coordinate({SCALE: 1e7, PERSISTENCE: -1e-12, DISPERSION: 1e-4}[index])
+            self._range = (0.0, max(farthest, self.top[index]))
+        else:
+            reach = 1e4 * max(1.0, abs(self.top[index]))
+            self._range = (-reach, reach)
+
+    def coordinate(self, value: float) -> float:
+        """Return the coordinate of a value of the parameter."""
+        values = self.maximum.values.copy()
+        values[self.index] = value
+        return self.surface.coordinates(values)[self.index]
+
+    def value(self, at: float) -> float:
+        """Invert `coordinate`."""
+        return self.surface.values(self._moved(self.top, at))[self.index]
+
+    def _moved(self, x: np.ndarray, at: float) -> np.ndarray:
+        x = self.surface.fold(x, _OFF_THE_EDGE)
+        x[self.index] = at
+        return x
+
+    def follow(self, x: np.ndarray, at: float) -> Summit:
+        """Maximise with the coordinate held `at`, starting from a nearby solution."""
+        return ascend(self.surface, self._moved(x, at), self._guess, tolerance=1e-5)
+
+    def confirm(self, summit: Summit) -> Summit:
+        """Return the best of this solution and those from fresh starts."""
+        at = summit.x[self.index]
+        persistences = (0.0,) if self.index == PERSISTENCE else _RESTARTS
+        for x in self.surface.starts(persistences):
+            start = self._moved(x, at)
+            rough = ascend(self.surface, start, self._guess, tolerance=3e-3, known=[summit])
+            if rough.height > summit.height - 0.01 and not _is_near(rough, summit):
+                summit = max(summit, self.follow(rough.x, at), key=lambda s: s.height)
+        return summit
+
+    def check(self, values: ArrayLike) -> np.ndarray:
+        """Return values of the parameter as an array, or raise if any is out of its range."""
+        points, (low, high) = np.atleast_1d(np.asarray(values, dtype=float)), sorted(self._limits)
+        inside = np.isfinite(points) & (low <= points) & (points <= high)
+        if points.ndim > 1 or not inside.all() or (self._limits[1] == 0 and not points.all()):
+            raise ValueError(f"values must be a list of numbers between {low:g} and {high:g}.")
+        return points
+
+    def span(self, z: float, size: int) -> np.ndarray:
+        """Return the estimate and `size` values across its interval, as far as that is finite."""
+        top = self.top[self.index]
+        ends = [
+            top + 5 * (2 * side - 1) if end == self._limits[side] else self.coordinate(end)
+            for side, end in enumerate(self._end(side, z) for side in (0, 1))
+        ]
+        if self.index in self.surface.folded:
+            ends[0] = 0.0 if ends[0] == top - 5 else ends[0]
+        values = np.unique([self.value(at) for at in (top, *np.linspace(ends[0], ends[1], size))])
+        return values[np.isfinite(values)]
+
+    def curve(self, values: np.ndarray) -> np.ndarray:
+        """Return the profile log-likelihood at each value."""
+        places = np.array([self.coordinate(value) for value in values])
+        heights = np.empty(len(places))
+        distance = places - self.top[self.index]
+        for side in (distance < 0, distance >= 0):
+            x = self.top
+            for i in sorted(np.flatnonzero(side), key=lambda i: abs(distance[i])):
+                x, heights[i], *_ = self.confirm(self.follow(x, places[i]))
+        return heights
+
+    def interval(self, z: float) -> tuple[float, float]:
+        """Return the least and the greatest value whose profile is within z² / 2 of the top."""
+        lower, upper = sorted(self._end(side, z) for side in (0, 1))
+        return lower, upper
+
+    def _end(self, side: int, z: float) -> float:
+        i, sign, last = self.index, 2 * side - 1, self._range[side]
+        cutoff = self.maximum.loglik - z * z / 2
+        # The values that pass may lie in pieces, so start from the outermost that is known.
+        passing = [self.surface.coordinates(v) for v, h in self.maximum.others if h > cutoff]
+        inside = max([self.top, *passing], key=lambda x: sign * x[i])
+        is_edge = i in self.surface.folded and (side == 0 or i == PERSISTENCE)
+        if is_edge and self._edge_height(inside, last, side) > cutoff:
+            return self._limits[side]
+
+        outside, at = None, inside[i] + sign * self._first_step(z)
+        for _ in range(100):
+            at = last if sign * (at - last) > 0 else at
+            summit = self.follow(inside, at)
+            miss = self._root_deviance(summit) - z
+            closed = outside is not None and abs(outside - inside[i]) < 1e-7 * (1e-3 + abs(at))
+            if abs(miss) < _ACCURACY or closed:
+                if closed and outside is not None:
+                    summit = self.follow(inside, outside)
+                summit = self.confirm(summit)
+                miss = self._root_deviance(summit) - z
+                if miss > -10 * _ACCURACY:
+                    return self.value(at) if math.isfinite(summit.height) else self._limits[side]
+                at, outside = summit.x[i], None
+            if miss > 0:
+                outside = at
+            elif at == last:
+                return self._limits[side]
+            else:
+                inside = summit.x
+
+            # Newton's step on the root deviance, kept within what is known.
+            fall = -sign * summit.gradient[i]
+            step = -miss * (miss + z) / fall if fall > 0 and miss + z > 1e-3 else math.inf
+            if outside is None:
+                at += sign * min(step, 2 * abs(at - self.top[i]) + 1e-9)
+            elif sign * (at + sign * step - inside[i]) > 0 > sign * (at + sign * step - outside):
+                at += sign * step
+            else:
+                at = (inside[i] + outside) / 2
+        return self._limits[side]
+
+    def _edge_height(self, x: np.ndarray, at: float, side: int) -> float:
+        """Return the profile at an edge, which a climb from inside may not find."""
+        if side == 1:  # as b → 0 the scale must vanish too, or θ2 would grow without bound
+            x = x.copy()
+            x[SCALE] = 0.0
+            inverse = self._guess.copy()
+            inverse[SCALE, SCALE] = 0.0
+            x[self.index] = at
+            return ascend(self.surface, x, inverse, tolerance=1e-6).height
+        summit = self.follow(x, at)
+        return (summit if self.index == SCALE else self.confirm(summit)).height
+
+    def _first_step(self, z: float) -> float:
+        se = math.sqrt(self.maximum.covariance[self.index, self.index])
+        if math.isnan(se):
+            return 0.3
+        return min(z * se / abs(self.surface.jacobian(self.top)[self.index, self.index]), 2.0)
+
+    def _root_deviance(self, summit: Summit) -> float:
+        return math.sqrt(2 * max(self.maximum.loglik - summit.height, 0.0))

@@ -1,0 +1,1 @@
+"""The exact likelihood of one series, its terms, and smoothing."""

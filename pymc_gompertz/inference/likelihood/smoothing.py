@@ -1,0 +1,49 @@
+"""Log abundance given all the counts, at known parameters."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.inference.likelihood.grid_filter import FINENESS, GridFilter, Process
+from pymc_gompertz.inference.likelihood.pointwise import checked
+from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.kernels.quadrature.links import LOG_WEIGHT, MASS, POINT
+from pymc_gompertz.kernels.quadrature.paths import draw_path
+
+
+def smooth(series: Series, process: Process, level: float) -> pd.DataFrame:
+    """Return the mean and sd of Z at every time, and the median and interval of exp Z."""
+    from scipy.interpolate import CubicSpline
+
+    grid = GridFilter(series.counts, np.ones(len(series.counts), dtype=bool))
+    checked(grid.loglik(process, 4 * FINENESS), process)
+    rows = []
+    for node, log_effort in zip(grid.nodes, series.log_effort, strict=True):
+        cells = grid.cells[node["first"] : node["end"]]
+        d, mass, log_weight = (cells[:, row].ravel() for row in (POINT, MASS, LOG_WEIGHT))
+        mode, mean = node["prior_mean"] + node["w"] - log_effort, mass @ d
+        fine = np.interp(np.arange(16 * len(d) - 15) / 16, np.arange(len(d)), d)
+        below = CubicSpline(d, mass / np.exp(log_weight)).antiderivative()(fine)
+        shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+        quantiles = np.interp(shares, np.maximum.accumulate(below / below[-1]), fine)
+        abundance = np.exp(np.minimum(mode + quantiles, 700.0))
+        rows.append([mode + mean, np.sqrt(mass @ (d - mean) ** 2), *abundance])
+    columns = ["z", "z_sd", "abundance", "lower", "upper"]
+    return pd.DataFrame(rows, index=series.data.time, columns=columns)
+
+
+def draw_log_rates(
+    counts: np.ndarray, processes: Iterable[Process], rng: np.random.Generator
+) -> np.ndarray:
+    """Draw the log rate given the counts, if any, once for each process; shape (draw, time)."""
+    n_times = len(counts)
+    grid = GridFilter(counts, np.ones(n_times, dtype=bool))
+    paths = []
+    for process in processes:
+        grid.nodes["phase"] = rng.random(n_times) - 0.5
+        checked(grid.loglik(process), process)
+        path = np.empty(n_times)
+        draw_path(grid.nodes, grid.cells, rng.random(n_times), rng.standard_normal(n_times), path)
+        paths.append(path)
+    return np.array(paths)

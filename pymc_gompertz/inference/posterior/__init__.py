@@ -1,0 +1,1 @@
+"""Posterior draws: running the samplers, judging them, and storing the result."""

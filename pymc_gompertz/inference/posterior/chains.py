@@ -1,0 +1,107 @@
+"""Running compiled chains on threads.
+
+All chains advance together, a block of draws at a time, so that an interrupt leaves every chain
+with the same number of draws. The draws do not depend on the blocks or on the number of threads.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from pymc_gompertz._progress import progress_bar
+from pymc_gompertz.errors import warn
+from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore
+from pymc_gompertz.kernels.sampler.chain import Chain, states_in
+from pymc_gompertz.kernels.state.target import State, Target
+from pymc_gompertz.kernels.state.workspace import Record
+
+# Cells updated in a block: a few tenths of a second for each chain.
+_BLOCK_WORK = 3_000_000
+# A sweep of several sites makes this many times more passes over each cell.
+_SITES_COST = 5
+
+
+@contextmanager
+def _for_each(chains: int, cores: int) -> Iterator[Callable[[Callable[[int], object]], list]]:
+    """Yield a function that runs a task for every chain number, and waits for them all."""
+    if min(chains, cores) == 1:
+        yield lambda task: [task(i) for i in range(chains)]
+        return
+    pool = ThreadPoolExecutor(min(chains, cores))
+    try:
+        yield lambda task: list(pool.map(task, range(chains)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_chains(
+    target: Target,
+    scheme: str,
+    *,
+    draws: int,
+    tune: int,
+    chains: int,
+    cores: int,
+    keep: Keep,
+    rng: np.random.Generator,
+    progressbar: bool,
+) -> tuple[State, dict[str, np.ndarray], np.ndarray]:
+    """Return the states as (chain, draw, ...), what is kept of z, and the sampler's statistics."""
+    grid = target.counts.shape
+    block = max(_BLOCK_WORK // (target.counts.size * (_SITES_COST if grid[0] > 1 else 1)), 1)
+    samplers = [Chain(target, child, scheme) for child in _children(rng, chains)]
+    record = Record(
+        *(
+            np.empty((chains, draws, *array.shape[1:]))
+            if name != "z" or keep.everything
+            else np.empty((chains, min(block, draws), *grid))
+            for name, array in samplers[0].new_record(0)._asdict().items()
+        )
+    )
+    store = None if keep.everything else LatentStore(keep, chains, draws, grid)
+
+    def warm_up(start: int, i: int) -> None:
+        if start == 0:
+            samplers[i].disperse()
+        samplers[i].advance(min(block, tune - start))
+
+    # Warm-up holds the GIL at times. Joined to the first draws, it overlaps other chains' kernels.
+    *first_warm_ups, last_warm_up = range(0, max(tune, 1), block)
+
+    def sample(start: int, stop: int, i: int) -> None:
+        if start == 0:
+            warm_up(last_warm_up, i)
+            samplers[i].stop_tuning()
+        part = Record(*(array[i, start:stop] for array in record))
+        samplers[i].advance(stop - start, 1, part._replace(z=record.z[i]) if store else part)
+
+    done = 0
+    try:
+        with (
+            progress_bar("Sampling", last_warm_up + draws, progressbar) as advance,
+            _for_each(chains, cores) as for_each,
+        ):
+            for start in first_warm_ups:
+                for_each(partial(warm_up, start))
+                advance(block)
+            for start in range(0, draws, block):
+                stop = min(start + block, draws)
+                for_each(partial(sample, start, stop))
+                if store:
+                    store.add(start, record.z[:, : stop - start])
+                done = stop
+                advance(stop - start)
+    except KeyboardInterrupt:
+        if done == 0:
+            raise
+        warn(f"Interrupted: returning the first {done:,} of {draws:,} draws of each chain.")
+    record = Record(*(array[:, :done] for array in record))
+    return states_in(record), store.result(done) if store else {"z": record.z}, record.stats
+
+
+def _children(rng: np.random.Generator, n: int) -> list[np.random.Generator]:
+    """Seed a generator for each chain from `rng`'s state, whatever made it."""
+    return [np.random.default_rng(seed) for seed in rng.integers(2**63, size=(n, 2))]

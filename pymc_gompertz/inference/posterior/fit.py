@@ -1,0 +1,194 @@
+"""`fit`: from counts to posterior draws."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pymc_gompertz._compat import Draws
+from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_whole, warn
+from pymc_gompertz.inference.posterior.chains import run_chains
+from pymc_gompertz.inference.posterior.diagnostics import (
+    convergence_problem,
+    convergence_table,
+    prior_problem,
+)
+from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore, check_memory
+from pymc_gompertz.inference.posterior.results import build_result, name_states, posterior_of
+from pymc_gompertz.model.priors import MultiSitePriors, Priors
+from pymc_gompertz.model.spec import ModelSpec, make_spec
+from pymc_gompertz.model.targets import make_target
+
+_SCHEMES = {"gibbs": "joint", "paper": "paper"}
+
+
+def fit(
+    data: Any,
+    *,
+    method: str = "gibbs",
+    priors: str | Priors | MultiSitePriors = "auto",
+    family: str = "poisson",
+    covariates_on: str = "growth",
+    pooling: str | Mapping[str, str] = "pooled",
+    year_effect: bool = False,
+    draws: int = 2000,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    keep_z: str = "all",
+    thin_z: int = 1,
+    target_accept: float | None = None,
+    compute_convergence_checks: bool = True,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+) -> Draws:
+    """Draw from the posterior of the Gompertz model, for one series or several sites.
+
+    Ctrl-C after warm-up returns the draws so far.
+
+    Parameters
+    ----------
+    data : CountData or array_like
+        The counts, or anything that a `CountData` is made from.
+    method : {"gibbs", "paper", "nuts"}
+        The exact compiled sampler; the slower-mixing scheme of Onorati, Ruiz-Suarez and Craiu
+        alone (one Poisson series without covariates); or NUTS, by nutpie if it is installed.
+    priors : {"auto", "paper"}, Priors or MultiSitePriors
+        ``"auto"`` is weak on the scale of the data. The paper's prior swamps a steady population.
+    family : {"poisson", "negative_binomial"}
+        The error in the counts. The negative binomial has variance μ + μ² / α.
+    covariates_on : {"growth", "level"}
+        Whether the data's covariates at time t add to the growth into t, or to log abundance at t.
+    pooling : {"pooled", "shared", "separate"} or dict
+        How sites share θ1, θ2 and b. A dict such as ``{"b": "shared"}`` chooses for each.
+    year_effect : bool
+        Add a regional fluctuation to every site's log rate, and report synchrony.
+    draws, tune, chains : int
+        Draws kept from each chain, warm-up draws before them, and the number of chains.
+    cores : int, optional
+        Chains run at once; by default as many as there are cores. The draws do not depend on it.
+    keep_z : {"all", "summary"}
+        ``"summary"`` keeps only z's last time, as ``z_last``, and its mean and sd.
+    thin_z : int
+        Keep the whole of z at only every so many draws, besides that summary.
+    target_accept : float, optional
+        For ``method="nuts"``: raise it towards 1 to cure divergences.
+    compute_convergence_checks : bool
+        Warn if R-hat is above 1.01 or an effective sample size below 400.
+    random_seed : int or numpy.random.Generator, optional
+        Makes the draws repeatable.
+    progressbar : bool
+        Show progress in a terminal or notebook.
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+        Whichever ``pm.sample`` returns. Its posterior has ``theta1``, ``theta2``, ``b``, ``z``,
+        ``a``, ``sigma2`` and ``carrying_capacity``, and the parameters that the options add. A
+        thinned or summarised z is in the group ``latent``.
+
+    Raises
+    ------
+    DataError, ModelError
+        If the data or the options cannot be used, or the draws would not fit in memory.
+
+    Examples
+    --------
+    >>> idata = pg.fit(pg.datasets.redstart(), random_seed=1)
+    >>> pg.summary(idata)
+    """
+    spec = make_spec(
+        data,
+        priors=priors,
+        family=family,
+        covariates_on=covariates_on,
+        pooling=pooling,
+        year_effect=year_effect,
+    )
+    _check_method(method, spec, target_accept)
+    run: dict[str, Any] = {
+        "draws": check_whole("draws", draws, 1),
+        "tune": check_whole("tune", tune, 0),
+        "chains": check_whole("chains", chains, 1),
+        "cores": usable_cores() if cores is None else check_whole("cores", cores, 1),
+        "rng": np.random.default_rng(random_seed),
+        "progressbar": progressbar,
+    }
+    keep = _keep(keep_z, thin_z)
+    sample = _sample_by_nuts if method == "nuts" else _sample_compiled
+    options = {"target_accept": target_accept} if method == "nuts" else {"scheme": _SCHEMES[method]}
+    posterior, stats = sample(spec, keep, **options, **run)
+    if not all(np.isfinite(posterior[name]).all() for name in ("theta1", "theta2", "b")):
+        raise ModelError(
+            "The sampler reached numbers too large to represent. Check that the priors, effort "
+            "and covariates are on sensible scales."
+        )
+    idata = build_result(spec, posterior, stats, thin_z=keep.thin)
+
+    if problem := prior_problem(spec, posterior):
+        warn(problem)
+    if divergences := np.sum(stats.get("diverging", 0)):
+        warn(
+            f"NUTS diverged in {divergences:,} draws, so it may have missed part of the posterior. "
+            'Raise target_accept, or use method="gibbs".',
+            ConvergenceWarning,
+        )
+    if compute_convergence_checks and (
+        problem := convergence_problem(convergence_table(posterior_of(idata)))
+    ):
+        warn(problem, ConvergenceWarning)
+    return idata
+
+
+def usable_cores() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _sample_compiled(spec: ModelSpec, keep: Keep, scheme: str, **run: Any) -> tuple[dict, dict]:
+    check_memory(keep, run["chains"], run["draws"], spec.data.n_sites, spec.data.n_times)
+    states, latent, stats = run_chains(make_target(spec), scheme, keep=keep, **run)
+    named = {"latent_tries": stats[..., 0], "joint_accept": stats[..., 1]}
+    return name_states(spec, states, latent), named
+
+
+def _sample_by_nuts(spec: ModelSpec, keep: Keep, **run: Any) -> tuple[dict, dict]:
+    data = spec.data
+    # NUTS holds all of z until it ends.
+    check_memory(None, run["chains"], run["draws"], data.n_sites, data.n_times)
+    from pymc_gompertz.inference.posterior.nuts import sample_nuts
+
+    posterior, stats = sample_nuts(spec, **run)
+    if not keep.everything:
+        z = posterior.pop("z")
+        chains, draws = z.shape[:2]
+        store = LatentStore(keep, chains, draws, z.shape[2:])
+        store.add(0, z)
+        posterior |= store.result(draws)
+    return posterior, stats
+
+
+def _keep(keep_z: str, thin_z: int) -> Keep:
+    if keep_z not in ("all", "summary"):
+        raise ModelError(f'keep_z must be "all" or "summary"; got {keep_z!r}.')
+    if check_whole("thin_z", thin_z, 1) > 1 and keep_z == "summary":
+        raise ModelError('keep_z="summary" keeps no draws of z to thin. Omit it, or omit thin_z.')
+    return Keep(summary=keep_z == "summary", thin=int(thin_z))
+
+
+def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> None:
+    if method not in (*_SCHEMES, "nuts"):
+        raise ModelError(f'method must be "gibbs", "paper" or "nuts"; got {method!r}.')
+    data = spec.data
+    if method == "paper" and (data.n_sites > 1 or data.covariate_names or spec.family != "poisson"):
+        raise ModelError(
+            "The paper's scheme covers one Poisson series without covariates. Use "
+            'method="gibbs", which is exact too.'
+        )
+    if target_accept is None:
+        return
+    if method != "nuts":
+        warn(f'target_accept does not apply to method="{method}", which has no step size to tune.')
+    elif not 0 < target_accept < 1:
+        raise ModelError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")

@@ -1,0 +1,1 @@
+"""Draws of one block from its conditional distribution."""

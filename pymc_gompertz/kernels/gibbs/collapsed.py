@@ -1,0 +1,159 @@
+"""The exact draw of b, θ2 and θ1 given a path, under the conjugate prior.
+
+With θ1 and θ2 integrated out, and n = φ1 + T/2::
+
+    log p(r | path) = (φ1 + ½) log(1 − r) + (φ1 + 1) log(1 + r) − ½ log K(r) − n log R(r)
+
+K is linear and R = (1 − r²)(φ2 + Q/2) is a cubic divided by K. The density can have two modes,
+and one can lie very near r = ±1, so no search is trusted to find its maximum. Instead each cell of
+a partition gets a bound that is proved, and a cell is halved whenever a draw in it is rejected.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_gompertz.kernels.simd.choice import choose
+from pymc_gompertz.kernels.simd.elementary import maximum
+from pymc_gompertz.kernels.simd.jit import inline, inner
+from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, splat, where
+from pymc_gompertz.kernels.simd.random import gamma, logistic, logistic_logpdf, normal, uniform
+from pymc_gompertz.kernels.state.site_process import Sums, persistence, squares_in_theta1
+from pymc_gompertz.kernels.state.workspace import ENVELOPE_CELLS
+
+Conjugate = tuple[float, float, float, float]  # φ1, φ2, η1, η2
+
+_LOW, _HIGH, _BOUND, _MASS = range(4)
+_EDGE = 1 - 1e-14
+
+
+@inline
+def _k_and_r(r: float, sums: Sums, n_times: int, prior: Conjugate) -> tuple[float, float]:
+    _, phi2, eta1, eta2 = prior
+    a, m, g = squares_in_theta1(sums, n_times, r)
+    delta = eta1 - sums[0]
+    k = eta2 * g + 1.0 + r
+    scaled_q = a + (1.0 - r) * ((1.0 + r) * delta * (delta * g - 2.0 * m) - eta2 * m * m) / k
+    return k, phi2 * (1.0 - r) * (1.0 + r) + 0.5 * maximum(scaled_q, 0.0)
+
+
+@inline
+def _log_edge_factor(r: float, phi1: float) -> float:
+    return (phi1 + 0.5) * math.log(1.0 - r) + (phi1 + 1.0) * math.log(1.0 + r)
+
+
+@inline
+def _log_fit_factor(k: float, big_r: float, n_times: int, phi1: float) -> float:
+    return -0.5 * math.log(k) - (phi1 + 0.5 * n_times) * math.log(big_r)
+
+
+@inner
+def log_density_of_r(r: Lanes, sums: Sums, n_times: int, prior: Conjugate) -> Lanes:
+    """Return log p(r | path), up to a constant."""
+    k, big_r = _k_and_r(r, sums, n_times, prior)
+    return _log_edge_factor(r, prior[0]) + _log_fit_factor(k, big_r, n_times, prior[0])
+
+
+@inner
+def bound_on_cell(low: float, high: float, sums: Sums, n_times: int, prior: Conjugate) -> float:
+    """Return an upper bound of `log_density_of_r` on [low, high].
+
+    The edge factor is concave, so it lies under a tangent. With R replaced by a line beneath it
+    the fit factor is convex. Their sum is then largest at an end.
+    """
+    phi1, phi2 = prior[0], prior[1]
+    third = (high - low) / 3
+    k0, r0 = _k_and_r(low, sums, n_times, prior)
+    k1, r1 = _k_and_r(low + third, sums, n_times, prior)
+    k2, r2 = _k_and_r(high - third, sums, n_times, prior)
+    k3, r3 = _k_and_r(high, sums, n_times, prior)
+    # K × (R − its chord) is a cubic that is 0 at both ends: its Bernstein coefficients bound it.
+    d1, d2 = k1 * (r1 - (2 * r0 + r3) / 3), k2 * (r2 - (r0 + 2 * r3) / 3)
+    sag = 0.75 * min(3 * d1 - 1.5 * d2, 3 * d2 - 1.5 * d1, 0.0) / min(k0, k3)
+    r0, r3 = r0 + sag, r3 + sag
+    if min(r0, r3) <= 0.0:  # Q ≥ 0 gives another line
+        r0, r3 = phi2 * (1.0 - low) * (1.0 + low), phi2 * (1.0 - high) * (1.0 + high)
+    middle = 0.5 * (low + high)
+    rise = 1.5 * third * ((phi1 + 1.0) / (1.0 + middle) - (phi1 + 0.5) / (1.0 - middle))
+    return _log_edge_factor(middle, phi1) + max(
+        _log_fit_factor(k0, r0, n_times, phi1) - rise, _log_fit_factor(k3, r3, n_times, phi1) + rise
+    )
+
+
+@inner
+def draw_r(
+    low: float,
+    high: float,
+    sums: Sums,
+    n_times: int,
+    prior: Conjugate,
+    work: np.ndarray,
+    stream: np.ndarray,
+) -> float:
+    """Draw r given the path, under a prior that is uniform on (low, high).
+
+    Return NaN for a path so degenerate that no draw is accepted.
+    """
+    work[0, 0, _LOW], work[0, 0, _HIGH] = max(low, -_EDGE), min(high, _EDGE)
+    n_cells, chosen, reference = 1, 0, 0.0
+    for _ in range(20 * ENVELOPE_CELLS):
+        if n_cells < ENVELOPE_CELLS:
+            middle = 0.5 * (work[chosen, 0, _LOW] + work[chosen, 0, _HIGH])
+            work[n_cells, 0, _LOW], work[n_cells, 0, _HIGH] = middle, work[chosen, 0, _HIGH]
+            work[chosen, 0, _HIGH] = middle
+            for i in (chosen, n_cells):
+                a, b = work[i, 0, _LOW], work[i, 0, _HIGH]
+                work[i, 0, _BOUND] = bound_on_cell(a, b, sums, n_times, prior)
+            n_cells += 1
+            reference = -math.inf
+            for i in range(n_cells):
+                reference = max(reference, work[i, 0, _BOUND])
+            cumulative = 0.0
+            for i in range(n_cells):
+                width = work[i, 0, _HIGH] - work[i, 0, _LOW]
+                cumulative += width * math.exp(work[i, 0, _BOUND] - reference)
+                work[i, 0, _MASS] = cumulative
+        u = uniform(stream)
+        chosen = 0
+        while chosen < n_cells - 1 and work[chosen, 0, _MASS] < u[0] * work[n_cells - 1, 0, _MASS]:
+            chosen += 1
+        r = work[chosen, 0, _LOW] + u[1] * (work[chosen, 0, _HIGH] - work[chosen, 0, _LOW])
+        if math.log(u[2]) < log_density_of_r(r, sums, n_times, prior) - work[chosen, 0, _BOUND]:
+            return r
+    return math.nan
+
+
+@inner
+def step_r(
+    atanh_r: float,
+    guess: tuple[float, float],
+    support: tuple[float, float],
+    sums: Sums,
+    n_times: int,
+    prior: Conjugate,
+    stream: np.ndarray,
+) -> float:
+    """Return the next r by a Metropolis step, which costs a fraction of `draw_r`.
+
+    `guess` is a mean and sd for atanh r, and `support` the range of r.
+    """
+    standard = where(lane_numbers() == 0.0, (atanh_r - guess[0]) / guess[1], logistic(stream))
+    r, renewal = persistence(guess[0] + guess[1] * standard)
+    weight = (
+        log_density_of_r(r, sums, n_times, prior) + math.log(renewal) - logistic_logpdf(standard)
+    )
+    allowed = (r > support[0]) & (r < support[1])
+    return r[choose(where(allowed, weight, -math.inf), 0, stream)[0]]
+
+
+@inner
+def draw_thetas(
+    r: float, sums: Sums, n_times: int, prior: Conjugate, stream: np.ndarray
+) -> tuple[float, float]:
+    """Draw θ1 and θ2 given r and the path."""
+    phi1, _, eta1, eta2 = prior
+    k, big_r = _k_and_r(r, sums, n_times, prior)
+    theta2 = big_r / ((1.0 - r) * (1.0 + r)) / gamma(stream, splat(phi1 + 0.5 * n_times))[0]
+    m = squares_in_theta1(sums, n_times, r)[1]
+    mean = sums[0] + (eta2 * m + (1.0 + r) * (eta1 - sums[0])) / k
+    return mean + math.sqrt(theta2 * eta2 * (1.0 + r) / k) * normal(stream)[0], theta2

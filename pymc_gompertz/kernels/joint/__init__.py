@@ -1,0 +1,1 @@
+"""Moves of parameters and paths together."""

@@ -1,0 +1,55 @@
+"""Lattices along the curved ridges of a posterior, which straight lines cross only slowly.
+
+Each puts its candidates in `memory.proposed`, and returns their log Jacobian and the current lane.
+A candidate beyond the end of a ridge comes out negative or NaN, and gets no weight.
+"""
+
+import math
+
+from pymc_gompertz.kernels.simd.choice import lattice
+from pymc_gompertz.kernels.simd.jit import inline
+from pymc_gompertz.kernels.simd.lanes import Lanes, store
+from pymc_gompertz.kernels.state.site_process import persistence
+from pymc_gompertz.kernels.state.workspace import ATANH_R, CV, LOG_THETA2, MU, SD, THETA1, Memory
+
+
+@inline
+def propose_site_ridge(memory: Memory, spacing: float) -> tuple[Lanes, int]:
+    """Shift variance between the sites' θ1 and their θ2, keeping the total and roughly σ².
+
+    In short series, sites may differ because their θ1 do or because they wander slowly.
+    """
+    shared = memory.shared
+    between = shared[SD + THETA1] ** 2
+    spread = shared[SD + LOG_THETA2] * memory.sites[0].scale[LOG_THETA2]
+    within = math.exp(shared[MU + LOG_THETA2] + 0.5 * spread * spread)
+    steps, lane = lattice(0.1 * spacing, memory.stream)
+    share = math.sqrt(between / (between + within)) + steps
+    change = math.log((1.0 - share * share) * (between + within) / within)
+    store(memory.proposed, SD + THETA1, share * math.sqrt(between + within))
+    store(memory.proposed, MU + LOG_THETA2, shared[MU + LOG_THETA2] + change)
+    store(memory.proposed, MU + ATANH_R, shared[MU + ATANH_R] + 0.5 * change)
+    return -change, lane
+
+
+@inline
+def _log_variance(cv: Lanes) -> Lanes:
+    """Return roughly the variance that overdispersion adds to a log count."""
+    return cv * cv * (1.0 + 0.5 * cv * cv)
+
+
+@inline
+def propose_noise_ridge(memory: Memory, spacing: float) -> tuple[Lanes, int]:
+    """Shift variance between counting error and θ2, keeping the counts' variance and covariance."""
+    shared = memory.shared
+    theta2 = math.exp(shared[MU + LOG_THETA2])
+    variance = theta2 + _log_variance(shared[CV])
+    covariance = theta2 * persistence(shared[MU + ATANH_R])[0]
+    steps, lane = lattice(0.2 * spacing * math.sqrt(variance), memory.stream)
+    cv = shared[CV] + steps
+    theta2s = theta2 + (_log_variance(shared[CV]) - _log_variance(cv))
+    above, below = math.log(theta2s + covariance), math.log(theta2s - covariance)
+    store(memory.proposed, CV, cv)
+    store(memory.proposed, MU + LOG_THETA2, math.log(theta2s))
+    store(memory.proposed, MU + ATANH_R, 0.5 * (above - below))
+    return -(above + below), lane

@@ -1,0 +1,1 @@
+"""The grid filter, which integrates log abundance out of one series."""

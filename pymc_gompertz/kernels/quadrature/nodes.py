@@ -1,0 +1,174 @@
+"""The grid filter's view of one series: a chain of nodes around the most likely path.
+
+A node is a time with a count; gaps are stepped over in closed form. With w the departure of
+the log rate from its prior mean, node t is tied to the one before by the link
+w_t = r_t w_{t−1} + N(0, v_t). The filter works in d = w − ŵ, where ŵ is the joint mode. The
+terms linear in d cancel there, which leaves::
+
+    log p(y, w) = Σ constant_t + Σ factor_t(d_t) + Σ log N(d_t − r_t d_{t−1}; 0, v_t)
+
+Each factor is concave with its top near 0, so no count and no parameter can overflow the sums.
+The identity holds whether or not ŵ is the exact mode.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, score_and_curvature
+from pymc_gompertz.kernels.simd.elementary import maximum, minimum
+from pymc_gompertz.kernels.simd.jit import inner, kernel
+from pymc_gompertz.kernels.simd.lanes import Lanes
+
+# In annotations: one element of an array of `NODE`.
+Node = Any
+
+NODE = np.dtype(
+    [(name, np.int64) for name in ("time", "first", "end")]  # blocks first..end hold its grid
+    + [
+        (name, np.float64)
+        for name in (
+            *("y", "k", "prior_mean"),  # the count (NaN if none), 1 / α, and E log rate
+            *("r", "v", "dr_dr", "dv_dr", "dv_dsigma2", "dv_dtheta2"),  # the link into it
+            *("w", "pull", "next_w", "next_pull"),  # the mode; pull is its innovation over v
+            *("mean", "shift"),  # the log rate at the mode is log(mean) + shift
+            *("slope", "curvature", "tilt", "top", "constant"),  # the count's log-likelihood there
+            *("soft", "ahead", "behind", "variance"),  # a Gaussian stand-in and its moments
+            *("spacing", "coarse", "start", "step", "phase"),  # the grid
+            *("scale", "total", "mean_pull"),  # left by the passes
+        )
+    ]
+    + [("stiff", np.bool_)],
+    align=True,
+)
+
+_SMALLEST_VARIANCE = 1e-60
+_LARGEST_LOG_MEAN = 300.0
+
+
+@inner
+def count_change(node: Node, d: Lanes) -> Lanes:
+    """Return the count's log-likelihood at d, less that at the mode."""
+    if math.isnan(node.y):
+        return 0.0 * d
+    return loglik_change(d + node.shift, node.y, node.mean, node.k, node.k > 0) - node.top
+
+
+@inner
+def _move_to(node: Node, w: float) -> float:
+    """Expand the count's log-likelihood around w, and return it without its constant."""
+    log_rate = node.prior_mean + w
+    anchor = minimum(maximum(log_rate, -_LARGEST_LOG_MEAN), _LARGEST_LOG_MEAN)
+    node.mean, node.shift = math.exp(anchor), log_rate - anchor
+    node.slope = node.curvature = node.top = 0.0
+    if math.isnan(node.y):
+        return 0.0
+    node.slope, node.curvature = score_and_curvature(node.y, node.mean, node.k)
+    if node.shift != 0:
+        node.top = count_change(node, 0.0)
+    n = maximum(node.y, 1.0)
+    return loglik_change(log_rate - math.log(n), node.y, n, node.k, node.k > 0)
+
+
+@inner
+def _propose(nodes: np.ndarray) -> float:
+    """Fill in Newton's next path, and return the squared length of the step.
+
+    The recursions never divide by v, so they hold as it goes to 0.
+    """
+    precision = information = 0.0
+    for t in range(len(nodes) - 1, -1, -1):
+        node = nodes[t]
+        precision += node.curvature
+        information += node.curvature * node.w + node.slope
+        shrink = 1.0 / (1.0 + node.v * precision)
+        node.behind, node.next_pull = precision * shrink, information * shrink
+        precision, information = node.r**2 * node.behind, node.r * node.next_pull
+    w = length = 0.0
+    for node in nodes:
+        node.next_pull -= node.behind * node.r * w
+        w = node.next_w = node.r * w + node.v * node.next_pull
+        length += node.curvature * (w - node.w) ** 2 + node.v * (node.next_pull - node.pull) ** 2
+    return length
+
+
+@inner
+def _log_density(nodes: np.ndarray, share: float) -> float:
+    """Return the joint log density a share of the way to the proposed path."""
+    result = 0.0
+    for node in nodes:
+        pull = (1.0 - share) * node.pull + share * node.next_pull
+        result += _move_to(node, (1.0 - share) * node.w + share * node.next_w)
+        result -= 0.5 * node.v * pull * pull
+    return result
+
+
+@inner
+def _find_mode(nodes: np.ndarray) -> bool:
+    """Climb from the counts themselves by damped Newton steps."""
+    w = 0.0
+    for node in nodes:
+        expected = node.r * w
+        w = math.log(node.y + 0.5) - node.prior_mean if node.y >= 0 else expected
+        if node.y == 0:
+            w = minimum(w, expected)
+        node.w = node.next_w = w
+        node.pull = node.next_pull = (w - expected) / node.v
+    height, length = -math.inf, math.inf
+    for _ in range(500):
+        share = 1.0
+        reached = _log_density(nodes, share)
+        while not reached >= height - 1e-12 * abs(height) and length > 1e-4:
+            share *= 0.5
+            if share < 1e-30:
+                return False
+            reached = _log_density(nodes, share)
+        for node in nodes:
+            node.w = (1.0 - share) * node.w + share * node.next_w
+            node.pull = (1.0 - share) * node.pull + share * node.next_pull
+        if length < 1e-3:
+            return True
+        height, length = reached, _propose(nodes)
+    return False
+
+
+@kernel
+def centre_nodes(
+    nodes: np.ndarray,
+    offset: np.ndarray,
+    growth: np.ndarray,
+    theta2: float,
+    r: float,
+    sigma2: float,
+    k: float,
+) -> bool:
+    """Set the links and the mode of nodes that have their `time` and `y`; False on failure.
+
+    The log rate is ``offset + x``, where x_0 ~ N(growth_0, θ2) and
+    x_t = r x_{t−1} + growth_t + N(0, σ²).
+    """
+    time, path = 0, growth[0]
+    carry, v, dr_dr, dv_dr, dv_dsigma2, dv_dtheta2 = 0.0, theta2, 0.0, 0.0, 0.0, 1.0
+    for node in nodes:
+        while time < node.time:
+            time += 1
+            path = r * path + growth[time]
+            dr_dr, carry = r * dr_dr + carry, r * carry
+            dv_dr, v = r * r * dv_dr + 2.0 * r * v, r * r * v + sigma2
+            dv_dsigma2, dv_dtheta2 = r * r * dv_dsigma2 + 1.0, r * r * dv_dtheta2
+        node.k, node.prior_mean = k, offset[time] + path
+        node.r, node.v = carry, maximum(v, _SMALLEST_VARIANCE)
+        node.dr_dr, node.dv_dr = dr_dr, dv_dr
+        node.dv_dsigma2, node.dv_dtheta2 = dv_dsigma2, dv_dtheta2
+        carry, v, dr_dr, dv_dr, dv_dsigma2, dv_dtheta2 = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    if not _find_mode(nodes):
+        return False
+    onward = 0.0
+    for t in range(len(nodes) - 1, -1, -1):
+        node = nodes[t]
+        node.tilt, onward = node.pull - onward, node.r * node.pull
+        node.constant = _move_to(node, node.w) - 0.5 * node.v * node.pull**2
+        if node.y >= 0:
+            node.constant += loglik_at_anchor(node.y, k)
+    return True

@@ -1,0 +1,49 @@
+"""Independent draws of the whole path, by sampling backwards through the forward messages.
+
+Each draw needs grids of its own, shifted by a uniform random `phase`. The sum over a grid is
+the same at any shift, so a path drawn on shifted grids has the continuous posterior's law.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_gompertz.kernels.quadrature.links import (
+    FORWARD,
+    MESSAGE,
+    POINT,
+    WIDEST_BAND,
+    arrive,
+    cell,
+)
+from pymc_gompertz.kernels.simd.elementary import maximum
+from pymc_gompertz.kernels.simd.jit import kernel
+from pymc_gompertz.kernels.simd.lanes import WIDTH, splat
+
+
+@kernel
+def draw_path(
+    nodes: np.ndarray, cells: np.ndarray, uniforms: np.ndarray, normals: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` with a draw of the log rate at each node, after `run_passes`."""
+    d, r, v, stiff = 0.0, 0.0, 1.0, False
+    for t in range(len(nodes) - 1, -1, -1):
+        node = nodes[t]
+        if stiff:  # the innovation is too small to feel any skewness
+            band = np.float64(WIDEST_BAND)
+            _, mean, excess, _ = arrive(nodes, cells, t + 1, np.int64(FORWARD), splat(d), band)
+            sd = math.sqrt(maximum(excess[0] + 1.0 - mean[0] ** 2, 0.0))
+            d = (d - math.sqrt(v) * (mean[0] + sd * normals[t])) / r
+        else:
+            after, wanted = d, math.inf
+            for _ in range(2):  # find the total, then the point at a random share of it
+                mass = 0.0
+                for i in range(WIDTH * node.first, WIDTH * node.end):
+                    d = cell(cells, POINT, i)
+                    link = math.exp(-0.5 * (after - r * d) ** 2 / v)
+                    mass += cell(cells, MESSAGE + FORWARD, i) * link
+                    if mass > wanted:
+                        break
+                wanted = mass * uniforms[t]
+        out[t] = node.prior_mean + node.w + d
+        r, v, stiff = node.r, node.v, node.stiff

@@ -1,0 +1,173 @@
+"""Where the grid filter puts its points.
+
+The trapezoid rule converges geometrically for smooth integrands. Its error is the integrand's
+Fourier transform at 2π / spacing: exp(−2π² sd² / spacing²) for a normal density, and
+exp(−π² / spacing) for the cliff exp(−e^z) in a count's likelihood. The spacing holds both to
+about 1e-10, with sd the node's standard deviation given its neighbours.
+
+A link is *stiff* when its σ is far below every other scale, as when |r| → 1. No grid resolves
+such a link; it is crossed by interpolation instead, so the cost stays bounded.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_gompertz.kernels.quadrature.nodes import Node, count_change
+from pymc_gompertz.kernels.simd.elementary import maximum, minimum
+from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
+from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes
+
+MOST_POINTS = 40_000
+# The cliff needs the spacing of a normal density of this precision.
+CLIFF = 5.0
+_STIFF = 0.01
+# Away from the cliff of a zero count, the spacing grows e-fold over this many points.
+_GROWTH = 3.0
+
+
+@inline
+def spacing_for(precision: float, fineness: float) -> float:
+    """Return the spacing that leaves an error of exp(−fineness) on a normal density."""
+    return 2 * math.pi / math.sqrt(2 * fineness * precision)
+
+
+@inner
+def _smooth(nodes: np.ndarray) -> None:
+    """Fill in the Gaussian moments that follow if each count had the precision `soft`."""
+    variance = 0.0
+    for node in nodes:
+        node.ahead = node.r**2 * variance + node.v
+        variance = node.ahead / (1.0 + node.ahead * node.soft)
+    precision = 0.0
+    for t in range(len(nodes) - 1, -1, -1):
+        node = nodes[t]
+        node.behind = precision
+        precision += node.soft
+        node.variance = 1.0 / (1.0 / node.ahead + precision)
+        precision = node.r**2 * precision / (1.0 + node.v * precision)
+
+
+@inner
+def _fall(node: Node, d: float) -> float:
+    """Return how far the count's log-likelihood at d lies below its tangent at the mode."""
+    return node.slope * d - count_change(node, d)
+
+
+@inner
+def _reach(node: Node, side: float, precision: float, depth: float) -> float:
+    """Return where the count and a normal density of this precision have fallen by `depth`."""
+    d = side * math.sqrt(2 * depth / (precision + node.curvature))
+    for _ in range(400):
+        if not _fall(node, d) + 0.5 * precision * d * d < depth:
+            break
+        d *= 1.2
+    for _ in range(400):
+        closer = d / 1.1
+        if _fall(node, closer) + 0.5 * precision * closer * closer < depth:
+            break
+        d = closer
+    return d
+
+
+@inline
+def _knees(node: Node) -> tuple[float, float]:
+    """Return the d where a zero count's likelihood starts to bend, and the points until it ends."""
+    log_alpha = -math.log(maximum(node.k, 1e-40))
+    low, high = minimum(log_alpha, 0.0) - 2.0, maximum(log_alpha, 0.0) + 3.0
+    return low - node.prior_mean - node.w, (high - low) / node.spacing
+
+
+@inner
+def position(node: Node, s: Lanes) -> tuple[Lanes, Lanes]:
+    """Map a point's number to its d, and return the derivative too."""
+    if node.coarse == 0:
+        return node.spacing * s, node.spacing + 0.0 * s
+    origin, span = _knees(node)
+    d, derivative = origin + node.spacing * s, node.spacing + 0.0 * s
+    delay = math.log(node.coarse / node.spacing)
+    for side, knee in ((-1.0, 0.0), (1.0, span)):
+        x = side * (s - knee) / _GROWTH - delay
+        softplus = maximum(x, 0.0) + math.log1p(math.exp(-abs(x)))
+        d += side * node.coarse * _GROWTH * softplus
+        derivative += node.coarse * math.exp(x - softplus)
+    return d, derivative
+
+
+@inner
+def _number_of(node: Node, d: float) -> float:
+    """Invert `position`."""
+    if node.coarse == 0:
+        return d / node.spacing
+    high = abs(d - _knees(node)[0]) / node.spacing + 10.0
+    low = -high
+    while high - low > 0.01 + 1e-9 * abs(high):
+        middle = 0.5 * (low + high)
+        if position(node, middle)[0] < d:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inner
+def _set_spacing(nodes: np.ndarray, t: int, fineness: float) -> None:
+    node = nodes[t]
+    links, stiff = 0.0 if node.stiff else 1.0 / node.v, node.stiff
+    if t + 1 < len(nodes):
+        after = nodes[t + 1]
+        links += 0.0 if after.stiff else after.r**2 / after.v
+        stiff |= after.stiff
+    node.coarse = 0.0
+    if stiff:  # interpolation needs twice the points that a sum does
+        node.spacing = spacing_for(links + 4.0 * (1.0 / node.variance + CLIFF), fineness)
+    elif math.isnan(node.y):
+        node.spacing = spacing_for(links, fineness)
+    else:
+        node.spacing = spacing_for(links + node.curvature + CLIFF, fineness)
+        if node.y == 0 and links < 0.1 * CLIFF:
+            node.coarse = spacing_for(1.5 * links, fineness) - node.spacing
+
+
+@kernel
+def plan_grids(nodes: np.ndarray, depth: float, fineness: float, one_sided: bool) -> int:
+    """Choose every node's grid, and return the blocks of points in all, or −1 if too many.
+
+    A grid reaches to where the node's density has fallen by exp(−depth): given all the counts
+    or, if `one_sided`, even given only those on one side of it.
+    """
+    for node in nodes:
+        node.soft = node.curvature
+    _smooth(nodes)
+    for node in nodes:
+        node.stiff = node.v * (1.0 / node.variance + CLIFF / node.r**2) < _STIFF
+    for t in range(len(nodes)):
+        _set_spacing(nodes, t, fineness)
+
+    # Small counts have tails far heavier than their curvature says: take chords through them.
+    for _ in range(3):
+        for node in nodes:
+            d = math.sqrt(2 * depth * node.variance)
+            if d > 0.3:
+                fall = _fall(node, -d)
+                if node.k > 0:
+                    fall = minimum(fall, _fall(node, d))
+                node.soft = minimum(maximum(2 * fall / (d * d), 0.0), node.curvature)
+        _smooth(nodes)
+
+    blocks, before = 0, 0.0
+    for node in nodes:
+        precision = 1.0 / node.ahead + node.behind
+        if one_sided:
+            precision = minimum(1.0 / node.ahead, node.behind + 1.0 / (node.v + node.r**2 * before))
+            before = node.ahead
+        low = high = 0.0
+        for side in (-1.0, 1.0):
+            low, high = high, _number_of(node, _reach(node, side, precision, depth))
+        if not 0 < high - low < MOST_POINTS:
+            return -1
+        node.first = blocks
+        node.end = blocks = blocks + int(high - low + 1) // WIDTH + 1
+        node.step = (high - low) / (WIDTH * (node.end - node.first) - 1)
+        node.start = low + node.phase * node.step
+    return blocks

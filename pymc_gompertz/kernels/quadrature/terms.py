@@ -1,0 +1,168 @@
+"""What the grid filter says of each count, given the earlier counts or given all the others."""
+
+import math
+
+import numpy as np
+
+from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change
+from pymc_gompertz.kernels.quadrature.links import (
+    BACKWARD,
+    FORWARD,
+    LOG_MESSAGE,
+    LOG_WEIGHT,
+    POINT,
+    WIDEST_BAND,
+    arrive,
+)
+from pymc_gompertz.kernels.quadrature.nodes import Node
+from pymc_gompertz.kernels.quadrature.points import CLIFF, MOST_POINTS, spacing_for
+from pymc_gompertz.kernels.simd.elementary import largest, maximum, minimum, total
+from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
+from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, where
+
+
+def _legendre_panel() -> np.ndarray:
+    """Return Gauss–Legendre points and weights on (0, 1), then each point's running integral."""
+    legendre = np.polynomial.legendre
+    points, weights = legendre.leggauss(WIDTH)
+    basis = np.linalg.inv(legendre.legvander(points, WIDTH - 1))
+    running = legendre.legval(points, legendre.legint(basis, lbnd=-1))
+    return np.ascontiguousarray(np.vstack([points + 1, weights, running]) / 2)
+
+
+_PANEL = _legendre_panel()
+_PANEL_SDS = 2.5
+_TAIL = 25.0
+
+
+@inner
+def _filter(node: Node, cells: np.ndarray, untilt: float) -> tuple[float, float, float, float]:
+    """Return the log integral of the forward message without its tilt, its range and variance."""
+    top = splat(-math.inf)
+    for block in range(node.first, node.end):
+        top = maximum(_log_filter(cells, block, untilt), top)
+    level = largest(top)
+    mass = first = second = splat(0.0)
+    low = high = splat(-math.inf)
+    for block in range(node.first, node.end):
+        d, value = load(cells, (block, POINT)), _log_filter(cells, block, untilt) - level
+        part = math.exp(value)
+        mass, first, second = mass + part, first + part * d, second + part * d * d
+        low = where(value > -_TAIL, maximum(-d, low), low)
+        high = where(value > -_TAIL, maximum(d, high), high)
+    whole = total(mass)
+    variance = total(second) / whole - (total(first) / whole) ** 2
+    return level + math.log(whole), -largest(low), largest(high), variance
+
+
+@inline
+def _log_filter(cells: np.ndarray, block: int, untilt: float) -> Lanes:
+    weighted = load(cells, (block, LOG_MESSAGE + FORWARD)) + load(cells, (block, LOG_WEIGHT))
+    return weighted - untilt * load(cells, (block, POINT))
+
+
+@inline
+def _log_gamma_range(shape: float) -> tuple[float, float]:
+    """Return how far log(Gamma(shape) / shape) reaches to the left and to the right."""
+    left = _TAIL / shape + math.sqrt(2 * _TAIL / shape)
+    return left, math.log1p(left)
+
+
+@inner
+def _probability_below(
+    nodes: np.ndarray,
+    cells: np.ndarray,
+    t: int,
+    y: float,
+    before: tuple[float, float, float, float],
+) -> float:
+    """Return P(Y < y | earlier counts), given what `_filter` says of the node before.
+
+    In either family Y < y exactly when the log rate is below a variable G whose density is
+    y p(y | log rate = G). So no incomplete gamma or beta function is needed, at any count.
+    The panels are as short as the narrower of the two densities asks.
+    """
+    node = nodes[t]
+    log_before, low, high, variance = before
+    sd, centre = math.sqrt(node.v), -node.v * node.pull
+    margin = math.sqrt(2 * _TAIL) * sd
+    rate_low = centre + minimum(node.r * low, node.r * high) - margin
+    rate_high = centre + maximum(node.r * low, node.r * high) + margin
+    rate_step = _PANEL_SDS * math.sqrt(node.v + node.r**2 / (1.0 / variance + CLIFF))
+    log_scale = -0.5 * node.v * node.pull**2 - log_before
+
+    peak = math.log(y) - node.prior_mean - node.w
+    count_left, count_right = _log_gamma_range(y)
+    noise_left, noise_right = _log_gamma_range(1.0 / maximum(node.k, 1e-40))
+    g_low, g_high = peak - count_left - noise_right, peak + count_right + noise_left
+    g_step = _PANEL_SDS / math.sqrt(1.0 / (1.0 / y + node.k) + CLIFF)
+    if rate_high <= g_low or g_high <= rate_low:
+        return 1.0 if rate_high <= g_low else 0.0
+    log_peak = math.log(y) + loglik_at_anchor(y, node.k)
+
+    at, result, survival = minimum(rate_low, g_low), 0.0, 1.0
+    for _ in range(MOST_POINTS):
+        if at >= minimum(rate_high, g_high):
+            return minimum(maximum(result, 0.0), 1.0)
+        end = minimum(
+            at + rate_step if at >= rate_low else rate_low, at + g_step if at >= g_low else g_low
+        )
+        d, weights = at + (end - at) * load(_PANEL, 0), (end - at) * load(_PANEL, 1)
+        surviving = splat(survival)
+        if at >= g_low:
+            density: Lanes = math.exp(log_peak + loglik_change(d - peak, y, y, node.k, node.k > 0))
+            survival -= total(weights * density)
+            for lane in range(WIDTH):
+                surviving -= (end - at) * density[lane] * load(_PANEL, 2 + lane)
+        if at >= rate_low:
+            value = arrive(nodes, cells, t, np.int64(FORWARD), d, np.float64(WIDEST_BAND))[0]
+            result += total(weights * surviving * math.exp(value - node.pull * d + log_scale))
+        at = end
+    return math.nan
+
+
+@kernel
+def one_step_terms(
+    nodes: np.ndarray, cells: np.ndarray, asked: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill two rows, a column a node: log p(y_t | earlier) and P(Y_t < asked_t | earlier)."""
+    before = (0.0, 0.0, 0.0, 0.0)
+    for t in range(len(nodes)):
+        node = nodes[t]
+        out[1, t] = _probability_below(nodes, cells, t, asked[t], before) if asked[t] > 0 else 0.0
+        now = _filter(node, cells, node.pull - node.tilt)
+        out[0, t] = node.constant + node.scale + now[0] - before[0]
+        before = now
+
+
+@kernel
+def leave_one_out_terms(
+    nodes: np.ndarray, cells: np.ndarray, depth: float, fineness: float, out: np.ndarray
+) -> None:
+    """Fill one row, a column a node, with log p(y_t | every other count).
+
+    Without its count a node is far less certain, so it gets a grid of its own.
+    """
+    for t in range(len(nodes)):
+        node = nodes[t]
+        links = 1.0 / node.v
+        if t + 1 < len(nodes):
+            links += nodes[t + 1].r ** 2 / nodes[t + 1].v
+        precision = 1.0 / node.ahead + node.behind
+        centre = -node.tilt / precision
+        reach = math.sqrt(2 * depth / precision)
+        spacing = spacing_for(minimum(links, 3.0 * precision + CLIFF), fineness)
+        out[0, t] = math.nan
+        if not 2 * reach / spacing < MOST_POINTS:
+            continue
+        level, mass = -math.inf, 0.0
+        for block in range(int(2 * reach / spacing) // WIDTH + 1):
+            d = centre - reach + spacing * (lane_numbers() + WIDTH * block)
+            value = -node.tilt * d
+            for direction in range(FORWARD, BACKWARD + 1):
+                value += arrive(nodes, cells, t, direction, d, np.float64(WIDEST_BAND))[0]
+            higher = maximum(largest(value), level)
+            mass = mass * math.exp(level - higher) + total(math.exp(value - higher))
+            level = higher
+        at_mode = node.constant + 0.5 * node.v * node.pull**2
+        out[0, t] = at_mode + node.scale + math.log(node.total / (mass * spacing)) - level

@@ -1,0 +1,1 @@
+"""The Markov chain: its start, its sweep and its warm-up."""

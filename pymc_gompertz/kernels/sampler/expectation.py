@@ -1,0 +1,42 @@
+"""MCEM's E-step: sweeps of the latent draw, of which only five sums are kept."""
+
+import numpy as np
+
+from pymc_gompertz.kernels.gibbs.latent import update_latent
+from pymc_gompertz.kernels.joint.sites import refresh_mean_path
+from pymc_gompertz.kernels.simd.jit import kernel
+from pymc_gompertz.kernels.state.site_process import dynamics, path_sums
+from pymc_gompertz.kernels.state.workspace import ATANH_R, LOG_THETA2, THETA1, Memory
+
+N_SUMS = 5
+
+
+@kernel
+def add_sweeps(memory: Memory, sweeps: int, origin: np.ndarray, batches: np.ndarray) -> None:
+    """Make `sweeps` sweeps for each batch, adding s to its first row and s s' to the others.
+
+    With W = Z − θ1, s is (ΣW, inner ΣW, ΣW², inner ΣW², Σ W_t W_{t+1}) − `origin`; "inner"
+    leaves out the first and last times.
+    """
+    refresh_mean_path(memory)
+    cells, value, plan = memory.cells[0], memory.sites[0].value, memory.plan[0]
+    n, theta1 = len(cells), value[THETA1]
+    r, _, sigma2 = dynamics(value[LOG_THETA2], value[ATANH_R])
+    for batch in batches:
+        for _ in range(sweeps):
+            update_latent(
+                cells, theta1, r, sigma2, 0.0, plan.overdispersed, memory.work, memory.stream
+            )
+            first, su, sv, suu, svv, suv = path_sums(cells)
+            w = first - theta1
+            s = (
+                su + n * w - origin[0],
+                sv + (n - 2) * w - origin[1],
+                suu + w * (2 * su + n * w) - origin[2],
+                svv + w * (2 * sv + (n - 2) * w) - origin[3],
+                suv + w * (su + sv + (n - 1) * w) - origin[4],
+            )
+            for i in range(N_SUMS):
+                batch[0, i] += s[i]
+                for j in range(N_SUMS):
+                    batch[1 + i, j] += s[i] * s[j]

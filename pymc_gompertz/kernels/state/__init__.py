@@ -1,0 +1,1 @@
+"""What a Markov chain samples, and where it keeps its state."""

@@ -1,0 +1,29 @@
+"""The log priors of shared unknowns."""
+
+import math
+
+import numpy as np
+
+from pymc_gompertz.kernels.simd.jit import inner
+from pymc_gompertz.kernels.simd.lanes import Lanes, where
+from pymc_gompertz.kernels.state.site_process import persistence
+from pymc_gompertz.kernels.state.workspace import SD, YEAR_SD
+
+
+@inner
+def log_prior(priors: np.ndarray, place: int, value: Lanes) -> Lanes:
+    """Return the log prior density of the shared unknown at `place`.
+
+    Standard deviations and cv are kept on their own scale, where a posterior that reaches down to
+    0 has no long tail; their `Density` describes their log.
+    """
+    prior = priors[place]
+    positive = SD <= place <= YEAR_SD
+    u = math.log(value) if positive else value
+    distance = u - prior.mean
+    result = (prior.power - positive) * u - 0.5 * prior.precision * distance * distance
+    if prior.rate != 0.0:
+        result -= prior.rate * math.exp(prior.exponent * u)
+    if prior.flat_r != 0.0:
+        result += prior.flat_r * math.log(persistence(u)[1])
+    return where((u > prior.lower) & (u < prior.upper), result, -math.inf)

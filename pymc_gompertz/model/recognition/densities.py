@@ -1,0 +1,170 @@
+"""PyMC's priors as the kernels' `Density`, and PyMC's transforms in NumPy."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
+from pytensor.graph.basic import Variable
+from scipy.special import expit
+
+from pymc_gompertz.kernels.state.target import Density
+from pymc_gompertz.model.recognition.graph import Graph, parameters_of
+from pymc_gompertz.model.recognition.polynomial import Link
+
+_POSITIVE = (
+    "Exponential",
+    "Gamma",
+    "HalfFlat",
+    "HalfNormal",
+    "InverseGamma",
+    "LogNormal",
+    "Weibull",
+)
+_OTHERS = ("Beta", "Flat", "Normal", "TruncatedNormal", "Uniform")
+# By exact type: a subclass may have another density.
+_NAMES = {getattr(pm, name).rv_type: name for name in _POSITIVE + _OTHERS}
+
+
+class Bounds(NamedTuple):
+    """An interval, and PyMC's map from it to the real line."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        """Return the value that a PyMC point holds for `x`."""
+        if self.lower == -math.inf:
+            return x if self.upper == math.inf else np.log(self.upper - x)
+        above = np.log(x - self.lower)
+        return above if self.upper == math.inf else above - np.log(self.upper - x)
+
+    def backward(self, u: np.ndarray) -> np.ndarray:
+        """Undo `forward`."""
+        if self.lower == -math.inf:
+            return u if self.upper == math.inf else self.upper - np.exp(u)
+        if self.upper == math.inf:
+            return self.lower + np.exp(u)
+        return expit(u) * self.upper + expit(-u) * self.lower
+
+
+def prior_name(rv: Variable) -> str | None:
+    """Return the name of a variable's distribution, if it is one of those handled here."""
+    return _NAMES.get(type(rv.owner.op)) if rv.owner else None
+
+
+def support(graph: Graph, rv: Variable) -> Bounds | None:
+    """Return a variable's support, if that is known, constant and alike for all its elements."""
+    name = prior_name(rv)
+    if name is None or rv not in graph.model.free_RVs:
+        return None
+    if name in ("Uniform", "TruncatedNormal"):
+        return _constant_bounds(graph, *parameters_of(rv)[-2:])
+    if name == "Beta":
+        return Bounds(0.0, 1.0)
+    return Bounds(0.0) if name in _POSITIVE else Bounds()
+
+
+def is_positive(graph: Graph, var: Variable) -> bool:
+    """Return whether `var` is a free variable that its prior keeps positive."""
+    bounds = support(graph, var)
+    return bounds is not None and bounds.lower >= 0
+
+
+def transform_of(graph: Graph, rv: Variable) -> Bounds | None:
+    """Return a variable's transform, unless it is unknown or cuts off part of the support."""
+    transform, inside = graph.model.rvs_to_transforms[rv], support(graph, rv)
+    if transform is None:
+        return Bounds()
+    if type(transform) in (Interval, IntervalTransform):
+        bounds = _constant_bounds(graph, *transform.args_fn(*rv.owner.inputs))
+    else:
+        known = {LogTransform: Bounds(0.0), LogOddsTransform: Bounds(0.0, 1.0)}
+        bounds = known.get(type(transform))
+    if inside is None or bounds is None:
+        return None
+    return bounds if bounds.lower <= inside.lower and inside.upper <= bounds.upper else None
+
+
+def densities(graph: Graph, rv: Variable, link: Link) -> list[Density] | None:
+    """Return the prior of `link` of each element of a variable, if a `Density` can express it."""
+    name, bounds = prior_name(rv), support(graph, rv)
+    if name is None or bounds is None or not graph.is_constant(*parameters_of(rv)):
+        return None
+    columns = [np.broadcast_to(graph.value(p), graph.shape(rv)).flat for p in parameters_of(rv)]
+    found = []
+    for element in range(graph.size(rv)):
+        values = [float(column[element]) for column in columns]
+        if link.kind not in _BY_LINK or not _are_valid(name, values):
+            return None
+        density = _BY_LINK[link.kind](name, values, bounds, link)
+        if density is None:
+            return None
+        found.append(density)
+    return found
+
+
+def _constant_bounds(graph: Graph, lower: Any, upper: Any) -> Bounds | None:
+    ends = []
+    for end, default in ((lower, -math.inf), (upper, math.inf)):
+        tensor = pt.as_tensor_variable(default if end is None else end)
+        values = np.unique(graph.value(tensor)) if graph.is_constant(tensor) else np.empty(0)
+        if len(values) != 1:
+            return None
+        ends.append(float(values[0]))
+    return Bounds(*ends) if ends[0] < ends[1] else None
+
+
+def _are_valid(name: str, values: list[float]) -> bool:
+    values = values[:2] if name == "TruncatedNormal" else values
+    positive = [] if name == "Uniform" else values[1:] if "Normal" in name else values
+    return all(map(math.isfinite, values)) and all(value > 0 for value in positive)
+
+
+def _of_value(name: str, p: list[float], bounds: Bounds, link: Link) -> Density | None:
+    if name in ("Normal", "HalfNormal", "TruncatedNormal"):
+        density = Density.normal(p[0], p[1])
+    elif name == "Exponential":
+        density = Density(power=-1 / p[0])
+    elif name in ("Uniform", "Flat", "HalfFlat"):
+        density = Density()
+    else:
+        return None
+    return replace(density, lower=bounds.lower, upper=bounds.upper)
+
+
+def _of_log(name: str, p: list[float], bounds: Bounds, link: Link) -> Density | None:
+    match name:
+        case "Gamma":
+            return Density.log_of_gamma(p[0], 1 / p[1])
+        case "Exponential":
+            return Density.log_of_gamma(1.0, 1 / p[0])
+        case "InverseGamma":
+            return Density.log_of_inverse_gamma(*p)
+        case "HalfNormal":
+            return Density.log_of_half_normal(p[1])
+        case "LogNormal":
+            return Density.normal(*p)
+        case "Weibull":
+            return Density(power=p[0], rate=p[1] ** -p[0], exponent=p[0])
+        case "Uniform" | "HalfFlat":
+            lower = math.log(bounds.lower) if bounds.lower > 0 else -math.inf
+            return Density(power=1.0, lower=lower, upper=math.log(bounds.upper))
+    return None
+
+
+def _of_atanh(name: str, p: list[float], bounds: Bounds, link: Link) -> Density | None:
+    lower, upper = sorted(link.shift + link.slope * end for end in bounds)
+    if name in ("Uniform", "Flat", "HalfFlat") and lower < 1 and upper > -1:
+        # The process itself rules out |r| ≥ 1.
+        return Density.atanh_of_uniform(lower, upper)
+    if name == "Beta" and (lower, upper) == (-1, 1):
+        return Density(power=(p[0] - p[1]) * link.slope / 2, flat_r=(p[0] + p[1]) / 2)
+    return None
+
+
+_BY_LINK = {"identity": _of_value, "log": _of_log, "atanh": _of_atanh}
