@@ -16,7 +16,7 @@ import numpy as np
 from chunks import resume
 
 import pymc_gompertz as pg
-from pymc_gompertz.model.simulate import draw_paths
+from pymc_gompertz.model.dynamics import DYNAMICS
 
 YEARS, REPLICATES = 30, 39
 # The Redstart's level and process variance.
@@ -30,7 +30,8 @@ def run_one(key):
     if b == 0:
         z = LEVEL + np.cumsum(rng.normal(0, np.sqrt(SIGMA2), YEARS))
     else:
-        z = draw_paths(YEARS, LEVEL, SIGMA2 / (-b * (2 + b)), b, rng)
+        values = {"theta1": LEVEL, "theta2": SIGMA2 / (-b * (2 + b)), "b": b}
+        z = DYNAMICS["gompertz"].process(values, 0).draw((YEARS,), rng)
     result = pg.density_dependence_test(
         rng.poisson(np.exp(z)), replicates=REPLICATES, random_seed=rng, progressbar=False
     )

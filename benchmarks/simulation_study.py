@@ -18,8 +18,8 @@ from chunks import resume
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
-from pymc_gompertz.data.families import draw_counts
-from pymc_gompertz.model.simulate import draw_paths
+from pymc_gompertz.model.dynamics import DYNAMICS
+from pymc_gompertz.model.families import FAMILIES
 
 NAMES = ("theta1", "theta2", "b")
 THETA1, THETA2, DRAWS = 2.0, 0.22, 10_000
@@ -38,8 +38,10 @@ def replicate(key):
     scenario, number = map(int, key[1:].split("/"))
     overdispersed, n_times, b = SCENARIOS[scenario]
     rng = np.random.default_rng([scenario, number])
-    mean = np.exp(draw_paths(n_times, THETA1, THETA2, b, rng))
-    return draw_counts(mean, mean if overdispersed else None, rng), rng  # α = μ: variance 2μ
+    process = DYNAMICS["gompertz"].process({"theta1": THETA1, "theta2": THETA2, "b": b}, 0)
+    mean = np.exp(process.draw((n_times,), rng))
+    family = FAMILIES["negative_binomial" if overdispersed else "poisson"]
+    return family.draw(mean, 1 / mean, rng), rng  # α = μ: variance 2μ
 
 
 def of_draws(idata):

@@ -17,7 +17,7 @@ from chunks import resume
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import ess, groups_of, rhat
-from pymc_gompertz.model.priors import auto_priors
+from pymc_gompertz.model.spec import make_spec
 
 RUN = {"draws": 500, "tune": 500, "cores": 1, "progressbar": False}
 
@@ -79,7 +79,7 @@ def check_fit(index, data, options, truth):
     if poor or options:
         return "poor" if poor else "ok", poor, None
     # The exact likelihood shows whether chains that agree have all missed a better region.
-    priors = auto_priors(data.counts, data.effort)
+    priors = make_spec(data).priors
     visited = np.array(draws)[:, :, ::250].reshape(3, -1).T
     best = max(log_posterior(data, priors, *point) for point in visited)
     missed = log_posterior(data, priors, **truth) > best + 6

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,15 +27,29 @@ def check_targets(paths: Iterable[Path], overwrite: bool) -> None:
             raise PermissionError(f"Cannot write in {folder}. Choose another place.")
 
 
+@contextlib.contextmanager
+def writing(path: Path, more: str = "") -> Iterator[None]:
+    """Name the file, and a remedy, in any error of the system's."""
+    try:
+        yield
+    except OSError as error:
+        raise type(error)(
+            f"Cannot write {path}: {error.strerror or error}. Make room on that disk, or choose "
+            f"another place.{more}"
+        ) from error
+
+
 def write_files(writers: Mapping[Path, Callable[[Path], object]], overwrite: bool) -> None:
     """Have each function write a temporary file, and only then give them all their names."""
     staged = {path: path.with_name(f".{uuid.uuid4().hex}{path.suffix}") for path in writers}
+    made = {folder for path in writers for folder in path.parents if not folder.exists()}
     try:
         for path, write in writers.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write(staged[path])
-            with staged[path].open("r+b") as file:
-                os.fsync(file.fileno())
+            with writing(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write(staged[path])
+                with staged[path].open("r+b") as file:
+                    os.fsync(file.fileno())
         check_targets(writers, overwrite)
         for path, temporary in staged.items():
             temporary.replace(path)
@@ -43,6 +57,9 @@ def write_files(writers: Mapping[Path, Callable[[Path], object]], overwrite: boo
         for temporary in staged.values():
             with contextlib.suppress(OSError):
                 temporary.unlink()
+        for folder in sorted(made, reverse=True):
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # only if it is empty
 
 
 def csv_text(table: "pd.DataFrame") -> str:

@@ -2,9 +2,11 @@
 
 import sys
 import warnings
+from collections.abc import Collection
 from numbers import Integral
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 
 class DataError(ValueError):
@@ -21,6 +23,28 @@ class GompertzWarning(UserWarning):
 
 class ConvergenceWarning(GompertzWarning):
     """A sampler or an optimiser gave a result that may not be reliable."""
+
+
+class InterruptedWarning(GompertzWarning):
+    """Ctrl-C cut a fit short."""
+
+
+class ShortOfMemoryError(ModelError):
+    """The result would not fit in the memory that is free now."""
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return the option `name`, if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = " or ".join(", ".join(f'"{choice}"' for choice in choices).rsplit(", ", 1))
+        raise ModelError(f"{name} must be {listed}; got {value!r}.")
+    return value
+
+
+def check_share(name: str, value: Any) -> None:
+    """Raise unless the option `name` is a probability, and neither 0 nor 1."""
+    if not 0 < value < 1:
+        raise ModelError(f"{name} must lie between 0 and 1, such as 0.95; got {value!r}.")
 
 
 def check_whole(name: str, value: object, least: int) -> int:

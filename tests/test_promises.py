@@ -71,7 +71,7 @@ def test_a_fit_of_format_1_opens_whole(name):
     assert spec.data.covariate_names == ("rain",)
     if spec.data.site is None:
         assert spec.priors == pg.Priors(0.5, 0.2, 2.0, 50.0)
-        assert (spec.family, spec.design.on_growth) == ("negative_binomial", True)
+        assert (spec.family.name, spec.design.on_growth) == ("negative_binomial", True)
     else:
         assert list(spec.data.site) == ["east", "NA"]
         assert spec.pooling == {"theta1": "pooled", "theta2": "pooled", "b": "shared"}

@@ -18,14 +18,16 @@ from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.overdispersion import overdispersion_scores
 from pymc_gompertz.analysis.residuals import quantile_residuals
+from pymc_gompertz.errors import check_share
+from pymc_gompertz.model.parameters import PERSISTENCE
 
 _REPLICATES = 999
 _CELLS_PER_BATCH = 200_000
 _MEANINGS = {
     "autocorrelation": "the past predicts more than the model uses: cycles, seasons, delayed "
     "density dependence or a missing covariate",
-    "overdispersion": 'counts are noisier than Poisson: try family="negative_binomial"',
-    "heavy tails": "some counts are more extreme than the negative binomial allows",
+    "overdispersion": 'counts are noisier than {label}: try family="{wider}"',
+    "heavy tails": "some counts are more extreme than the {label} allows",
     "synchrony": "sites rise and fall together: try year_effect=True",
 }
 
@@ -57,28 +59,28 @@ def check_residuals(
     Notes
     -----
     Autocorrelation is the Breusch–Godfrey statistic, over 2 to 12 lags as the series allows.
-    Overdispersion is a score test against the negative binomial or, if that is the family, the
-    residuals' kurtosis. Synchrony is the mean square of each time's standardised sum over sites.
+    Overdispersion is a score test against a wider family or, if there is none, the residuals'
+    kurtosis. Synchrony is the mean square of each time's standardised sum over sites.
     """
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.05; got {level!r}.")
+    check_share("level", level)
     rng = np.random.default_rng(random_seed)
     point = _one_draw(read_fit(idata), rng)
-    data, poisson = point.data, point.alpha is None
+    data, family = point.data, point.spec.family
     statistics: dict[str, Callable] = {"autocorrelation": partial(_autocorrelation, point)}
-    if not poisson:
+    if not family.wider:
         statistics["overdispersion"] = _kurtosis
     if data.site is not None and not point.spec.year_effect:
         statistics["synchrony"] = _synchrony
 
     with progress_bar("Checking", data.n_sites, progressbar and data.n_sites > 1) as advance:
         found = _with_null(point, statistics, rng)
-        if poisson:
+        if family.wider:
             found["overdispersion"] = overdispersion_scores(point, _REPLICATES, rng, advance)
     rows = {}
     for name, values in sorted(found.items()):
         p = np.mean(values >= values[0]) if np.isfinite(values[0]) else np.nan
-        meaning = _MEANINGS["heavy tails" if name == "overdispersion" and not poisson else name]
+        kind = "heavy tails" if name == "overdispersion" and not family.wider else name
+        meaning = _MEANINGS[kind].format(label=family.label, wider=family.wider)
         rows[name] = (values[0], p, bool(p <= level), meaning)
     columns = ["statistic", "p_value", "flagged", "meaning"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("check")
@@ -93,7 +95,7 @@ def _with_null(
     point: Fitted, statistics: dict[str, Callable], rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Return each statistic of the residuals, and then of independent normals in their place."""
-    rows = [quantile_residuals(y, point.processes(s), rng) for s, y in enumerate(point.counts)]
+    rows = [quantile_residuals(y, point.models(s), rng) for s, y in enumerate(point.counts)]
     seen = ~np.isnan(point.counts)
     found = {name: [f(np.nan_to_num(rows)[None], seen)] for name, f in statistics.items()}
     batch = max(1, _CELLS_PER_BATCH // seen.size)
@@ -114,7 +116,8 @@ def _autocorrelation(point: Fitted, e: np.ndarray, seen: np.ndarray) -> np.ndarr
     x = np.zeros((len(e), first_lag + lags + 1, *seen.shape))
     x[:, 0], x[:, 2:first_lag], x[:, -1] = 1.0, np.moveaxis(_scaled(point.covariates), -1, 0), e
     # The predicted deviation from θ1, which an error in b would leave in the residuals.
-    r = 1 + point.parameters[2][0]
+    b = point.in_role(PERSISTENCE)
+    r = 1.0 if b is None else 1 + b[0]
     for t in range(1, n_times):
         x[:, 1, :, t] = r * x[:, 1, :, t - 1] + e[..., t - 1]
     for lag in range(1, lags + 1):

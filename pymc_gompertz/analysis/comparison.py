@@ -14,7 +14,7 @@ import xarray as xr
 from pymc_gompertz._compat import Draws, groups_of, make_draws
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import read_fit
-from pymc_gompertz.analysis.forecast import check_room
+from pymc_gompertz.analysis.forecast import check_draws_fit
 from pymc_gompertz.inference.likelihood.pointwise import leave_one_out
 
 _CELLS_PER_CALL = 3000
@@ -45,18 +45,17 @@ def with_log_likelihood(
 
     Examples
     --------
-    >>> fits = {family: pg.fit(data, family=family) for family in ("poisson", "negative_binomial")}
     >>> az.compare({name: pg.with_log_likelihood(fit) for name, fit in fits.items()})
     """
     fitted = read_fit(idata).thinned(draws)
     data, posterior = fitted.data, fitted.posterior
-    check_room((fitted.n_draws, data.n_sites, data.n_times), arrays=2)
+    check_draws_fit((fitted.n_draws, data.n_sites, data.n_times), arrays=2)
     sites, times = np.nonzero(~np.isnan(fitted.counts))
     terms = np.empty((fitted.n_draws, len(times)))
     batch = max(1, _CELLS_PER_CALL // data.n_times)
     with progress_bar("Leaving out", data.n_sites * fitted.n_draws, progressbar) as advance:
         for site, counts in enumerate(fitted.counts):
-            laws, columns = fitted.processes(site), sites == site
+            laws, columns = fitted.models(site), sites == site
             for start in range(0, fitted.n_draws, batch):
                 block = leave_one_out(counts, islice(laws, batch))
                 terms[start : start + batch, columns] = block[:, times[columns]]

@@ -13,9 +13,11 @@ from pymc_gompertz.analysis.trend import return_time, trend_problem
 from pymc_gompertz.data.counts import CountData, as_count_data
 from pymc_gompertz.errors import DataError, ModelError, check_whole, warn
 from pymc_gompertz.inference.estimation.ascent import Summit
-from pymc_gompertz.inference.estimation.open_start import OpenStart
-from pymc_gompertz.inference.estimation.surface import PERSISTENCE
+from pymc_gompertz.inference.estimation.open_start import ANGLE, OpenStart
 from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.model.covariates import check_acts_on
+from pymc_gompertz.model.families import find_family
 
 # A statistic below the optimiser's accuracy is 0.
 _SMALLEST = 1e-3
@@ -68,7 +70,7 @@ class DensityDependenceResult:
 def density_dependence_test(
     data: Any,
     *,
-    family: str = "poisson",
+    family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     replicates: int = 999,
     random_seed: Any = None,
@@ -86,8 +88,8 @@ def density_dependence_test(
     ----------
     data : CountData or array_like
         One series, or several sites, each of which is tested on its own.
-    family : {"poisson", "negative_binomial"}
-        Counts that are more variable than the family allows also mimic density dependence.
+    family : str
+        As in `fit`. Counts that are more variable than the family allows mimic regulation too.
     covariates_on : {"growth", "level"}
         Where the covariates in `data` act, in both models.
     replicates : int
@@ -108,12 +110,14 @@ def density_dependence_test(
         If a trend makes a stationary model doubtful, or a site could not be tested.
     """
     data = as_count_data(data)
+    # A bad option is no fault of any one site.
+    model = {"family": find_family(family).name, "covariates_on": check_acts_on(covariates_on)}
     check_whole("replicates", replicates, 19)
     rng = np.random.default_rng(random_seed)
     with progress_bar("Bootstrap", replicates * data.n_sites, progressbar) as advance:
 
         def test(one: CountData, stream: np.random.Generator) -> DensityDependenceResult:
-            series = Series(as_count_data(one), family, covariates_on, caller="this test")
+            series = Series(as_count_data(one), caller="this test", **model)
             return _test_series(series, replicates, stream, advance)
 
         if data.site is not None:
@@ -132,7 +136,7 @@ def _test_sites(
     for site, stream in zip(data.site, rng.spawn(data.n_sites), strict=True):
         try:
             rows.append(vars(test(data.select(site), stream)) | {"status": "ok"})
-        except DataError as error:
+        except (DataError, ModelError) as error:
             rows.append({"trend": False, "status": str(error)})
             skip()
     table = pd.DataFrame(rows, data.site, _COLUMNS)
@@ -169,7 +173,7 @@ def _test_series(
             advance(1)
     null = np.array(simulated)
     p_value = float(1 + np.sum(null >= statistic - _SMALLEST)) / (replicates + 1)
-    b = math.cos(best.x[PERSISTENCE]) - 1 if statistic else 0.0
+    b = math.cos(best.x[ANGLE]) - 1 if statistic else 0.0
     trend = trend_problem(series.data) is not None
     return DensityDependenceResult(statistic, p_value, b, float(return_time(b)), trend, null)
 

@@ -13,9 +13,10 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.errors import ModelError, check_whole
-from pymc_gompertz.inference.likelihood.grid_filter import Process
-from pymc_gompertz.inference.likelihood.pointwise import processes
+from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.inference.posterior.results import read_result
+from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model.parameters import MEAN
 from pymc_gompertz.model.spec import ModelSpec
 
 
@@ -47,17 +48,28 @@ class Fitted:
         return np.atleast_2d(self.data.effort)
 
     @cached_property
-    def parameters(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """θ1 at the covariates' means, θ2 and b, each (draw, site)."""
-        theta1, theta2, b = (self.by_site(name) for name in ("theta1", "theta2", "b"))
-        if self.data.covariate_names and not self.spec.design.on_growth:
-            theta1 = theta1 + (self.values("coef") @ self.spec.design.centre)[:, None]
-        return theta1, theta2, b
+    def parameters(self) -> dict[str, np.ndarray]:
+        """The inputs of the dynamics, each (draw, site), with a level at the covariates' means."""
+        spec, shape = self.spec, (self.n_draws, self.data.n_sites)
+        found = {name: np.broadcast_to(value, shape) for name, value in spec.start.items()}
+        for name, prior in spec.site_priors.items():
+            sampled = prior.parameter.name
+            found[name] = self.by_site(sampled if sampled in self.posterior else name)
+            if sampled not in self.posterior:
+                found[name] = found[name] + (self.values("coef") @ spec.design.centre)[:, None]
+        return found
+
+    def in_role(self, role: int) -> np.ndarray | None:
+        """Return the one of `parameters` that has this role, if the dynamics has it."""
+        parameter = self.spec.dynamics.roles.get(role)
+        return self.parameters[parameter.name] if parameter else None
 
     @cached_property
-    def alpha(self) -> np.ndarray | None:
-        """The negative binomial's α, (draw,); None for the Poisson."""
-        return self.values("alpha") if self.spec.family == "negative_binomial" else None
+    def dispersion(self) -> np.ndarray:
+        """The family's k, (draw,)."""
+        family = self.spec.family
+        k = family.dispersion({p.name: self.values(p.name) for p in family.parameters})
+        return np.broadcast_to(k, self.n_draws)
 
     @cached_property
     def year(self) -> np.ndarray:
@@ -70,6 +82,12 @@ class Fitted:
     def last_z(self) -> np.ndarray:
         """Log abundance at the last time, (draw, site), which every fit keeps."""
         return self.by_site("z_last" if "z_last" in self.posterior else "z", time=-1)
+
+    @property
+    def typical_z(self) -> np.ndarray:
+        """The long-run mean of log abundance or, if there is none, its last value; (draw, site)."""
+        mean = self.in_role(MEAN)
+        return self.last_z if mean is None else mean
 
     @property
     def covariates(self) -> np.ndarray:
@@ -88,24 +106,28 @@ class Fitted:
         """Return a variable's draws as (draw, site)."""
         return self.values(name, **position).reshape(self.n_draws, self.data.n_sites)
 
-    def effects(self, centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return what covariates (..., covariate) add to growth and to level, (draw, ...)."""
-        nothing = np.broadcast_to(0.0, (self.n_draws, *centred.shape[:-1]))
+    def process(self, sites: Any, centred: np.ndarray, first: int = 0) -> Process:
+        """Return the law of z from time `first` on, given covariates ([site,] time, covariate).
+
+        Its axes are (draw, [site,] time), as `sites` is one position or a slice.
+        """
+        values = {name: x[:, sites, None] for name, x in self.parameters.items()}
+        time = self.spec.first_time + first + np.arange(centred.shape[-2])
+        process = self.spec.dynamics.process(values, time)
         if not self.data.covariate_names:
-            return nothing, nothing
-        effect = np.tensordot(self.values("coef"), centred, (1, -1))
-        return (effect, nothing) if self.spec.design.on_growth else (nothing, effect)
+            return process
+        return self.spec.design.act(process, np.tensordot(self.values("coef"), centred, (1, -1)))
 
-    def forcing(self, site: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return a site's growth effects, and its log rate less the AR(1), each (draw, time)."""
-        growth, level = self.effects(self.covariates[site])
-        return growth, np.log(self.effort[site]) + level + self.year
+    def log_rate(self, site: int, year: np.ndarray) -> Process:
+        """Return the law of one site's log expected count, (draw, time), under a year effect."""
+        process = self.process(site, self.covariates[site])
+        return process.plus(level=np.log(self.effort[site]) + year)
 
-    def processes(self, site: int) -> Iterator[Process]:
+    def models(self, site: int) -> Iterator[StateSpace]:
         """Yield the law of one site's counts under each draw."""
-        growth, offset = self.forcing(site)
-        theta1, theta2, b = (x[:, site] for x in self.parameters)
-        return processes(self.data.n_times, theta1, theta2, b, self.alpha, offset, growth)
+        processes = self.log_rate(site, self.year).each(self.n_draws)
+        for process, k in zip(processes, self.dispersion, strict=True):
+            yield StateSpace(process.steps(self.data.n_times), self.spec.family.kernel, k)
 
     def select(self, **positions: Any) -> "Fitted":
         """Keep some positions along ``chain`` and ``draw``."""
@@ -134,8 +156,9 @@ class Fitted:
         effort_given = effort if data.has_effort else None
         survey = Survey(counts, data.time[times], labels, effort_given, x, data.covariate_names)
         design = replace(self.spec.design, values=centred)
+        start = {name: np.atleast_1d(x)[sites] for name, x in self.spec.start.items()}
         return Fitted(
-            replace(self.spec, data=from_survey(survey), design=design),
+            replace(self.spec, data=from_survey(survey), design=design, start=start),
             self.posterior.isel(site=sites, time=times, missing_dims="ignore"),
         )
 

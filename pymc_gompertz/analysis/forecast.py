@@ -1,5 +1,6 @@
 """`forecast` and `extinction_risk`: the process run on from each posterior draw."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,13 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from pymc_gompertz._compat import Draws
+from pymc_gompertz._memory import check_room
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.scenario import future_covariates, future_effort, on_grid
-from pymc_gompertz.data.families import draw_counts
-from pymc_gompertz.errors import DataError, ModelError, warn
-from pymc_gompertz.inference.posterior.latent_store import available_memory
-from pymc_gompertz.model.simulate import draw_paths
+from pymc_gompertz.errors import DataError, warn
+from pymc_gompertz.model.dynamics import DYNAMICS
 
 _NUMBERS_PER_BLOCK = 1_000_000
 # Enough for a Monte Carlo error of 0.006 at most.
@@ -71,15 +71,15 @@ def forecast(
     centred = future_covariates(fitted, times, covariates)
     effort = future_effort(fitted, times, effort)
     shape = (fitted.n_draws, fitted.data.n_sites, horizon)
-    check_room(shape, arrays=4)
+    check_draws_fit(shape, arrays=4)
     rng = np.random.default_rng(random_seed)
     found = {name: np.empty(shape) for name in ("z", "abundance", "counts")}
     if fitted.spec.year_effect:
         found["year_effect"] = np.empty(shape[::2])
-    alpha = None if fitted.alpha is None else fitted.alpha[:, None, None]
+    k = fitted.dispersion[:, None, None]
     for block, z, year in run_forward(fitted, centred, rng, progressbar):
         abundance = abundance_of(z + year[:, None])
-        counts = draw_counts(abundance * effort[:, block], alpha, rng)
+        counts = fitted.spec.family.draw(abundance * effort[:, block], k, rng)
         for array, values in zip(found.values(), (z, abundance, counts, year), strict=False):
             array[..., block] = values
     return fitted.dataset(times, found)
@@ -145,38 +145,38 @@ def run_forward(
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Yield blocks of future times, with z (draw, site, time) and the year effect (draw, time)."""
     horizon = centred.shape[1]
-    last = fitted.last_z - fitted.effects(fitted.covariates[:, -1])[1]
+    everywhere, n_times = slice(None), fitted.data.n_times
+    now = fitted.process(everywhere, fitted.covariates[:, -1:], n_times - 1)
+    last = fitted.last_z[..., None] - now.level
     year = fitted.year[:, -1:]
     length = max(1, _NUMBERS_PER_BLOCK // last.size)
     with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
         for start in range(0, horizon, length):
             block, steps = slice(start, start + length), min(length, horizon - start)
-            growth, level = fitted.effects(centred[:, block])
-            paths = draw_paths(steps, *fitted.parameters, rng, last=last, growth=growth)
-            last, year = paths[..., -1], draw_year_effect(fitted, steps, rng, year[:, -1])
-            yield block, paths + level, year
+            process = fitted.process(everywhere, centred[:, block], n_times + start)
+            z = process.draw((*last.shape[:2], steps), rng, after=last)
+            last, year = (z - process.level)[..., -1:], draw_year_effect(fitted, steps, rng, year)
+            yield block, z, year
             advance(steps)
 
 
 def draw_year_effect(
-    fitted: Fitted, n_times: int, rng: np.random.Generator, last: np.ndarray | None = None
+    fitted: Fitted, n_times: int, rng: np.random.Generator, before: np.ndarray | None = None
 ) -> np.ndarray:
-    """Draw a new year effect, (draw, time), afresh or on from `last`; zeros if there is none."""
+    """Draw a new year effect, (draw, time), afresh or after one `before`; or else zeros."""
     if not fitted.spec.year_effect:
         return np.zeros((fitted.n_draws, n_times))
-    b = np.tanh(fitted.values("year_atanh_r")) - 1
-    return draw_paths(n_times, 0.0, fitted.values("year_sd") ** 2, b, rng, last=last)
+    sd, atanh_r = (fitted.values(name)[:, None] for name in ("year_sd", "year_atanh_r"))
+    values = {"theta1": 0.0, "theta2": sd**2, "b": np.tanh(atanh_r) - 1}
+    after = None if before is None else before[:, -1:]
+    return DYNAMICS["gompertz"].process(values, 0).draw((fitted.n_draws, n_times), rng, after)
 
 
-def check_room(shape: tuple[int, int, int], arrays: int) -> None:
+def check_draws_fit(shape: tuple[int, int, int], arrays: int) -> None:
     """Refuse to draw (draw, site, time) arrays that would not fit in memory."""
-    needed = 8.0 * arrays * shape[0] * shape[1] * shape[2]
-    if needed > 2**26 and needed > (available := available_memory()):
-        raise ModelError(
-            f"{shape[0]:,} draws of {shape[1]:,} series over {shape[2]:,} times would take "
-            f"{needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB of memory is free. Ask for "
-            "fewer of each chain's draws, such as draws=100."
-        )
+    what = "{:,} draws of {:,} series over {:,} times".format(*shape)
+    remedy = "Ask for fewer of each chain's draws, such as draws=100."
+    check_room(8.0 * arrays * math.prod(shape), what, lambda room: remedy)
 
 
 def _log_threshold(fitted: Fitted, threshold: Any, times: pd.Index) -> np.ndarray:

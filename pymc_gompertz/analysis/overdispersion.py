@@ -1,7 +1,7 @@
-"""A score test of Poisson counts against the negative binomial.
+"""A score test of a family without dispersion against its wider one.
 
 The residuals' variance cannot show overdispersion, because θ2 grows to absorb it. The statistic
-is the log-likelihood's slope in 1/α, less the part that the slopes in θ1, θ2 and b explain
+is the log-likelihood's slope in log k, less the part that the slopes in the parameters explain
 (Neyman's C(α)). Replicate series give that regression and the null distribution.
 """
 
@@ -11,7 +11,9 @@ import numpy as np
 
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.predictive import replicate_site
-from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, Process
+from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpace
+from pymc_gompertz.kernels.process import LEVEL, VARIANCE, Process
+from pymc_gompertz.model.families import FAMILIES
 
 # Replicate counts to filter in all; with many sites each needs few, as their scores are summed.
 _CELLS = 30_000
@@ -27,14 +29,17 @@ def overdispersion_scores(
     data = point.data
     each = max(_FEWEST_OF_SITE, -(-_FEWEST_IN_ALL // data.n_sites), _CELLS // data.observed.sum())
     each = min(each, replicates)
-    laws = [next(point.processes(site)) for site in range(data.n_sites)]
-    noise = [law.sigma2 + 1 / np.exp(np.clip(law.offset, -5, 50)).mean() for law in laws]
-    k = _SHARE * float(np.median(noise))
-    totals = np.zeros((1 + (each if data.n_sites == 1 else replicates), 4))
+    laws = [next(point.models(site)) for site in range(data.n_sites)]
+    noise = [
+        x.steps[VARIANCE, -1] + 1 / np.exp(np.clip(x.steps[LEVEL], -5, 50)).mean() for x in laws
+    ]
+    wider = FAMILIES[point.spec.family.wider or ""].kernel, _SHARE * float(np.median(noise))
+    n_scores = 1 + len(point.spec.dynamics.parameters)
+    totals = np.zeros((1 + (each if data.n_sites == 1 else replicates), n_scores))
     for site, (counts, law) in enumerate(zip(point.counts, laws, strict=True)):
         if not np.isnan(counts).all():
             series = np.vstack([counts, replicate_site(point, site, point.year, rng, each)])
-            scores = _scores(series, law._replace(k=k))
+            scores = _scores(series, StateSpace(law.steps, *wider), _nudged(point, site))
             null = scores[1:] if data.n_sites == 1 else _resample(scores[1:], replicates, rng)
             totals += np.vstack([scores[0], null])
         advance(1)
@@ -47,16 +52,25 @@ def overdispersion_scores(
     return efficient / efficient[1:].std()
 
 
-def _scores(series: np.ndarray, law: Process) -> np.ndarray:
-    """Return each series' slopes in log k, θ1, log θ2 and atanh r; NaN if beyond the filter."""
-    grid, scores = GridFilter(series[0]), np.full((len(series), 4), np.nan)
+def _nudged(point: Fitted, site: int) -> list[Process]:
+    """Return a site's process with each parameter moved, on its link's scale, by a tiny i."""
+    dynamics, time = point.spec.dynamics, point.spec.first_time + np.arange(point.data.n_times)
+    values = {name: x[0, site] for name, x in point.parameters.items()}
+    moved = {
+        p.name: p.link.backward(p.link.forward(values[p.name]) + 1e-30j)
+        for p in dynamics.parameters
+    }
+    return [dynamics.process(values | {name: x}, time) for name, x in moved.items()]
+
+
+def _scores(series: np.ndarray, law: StateSpace, nudged: list[Process]) -> np.ndarray:
+    """Return each series' slopes in log k and in the parameters; NaN if beyond the filter."""
+    grid, scores = GridFilter(series[0]), np.full((len(series), 1 + len(nudged)), np.nan)
     for counts, row in zip(series, scores, strict=True):
         grid.nodes["y"] = counts[grid.times]
         if not np.isnan(grid.loglik(law)):
-            by = grid.gradient(law)
-            by_scale = by.theta2 * law.theta2 + by.sigma2 * law.sigma2
-            by_r = by.r * (1 - law.r**2) - 2 * law.r * law.sigma2 * by.sigma2
-            row[:] = by.k, by.offset.sum(), by_scale, by_r
+            by_steps, row[0] = grid.gradient(law)
+            row[1:] = np.multiply(Process.changes(by_steps, nudged), 1e30)
     return scores
 
 
@@ -65,6 +79,6 @@ def _resample(scores: np.ndarray, size: int, rng: np.random.Generator) -> np.nda
     scores = scores[np.isfinite(scores).all(axis=1)]
     n = len(scores)
     if n < 2:
-        return np.full((size, 4), np.nan)
+        return np.full((size, scores.shape[1]), np.nan)
     mean = scores.mean(axis=0)
     return mean + np.sqrt((n + 1) / (n - 1)) * (scores - mean)[rng.integers(n, size=size)]

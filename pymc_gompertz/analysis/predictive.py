@@ -12,9 +12,9 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
-from pymc_gompertz.analysis.forecast import check_room, draw_year_effect
-from pymc_gompertz.data.families import draw_counts
-from pymc_gompertz.model.simulate import draw_paths
+from pymc_gompertz.analysis.forecast import check_draws_fit, draw_year_effect
+from pymc_gompertz.data.counts import log_counts
+from pymc_gompertz.errors import check_share
 
 _REPLICATES = 1000
 FEATURES = {
@@ -47,7 +47,7 @@ def posterior_predictive(
     """
     fitted, rng = read_fit(idata).thinned(draws), np.random.default_rng(random_seed)
     shape = (fitted.n_draws, fitted.data.n_sites, fitted.data.n_times)
-    check_room(shape, arrays=2)
+    check_draws_fit(shape, arrays=2)
     counts, year = np.empty(shape), draw_year_effect(fitted, fitted.data.n_times, rng)
     for site in range(fitted.data.n_sites):
         counts[:, site] = replicate_site(fitted, site, year, rng)
@@ -78,8 +78,7 @@ def check_predictions(
         log((count + ½) / effort). Features are averaged over sites, and are NaN if they need
         consecutive counts and there are none.
     """
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.05; got {level!r}.")
+    check_share("level", level)
     rows = {}
     features = replicate_features(read_fit(idata), np.random.default_rng(random_seed))
     for name, values in features.items():
@@ -96,12 +95,8 @@ def replicate_site(
     fitted: Fitted, site: int, year: np.ndarray, rng: np.random.Generator, size: int | None = None
 ) -> np.ndarray:
     """Draw one site's counts, (draw, time), under this year effect; `size` repeats a lone draw."""
-    growth, level = fitted.effects(fitted.covariates[site])
-    theta1, theta2, b = (x[:, site] for x in fitted.parameters)
-    shape = (size or fitted.n_draws,)
-    z = draw_paths(fitted.data.n_times, theta1, theta2, b, rng, size=shape, growth=growth)
-    alpha = None if fitted.alpha is None else fitted.alpha[:, None]
-    counts = draw_counts(abundance_of(z + level + year) * fitted.effort[site], alpha, rng)
+    log_rate = fitted.log_rate(site, year).draw((size or fitted.n_draws, fitted.data.n_times), rng)
+    counts = fitted.spec.family.draw(abundance_of(log_rate), fitted.dispersion[:, None], rng)
     return np.where(np.isnan(fitted.counts[site]), np.nan, counts)
 
 
@@ -122,7 +117,7 @@ def replicate_features(fitted: Fitted, rng: np.random.Generator) -> dict[str, np
 
 def _features(series: np.ndarray, effort: np.ndarray) -> list[np.ndarray | None]:
     """Return `FEATURES` of series with the same gaps; None for any that the gaps rule out."""
-    logs = np.log((series + 0.5) / effort)
+    logs = log_counts(series, effort)
     steps = np.diff(logs)
     turns = steps[:, 1:] * steps[:, :-1]
     series, logs, steps, turns = (x[:, ~np.isnan(x[0])] for x in (series, logs, steps, turns))

@@ -13,7 +13,7 @@ import pandas as pd
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
-from pymc_gompertz.inference.likelihood.grid_filter import Process
+from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.inference.likelihood.pointwise import one_step
 
 # The filter's probabilities are good to about this.
@@ -56,17 +56,17 @@ def site_residuals(
     rows = []
     with progress_bar("Residuals", len(sites), progressbar and len(sites) > 1) as advance:
         for site in sites:
-            rows.append(quantile_residuals(fitted.counts[site], fitted.processes(site), rng))
+            rows.append(quantile_residuals(fitted.counts[site], fitted.models(site), rng))
             advance(1)
     return np.array(rows)
 
 
 def quantile_residuals(
-    counts: np.ndarray, processes: Iterator[Process], rng: np.random.Generator
+    counts: np.ndarray, models: Iterator[StateSpace], rng: np.random.Generator
 ) -> np.ndarray:
-    """Return one series' residuals, with the predictions averaged over some processes."""
+    """Return one series' residuals, with the predictions averaged over some models."""
     from scipy.special import ndtri
 
-    below, up_to = (x.mean(axis=0) for x in one_step(counts, processes)[1:])
+    below, up_to = (x.mean(axis=0) for x in one_step(counts, models)[1:])
     u = below + rng.random(len(counts)) * (up_to - below)
     return ndtri(np.clip(u, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))

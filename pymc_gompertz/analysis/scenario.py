@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.analysis.fitted import Fitted
+from pymc_gompertz.data.tables.words import TIME, is_one_of
 from pymc_gompertz.errors import DataError, warn
 
 
@@ -71,7 +72,8 @@ def _by_name(covariates: Any, names: tuple[str, ...]) -> dict[str, Any]:
 def on_grid(name: str, given: Any, sites: pd.Index | None, times: pd.Index) -> np.ndarray:
     """Broadcast finite numbers to (site, time). Labelled values are matched by their labels."""
     shape = (1 if sites is None else len(sites), len(times))
-    given = pd.Series(given) if isinstance(given, dict) else given
+    if isinstance(given, dict):  # its keys were typed, so they are no row numbers
+        given = pd.Series(given).rename_axis("key")
     if isinstance(given, pd.Series | pd.DataFrame):
         given = _match_labels(name, given, sites, times)
     try:
@@ -97,24 +99,32 @@ def _match_labels(
         given = given.unstack()
     if isinstance(given, pd.DataFrame):
         for table in (given, given.T):
-            if sites is not None and sites.isin(table.index).all():
+            if _names_sites(table.index, sites):
                 columns = _positions(table.columns, times)
                 if columns is not None:
                     return table.loc[sites].to_numpy()[:, columns]
     else:
         rows = _positions(given.index, times)
-        by_site = sites is not None and sites.isin(given.index).all()
+        by_site = _names_sites(given.index, sites)
         if by_site and rows is not None and given.index.name not in ("site", "time"):
             raise DataError(f'{name} could be by site or by time. Name its index "site" or "time".')
-        if by_site and given.index.name != "time":
+        if by_site:
             return given.loc[sites].to_numpy()[:, None]
         if rows is not None:
             return given.to_numpy()[rows]
     first, last = times[[0, -1]].astype(str)
     raise DataError(
         f"The labels of {name} do not cover the future times, {first} to {last}"
-        f"{'' if sites is None else ', or every site'}. Label it so, or pass a plain array."
+        f"{'' if sites is None else ', nor plainly name every site'}. Label it so, in an "
+        'index named "time" or "site", or pass a plain array.'
     )
+
+
+def _names_sites(labels: pd.Index, sites: pd.Index | None) -> bool:
+    """Tell whether labels are those of sites, and not times or row numbers that include them."""
+    if sites is None or not sites.isin(labels).all() or is_one_of(str(labels.name), TIME):
+        return False
+    return len(labels) == len(sites) or labels.name is not None or labels.dtype.kind not in "iuf"
 
 
 def _positions(labels: pd.Index, times: pd.Index) -> np.ndarray | None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.counts import CountData, log_counts
 
 _SHARE, _P_VALUE = 0.5, 0.001
 
@@ -19,7 +19,7 @@ def trend_problem(data: CountData) -> str | None:
     from scipy.special import fdtrc
 
     seen = data.observed
-    logs = np.log((data.counts[seen] + 0.5) / data.effort[seen])
+    logs = log_counts(data.counts, data.effort)[seen]
     others = np.column_stack([np.ones(len(logs)), np.nan_to_num(data.covariates[seen])])
     freedom = len(logs) - others.shape[1] - 1
     if freedom < 1:

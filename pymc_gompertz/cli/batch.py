@@ -8,8 +8,7 @@ import pymc_gompertz as pg
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, for_shell, print_table
 from pymc_gompertz.inference.batch.journal import batch_paths
-
-_SHOWN = ("n_counts", "theta1", "theta2", "b", "b_lower", "b_upper", "b_se", "r_hat", "status")
+from pymc_gompertz.model.dynamics import DYNAMICS
 
 
 def run(args: Namespace, console: Console) -> None:
@@ -35,7 +34,10 @@ def run(args: Namespace, console: Console) -> None:
         table.loc[(table["status"] == "ok") & (table["warning"] != ""), "status"] = (
             "ok, but: " + table["warning"]
         )
-        print_table(table[[name for name in _SHOWN if name in table]].reset_index())
+        main = [p.name for p in DYNAMICS[getattr(args, "dynamics", "gompertz")].parameters]
+        spread = [f"{main[-1]}_{end}" for end in ("lower", "upper", "se")]
+        shown = ["n_counts", *main, *spread, "r_hat", "status"]
+        print_table(table[[name for name in shown if name in table]].reset_index())
     console.say(
         f"{n_ok:,} of {len(table):,} series are ok, and {n_warned:,} have a warning. "
         + (f"Wrote {batch_paths(args.out)[1]}" if args.out else "--out keeps every column.")

@@ -20,6 +20,8 @@ _PHRASES = {
     " (pandas reads the name NA as empty; read_counts keeps it.)": "",
     "overwrite=True": "--overwrite",
     "header=False": "--header none",
+    "a MultiSitePriors(...)": "settings such as theta1_sd=5",
+    "a Priors(phi1, phi2, eta1, eta2)": "PHI1,PHI2,ETA1,ETA2",
     "fit_many": "the batch command",
     "fit()": "the fit command",
     "Increase draws and tune": "Increase --draws and --tune",
@@ -29,15 +31,20 @@ _PHRASES = {
 }
 _OPTIONS = re.compile(
     r"(?<![\w'-])(time|count|site|effort|missing|where|repeats|time_step|date_format|decimal"
-    r"|delimiter|encoding|header|sheet|method|priors|family|keep_z|draws)="
+    r"|delimiter|encoding|header|sheet|method|priors|dynamics|family|out|keep_z|draws)="
     r"(?:\"(\w+)\"|(?=([\"'\d-])))?"
 )
+
+
+def _site_priors(match: re.Match[str]) -> str:
+    return "--priors " + re.sub(r"\((\S+), (\S+)\)", r"\1:\2", match[1]).replace(" ", "")
 
 
 def for_shell(message: str) -> str:
     """Rewrite the Python arguments in a message as options."""
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
+    message = re.sub(r"priors=MultiSitePriors\((.+?)\)(?=\.)", _site_priors, message)
 
     def option(match: re.Match[str]) -> str:
         value = f" {match[2]}" if match[2] else " " if match[3] else ""
@@ -52,7 +59,7 @@ class Console:
     def __init__(self, command: str, *, quiet: bool) -> None:
         self._command, self.quiet = command, quiet
         self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Warning] = []
 
     def say(self, message: str) -> None:
         """Tell the user what is going on, unless asked to be quiet."""
@@ -64,15 +71,12 @@ class Console:
         self.notes.append(for_shell(message))
         self.say(f"  {self.notes[-1]}")
 
-    def show_warning(
-        self, message: Warning | str, category: type[Warning], *_: Any, **__: Any
-    ) -> None:
+    def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         """Stand in for `warnings.showwarning`."""
-        text = str(message)
-        if text not in self.warnings:
-            print(f"warning: {for_shell(text)}", file=sys.stderr)
-            if issubclass(category, GompertzWarning):
-                self.warnings.append(text)
+        if str(message) not in map(str, self.warnings):
+            print(f"warning: {for_shell(str(message))}", file=sys.stderr)
+            if isinstance(message, GompertzWarning):
+                self.warnings.append(message)
 
     def error(self, message: str) -> None:
         """Say why the command stops."""
@@ -80,7 +84,8 @@ class Console:
 
     def print_json(self, result: dict[str, Any]) -> None:
         """Print one object, with the notes and warnings, and null for NaN and infinity."""
-        whole = {**result, "notes": self.notes, "warnings": [*map(for_shell, self.warnings)]}
+        warnings = [for_shell(str(warning)) for warning in self.warnings]
+        whole = {**result, "notes": self.notes, "warnings": warnings}
         print(json.dumps(_plain(whole), indent=2, allow_nan=False))
 
 

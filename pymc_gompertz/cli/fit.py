@@ -4,10 +4,12 @@ from argparse import Namespace
 from typing import Any
 
 import pymc_gompertz as pg
-from pymc_gompertz._compat import Draws
+from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
+from pymc_gompertz.cli.netcdf import netcdf_writer
+from pymc_gompertz.errors import InterruptedWarning
 
 # With more sites than this, the terminal gets only what they share.
 _MOST_SITES_SHOWN = 8
@@ -29,7 +31,7 @@ def run(args: Namespace, console: Console) -> None:
         page = render_report(idata, title=title, notes=console.notes, warnings=console.warnings)
         writers = (
             csv_writer(table.reset_index()),
-            lambda path: idata.to_netcdf(str(path)),
+            netcdf_writer(groups_of(idata)),
             lambda path: path.write_text(page, "utf-8"),
         )
         write_files(dict(zip(paths, writers, strict=True)), args.overwrite)
@@ -62,5 +64,5 @@ def sample(data: pg.CountData, args: Namespace, console: Console, random_seed: A
 
 def stop_if_interrupted(console: Console) -> None:
     """Raise again the Ctrl-C that `fit` answered with the draws so far."""
-    if any(warning.startswith("Interrupted") for warning in console.warnings):
+    if any(isinstance(warning, InterruptedWarning) for warning in console.warnings):
         raise KeyboardInterrupt

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 import pymc_gompertz as pg
-from pymc_gompertz._compat import Draws, make_draws
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.fit import sample, stop_if_interrupted
+from pymc_gompertz.cli.netcdf import is_netcdf, load_fit, netcdf_writer
 from pymc_gompertz.data.counts import describe
 from pymc_gompertz.inference.posterior.results import read_result
 
@@ -22,11 +22,11 @@ def run(args: Namespace, console: Console) -> None:
     """Fit or load, forecast, write the files, and print a row for each future time."""
     paths = inputs.output_paths(args, "forecast.csv", "forecast.nc")
     rng, show = np.random.default_rng(args.random_seed), not console.quiet
-    if args.file and not args.example and _is_saved_fit(Path(args.file)):
+    if args.file and not args.example and is_netcdf(Path(args.file)):
         inputs.refuse_options(
             args, inputs.READING + inputs.POSTERIOR, "This file is fitted already"
         )
-        idata = _load(Path(args.file))
+        idata = load_fit(Path(args.file))
         data = read_result(idata)[0].data
         console.say(f"Read the fit in {inputs.source_name(args)}: {describe(data)}.")
     else:
@@ -42,12 +42,13 @@ def run(args: Namespace, console: Console) -> None:
     future = pg.forecast(idata, args.horizon, effort=effort, **common)
     table = _quantiles(future, args.prob)
     if args.threshold is not None:
-        table["risk"] = pg.extinction_risk(idata, args.threshold, args.horizon, **common)[
-            "probability"
-        ]
+        risk = pg.extinction_risk(idata, args.threshold, args.horizon, **common)
+        table["risk"] = risk["probability"]
     table = table.reset_index()
     if paths:
-        write_files({paths[0]: csv_writer(table), paths[1]: future.to_netcdf}, args.overwrite)
+        write_files(
+            {paths[0]: csv_writer(table), paths[1]: netcdf_writer({"/": future})}, args.overwrite
+        )
 
     if args.json:
         console.print_json(
@@ -65,26 +66,6 @@ def run(args: Namespace, console: Console) -> None:
             print(f"risk: the probability that abundance has been below {args.threshold:g} by then")
     if paths:
         console.say(f"Wrote {paths[0]}, {paths[1]}")
-
-
-def _is_saved_fit(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4) == b"\x89HDF"
-
-
-def _load(path: Path) -> Draws:
-    try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            # A forecast needs none of the other groups, which may be large.
-            wanted = {"posterior", "observed_data", "constant_data"} & set(tree.children)
-            groups = {name: tree[name].to_dataset().load() for name in wanted}
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise pg.DataError(f"{path} is damaged, and cannot be read as a fit ({error}).") from None
-    if "posterior" not in groups:
-        raise pg.DataError(f"{path} holds no posterior. Give the fit.nc that fit --out wrote.")
-    return make_draws(groups)
 
 
 def _per_step(values: list[float] | None, option: str, horizon: int) -> Any:

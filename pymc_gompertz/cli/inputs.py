@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, descr
 from pymc_gompertz.data.reader import read_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.roles import Names
-from pymc_gompertz.model.priors import Priors
+from pymc_gompertz.errors import check_choice
+from pymc_gompertz.model.priors import MultiSitePriors, Priors
 
 _COLUMNS = ("time", "count", "site", "effort", "covariates")
 READING = (
@@ -20,7 +22,7 @@ READING = (
     *("missing", "where", "repeats", "time_step", "date_format", "decimal", "delimiter"),
     *("encoding", "header", "sheet"),
 )
-MODEL = ("method", "family", "covariates_on")
+MODEL = ("method", "dynamics", "family", "covariates_on")
 SAMPLING = (*MODEL, "priors", "draws", "tune", "chains", "cores")
 POSTERIOR = (*SAMPLING, "pooling", "year_effect", "target_accept", "keep_z", "thin_z")
 
@@ -30,6 +32,10 @@ def given(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     options = {name: single(getattr(args, name)) for name in names if name in args}
     if isinstance(options.get("priors"), list):
         options["priors"] = Priors(*options["priors"])
+    if isinstance(settings := options.get("priors"), dict):
+        for name in settings:
+            check_choice("Each name in --priors", name, [f.name for f in fields(MultiSitePriors)])
+        options["priors"] = MultiSitePriors(**settings)
     if "where" in options:
         options["where"] = {}
         for column, wanted in args.where:

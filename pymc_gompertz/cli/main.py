@@ -17,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    parser = make_parser()
+    parser = make_parser(sys.argv if argv is None else argv)
     try:
         args = parser.parse_args(argv)
     except SystemExit as stop:

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 import pymc_gompertz as pg
+from pymc_gompertz._compat import groups_of
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
+from pymc_gompertz.cli.netcdf import netcdf_writer
 from pymc_gompertz.errors import warn
 
 
@@ -72,7 +74,7 @@ def _write(
     }
     try:
         idata = result.to_inference_data(random_seed=rng)
-        writers[draws] = lambda path: idata.to_netcdf(str(path))
+        writers[draws] = netcdf_writer(groups_of(idata))
     except pg.ModelError:
         warn(f"{draws.name} is not written: these estimates have no normal approximation.")
     write_files(writers, args.overwrite)

@@ -6,22 +6,20 @@ so that the library's default applies.
 
 import argparse
 import math
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
 from pymc_gompertz._version import __version__
 from pymc_gompertz.cli import values
+from pymc_gompertz.model import DEFAULT_FAMILY, DYNAMICS_NAMES, FAMILY_NAMES
 
-_FAMILY: dict[str, Any] = {
-    "choices": ("poisson", "negative_binomial"),
-    "type": lambda text: text.replace("-", "_"),
-    "help": "the error in the counts (default: poisson)",
-}
 _SHARE = values.between(0, 1)
+_PRIORS = "auto (default), paper or PHI1,PHI2,ETA1,ETA2; for sites, as theta1_mu=0:20,theta1_sd=5"
 
 
-def make_parser() -> argparse.ArgumentParser:
-    """Return the parser of all the commands."""
+def make_parser(wanted: Container[str] | None = None) -> argparse.ArgumentParser:
+    """Return the parser, with the options of all the commands or of those `wanted`."""
     parser = argparse.ArgumentParser(
         prog="pymc-gompertz",
         description="Fit the Gompertz population model to counts over time.",
@@ -59,7 +57,8 @@ def make_parser() -> argparse.ArgumentParser:
             epilog=f"Example: pymc-gompertz {name} {example}",
             argument_default=argparse.SUPPRESS,
         )
-        add(command)
+        if wanted is None or name in wanted:
+            add(command)
     return parser
 
 
@@ -138,22 +137,19 @@ def _batch(command: argparse.ArgumentParser) -> None:
 
 
 def _simulate(command: argparse.ArgumentParser) -> None:
+    from pymc_gompertz.model.inputs import every_input
+
     add = command.add_argument_group("the model").add_argument
     add("--n-times", type=values.whole(1), default=30, metavar="N", help="(default: 30)")
-    for name, meaning in (
-        ("theta1", "mean of log abundance"),
-        ("theta2", "variance of log abundance"),
-        ("b", "density dependence, between -2 and 0"),
-    ):
-        add(f"--{name}", type=values.numbers, required=True, help=f"{meaning} (required)")
+    _dynamics_and_family(add)
+    for name, parameter in every_input().items():
+        add(f"--{name.replace('_', '-')}", type=values.numbers, help=parameter.meaning)
     add(
         "--n-sites",
         type=values.whole(1),
         metavar="N",
         help="or give a value for each site, as in --theta1 1,2",
     )
-    add("--family", **_FAMILY)
-    add("--alpha", type=float, help="the negative binomial's variance is mean + mean^2 / alpha")
     add("--effort", type=values.numbers, metavar="VALUES", help="one number, or one for each time")
     add(
         "--start",
@@ -220,16 +216,24 @@ def _reading(command: argparse.ArgumentParser, alternative: str = "") -> None:
     add("--sheet", metavar="NAME", help="of a workbook")
 
 
+def _dynamics_and_family(add: Any) -> None:
+    for option, choices, meaning in (
+        ("--dynamics", DYNAMICS_NAMES, "how abundance changes (default: gompertz)"),
+        ("--family", FAMILY_NAMES, f"the error in the counts (default: {DEFAULT_FAMILY})"),
+    ):
+        add(option, choices=choices, type=lambda text: text.replace("-", "_"), help=meaning)
+
+
 def _model(command: argparse.ArgumentParser) -> Any:
     add = command.add_argument_group("the model").add_argument
-    add("--family", **_FAMILY)
+    _dynamics_and_family(add)
     add("--covariates-on", choices=("growth", "level"), help="what they add to (default: growth)")
     return add
 
 
 def _sampling(command: argparse.ArgumentParser) -> Any:
     add = command.add_argument_group("sampling").add_argument
-    add("--priors", type=values.priors, help="auto (default), paper, or PHI1,PHI2,ETA1,ETA2")
+    add("--priors", type=values.priors, help=_PRIORS)
     add("--draws", type=values.whole(1), metavar="N", help="kept from each chain (default: 2000)")
     add("--tune", type=values.whole(0), metavar="N", help="warm-up draws (default: 1000)")
     add("--chains", type=values.whole(1), metavar="N", help="(default: 4)")

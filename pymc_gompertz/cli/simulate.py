@@ -8,15 +8,17 @@ from pymc_gompertz._files import check_targets, csv_text, csv_writer, write_file
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console
 from pymc_gompertz.data.limits import MAX_COUNT
+from pymc_gompertz.model.inputs import every_input
 
-_OPTIONS = ("theta1", "theta2", "b", "n_sites", "family", "alpha", "effort", "random_seed")
+_OPTIONS = ("dynamics", "family", "n_sites", "effort", "random_seed")
 
 
 def run(args: Namespace, console: Console) -> None:
     """Simulate a table that the other commands read without options."""
     check_targets([args.out] if args.out else [], args.overwrite)
     times = range(args.start, args.start + args.n_times)
-    table = pg.simulate(args.n_times, time=times, **inputs.given(args, _OPTIONS)).to_frame()
+    options = inputs.given(args, (*_OPTIONS, *every_input()))
+    table = pg.simulate(args.n_times, time=times, **options).to_frame()
     if table["count"].max() > MAX_COUNT:
         raise ValueError(
             f"The counts pass the limit of {MAX_COUNT:g}. --theta1 is the mean of log abundance, "

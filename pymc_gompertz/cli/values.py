@@ -72,12 +72,18 @@ def pooling(text: str) -> str | dict[str, str]:
     return dict(_assignment(part, "b=shared") for part in names(text)) if "=" in text else text
 
 
-def priors(text: str) -> str | list[float]:
-    """Read a preset's name, or the four numbers of a `Priors`."""
+def priors(text: str) -> str | list[float] | dict[str, Any]:
+    """Read a preset's name, the four numbers of a `Priors`, or such as theta1_mu=0:20,year_sd=2."""
     if text in ("auto", "paper"):
         return text
+    if "=" in text:
+        pairs = (_assignment(part, "theta1_sd=5") for part in names(text))
+        settings = {name: numbers(value.replace(":", ",")) for name, value in pairs}
+        return {name: x[0] if len(x) == 1 else tuple(x) for name, x in settings.items()}
     if text.count(",") != 3:
-        raise ArgumentTypeError(f"must be auto, paper or PHI1,PHI2,ETA1,ETA2; got {text!r}")
+        raise ArgumentTypeError(
+            f"must be auto, paper, PHI1,PHI2,ETA1,ETA2 or NAME=VALUE; got {text!r}"
+        )
     return numbers(text)
 
 

@@ -166,6 +166,11 @@ def as_survey(data: CountData) -> Survey:
     return Survey(data.counts[rows], data.time, data.site, effort, x, data.covariate_names)
 
 
+def log_counts(counts: np.ndarray, effort: np.ndarray) -> np.ndarray:
+    """Return a rough log abundance for each count, finite for a zero too."""
+    return np.log((counts + 0.5) / effort)
+
+
 def describe(data: CountData) -> str:
     """Say in one line what the data hold."""
     counted = int(data.observed.sum())

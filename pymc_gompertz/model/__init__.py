@@ -1,1 +1,6 @@
-"""The model: its priors, its PyMC graph, and reading a graph that a user wrote."""
+"""The model: its families, dynamics and priors, its PyMC graph, and recognising a user's graph."""
+
+# Each is the name of a file in its folder. They stand here so that --help need not import those.
+FAMILY_NAMES = ("poisson", "negative_binomial")
+DYNAMICS_NAMES = ("gompertz",)
+DEFAULT_FAMILY = FAMILY_NAMES[0]

@@ -1,11 +1,13 @@
-"""Covariates as every fitting method uses them: checked, and centred on their means."""
+"""Covariates as every method uses them: checked, centred on their means, and put into effect."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.errors import DataError, ModelError
+from pymc_gompertz.errors import DataError, ModelError, check_choice
+from pymc_gompertz.kernels.process import Process
 
 
 @dataclass(frozen=True)
@@ -18,34 +20,72 @@ class Design:
         Shape ``counts.shape + (covariate,)``; 0 where the model does not use a value.
     centre, spread
         Each covariate's mean and standard deviation over the values in use.
-    on_growth
-        Whether the covariates of time t add to the growth from t − 1 to t, or to the level.
+    acts_on
+        Whether the covariates of time t add to the "growth" from t − 1 to t, or to the "level".
     """
 
     values: np.ndarray
     centre: np.ndarray
     spread: np.ndarray
-    on_growth: bool
+    acts_on: str
+
+    @property
+    def on_growth(self) -> bool:
+        """Whether the covariates act on the growth."""
+        return self.acts_on == "growth"
+
+    @property
+    def level_centre(self) -> np.ndarray:
+        """What each coefficient adds to the level at the covariates' means."""
+        return self.centre * (not self.on_growth)
+
+    def act(self, process: Process, effect: Any) -> Process:
+        """Add the covariates' effect, by time, to a process."""
+        return process.plus(**{self.acts_on: effect})
+
+    def regress(self, logs: np.ndarray, r: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return one series' least-squares level and coefficients, and its residuals by time.
+
+        An effect on growth lasts, and shrinks by the factor `r` in each step.
+        """
+        columns = np.column_stack([np.ones(len(logs)), self.values])
+        for t in range(1, len(columns) if self.on_growth and len(self.centre) else 0):
+            columns[t, 1:] += r * columns[t - 1, 1:]
+        seen = ~np.isnan(logs)
+        solution = np.linalg.lstsq(columns[seen], logs[seen])[0]
+        return solution, logs - columns @ solution
 
 
-def make_design(data: CountData, covariates_on: str) -> Design:
-    """Check and centre the covariates of `data`, which may have none."""
-    if covariates_on not in ("growth", "level"):
-        raise ModelError(f'covariates_on must be "growth" or "level"; got {covariates_on!r}.')
-    on_growth = covariates_on == "growth"
-    raw = data.covariates
-    if not data.covariate_names:
-        return Design(raw, np.empty(0), np.empty(0), on_growth)
+def check_acts_on(covariates_on: str) -> str:
+    """Return the option, having checked it."""
+    return check_choice("covariates_on", covariates_on, ("growth", "level"))
 
-    # Nothing grows into the first time.
-    used = np.ones(data.counts.shape, dtype=bool)
-    used[..., 0] = not on_growth
+
+def make_design(data: CountData, covariates_on: str, *, to_fit: bool = True) -> Design:
+    """Centre the covariates of `data`, if any; `to_fit`, their effects must be told apart."""
+    on_growth = check_acts_on(covariates_on) == "growth"
+    raw, used = data.covariates, np.ones(data.counts.shape, dtype=bool)
+    used[..., 0] = not on_growth  # nothing grows into the first time
+    if not (data.covariate_names and used.any()):
+        return Design(
+            np.zeros(raw.shape), np.zeros(raw.shape[-1]), np.ones(raw.shape[-1]), covariates_on
+        )
     _refuse_missing(data, used)
     rows = raw[used]
+    if to_fit:
+        _refuse_collinear(rows if on_growth else raw[data.observed], data.covariate_names)
     centre, spread = rows.mean(axis=0), rows.std(axis=0)
-    informative = rows if on_growth else raw[data.observed]
-    _refuse_collinear(informative, data.covariate_names)
-    return Design(np.where(used[..., None], raw - centre, 0.0), centre, spread, on_growth)
+    return Design(np.where(used[..., None], raw - centre, 0.0), centre, spread, covariates_on)
+
+
+def read_coef(coef: Any, names: tuple[str, ...]) -> np.ndarray:
+    """Return a coefficient for each covariate, from values in order or by name."""
+    if hasattr(coef, "keys"):
+        coef = [coef[name] for name in names] if set(coef.keys()) == set(names) else [np.nan]
+    coef = np.atleast_1d(np.asarray([] if coef is None else coef, dtype=float))
+    if coef.shape != (len(names),) or not np.isfinite(coef).all():
+        raise ModelError(f"coef must hold one finite number for each covariate in {list(names)}.")
+    return coef
 
 
 def _refuse_missing(data: CountData, used: np.ndarray) -> None:

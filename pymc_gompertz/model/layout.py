@@ -1,6 +1,6 @@
 """The names and shapes that every fit shares, whichever sampler made it."""
 
-from collections.abc import Callable
+import json
 from dataclasses import asdict
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from pymc_gompertz.model.spec import ModelSpec
 
 # Raise this with any change that an older reader would misread, and migrate in `read_result`.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def grid_dims(spec: ModelSpec) -> tuple[str, ...]:
@@ -21,6 +21,8 @@ def coords(spec: ModelSpec) -> dict[str, Any]:
     """Return the user's labels along each dimension."""
     data = spec.data
     labels = {"site": data.site, "time": data.time, "covariate": list(data.covariate_names) or None}
+    # A PyMC model can hand text on to its draws only as labels.
+    labels["option"] = [f"{name}={json.dumps(value)}" for name, value in spec.options.items()]
     return {dim: values for dim, values in labels.items() if values is not None}
 
 
@@ -29,11 +31,12 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
     data, dims = spec.data, grid_dims(spec)
     found = {
         "format_version": ((), np.asarray(FORMAT_VERSION)),
+        "options": (("option",), np.ones(len(spec.options), np.int32)),
         "effort": (dims, data.effort),
         "surveyed": (dims, data.observed.astype(np.int32)),
     }
     if data.covariate_names:
-        name = "growth_covariates" if spec.design.on_growth else "level_covariates"
+        name = f"{spec.design.acts_on}_covariates"
         found[name] = ((*dims, "covariate"), np.nan_to_num(data.covariates))
     for name, value in asdict(spec.priors).items():
         if isinstance(value, tuple):
@@ -44,11 +47,6 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
     return found
 
 
-def derived(theta1: Any, theta2: Any, b: Any, exp: Callable[[Any], Any]) -> dict[str, Any]:
-    """Return a, σ² and the carrying capacity, for NumPy arrays or PyTensor variables."""
-    return {"a": -b * theta1, "sigma2": -theta2 * b * (2 + b), "carrying_capacity": exp(theta1)}
-
-
-def synchrony(theta2: Any, year_sd: Any) -> Any:
-    """Return the share of a site's variance in log abundance that the year effect makes."""
-    return year_sd**2 / (year_sd**2 + theta2)
+def read_options(labels: Any) -> dict[str, Any]:
+    """Return the options that `coords` wrote."""
+    return {name: json.loads(text) for name, text in (str(x).split("=", 1) for x in labels)}

@@ -3,10 +3,13 @@
 import math
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
+from pymc_gompertz.data.counts import CountData, log_counts
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.model.covariates import Design
 
 
 def _check_numbers(priors: "Priors | MultiSitePriors", signed: tuple[str, ...]) -> None:
@@ -50,7 +53,7 @@ class Priors:
     coef_sd : float
         Each coefficient is N(0, coef_sd) per standard deviation of its covariate.
     extra_cv_sd : float
-        For the negative binomial family, 1 / √α ~ HalfNormal(extra_cv_sd).
+        The scale of the half-normal prior of a count's extra coefficient of variation, 1 / √α.
     """
 
     phi1: float
@@ -100,19 +103,36 @@ class MultiSitePriors:
 
 
 PAPER_PRIORS = Priors(phi1=0.1, phi2=0.1, eta1=0.0, eta2=100.0)
+# The values of r at which a lasting effect on growth is tried.
+_PERSISTENCES = np.tanh(np.linspace(-1.5, 2.5, 17))
 
 
-def series_variance(counts: np.ndarray, effort: np.ndarray) -> float:
-    """Return the variance of a series' log counts per effort, or that of Poisson noise if more."""
-    observed = ~np.isnan(counts)
-    y, e = counts[observed], effort[observed]
-    return float(max(np.var(np.log((y + 0.5) / e), ddof=1), 1 / (y.mean() + 0.5)))
+class Spread(NamedTuple):
+    """A series' rough centre and variance on the log scale, after what its covariates explain.
+
+    `effort` includes their effect. The variance is at least that of counting noise.
+    """
+
+    centre: float
+    variance: float
+    effort: np.ndarray
 
 
-def auto_priors(counts: np.ndarray, effort: np.ndarray) -> Priors:
-    """Return the paper's prior, centred and scaled to one series (NaN where not counted)."""
-    return replace(
-        PAPER_PRIORS,
-        phi2=PAPER_PRIORS.phi2 * series_variance(counts, effort),
-        eta1=math.log((np.nansum(counts) + 0.5) / effort[~np.isnan(counts)].sum()),
-    )
+def spread_of(data: CountData, design: Design) -> Spread:
+    """Measure one series."""
+    logs, seen = log_counts(data.counts, data.effort), data.observed
+    left, effort, lost = logs[seen], data.effort, 1
+    if 0 < len(design.centre) < len(left) - 1 - design.on_growth:
+        fits = [design.regress(logs, r) for r in (_PERSISTENCES if design.on_growth else [0.0])]
+        solution, residuals = min(fits, key=lambda fit: np.sum(fit[1][seen] ** 2))
+        left, effort = residuals[seen], effort * np.exp(logs - residuals - solution[0])
+        lost = len(solution) + design.on_growth
+    y = data.counts[seen]
+    variance = max(np.var(left, ddof=lost), 1 / (y.mean() + 0.5))
+    return Spread(math.log((y.sum() + 0.5) / effort[seen].sum()), float(variance), effort)
+
+
+def auto_priors(data: CountData, design: Design) -> Priors:
+    """Return the paper's prior, centred and scaled to one series."""
+    spread = spread_of(data, design)
+    return replace(PAPER_PRIORS, phi2=PAPER_PRIORS.phi2 * spread.variance, eta1=spread.centre)

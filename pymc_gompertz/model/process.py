@@ -1,10 +1,6 @@
-"""Log abundance as a PyMC distribution.
+"""Log abundance as a PyMC distribution, under any dynamics."""
 
-With r = 1 + b and W = Z − level − θ1::
-
-    W_1 ~ N(0, θ2)        W_t ~ N(r W_{t−1} + growth_t, θ2 (1 − r²))
-"""
-
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,14 +9,17 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import convert_shape, rv_size_is_none
+from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model.dynamics import DYNAMICS, Dynamics
 
 
 def as_float64(value: Any) -> TensorVariable:
@@ -30,16 +29,24 @@ def as_float64(value: Any) -> TensorVariable:
     return pt.as_tensor_variable(value).astype("float64")
 
 
-def innovation_variance(theta2: TensorVariable, b: TensorVariable) -> TensorVariable:
-    """Return θ2 (1 − r²), in a form that keeps its digits as b nears 0."""
-    return -theta2 * b * (2 + b)
+def process_of(dynamics: Dynamics, parameters: Sequence[TensorVariable]) -> Process:
+    """Return a `ProcessRV`'s process, every field of which has a last axis."""
+    *inputs, level, growth = parameters
+    values = {p.name: x[..., None] for p, x in zip(dynamics.inputs, inputs, strict=True)}
+    time = pt.arange(level.shape[-1]) - (level.shape[-1] - 1) / 2
+    process = dynamics.process(values, time).plus(growth=growth, level=level)
+    return Process(*(pt.atleast_1d(as_float64(field)) for field in process))
 
 
-def _batch_shape(size: Any, *parameters: TensorVariable) -> tuple[Any, ...]:
-    if not rv_size_is_none(size):
-        return tuple(size)
-    theta1, theta2, b, level, growth = parameters
-    return pt.broadcast_shape(theta1, theta2, b, level[..., 0], growth[..., 0])
+def _later(field: TensorVariable) -> TensorVariable:
+    return field if field.broadcastable[-1] else field[..., 1:]
+
+
+def _shape(size: Any, *parameters: TensorVariable) -> tuple[Any, ...]:
+    *inputs, level, growth = parameters
+    if rv_size_is_none(size):
+        size = pt.broadcast_shape(*inputs, level[..., 0], growth[..., 0])
+    return (*size, level.shape[-1])
 
 
 def _with_time(path: TensorVariable, n_times: Any) -> TensorVariable:
@@ -48,43 +55,95 @@ def _with_time(path: TensorVariable, n_times: Any) -> TensorVariable:
     return pt.broadcast_to(path, (*path.shape[:-1], n_times))
 
 
-class GompertzRV(SymbolicRandomVariable):
-    """The operation behind `GompertzProcess`. Its draws are symbolic, to suit every backend."""
+class ProcessRV(SymbolicRandomVariable):
+    """The operation behind `LogAbundance`. Its draws are symbolic, to suit every backend."""
 
-    name = "gompertz_process"
-    extended_signature = "[rng],[size],(),(),(),(t),(t)->[rng],(t)"
-    _print_name = ("GompertzProcess", r"\operatorname{GompertzProcess}")
+    name = "log_abundance"
+    ndim_supp = 1
+    dynamics: Dynamics
 
     @classmethod
-    def rv_op(cls, *parameters: TensorVariable, size: Any = None, rng: Any = None) -> Any:
-        """Make the variable from θ1, θ2, b, level and growth."""
-        inputs = [normalize_rng_param(rng), normalize_size_param(size), *parameters]
-        # Stand-ins keep the inputs apart when one is given twice, or is made from another.
-        stand_ins = [variable.type() for variable in parameters]
-        theta1, theta2, b, level, growth = stand_ins
-        shape = (*_batch_shape(inputs[1], *stand_ins), level.shape[-1])
-        next_rng, noise = pm.Normal.dist(size=shape, rng=inputs[0]).owner.outputs
-        shocks = pt.sqrt(innovation_variance(theta2, b))[..., None] * noise + growth
-        shocks = pt.set_subtensor(shocks[..., 0], pt.sqrt(theta2) * noise[..., 0])
+    def rv_op(cls, *parameters: Any, dynamics: Dynamics, size: Any = None, rng: Any = None) -> Any:
+        """Make the variable from the inputs of the dynamics, the level and the growth."""
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        # Placeholders keep the inputs apart when one is given twice, or is made from another.
+        own = [variable.type() for variable in parameters]
+        p = process_of(dynamics, own)
+        next_rng, noise = pm.Normal.dist(size=_shape(size, *own), rng=rng).owner.outputs
+        start = p.start_mean[..., 0] + pt.sqrt(p.start_variance[..., 0]) * noise[..., 0]
+        shocks = pt.set_subtensor((p.intercept + pt.sqrt(p.variance) * noise)[..., 0], start)
         path = pytensor.scan(
-            lambda shock, last, r: r * last + shock,
-            sequences=[pt.moveaxis(shocks, -1, 0)],
+            lambda shock, slope, last: slope * last + shock,
+            sequences=[pt.moveaxis(x, -1, 0) for x in (shocks, p.slope + pt.zeros_like(noise))],
             outputs_info=[pt.zeros_like(shocks[..., 0])],
-            non_sequences=[1 + b],
             return_updates=False,
         )
-        z = pt.moveaxis(path, 0, -1) + theta1[..., None] + level
-        z = pt.specify_shape(z, noise.type.shape)
-        return cls(inputs=[*inputs[:2], *stand_ins], outputs=[next_rng, z])(*inputs)
+        z = pt.specify_shape(pt.moveaxis(path, 0, -1) + p.level, noise.type.shape)
+        signature = f"[rng],[size],{'(),' * len(dynamics.inputs)}(t),(t)->[rng],(t)"
+        op = cls(inputs=[rng, size, *own], outputs=[next_rng, z], extended_signature=signature)
+        title = f"{dynamics.name.title().replace('_', '')}Process"
+        op.dynamics, op._print_name = dynamics, (title, rf"\operatorname{{{title}}}")
+        return op(rng, size, *parameters)
+
+    def rebuild_rv(self, *parameters: Any, **options: Any) -> Any:
+        """Make the variable again, as PyMC does to resize it."""
+        return self.rv_op(*parameters, dynamics=self.dynamics, **options)
 
     def infer_shape(self, *arguments: Any) -> list[Any]:
         """Return the outputs' shapes. To work them out from the draws would slow every fit."""
         node, shapes = arguments[-2:]
-        _, size, *parameters = node.inputs
-        return [None, (*_batch_shape(size, *parameters), shapes[-1][-1])]
+        return [None, (*_shape(*node.inputs[1:])[:-1], shapes[-1][-1])]
 
 
-class GompertzProcess(pm.distributions.Continuous):
+class LogAbundance(pm.distributions.Continuous):
+    """Paths along the last axis, given a dynamics and its inputs by name."""
+
+    rv_type = ProcessRV
+    rv_op = ProcessRV.rv_op
+
+    @classmethod
+    def dist(
+        cls,
+        dynamics: Dynamics,
+        values: Mapping[str, Any],
+        *,
+        level: Any = 0.0,
+        growth: Any = 0.0,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        """Make a process that belongs to no model."""
+        level, growth = as_float64(level), as_float64(growth)
+        shape = convert_shape(kwargs.get("shape"))
+        if not shape and level.ndim == growth.ndim == 0:
+            raise ModelError(
+                "A process needs its number of times. Give shape= or dims=, with time last."
+            )
+        n_times = (shape or (level + growth).shape)[-1]
+        inputs = [as_float64(values[parameter.name]) for parameter in dynamics.inputs]
+        paths = [_with_time(path, n_times) for path in (level, growth)]
+        return super().dist([*inputs, *paths], dynamics=dynamics, **kwargs)
+
+
+@_support_point.register(ProcessRV)
+def _flat_path(op: ProcessRV, rv: Any, rng: Any, size: Any, *parameters: Any) -> TensorVariable:
+    process = process_of(op.dynamics, parameters)
+    path = process.level + process.start_mean
+    return path if rv.ndim == 1 else pt.full(_shape(size, *parameters), path)
+
+
+@_logprob.register(ProcessRV)
+def _logp(op: ProcessRV, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
+    p = process_of(op.dynamics, parameters)
+    w = values[0] - p.level
+    shocks = w[..., 1:] - _later(p.slope) * w[..., :-1] - _later(p.intercept)
+    terms = (w[..., :1] - p.start_mean, p.start_variance), (shocks, _later(p.variance))
+    logp = -0.5 * sum((x**2 / v + pt.log(2 * np.pi * v)).sum(-1) for x, v in terms)
+    limits = [(x, *q.limits) for q, x in zip(op.dynamics.inputs, parameters, strict=False)]
+    inside = [(x > low) & (x < high) for x, low, high in limits if np.isfinite(low)]
+    return check_parameters(logp, *inside, msg="a parameter of the process is out of its range")
+
+
+class GompertzProcess(LogAbundance):
     """The log abundance of a Gompertz population: a stationary AR(1) along the last axis.
 
     With r = 1 + b, Z_1 ~ N(θ1, θ2) and Z_t ~ N(θ1 + r (Z_{t−1} − θ1), θ2 (1 − r²)). Give the
@@ -110,43 +169,10 @@ class GompertzProcess(pm.distributions.Continuous):
     ...     z = pg.GompertzProcess("z", theta1=2.0, theta2=0.2, b=-0.3, shape=30)
     """
 
-    rv_type = GompertzRV
-    rv_op = GompertzRV.rv_op
-
     @classmethod
-    def dist(
+    def dist(  # type: ignore[override]
         cls, theta1: Any, theta2: Any, b: Any, *, level: Any = 0.0, growth: Any = 0.0, **kwargs: Any
     ) -> TensorVariable:
         """Make a process that belongs to no model."""
-        theta1, theta2, b, level, growth = map(as_float64, (theta1, theta2, b, level, growth))
-        if shape := convert_shape(kwargs.get("shape")):
-            n_times = shape[-1]
-        else:
-            if level.ndim == growth.ndim == 0:
-                raise ModelError(
-                    "A GompertzProcess needs its number of times. Give shape= or dims=, with "
-                    "time last."
-                )
-            n_times = (level + growth).shape[-1]
-        paths = [_with_time(path, n_times) for path in (level, growth)]
-        return super().dist([theta1, theta2, b, *paths], **kwargs)
-
-    def support_point(rv: Any, size: Any, *parameters: TensorVariable) -> TensorVariable:
-        """Return the mean path, leaving out growth."""
-        theta1, _, _, level, _ = parameters
-        mean = theta1[..., None] + level
-        if rv.ndim == 1:
-            return mean
-        return pt.full((*_batch_shape(size, *parameters), level.shape[-1]), mean)
-
-    def logp(value: Any, *parameters: TensorVariable) -> TensorVariable:
-        """Return the log density of each series."""
-        theta1, theta2, b, level, growth = parameters
-        w = value - level - theta1[..., None]
-        shocks = w[..., 1:] - (1 + b)[..., None] * w[..., :-1] - growth[..., 1:]
-        variance = innovation_variance(theta2, b)
-        first = w[..., 0] ** 2 / theta2 + pt.log(2 * np.pi * theta2)
-        later = (shocks**2).sum(-1) / variance + shocks.shape[-1] * pt.log(2 * np.pi * variance)
-        return check_parameters(
-            -0.5 * (first + later), theta2 > 0, b > -2, b < 0, msg="theta2 > 0, -2 < b < 0"
-        )
+        values = {"theta1": theta1, "theta2": theta2, "b": b}
+        return LogAbundance.dist(DYNAMICS["gompertz"], values, level=level, growth=growth, **kwargs)

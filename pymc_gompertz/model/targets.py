@@ -1,51 +1,57 @@
-"""The model of a `ModelSpec`, as the compiled chain takes it."""
+"""The model of a `ModelSpec` as the compiled chain takes it, and the chain's states by name."""
 
-import math
+from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.kernels.state.target import Density, Layer, Target, YearEffect
-from pymc_gompertz.model.priors import MultiSitePriors, Priors
-from pymc_gompertz.model.spec import POOLED_SCALES, ModelSpec
+from pymc_gompertz.kernels.state import workspace as w
+from pymc_gompertz.kernels.state.target import Layer, Target, YearEffect
+from pymc_gompertz.model.prior_forms import Conjugate
+from pymc_gompertz.model.spec import ModelSpec
 
 
 def make_target(spec: ModelSpec) -> Target:
     """Describe the posterior of `spec`. Its θ1 is that at the covariates' means."""
-    data, priors, design = spec.data, spec.priors, spec.design
-    counts = np.atleast_2d(data.counts)
-    if isinstance(priors, Priors):
-        theta1 = Layer(offset=priors.eta1, scale=math.sqrt(priors.eta2))
-        log_theta2 = Layer(mu=Density.log_of_inverse_gamma(priors.phi1, priors.phi2))
-        atanh_r, year = Layer(mu=Density.atanh_of_uniform()), None
-    else:
-        theta1, log_theta2, atanh_r = (
-            _site_layer(priors, scale, spec.pooling[name]) for name, scale in POOLED_SCALES.items()
-        )
-        year = YearEffect(
-            Density.log_of_half_normal(priors.year_sd), Density.normal(*priors.year_atanh_r)
-        )
-    overdispersed = spec.family == "negative_binomial"
+    counts, design, start = np.atleast_2d(spec.data.counts), spec.design, spec.start
+    layers = {prior.parameter.role: prior.layer() for prior in spec.site_priors.values()}
+    shared = {place: prior.density() for place, prior in spec.shared_priors.items()}
     return Target(
         counts=counts,
-        theta1=theta1,
-        log_theta2=log_theta2,
-        atanh_r=atanh_r,
-        theta1_scales_with_theta2=isinstance(priors, Priors),
-        log_effort=np.log(data.effort),
+        theta1=layers.get(w.THETA1, Layer()),
+        log_variance=layers[w.LOG_VARIANCE],
+        atanh_r=layers.get(w.ATANH_R),
+        start=(start["start_mean"], start["start_sd"] ** 2) if start else None,
+        family=spec.family.kernel,
+        theta1_scales_with_theta2=any(isinstance(p, Conjugate) for p in spec.site_priors.values()),
+        log_effort=np.log(spec.data.effort),
         covariates=design.values.reshape(*counts.shape, len(design.spread)),
         covariates_on_growth=design.on_growth,
-        coef=tuple(Density.normal(0.0, priors.coef_sd / spread) for spread in design.spread),
-        dispersion=float(overdispersed),
-        log_cv=Density.log_of_half_normal(priors.extra_cv_sd) if overdispersed else None,
-        year=year if spec.year_effect else None,
+        coef=tuple(prior.density() for prior in spec.coef_priors),
+        dispersion=1.0 if w.CV in shared else spec.family.dispersion({}),
+        log_cv=shared.get(w.CV),
+        year=YearEffect(shared[w.YEAR_SD], shared[w.YEAR_ATANH_R]) if spec.year_effect else None,
     )
 
 
-def _site_layer(priors: MultiSitePriors, name: str, pooling: str) -> Layer:
-    mean, sd = getattr(priors, f"{name}_mu")
-    if pooling == "separate":
-        return Layer(offset=mean, scale=sd)
-    if pooling == "shared":
-        return Layer(mu=Density.normal(mean, sd))
-    log_sd = Density.log_of_half_normal(getattr(priors, f"{name}_sd"))
-    return Layer(scale=1.0, mu=Density.normal(mean, sd), log_sd=log_sd)
+def name_states(spec: ModelSpec, states: w.State) -> dict[str, Any]:
+    """Return the variables of `build_model`, but for z, in states that have leading axes."""
+    sites = states.sites if spec.data.site is not None else states.sites[..., 0]
+    rows, found = np.moveaxis(sites, states.shared.ndim - 1, 0), {}
+    for prior in spec.site_priors.values():
+        parameter = prior.parameter
+        found[parameter.name] = np.array(parameter.link.backward(rows[parameter.role]))
+    for place, shared in spec.shared_priors.items():
+        found[shared.parameter.name] = states.shared[..., place] ** shared.power
+    if spec.data.covariate_names:
+        found["coef"] = states.shared[..., w.COEF :]
+    if spec.year_effect:
+        found["year_effect"] = states.year
+    return complete(spec, found)
+
+
+def complete(spec: ModelSpec, sampled: dict[str, Any]) -> dict[str, Any]:
+    """Add what follows from draws of the parameters."""
+    aliased: list[Any] = [prior for prior in spec.all_priors if getattr(prior, "alias", "")]
+    with np.errstate(over="ignore"):
+        aliases = {p.alias: sampled[p.parameter.name] ** (1 / p.power) for p in aliased}
+        return sampled | spec.derive(sampled, np) | aliases

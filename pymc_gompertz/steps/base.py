@@ -19,7 +19,7 @@ from pymc_gompertz.kernels.sampler.chain import Chain
 from pymc_gompertz.kernels.state.target import Layer, Target
 from pymc_gompertz.model.recognition.graph import Graph
 from pymc_gompertz.steps.block import Block, Progress
-from pymc_gompertz.steps.nuts_transport import Carrier
+from pymc_gompertz.steps.nuts_transport import NutsTransport
 from pymc_gompertz.steps.point import Point
 
 
@@ -79,7 +79,7 @@ class GompertzStep(BlockedStep):
     def _make_blocks(self, graph: Graph, allowed: Sequence[Variable]) -> list[Block]:
         """Return the blocks, which claim only `allowed` variables."""
 
-    def _make_carrier(self, graph: Graph) -> Carrier | None:
+    def _make_transport(self, graph: Graph) -> NutsTransport | None:
         """Return the move that follows the blocks, if there is one."""
         return None
 
@@ -106,31 +106,32 @@ class GompertzStep(BlockedStep):
         elif self._data and not all(map(is_, (d.storage[0] for d in self._data), self._held)):
             self._follow_model()
         point = point.copy()
-        for block, progress in zip(self._blocks, self._progress, strict=True):
-            stats = block.step(point, progress, self.tune)
-        if self._carrier:
-            point = self._carrier.step(point, self._progress, self.tune)
+        pairs = zip(self._blocks, self._progress, strict=True)
+        each = [block.step(point, progress, self.tune) for block, progress in pairs]
+        stats = each[0] if len(each) == 1 else np.mean(each, axis=0).tolist()
+        if self._transport:
+            point = self._transport.step(point, self._progress, self.tune)
         return point, [dict(zip(self.stats_dtypes_shapes, stats, strict=False))]
 
     @property
     def _saved_progress(self) -> bytes:
-        return pickle.dumps((self._progress, self._carrier and self._carrier.nuts.get_state()))
+        return pickle.dumps((self._progress, self._transport and self._transport.nuts.get_state()))
 
     @_saved_progress.setter
     def _saved_progress(self, saved: bytes) -> None:
         self._progress, nuts = pickle.loads(saved)
-        if self._carrier and self._progress:
-            self._carrier.nuts.set_state(nuts)
+        if self._transport and self._progress:
+            self._transport.nuts.set_state(nuts)
 
     def _begin(self) -> None:
         self._follow_model()
         seeds = self.rng.integers(2**63, size=len(self._blocks))
         self._progress = [Progress(np.random.default_rng(seed)) for seed in seeds]
-        self._begin_carrier()
+        self._begin_transport()
 
-    def _begin_carrier(self) -> None:
-        if self._carrier:
-            self._carrier.nuts.begin(np.random.default_rng(self.rng.integers(2**63)))
+    def _begin_transport(self) -> None:
+        if self._transport:
+            self._transport.nuts.begin(np.random.default_rng(self.rng.integers(2**63)))
 
     def _read_model(self) -> None:
         """Make the moves. When read again, a model must give the same variables and processes."""
@@ -149,7 +150,7 @@ class GompertzStep(BlockedStep):
                 "the variables that the step can update. Make a new step."
             )
         self.vars, self._blocks = values, blocks
-        self._carrier = self._make_carrier(graph)
+        self._transport = self._make_transport(graph)
         self._terms = self._model_terms()
         self._data = [shared.container for shared in graph.shared]
         self._held = [data.storage[0] for data in self._data]
@@ -173,4 +174,4 @@ class GompertzStep(BlockedStep):
         self._read_model()
         self._progress = [Progress(progress.rng, fresh=False) for progress in self._progress]
         if self._progress:
-            self._begin_carrier()
+            self._begin_transport()

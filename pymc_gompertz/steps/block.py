@@ -1,12 +1,11 @@
 """One process in a model, driven by one compiled chain."""
 
-from dataclasses import astuple, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state.target import State
+from pymc_gompertz.kernels.state.workspace import State
 from pymc_gompertz.model.recognition.polynomial import Values
 from pymc_gompertz.model.recognition.reading import Reading
 from pymc_gompertz.steps.point import Point, PointMap
@@ -27,7 +26,7 @@ class Progress:
     ahead: list[np.ndarray] = field(default_factory=list)
     stats: list[list[float]] = field(default_factory=list)
     used: int = 0
-    stand_ins: np.ndarray | None = None  # the `Carrier`'s
+    pseudo_observations: np.ndarray | None = None  # those of the `NutsTransport`
 
 
 class Block:
@@ -83,8 +82,7 @@ class Block:
         chain = Chain(reading.target(values), progress.rng, self._scheme)
         if progress.fresh and reading.updates_z and (unset := self._map.at_default(values)):
             chain.disperse()
-            parts: Any = [np.asarray(part)[None] for part in astuple(chain.get_state())]
-            states = State(*parts)
+            states = State(*(part[None] for part in chain.get_state()))
             dispersed = reading.values(states, values, progress.rng)
             values = {**values, **{rv: dispersed[rv][0] for rv in unset}}
         progress.fresh = False

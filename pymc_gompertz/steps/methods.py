@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from pymc_gompertz.errors import ModelError
+from pymc_gompertz.errors import ModelError, check_choice
 from pymc_gompertz.kernels.sampler.chain import is_conjugate
 from pymc_gompertz.model.recognition.graph import Graph
 from pymc_gompertz.model.recognition.reading import Reading
 from pymc_gompertz.model.recognition.recognise import find_processes, recognise
 from pymc_gompertz.steps.base import GompertzStep
 from pymc_gompertz.steps.block import Block
-from pymc_gompertz.steps.nuts_transport import Carrier, make_carrier
+from pymc_gompertz.steps.nuts_transport import NutsTransport, make_transport
 
 # Up to this size, a second sweep costs less than PyMC's own work on each draw.
 _CHEAP_CELLS = 120
@@ -55,7 +55,7 @@ class LatentStep(GompertzStep):
     Raises
     ------
     ModelError
-        If anything but Poisson or negative binomial counts uses the process.
+        If anything but counts of a known family uses the process.
 
     Notes
     -----
@@ -123,7 +123,7 @@ def _read_conjugate(graph: Graph, z: Variable, allowed: Sequence[Variable]) -> R
 
 
 class GompertzGibbs(GompertzStep):
-    """Update a Gompertz process and all else that the compiled chain can, leaving the rest to NUTS.
+    """Update a process and all else that the compiled chain can, leaving the rest to NUTS.
 
     The step reads the priors, the counts and the rest of their mean from the model's graph.
     ``step.vars`` lists what it took.
@@ -144,12 +144,13 @@ class GompertzGibbs(GompertzStep):
     Raises
     ------
     ModelError
-        If anything but Poisson or negative binomial counts uses the process.
+        If anything but counts of a known family uses the process.
 
     Notes
     -----
     The statistic ``latent_tries`` is the mean number of accept–reject tries for each log
-    abundance, and ``joint_accept`` is the share of joint moves that moved.
+    abundance, and ``joint_accept`` is the share of joint moves that moved. With several
+    processes, each is their mean.
 
     Examples
     --------
@@ -164,8 +165,7 @@ class GompertzGibbs(GompertzStep):
     }
 
     def __init__(self, vars: Any = None, *, scheme: str = "joint", **options: Any) -> None:
-        if scheme not in ("joint", "paper"):
-            raise ValueError(f'scheme must be "joint" or "paper"; got {scheme!r}.')
+        check_choice("scheme", scheme, ("joint", "paper"))
         self.scheme = scheme
         super().__init__(vars, **options)
 
@@ -179,7 +179,7 @@ class GompertzGibbs(GompertzStep):
         readings = _read_processes(graph, allowed, lambda z: recognise(graph, z, allowed))
         return [Block(r, "joint", 2 if np.prod(r.shape) <= _CHEAP_CELLS else 1) for r in readings]
 
-    def _make_carrier(self, graph: Graph) -> Carrier | None:
+    def _make_transport(self, graph: Graph) -> NutsTransport | None:
         if self.scheme == "paper" or self._requested:
             return None
-        return make_carrier(graph, [block.reading for block in self._blocks])
+        return make_transport(graph, [block.reading for block in self._blocks])

@@ -1,8 +1,8 @@
 """The joint move for variables that the compiled chain leaves to NUTS.
 
 Given z, such a variable can hardly move when the counts say little about z. So one more NUTS
-transition moves all the parameters with z carried along and its ε held. The density is the model's
-own log density with a Jacobian, so the stand-ins affect only the speed of mixing.
+transition moves all the parameters with z transported and its ε held. The density is the model's
+own log density with a Jacobian, so the pseudo-observations affect only the speed of mixing.
 """
 
 from collections.abc import Sequence
@@ -16,9 +16,9 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
-from pymc_gompertz.kernels.joint import differentiable as carry
+from pymc_gompertz.kernels.joint import differentiable
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.model.process import innovation_variance
+from pymc_gompertz.model.process import process_of
 from pymc_gompertz.model.recognition.graph import Graph, parameters_of
 from pymc_gompertz.model.recognition.reading import Reading
 from pymc_gompertz.steps.block import Progress
@@ -26,16 +26,16 @@ from pymc_gompertz.steps.dense_nuts import DenseNuts
 from pymc_gompertz.steps.point import Point
 
 
-def make_carrier(graph: Graph, readings: Sequence[Reading]) -> "Carrier | None":
+def make_transport(graph: Graph, readings: Sequence[Reading]) -> "NutsTransport | None":
     """Return the move, unless the chains leave no parameter over or there is no gradient."""
     paths = {reading.z for reading in readings}
-    # A path cannot be carried along with another that shares its counts.
-    carried = {
+    # A path cannot be transported with another that shares its counts.
+    transported = {
         i: reading
         for i, reading in enumerate(readings)
         if paths.isdisjoint(graph.depends(*reading.inputs()))
     }
-    used = [rv for r in carried.values() for rv in (r.z, *r.counts.observed)]
+    used = [rv for r in transported.values() for rv in (r.z, *r.counts.observed)]
     for rv in used:
         used += graph.depends(*rv.owner.inputs).difference(used)
     moved = [
@@ -46,13 +46,13 @@ def make_carrier(graph: Graph, readings: Sequence[Reading]) -> "Carrier | None":
     if set(moved) <= {rv for reading in readings for rv in reading.claims()}:
         return None
     try:
-        return Carrier(graph.model, carried, moved)
+        return NutsTransport(graph.model, transported, moved)
     except (NotImplementedError, NullTypeGradError):
         return None
 
 
-class Carrier:
-    """NUTS on the `moved` variables, carrying the paths of some blocks, given by position."""
+class NutsTransport:
+    """NUTS on the `moved` variables, transporting the paths of some blocks, given by position."""
 
     def __init__(self, model: Any, readings: dict[int, Reading], moved: list[Variable]) -> None:
         # Loading PyTensor's Numba backend is slow, and few models get here.
@@ -88,15 +88,17 @@ class Carrier:
         """Return the next point."""
         held = point.copy()
         for i, (_, name) in self._paths.items():
-            chain, stand_ins = progress[i].chain, progress[i].stand_ins
-            if chain and (tune or stand_ins is None):
-                stand_ins = progress[i].stand_ins = _stand_ins(chain)
-            held[name] = np.array(stand_ins)
+            chain, pseudo_observations = progress[i].chain, progress[i].pseudo_observations
+            if chain and (tune or pseudo_observations is None):
+                pseudo_observations = progress[i].pseudo_observations = _pseudo_observations(chain)
+            held[name] = np.array(pseudo_observations)
         for (z, name), rows in self._each_path(held):
-            held[name][-1] = carry.whiten(rows, np.array(point[z], float).reshape(rows.shape[1:]))
+            held[name][-1] = differentiable.whiten(
+                rows, np.array(point[z], float).reshape(rows.shape[1:])
+            )
         held = self.nuts.step(held, tune)
         for (z, _), rows in self._each_path(held):
-            held[z] = carry.colour(rows)[0].reshape(point[z].shape).astype(point[z].dtype)
+            held[z] = differentiable.colour(rows)[0].reshape(point[z].shape).astype(point[z].dtype)
         return {name: held[name] for name in point}
 
     def _each_path(self, held: Point) -> list[tuple[tuple[str, str], np.ndarray]]:
@@ -104,24 +106,22 @@ class Carrier:
         return list(zip(self._paths.values(), rows, strict=True))
 
 
-def _stand_ins(chain: Chain) -> np.ndarray:
-    """Return the chain's stand-ins for the log expected counts, with room for ε."""
-    cells = chain.memory.cells[:-1]
+def _pseudo_observations(chain: Chain) -> np.ndarray:
+    """Return the chain's pseudo-observations for the log expected counts, with room for ε."""
+    cells = chain.workspace.cells[:-1]
     return np.array([cells["pseudo"], cells["precision"], np.zeros(cells.shape)])
 
 
 def _rows(reading: Reading, fixed: TensorVariable) -> TensorVariable:
-    """Write a process as kernels/carry.py takes it. `fixed` holds the stand-ins and ε."""
+    """Write a process as `differentiable` takes it. `fixed` has the pseudo-observations and ε."""
     shape = reading.graph.shape(reading.z)
-    theta1, theta2, b, level, growth = parameters_of(reading.z)
-    theta1, theta2, b = theta1[..., None], theta2[..., None], b[..., None]
+    p = process_of(reading.z.owner.op.dynamics, parameters_of(reading.z))
     later = np.arange(shape[-1]) > 0
-    mean = theta1 + level
-    before = mean[..., np.arange(shape[-1]) - later]
+    before = p.level[..., np.arange(shape[-1]) - later]
     process = [
-        mean + later * (growth - (1 + b) * before),
-        later * (1 + b),
-        pt.where(later, innovation_variance(theta2, b), theta2),
+        p.level + pt.where(later, p.intercept - p.slope * before, p.start_mean),
+        later * p.slope,
+        pt.where(later, p.variance, p.start_variance),
     ]
     rows = [pt.broadcast_to(row, shape).reshape(reading.shape) for row in process]
     return pt.stack([*rows, fixed[0] - _log_effort(reading), fixed[1], fixed[2]])

@@ -1,4 +1,4 @@
-"""The kernels of kernels/carry.py as PyTensor operations."""
+"""The kernels of kernels/joint/differentiable.py as PyTensor operations."""
 
 from typing import Any, ClassVar
 
@@ -9,7 +9,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable, tensor3
 
 from pymc_gompertz._compat import gradient_method
-from pymc_gompertz.kernels.joint import differentiable as carry
+from pymc_gompertz.kernels.joint import differentiable
 from pymc_gompertz.kernels.simd.jit import fingerprint
 
 
@@ -21,17 +21,17 @@ class _KernelOp(Op):
         return Apply(self, inputs, [tensor3(dtype="float64")])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = getattr(carry, self.kernel)(*map(np.ascontiguousarray, inputs))
+        outputs[0][0] = getattr(differentiable, self.kernel)(*map(np.ascontiguousarray, inputs))
 
 
 class Colour(_KernelOp):
-    """The operation `carry.colour`."""
+    """The operation `differentiable.colour`."""
 
     kernel = "colour"
 
 
 class ColourGradient(_KernelOp):
-    """The operation `carry.colour_gradient`."""
+    """The operation `differentiable.colour_gradient`."""
 
     kernel = "colour_gradient"
 
@@ -45,4 +45,4 @@ setattr(Colour, gradient_method(), _gradient)
 
 @register_funcify_and_cache_key(_KernelOp)
 def _for_numba(op: _KernelOp, **_: Any) -> tuple[Any, str]:
-    return getattr(carry, op.kernel), op.kernel + fingerprint()
+    return getattr(differentiable, op.kernel), op.kernel + fingerprint()

@@ -76,7 +76,7 @@ def test_covariates_enter_both_models(on):
 def test_gradient_matches_differences(on):
     counts = np.where(np.arange(40) % 5 == 0, np.nan, REGULATED)
     data = pg.CountData(counts, covariates={"x": np.random.default_rng(0).normal(size=40)})
-    model = OpenStart(Series(data, "negative_binomial", on, caller=""))
+    model = OpenStart(Series(data, family="negative_binomial", covariates_on=on, caller=""))
     x = np.array([0.1, 2.5, 0.7, 2.0, 0.2])
     slopes = [(model(x + step)[0] - model(x - step)[0]) / 2e-5 for step in 1e-5 * np.eye(5)]
     np.testing.assert_allclose(model(x)[1], slopes, rtol=1e-4, atol=1e-3)

@@ -11,7 +11,6 @@ from scipy import stats
 import pymc_gompertz as pg
 from pymc_gompertz.analysis.fitted import read_fit
 from pymc_gompertz.analysis.paths import site_z
-from pymc_gompertz.analysis.prior_laws import prior_cdf
 from pymc_gompertz.model.spec import make_spec
 from tests.support.fits import fixed_fit, quick_fit
 from tests.support.monte_carlo import difference_errors
@@ -163,7 +162,8 @@ def test_priors_are_those_of_the_model():
     rng, n = np.random.default_rng(1), 20_000
     rain = {"rain": np.arange(10.0)}
     priors = pg.Priors(3, 2, 1.5, 4, coef_sd=0.5, extra_cv_sd=0.3)
-    one = make_spec(pg.CountData(Y, covariates=rain), priors=priors, covariates_on="level")
+    options = {"covariates_on": "level", "family": "negative_binomial"}
+    one = make_spec(pg.CountData(Y, covariates=rain), priors=priors, **options)
     many = make_spec([Y, Y], pooling={"theta2": "shared"})
     theta2 = 2 / rng.gamma(3, size=n)
     for spec, name, draws in [
@@ -177,7 +177,8 @@ def test_priors_are_those_of_the_model():
         (many, "theta2", rng.lognormal(-1, 2, n)),
         (many, "b", np.tanh(rng.normal(rng.normal(0.5, 1, n), np.abs(rng.normal(0, 0.5, n)))) - 1),
     ]:
-        assert stats.kstest(draws, prior_cdf(spec, name, 0)).pvalue > 1e-4, name
+        prior = next(p for p in spec.all_priors if p.parameter.name == name)
+        assert stats.kstest(draws, prior.cdf).pvalue > 1e-4, name
 
 
 def test_prior_and_posterior_are_densities_on_one_scale(series, ax):

@@ -100,8 +100,9 @@ def test_a_part_of_a_fit_has_the_same_laws():
     whole = read_fit(quick_fit(data, year_effect=True, draws=10))
     part = whole.part(np.array([0, 2]), 5)
     np.testing.assert_array_equal(part.counts[1], data.counts[2, :5])
-    for found, expected in zip(next(part.processes(1)), next(whole.processes(2)), strict=True):
-        np.testing.assert_allclose(found, expected[:5] if np.ndim(expected) else expected)
+    found, expected = next(part.models(1)), next(whole.models(2))
+    np.testing.assert_allclose(found.steps, expected.steps[:, :5])
+    assert found[1:] == expected[1:]
 
 
 @pytest.mark.usefixtures("no_pictures")

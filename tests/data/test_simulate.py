@@ -3,11 +3,17 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_gompertz as pg
-from pymc_gompertz.data.families import draw_counts
-from pymc_gompertz.model.simulate import draw_paths
+from pymc_gompertz.model.families import FAMILIES
+from tests.support.gompertz import process
 from tests.support.monte_carlo import LIMIT
 
 N = 40_000
+
+
+def draw_counts(mean, alpha, rng):
+    return FAMILIES["negative_binomial" if alpha else "poisson"].draw(
+        mean, 1 / (alpha or np.inf), rng
+    )
 
 
 def assert_mean(draws, expected):
@@ -17,7 +23,7 @@ def assert_mean(draws, expected):
 
 @pytest.mark.parametrize("b", [-0.2, -1.6])
 def test_paths_have_the_stationary_mean_and_covariance(b):
-    z = draw_paths(4, 2.0, 0.3, b, np.random.default_rng(1), size=(N,)) - 2
+    z = process(2.0, 0.3, b).draw((N, 4), np.random.default_rng(1)) - 2
     assert_mean(z, 0)
     lags = np.abs(np.subtract.outer(range(4), range(4)))
     assert_mean(z[:, :, None] * z[:, None, :], 0.3 * (1 + b) ** lags)
@@ -25,7 +31,11 @@ def test_paths_have_the_stationary_mean_and_covariance(b):
 
 def test_paths_continue_from_a_last_value_with_growth():
     rng = np.random.default_rng(2)
-    z = draw_paths(2, 1.0, 0.4, -0.5, rng, last=np.full(N, 3.0), growth=[0.2, -1.0])
+    z = (
+        process(1.0, 0.4, -0.5)
+        .plus(growth=np.array([0.2, -1.0]))
+        .draw((N, 2), rng, after=3.0 - 1.0)
+    )
     assert_mean(z, [2.2, 0.6])
     assert_mean((z - [2.2, 0.6]) ** 2, [0.3, 0.375])
 

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import pymc_gompertz as pg
+from pymc_gompertz import _memory
 from pymc_gompertz._compat import arviz, groups_of, pymc_major
-from pymc_gompertz.inference.posterior import chains, latent_store
+from pymc_gompertz.inference.posterior import chains
 from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.kernels.sampler.chain import Chain
 
@@ -65,7 +66,7 @@ def test_an_interrupt_returns_the_draws_so_far(monkeypatch, cores):
     whole, advance = pg.fit(REDSTART, **QUICK), Chain.advance
 
     def interrupted(chain, *arguments):
-        if chain.memory.plan["sweeps"][0] >= limit:
+        if chain.workspace.plan["sweeps"][0] >= limit:
             raise KeyboardInterrupt
         advance(chain, *arguments)
 
@@ -94,7 +95,7 @@ def test_z_can_be_thinned_or_summarised(monkeypatch, data, option):
 
 
 def test_draws_too_large_for_memory_are_refused_at_once(monkeypatch):
-    monkeypatch.setattr(latent_store, "available_memory", lambda: 10**9)
+    monkeypatch.setattr(_memory, "available_memory", lambda: 10**9)
     with pytest.raises(pg.ModelError, match=r'keep_z="summary"'):
         pg.fit(np.tile(REDSTART.counts, 1000))
     with pytest.raises(pg.ModelError, match=r"free\. Use fewer draws"):
@@ -129,7 +130,7 @@ def test_the_model_survives_a_netcdf_round_trip(tmp_path, time, options):
     assert spec.priors == priors
     assert spec.year_effect == ("year_effect" in options)
     assert spec.design.on_growth == ("covariates_on" not in options)
-    assert spec.family == options.get("family", "poisson")
+    assert spec.family.name == options.get("family", "poisson")
     assert spec.pooling == dict.fromkeys(spec.pooling, "pooled") | options.get("pooling", {})
 
 

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, Process
+from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpace
+from pymc_gompertz.kernels.process import Process
 from tests.support.brute_force import dense_terms, gaussian_loglik, three_year_loglik
 from tests.support.reference import SERIES, reference_series, reference_values
 
@@ -112,18 +113,26 @@ def test_gradient_matches_differences(scale, r, sigma2, k):
     rng = np.random.default_rng(3)
     counts = GAPPY if scale == 1 else scale * (GAPPY + 1)
     offset, growth = rng.normal(0, 0.1, (2, len(counts)))
-    process = Process(offset + np.log(3 * scale), growth, 0.8, float(r), float(sigma2), float(k))
+    # Every step has a slope and a variance of its own.
+    slopes, variances = r - rng.uniform(0, 1 - abs(r), 12) / 2, sigma2 * rng.uniform(0.5, 2, 12)
+    process = Process(growth[0], 0.8, growth, slopes, variances, offset + np.log(3 * scale))
     grid = GridFilter(counts)
-    grid.loglik(process)
-    gradient = grid.gradient(process)
-    for i, value in enumerate(process):
-        direction = rng.normal(size=np.shape(value)) if i < 2 else abs(value) + (i == 3)
+
+    def model(process, k):
+        return StateSpace(process.steps(12), "negative_binomial" if k else "poisson", k)
+
+    grid.loglik(model(process, k))
+    by_steps, by_log_k = grid.gradient(model(process, k))
+    for name, value in process._asdict().items():
+        direction = rng.normal(size=np.shape(value)) * (value if "variance" in name else 1)
         above, below = (
-            grid.loglik(process._replace(**{process._fields[i]: value + step * direction}))
+            grid.loglik(model(process._replace(**{name: value + step * direction}), k))
             for step in (1e-4, -1e-4)
         )
-        claimed = gradient.k if i == 5 else np.sum(gradient[i] * direction)
-        assert claimed == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=1e-4)
+        (claimed,) = Process.changes(by_steps, [process._replace(**{name: value + 1j * direction})])
+        assert claimed == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=1e-4), name
+    above, below = (grid.loglik(model(process, k * (1 + step))) for step in (1e-4, -1e-4))
+    assert by_log_k == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=1e-4)
 
 
 def test_series_that_cannot_be_fitted_have_a_likelihood():

@@ -83,7 +83,7 @@ def test_estimates_and_information_match_differences_of_loglik(on, family):
 @pytest.mark.parametrize("held", [None, 0, 1])
 def test_surface_gradient_and_coordinates(held):
     data, _ = with_covariates("level", NB)
-    surface = Surface(Series(data, NB, "level", caller=""), held)
+    surface = Surface(Series(data, family=NB, covariates_on="level", caller=""), held)
     x = np.array([0.1, 1.0, 2.0, 1.5, 0.05, -0.3])
     np.testing.assert_allclose(surface.coordinates(surface.values(x)), x)
     steps = 1e-5 * np.eye(6)

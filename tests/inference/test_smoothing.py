@@ -3,10 +3,10 @@ import pytest
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
-from pymc_gompertz.inference.likelihood.pointwise import processes
 from pymc_gompertz.inference.likelihood.smoothing import draw_log_rates
 from pymc_gompertz.inference.posterior.results import read_result
 from tests.support.brute_force import dense_filter, log_pmf
+from tests.support.gompertz import models
 from tests.support.monte_carlo import LIMIT
 
 COUNTS = np.array([np.nan, 4, 0, 9, np.nan, np.nan, 2, 0, 1, 24, 16, 30, np.nan])
@@ -44,7 +44,7 @@ def test_smoothed_abundance_matches_a_dense_grid():
 @pytest.mark.parametrize(("theta2", "b"), [(1.5, -0.4), (0.5, -0.0002)])
 def test_paths_are_draws_from_the_posterior(theta2, b):
     n, r = 2000, 1 + b
-    draws = processes(len(COUNTS), np.ones(n), theta2, b)
+    draws = models(len(COUNTS), np.ones(n), theta2, b)
     paths = draw_log_rates(COUNTS, draws, np.random.default_rng(0))
     assert len(np.unique(paths[:, 3])) == n
     log_rates, mass = dense_marginals(COUNTS, 1.0, theta2, b)
@@ -64,7 +64,7 @@ def test_draws_have_the_layout_of_a_fit_and_the_spread_of_the_estimates():
     result = pg.mle(data, **options)
     idata = result.to_inference_data(draws=400, random_seed=1)
     spec, posterior = read_result(idata)
-    assert (spec.family, spec.design.on_growth) == ("negative_binomial", False)
+    assert (spec.family.name, spec.design.on_growth) == ("negative_binomial", False)
     assert "Normal approximation" in posterior.attrs["approximation"]
 
     fitted = pg.fit(data, **options, draws=5, tune=20, chains=1, compute_convergence_checks=False)

@@ -49,7 +49,7 @@ def test_nothing_adapts_after_warm_up():
     chain.stop_tuning()
 
     def tuned(m):
-        stand_ins = [
+        approximations = [
             m.cells["precision"],
             m.cells["pseudo"],
             m.sites["slope"],
@@ -57,12 +57,12 @@ def test_nothing_adapts_after_warm_up():
         ]
         return [
             a.tobytes()
-            for a in (*stand_ins, m.axes, m.factor, m.spacings, m.turns, m.plan["lines"])
+            for a in (*approximations, m.axes, m.factor, m.spacings, m.angles, m.plan["lines"])
         ]
 
-    before = tuned(chain.memory)
+    before = tuned(chain.workspace)
     chain.advance(500)
-    assert tuned(chain.memory) == before
+    assert tuned(chain.workspace) == before
 
 
 def test_starts_are_dispersed(redstart):
@@ -74,7 +74,7 @@ def test_no_counts_give_the_prior():
     target = Target(
         counts=np.full((1, 5), np.nan),
         theta1=Layer(mu=Density.normal(2, 0.5)),
-        log_theta2=Layer(mu=Density.log_of_half_normal(0.7).times(2)),
+        log_variance=Layer(mu=Density.log_of_half_normal(0.7).times(2)),
         atanh_r=Layer(mu=Density.atanh_of_uniform(0.2, 1)),
     )
     chain = started(target)
@@ -116,7 +116,7 @@ def test_moment_estimates_are_consistent_with_effort_and_gaps():
 
 
 def test_the_papers_scheme_refuses_what_it_cannot_update(redstart):
-    other = replace(redstart, log_theta2=Layer(mu=Density.normal(0, 1)))
+    other = replace(redstart, log_variance=Layer(mu=Density.normal(0, 1)))
     assert is_conjugate(redstart) and not is_conjugate(other)
     with pytest.raises(ValueError, match="cannot update"):
         Chain(other, np.random.default_rng(1), "paper")

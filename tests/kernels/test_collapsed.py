@@ -3,9 +3,8 @@ import pytest
 from numba import njit
 from scipy import integrate, stats
 
-from pymc_gompertz.kernels.gibbs.collapsed import bound_on_cell, log_density_of_r
+from pymc_gompertz.kernels.gibbs.collapsed import bound_on_piece, log_density_of_r, path_sums
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state.site_process import path_sums
 from pymc_gompertz.kernels.state.target import Density, Layer, Target
 from pymc_gompertz.model.priors import Priors
 from pymc_gompertz.model.spec import make_spec
@@ -20,15 +19,13 @@ def chain_on(z, prior, rng, bounds=(-1, 1), growth=0.0):
     target = Target(
         counts=np.ones((1, len(z))),
         theta1=Layer(offset=eta1, scale=np.sqrt(eta2)),
-        log_theta2=Layer(mu=Density.log_of_inverse_gamma(phi1, phi2)),
+        log_variance=Layer(mu=Density.log_of_inverse_gamma(phi1, phi2)),
         atanh_r=Layer(mu=Density.atanh_of_uniform(*bounds)),
         theta1_scales_with_theta2=True,
         growth=growth,
     )
     chain = Chain(target, rng, "collapsed")
-    state = chain.get_state()
-    state.z = z[None]
-    chain.set_state(state)
+    chain.set_state(chain.get_state()._replace(z=z[None]))
     return chain
 
 
@@ -90,7 +87,7 @@ def test_a_pinned_path_gets_the_cheap_update_and_the_same_posterior():
     chain.disperse()
     chain.advance(1000)
     chain.stop_tuning()
-    assert chain.memory.plan["pinned"][0]
+    assert chain.workspace.plan["path_known"][0]
     cheap, exact = (c.run(50_000)[0].sites[..., 0].T for c in (chain, chain_on(z, prior, rng)))
     for first, second in zip(cheap, exact, strict=True):
         assert difference_errors(first[None], second[None]).max() < LIMIT
@@ -102,7 +99,7 @@ def excess_over_bound(cells, prior, low, high):
     highest = -np.inf
     for r in np.linspace(low, high, 200):
         highest = max(highest, log_density_of_r(r, sums, len(cells), prior))
-    return highest - bound_on_cell(low, high, sums, len(cells), prior)
+    return highest - bound_on_piece(low, high, sums, len(cells), prior)
 
 
 def test_the_envelope_bounds_the_density_on_random_cells():
@@ -114,7 +111,7 @@ def test_the_envelope_bounds_the_density_on_random_cells():
             [rng.standard_normal(n), np.cumsum(rng.standard_normal(n))]
         )
         prior = (10 ** rng.uniform(-2, 3), 10 ** rng.uniform(-6, 2), 0.0, 10 ** rng.uniform(-3, 4))
-        cells = chain_on(z, prior, rng).memory.cells[0]
+        cells = chain_on(z, prior, rng).workspace.cells[0]
         for _ in range(20):
             low, high = np.tanh(rng.normal(0, 2) + np.array([0, 10 ** rng.uniform(-3, 0.5)]))
             excesses.append(excess_over_bound(cells, prior, low, high))

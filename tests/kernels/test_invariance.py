@@ -12,12 +12,15 @@ import pytest
 from scipy import special
 
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state.target import Density, Layer, State, Target, YearEffect
+from pymc_gompertz.kernels.state.target import Density, Layer, Target, YearEffect
+from pymc_gompertz.kernels.state.workspace import State
 from tests.support.monte_carlo import LIMIT
+from tests.support.states import make_state, named
 
 N_TIMES = 6
 MEANS, SDS, SPREADS = np.array([[1.0, -1.0, 0.4], [0.8, 0.6, 0.6], [0.7, 0.6, 0.5]])
 PHI1, PHI2, ETA2, COEF_SD, CV_SD, YEAR_SD = 4.0, 1.5, 2.0, 0.4, 0.7, 0.6
+START_MEAN, START_SD = 1.8, 0.5
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Model:
     overdispersed: bool = False
     year: bool = False
     log_effort: float = 0.0
+    start: str = "stationary"  # or "open", or "walk" for that with r = 1
 
     @property
     def n_sites(self):
@@ -45,6 +49,10 @@ MODELS = {
     "year effect": Model(POOLED, year=True),
     "mixed": Model(("shared", "pooled", "separate"), covariates="level", year=True),
     "everything": Model(("separate", "shared", "pooled"), "joint", "growth", True, True),
+    "open start": Model(covariates="growth", start="open"),
+    "walk": Model(covariates="level", overdispersed=True, start="walk"),
+    "open starts, year effect": Model(POOLED, year=True, start="open"),
+    "walks, year effect": Model(POOLED, covariates="growth", year=True, start="walk"),
 }
 
 
@@ -57,16 +65,33 @@ def forcing(model, target, coef):
     return effect * (model.covariates == "level"), effect * (model.covariates == "growth")
 
 
-def draw_ar1(theta2, r, push, rng):
-    w = rng.standard_normal(push.shape) * np.sqrt(theta2)[:, None]
+def process_of(model, sites):
+    """Return the mean and sd of the start, and the intercept, slope and sd of a step."""
+    theta1, sd, r = sites[..., 0, :], np.exp(sites[..., 1, :] / 2), np.tanh(sites[..., 2, :])
+    start = (theta1, sd) if model.start == "stationary" else (START_MEAN, START_SD)
+    step = (
+        (0.0, 1.0, sd) if model.start == "walk" else (theta1 * (1 - r), r, sd * np.sqrt(1 - r**2))
+    )
+    return [np.asarray(x)[..., None] for x in (*start, *step)]
+
+
+def year_process(sd, atanh_r):
+    return process_of(Model(), np.stack([0 * sd, 2 * np.log(sd), atanh_r], axis=-1)[..., None])
+
+
+def draw_path(process, growth, rng):
+    mean, start_sd, intercept, r, sd = process
+    w = rng.standard_normal(growth.shape)
+    w[:, :1] = mean + start_sd * w[:, :1]
     for t in range(1, N_TIMES):
-        w[:, t] = r * w[:, t - 1] + push[:, t] + np.sqrt(1 - r**2) * w[:, t]
+        w[:, [t]] = intercept + r * w[:, [t - 1]] + growth[:, [t]] + sd * w[:, [t]]
     return w
 
 
-def ar1_scores(w, theta2, r, push):
-    later = (w[..., 1:] - r[..., None] * w[..., :-1] - push[..., 1:]) / np.sqrt(1 - r**2)[..., None]
-    return np.concatenate([w[..., :1], later], axis=-1) / np.sqrt(theta2)[..., None]
+def path_scores(w, process, growth):
+    mean, start_sd, intercept, r, sd = process
+    later = (w[..., 1:] - intercept - r * w[..., :-1] - growth[..., 1:]) / sd
+    return np.concatenate([(w[..., :1] - mean) / start_sd, later], axis=-1)
 
 
 def draw_sites(model, rng):
@@ -98,10 +123,14 @@ def draw_sites(model, rng):
 def draw_truth(model, rng):
     grid, n_covariates = (model.n_sites, N_TIMES), 2 * bool(model.covariates)
     layers, sites, mu, sd = draw_sites(model, rng)
+    if model.start == "walk":
+        layers[0], layers[2], sites[[0, 2]] = Layer(), None, 0.0
     year_priors = YearEffect(Density.log_of_half_normal(YEAR_SD), Density.normal(0.3, 0.5))
     target = Target(
         np.empty(grid),
         *layers,
+        start=None if model.start == "stationary" else (START_MEAN, START_SD**2),
+        family="negative_binomial" if model.overdispersed else "poisson",
         theta1_scales_with_theta2=model.pooling is None,
         log_effort=rng.normal(model.log_effort, 0.5, grid),
         covariates=rng.standard_normal((*grid, n_covariates)),
@@ -113,24 +142,23 @@ def draw_truth(model, rng):
     )
     coef, cv = rng.normal(0, COEF_SD, n_covariates), abs(rng.normal(0, CV_SD))
     year_sd, year_atanh_r = abs(rng.normal(0, YEAR_SD)), rng.normal(0.3, 0.5)
-    year = draw_ar1(np.array([year_sd**2]), np.tanh(year_atanh_r), np.zeros((1, N_TIMES)), rng)[0]
+    year = draw_path(year_process(year_sd, year_atanh_r), np.zeros((1, N_TIMES)), rng)[0]
     year *= model.year
-    level, push = forcing(model, target, coef)
-    z = sites[0][:, None] + level + draw_ar1(np.exp(sites[1]), np.tanh(sites[2]), push, rng)
+    level, growth = forcing(model, target, coef)
+    z = level + draw_path(process_of(model, sites), growth, rng)
     mean = np.exp(z + target.log_effort + year)
     if model.overdispersed:
         mean *= rng.gamma(cv**-2, cv**2, grid)
     counts = np.where(rng.random(grid) < 0.2, np.nan, rng.poisson(mean))
-    return replace(target, counts=counts), State(
-        z, sites, mu, sd, coef, cv, year, year_sd, year_atanh_r
-    )
+    shared = {"mu": mu, "sd": sd, "cv": cv, "year_sd": year_sd, "year_atanh_r": year_atanh_r}
+    return replace(target, counts=counts), make_state(z, sites, year, coef=coef, **shared)
 
 
 def scores(model, target, s):
     """Map stacked states to quantities that are standard normal under the prior."""
     theta1, theta2, r = s.sites[:, 0], np.exp(s.sites[:, 1]), np.tanh(s.sites[:, 2])
-    level, push = forcing(model, target, s.coef)
-    found = {"path": ar1_scores(s.z - theta1[..., None] - level, theta2, r, push)}
+    level, growth = forcing(model, target, s.coef)
+    found = {"path": path_scores(s.z - level, process_of(model, s.sites), growth)}
     found["first"] = found["path"][..., 0]
     if model.pooling is None:
         found["theta1"] = (theta1 - MEANS[0]) / np.sqrt(ETA2 * theta2)
@@ -142,6 +170,12 @@ def scores(model, target, s):
         if pooling == "pooled":
             found[f"sd {row}"] = half_normal_score(s.sd[:, row] / SPREADS[row])
             found[f"site {row}"] = (s.sites[:, row] - s.mu[:, row, None]) / s.sd[:, row, None]
+    if model.start == "walk":  # it has only the variance
+        found = {
+            k: x
+            for k, x in found.items()
+            if k not in ("theta1", "r") and k[-2:] not in (" 0", " 2")
+        }
     if model.covariates:
         found["coef"] = s.coef / COEF_SD
     if model.overdispersed:
@@ -149,7 +183,8 @@ def scores(model, target, s):
     if model.year:
         found["year sd"] = half_normal_score(s.year_sd / YEAR_SD)
         found["year r"] = (s.year_atanh_r - 0.3) / 0.5
-        found["year"] = ar1_scores(s.year, s.year_sd**2, np.tanh(s.year_atanh_r), 0 * s.year)
+        year = s.year[:, None]
+        found["year"] = path_scores(year, year_process(s.year_sd, s.year_atanh_r), 0 * year)
     return found
 
 
@@ -168,18 +203,22 @@ def errors(model, replicates, distort=lambda target: target):
         target, truth = draw_truth(model, rng)
         chain = Chain(distort(target), rng, model.scheme)
         chain.disperse()
-        chain.advance(25)  # so that the stand-ins are tuned ones, yet know nothing of the truth
+        chain.advance(
+            25
+        )  # so that the pseudo-observations are tuned ones, yet know nothing of the truth
         chain.stop_tuning()
         chain.set_state(truth)
-        states = chain.run(100)[0]
+        states = named(chain.run(100)[0])
         row = {}
         for name, x in scores(model, target, states).items():
             row |= {name: x.mean(), f"{name} squared": np.mean(x**2) - 1}
-        true = State(**{name: np.asarray(value)[None] for name, value in vars(truth).items()})
+        true = named(State(*(part[None] for part in truth)))
         before, after = misfit(model, target, true), misfit(model, target, states)
         row["misfit"] = after.mean() - before.mean()
         row["misfit squared"] = np.mean(after**2) - np.mean(before**2)
-        row["moved"] = np.mean(states.sites[1:] != states.sites[:-1])
+        row["moved"] = np.mean(
+            np.diff(states.sites[:, 1 if model.start == "walk" else ...], axis=0) != 0
+        )
         rows.append(row)
     table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     assert table.pop("moved").mean() > 0.5
@@ -198,6 +237,13 @@ def test_a_missing_jacobian_is_caught():
 
     wrong = replace(Density.log_of_half_normal(SPREADS[2]), power=2.0)
     assert abs(errors(MODELS["pooled"], 100, distort)["sd 2"]) > LIMIT
+
+
+def test_a_slightly_wrong_start_is_caught():
+    def distort(target):
+        return replace(target, start=(START_MEAN + 0.2, START_SD**2))
+
+    assert abs(errors(MODELS["walk"], 200, distort)["first"]) > LIMIT
 
 
 def test_slightly_wrong_effort_is_caught():

@@ -9,6 +9,8 @@ from pymc_gompertz.kernels import families
 from pymc_gompertz.kernels.simd import random
 from pymc_gompertz.kernels.simd.lanes import WIDTH, load, splat, store
 
+POISSON, NEGATIVE_BINOMIAL = families.CODES["poisson"], families.CODES["negative_binomial"]
+
 
 @njit
 def elementary(x):
@@ -39,9 +41,10 @@ def draws(stream, n, shape):
 def logpmf(y, log_mean, k):
     n = max(y, 1.0)
     d = log_mean - math.log(n)
-    plain = families.loglik_at_anchor(y, k) + families.loglik_change(d, y, n, k, k > 0)
-    wide = families.loglik_at_anchor(y, splat(k))
-    return plain, (wide + families.loglik_change(splat(d), y, n, splat(k), k > 0))[3]
+    code = NEGATIVE_BINOMIAL if k > 0 else POISSON
+    plain = families.loglik_at_anchor(code, y, k) + families.loglik_change(code, d, y, n, k)
+    wide = families.loglik_at_anchor(code, y, splat(k))
+    return plain, (wide + families.loglik_change(code, splat(d), y, n, splat(k)))[3]
 
 
 def test_elementary_functions_match_numpy():

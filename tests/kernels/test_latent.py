@@ -5,6 +5,7 @@ import pytest
 from numba import njit
 from scipy import integrate, optimize, stats
 
+from pymc_gompertz.kernels.families import CODES
 from pymc_gompertz.kernels.gibbs.latent import draw_conditional
 from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_array, store
 from pymc_gompertz.kernels.simd.random import new_stream
@@ -16,10 +17,10 @@ SHIFTS = [-40, -3, 0, 2, 25]
 
 
 @njit
-def repeat(work, n, overdispersed, stream):
+def repeat(work, n, family, stream):
     out = np.empty((2, n, WIDTH))
     for i in range(n):
-        x, tries = draw_conditional(work, 0, overdispersed, stream)
+        x, tries = draw_conditional(work, 0, family, stream)
         store(out, (0, i), x)
         store(out, (1, i), tries)
     return out
@@ -29,7 +30,9 @@ def draw(y, mu, tau2, k, rng, n=1000):
     work = lane_array(1, SCRATCH_ROWS)
     base = max(y or 0, 1)
     work[0, :6] = np.array([mu, tau2, y or 0, base * (y is not None), np.log(base), k])[:, None]
-    return repeat(work, n, k > 0, new_stream(rng)).reshape(2, -1)
+    return repeat(work, n, CODES["negative_binomial" if k else "poisson"], new_stream(rng)).reshape(
+        2, -1
+    )
 
 
 def integrated_cdf(y, mu, tau2, k):

@@ -7,16 +7,23 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
-from pymc_gompertz.model.count_distributions import NegativeBinomialCounts, PoissonCounts
+from pymc_gompertz.model.count_distribution import Counts
+from pymc_gompertz.model.families import FAMILIES
 from tests.support.pymc_models import UNCOMPILED, sample
+
+
+def counts_of(log_mean, alpha=None, **options):
+    if alpha is None:
+        return Counts.dist(FAMILIES["poisson"], log_mean, **options)
+    return Counts.dist(FAMILIES["negative_binomial"], log_mean, 1 / alpha, **options)
 
 
 def test_count_logp_matches_scipy():
     y, mean = np.array([0, 1, 2, 30, 999, 1001, 5000])[:, None], np.array([1e-3, 2.0, 900.0])
-    found = pm.logp(PoissonCounts.dist(np.log(mean)), y).eval(mode=UNCOMPILED)
+    found = pm.logp(counts_of(np.log(mean)), y).eval(mode=UNCOMPILED)
     np.testing.assert_allclose(found, stats.poisson.logpmf(y, mean), atol=1e-9)
     for alpha in (0.05, 3.0, 2e3):
-        found = pm.logp(NegativeBinomialCounts.dist(np.log(mean), alpha), y).eval(mode=UNCOMPILED)
+        found = pm.logp(counts_of(np.log(mean), alpha), y).eval(mode=UNCOMPILED)
         expected = stats.nbinom.logpmf(y, alpha, alpha / (alpha + mean))
         np.testing.assert_allclose(found, expected, atol=1e-8)
 
@@ -24,19 +31,16 @@ def test_count_logp_matches_scipy():
 def test_count_logp_keeps_its_digits_at_huge_counts():
     y, log_mean = 10**12, math.log(1e12) + 2e-6
     normal = stats.norm.logpdf(2.0) - math.log(1e6)
-    assert pm.logp(PoissonCounts.dist(log_mean), y).eval(mode=UNCOMPILED) == pytest.approx(
-        normal, abs=1e-5
-    )
+    assert pm.logp(counts_of(log_mean), y).eval(mode=UNCOMPILED) == pytest.approx(normal, abs=1e-5)
     gamma = stats.gamma.logpdf(y, 5.0, scale=math.exp(log_mean) / 5)
-    found = pm.logp(NegativeBinomialCounts.dist(log_mean, 5.0), y).eval(mode=UNCOMPILED)
+    found = pm.logp(counts_of(log_mean, 5.0), y).eval(mode=UNCOMPILED)
     assert found == pytest.approx(gamma, abs=1e-8)
 
 
 @pytest.mark.parametrize("alpha", [None, 4.0])
 def test_count_draws_have_the_right_moments(alpha):
     n, mean = 20_000, np.array([3.0, 1e14])
-    family, more = (PoissonCounts, []) if alpha is None else (NegativeBinomialCounts, [alpha])
-    counts = family.dist(np.log(mean), *more, size=(n, 2))
+    counts = counts_of(np.log(mean), alpha, size=(n, 2))
     draws = pm.draw(counts, random_seed=2, mode="FAST_COMPILE")
     standard = (draws - mean) / np.sqrt(mean + mean**2 / (alpha or np.inf))
     assert np.abs(standard.mean(axis=0)).max() < 4.5 / np.sqrt(n)

@@ -13,7 +13,7 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz.kernels.sampler.chain import is_conjugate
-from pymc_gompertz.kernels.state.target import State
+from pymc_gompertz.kernels.state.workspace import State
 from pymc_gompertz.model.recognition.graph import Graph
 from pymc_gompertz.model.recognition.recognise import recognise
 from pymc_gompertz.steps.point import PointMap
@@ -24,6 +24,7 @@ from tests.support.pymc_models import (
     start_of,
     walk,
 )
+from tests.support.states import named
 
 Y = np.array([3, 0, 7, 2, 5])
 GRID = np.array([[3, 0, 7, 2, 5], [1, 1, 0, 4, 2], [9, 6, 8, 3, 11]])
@@ -319,9 +320,10 @@ def log_process(w, theta2, r, growth=0.0):
 
 def log_target(target, state):
     """Return the density of a Target as its docstring defines it, and the coordinates it is in."""
+    state = named(state)
     scalars = [(target.log_cv, np.log(state.cv)), *zip(target.coef, state.coef, strict=True)]
     total, vectors = 0.0, [state.z.ravel()]
-    for row, layer in enumerate((target.theta1, target.log_theta2, target.atanh_r)):
+    for row, layer in enumerate(target.layers):
         scalars += [(layer.mu, state.mu[row]), (layer.log_sd, np.log(state.sd[row]))]
         mean, sd = layer.offset + state.mu[row], layer.scale * state.sd[row]
         if row == 0 and target.theta1_scales_with_theta2:
@@ -384,7 +386,7 @@ def assert_read_exactly(model, reading):
         gaps.append(logp(at(shift)) - value - np.linalg.slogdet(jacobian)[1])
 
         state = reading.state(mapping.read(at(shift)))
-        states = State(*(np.array([part, part]) for part in astuple(state)))
+        states = State(*(np.array([part, part]) for part in state))
         inputs = {var: mapping.read(start)[var] for var in reading.inputs()}
         back = dict(
             zip(mapping.names, mapping.write(reading.values(states, inputs, rng)), strict=True)

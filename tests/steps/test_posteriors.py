@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.model.simulate import draw_paths
+from tests.support.gompertz import draw_paths
 from tests.support.monte_carlo import LIMIT, difference_errors, quantile_errors
 from tests.support.pymc_models import conjugate_process, sample, start_of, walk
 from tests.support.reference import (

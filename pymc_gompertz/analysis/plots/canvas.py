@@ -9,20 +9,14 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
-from pymc_gompertz.errors import DataError
+from pymc_gompertz.errors import DataError, check_share
+from pymc_gompertz.model import vocabulary
+from pymc_gompertz.model.parameters import LOG
 
 # From the Okabe–Ito palette, which people with colour blindness can tell apart.
 BLUE, ORANGE, INK, GREY = "#0072b2", "#d55e00", "#222222", "#8a8a8a"
 # A user's "$x$" is a name, not a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-_SYMBOLS = {
-    "theta1": "θ1, mean log abundance",
-    "theta2": "θ2, variance on the log scale",
-    "b": "b, density dependence",
-    "alpha": "α, precision of the counts",
-    "carrying_capacity": "Carrying capacity",
-    "sigma2": "σ², environmental variance",
-}
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (7.0, 4.0)) -> Axes:
@@ -55,8 +49,14 @@ def title(ax: Axes, label: Any) -> None:
 
 def name_parameter(ax: Axes, name: str, axis: str = "x") -> None:
     """Label an axis with a parameter, which may be a user's covariate."""
-    label = _SYMBOLS.get(name) or shorten(name, characters(ax))
+    label = getattr(vocabulary.everything().get(name), "label", "") or shorten(name, characters(ax))
     (ax.set_xlabel if axis == "x" else ax.set_ylabel)(label, **PLAIN)
+
+
+def is_logarithmic(name: str) -> bool:
+    """Tell whether a parameter goes on a logarithmic axis. An sd, which may be near 0, does not."""
+    link = getattr(vocabulary.everything().get(name), "link", None)
+    return link == LOG and not name.endswith("_sd")
 
 
 def legend(ax: Axes) -> None:
@@ -112,8 +112,7 @@ def time_axis(ax: Axes, labels: pd.Index) -> np.ndarray:
 
 def interval(draws: np.ndarray, prob: float) -> np.ndarray:
     """Return the lower end, median and upper end of draws along the first axis."""
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must lie between 0 and 1, such as 0.95; got {prob!r}.")
+    check_share("prob", prob)
     return np.quantile(draws, [(1 - prob) / 2, 0.5, (1 + prob) / 2], axis=0)
 
 

@@ -14,6 +14,7 @@ from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, ORANGE
 from pymc_gompertz.analysis.predictive import FEATURES, replicate_features
 from pymc_gompertz.analysis.residuals import site_residuals
+from pymc_gompertz.errors import check_choice
 
 _BAND: dict[str, Any] = {"color": GREY, "alpha": 0.15, "linewidth": 0}
 _Z = ndtri(0.975)
@@ -44,8 +45,7 @@ def plot_residuals(
     -------
     matplotlib.axes.Axes
     """
-    if kind not in ("time", "acf", "qq"):
-        raise ValueError(f'kind must be "time", "acf" or "qq"; got {kind!r}.')
+    check_choice("kind", kind, ("time", "acf", "qq"))
     fitted, rng = read_fit(idata), np.random.default_rng(random_seed)
     data, ax = fitted.data, canvas.axes(ax, (7.0 if kind == "time" else 5.0, 3.6))
     rows = range(data.n_sites) if site is None else [canvas.site_position(ax, data.site, site)]
@@ -111,8 +111,7 @@ def plot_predictive(
     -------
     matplotlib.axes.Axes
     """
-    if feature not in FEATURES:
-        raise ValueError(f"feature must be one of {list(FEATURES)}; got {feature!r}.")
+    check_choice("feature", feature, FEATURES)
     values = replicate_features(read_fit(idata), np.random.default_rng(random_seed))[feature]
     if np.isnan(values[0]):
         raise ValueError(f"These counts have too many gaps to measure {feature!r}.")

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK, ORANGE
+from pymc_gompertz.errors import check_choice
 from pymc_gompertz.inference.estimation.estimates import MLEResult
 from pymc_gompertz.inference.estimation.mcem import MCEMResult
 from pymc_gompertz.inference.estimation.profile import normal_quantile
@@ -44,7 +45,7 @@ def plot_profile(
         canvas.title(ax, f"No regular maximum ({result.status})")
     ax.axhline(cut, color=ORANGE, linewidth=1, label=f"{canvas.percent(level)} limit")
     ax.set_ylim(min(-3.6, 1.2 * cut), 0.2)
-    if parameter in ("theta2", "alpha") and values.min() > 0:
+    if canvas.is_logarithmic(parameter) and values.min() > 0:
         canvas.log_scale(ax, "x")
     canvas.name_parameter(ax, parameter)
     ax.set_ylabel("Log-likelihood less its maximum")
@@ -68,8 +69,7 @@ def plot_mcem(result: MCEMResult, parameter: str = "b", *, ax: Axes | None = Non
     """
     if not isinstance(result, MCEMResult):
         raise ValueError(f"plot_mcem takes what mcem returns; got {type(result).__name__}.")
-    if parameter not in ("theta1", "theta2", "b"):
-        raise ValueError(f'parameter must be "theta1", "theta2" or "b"; got {parameter!r}.')
+    check_choice("parameter", parameter, list(result.params.index))
     path, ax = result.history[parameter], canvas.axes(ax, (5.5, 4.0))
     ax.plot(path.index, path, color=GREY, linewidth=1)
     for step, label, marker, colour in (

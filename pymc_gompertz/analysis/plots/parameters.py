@@ -1,7 +1,5 @@
 """Plots of the parameters: prior against posterior, and sites side by side."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -10,12 +8,11 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK
-from pymc_gompertz.analysis.prior_laws import prior_cdf
-from pymc_gompertz.errors import DataError
-from pymc_gompertz.inference.posterior.diagnostics import PARAMETERS, scalars
+from pymc_gompertz.errors import DataError, check_choice
+from pymc_gompertz.inference.posterior.diagnostics import scalars
+from pymc_gompertz.model import vocabulary
+from pymc_gompertz.model.prior_forms import Prior
 
-_ON_LOG_AXIS = ("theta2", "sigma2", "carrying_capacity", "alpha")
-_OF_SITES = ("carrying_capacity", "theta1", "theta1_at_mean", "theta2", "b", "a", "sigma2")
 _MOST_NAMED_SITES = 60
 
 
@@ -37,18 +34,19 @@ def plot_prior_posterior(idata: Draws, parameter: str = "b", *, ax: Axes | None 
     matplotlib.axes.Axes
     """
     fitted = read_fit(idata)
-    name, draws, cdf = _find(fitted, parameter)
-    ax, log = canvas.axes(ax, (5.0, 3.6)), name in _ON_LOG_AXIS
+    prior, draws = _find(fitted, parameter)
+    own, (least, most) = prior.parameter, prior.parameter.limits
+    ax, log = canvas.axes(ax, (5.0, 3.6)), canvas.is_logarithmic(own.name)
     values = np.log10(np.clip(draws, 1e-300, 1e300)) if log else draws
-    low, high = np.quantile(values, [0.002, 0.99 if name == "alpha" else 0.998])
+    low, high = np.quantile(values, [0.002, 0.99 if own.weight < 0 else 0.998])
     margin = 0.25 * (high - low) or 0.5
-    low, high = (-2.0, 0.0) if name == "b" else (low - margin, high + margin)
-    low = max(low, 0.0) if name.endswith("_sd") else low
+    low, high = (least, most) if np.isfinite(most) else (low - margin, high + margin)
+    low = low if log else max(low, least)
     bars, fine = np.linspace(low, high, 51), np.linspace(low, high, 201)
     heights = np.histogram(values, bars)[0] / (values.size * np.diff(bars))
     at = (lambda x: 10.0**x) if log else (lambda x: x)
     ax.stairs(heights, at(bars), fill=True, color=BLUE, alpha=0.5, label="Posterior")
-    density = np.diff(cdf(at(fine))) / np.diff(fine)
+    density = np.diff(prior.cdf(at(fine))) / np.diff(fine)
     ax.plot(at((fine[1:] + fine[:-1]) / 2), density, "--", color=INK, label="Prior", linewidth=1.2)
     ax.margins(x=0)
     if log:
@@ -62,14 +60,15 @@ def plot_prior_posterior(idata: Draws, parameter: str = "b", *, ax: Axes | None 
     return ax
 
 
-def _find(fitted: Fitted, parameter: str) -> tuple[str, np.ndarray, Callable]:
-    level = "theta1_at_mean" if "theta1_at_mean" in fitted.posterior else "theta1"
-    names = tuple(level if name == "theta1" else name for name in PARAMETERS)
+def _find(fitted: Fitted, parameter: str) -> tuple[Prior, np.ndarray]:
+    priors: dict[str, list[Prior]] = {}
+    for prior in fitted.spec.all_priors:
+        priors.setdefault(prior.parameter.name, []).append(prior)
     labels: dict[str, list[str]] = {}
-    for name, label, draws in scalars(fitted.posterior, names):
+    for name, label, draws in scalars(fitted.posterior, priors):
+        if label == parameter:  # each coefficient has its own prior, and all sites have one
+            return priors[name][len(labels.get(name, ())) % len(priors[name])], draws.ravel()
         labels.setdefault(name, []).append(label)
-        if label == parameter:
-            return name, draws.ravel(), prior_cdf(fitted.spec, name, len(labels[name]) - 1)
     examples = [label for some in labels.values() for label in some[:2]]
     raise ValueError(f"parameter must be one with a prior, such as {examples}; got {parameter!r}.")
 
@@ -104,9 +103,7 @@ def plot_sites(
     sites = fitted.data.site
     if sites is None:
         raise DataError("This fit is of one series. Use plot_prior_posterior for its parameters.")
-    names = [name for name in (*_OF_SITES, "synchrony") if name in fitted.posterior]
-    if parameter not in names:
-        raise ValueError(f"parameter must be one of {names}; got {parameter!r}.")
+    check_choice("parameter", parameter, [x for x in vocabulary.of_site() if x in fitted.posterior])
     draws = np.minimum(fitted.by_site(parameter), 1e300)
     order = np.argsort(np.median(draws, axis=0), kind="stable")
     named, rows = len(sites) <= _MOST_NAMED_SITES, np.arange(1, len(sites) + 1)
@@ -124,7 +121,7 @@ def plot_sites(
         ]
         ax.set_yticks(rows, labels, fontsize="small", **canvas.PLAIN)
     ax.set_ylabel("Site" if named else "Sites, in order")
-    if parameter in _ON_LOG_AXIS:
+    if canvas.is_logarithmic(parameter):
         canvas.log_scale(ax, "x")
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))

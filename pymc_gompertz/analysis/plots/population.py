@@ -155,20 +155,23 @@ def plot_growth(
     """
     fitted, ax = for_paths(read_fit(idata)), canvas.axes(ax, (5.5, 4.2))
     row = canvas.site_position(ax, fitted.data.site, site)
-    growth, level = fitted.effects(fitted.covariates[row])
+    # Any mean level stays in the points; what varies in time is taken out.
+    process, shape = fitted.process(row, fitted.covariates[row]), fitted.year.shape
+    growth, level = (np.broadcast_to(x, shape) for x in (process.intercept, process.level))
+    drift, mean = growth[:, 1:].mean(axis=1, keepdims=True), level.mean(axis=1, keepdims=True)
+    growth, level = growth - drift, level - mean
     # The counts cannot tell the year effect's mean from the sites' levels, so leave it in.
     shared = fitted.year.mean(axis=1, keepdims=True)
     counts = np.where(fitted.counts[row] > 0, fitted.counts[row], np.nan)
     raw = np.log(counts / fitted.effort[row]) - np.median(level + fitted.year - shared, axis=0)
     z = np.median(site_z(fitted, row) + shared - level, axis=0)
-    pushed = np.median(growth, axis=0)[1:]
+    added = np.median(growth, axis=0)[1:]
     for logs, label, edge, face in ((raw, "Counts", GREY, "none"), (z, "Estimated", INK, INK)):
-        points = abundance_of(logs[:-1]), np.diff(logs) - pushed
+        points = abundance_of(logs[:-1]), np.diff(logs) - added
         ax.plot(*points, "o", markersize=4, label=label, color=edge, markerfacecolor=face)
 
-    theta1, _, b = (x[:, row, None] for x in fitted.parameters)
     line = np.linspace(np.nanmin([raw, z]) - 0.02, np.nanmax([raw, z]) + 0.02, 40)
-    low, median, high = canvas.interval(b * (line - theta1 - shared), prob)
+    low, median, high = canvas.interval(drift + (process.slope - 1) * (line - mean - shared), prob)
     ax.fill_between(abundance_of(line), low, high, color=BLUE, alpha=0.22, linewidth=0)
     ax.plot(abundance_of(line), median, color=BLUE, label=f"Fit ({canvas.percent(prob)})")
     ax.axhline(0, color=GREY, linewidth=0.8, zorder=0)

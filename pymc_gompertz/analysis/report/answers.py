@@ -71,7 +71,7 @@ def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
 def _test(fitted: Fitted, rng: np.random.Generator) -> DensityDependenceResult | None:
     """Test density dependence, if that can be done and is quick."""
     spec = fitted.spec
-    extra = len(spec.data.covariate_names) + 2 * (fitted.alpha is not None)
+    extra = len(spec.data.covariate_names) + 2 * len(spec.family.parameters)
     if spec.data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
         return None
     with suppress(DataError, ModelError), warnings.catch_warnings():
@@ -79,8 +79,8 @@ def _test(fitted: Fitted, rng: np.random.Generator) -> DensityDependenceResult |
         warnings.simplefilter("ignore", GompertzWarning)
         return density_dependence_test(
             spec.data,
-            family=spec.family,
-            covariates_on="growth" if spec.design.on_growth else "level",
+            family=spec.family.name,
+            covariates_on=spec.design.acts_on,
             replicates=_REPLICATES,
             random_seed=rng,
             progressbar=False,

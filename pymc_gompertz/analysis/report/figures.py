@@ -48,11 +48,12 @@ def population_pictures(answers: Answers) -> list[Picture]:
     pictures = []
     if data.counts.size <= (_CELLS_KEPT if "z" in fitted.posterior else _CELLS_REDRAWN):
         pictures.append(_picture(f"Mean abundance over the sites. {fan}", 3.8, [abundance]))
-    order = np.argsort(-np.median(fitted.about(500).parameters[0], axis=0), kind="stable")
+    order = np.argsort(-np.median(fitted.about(500).typical_z, axis=0), kind="stable")
     shown = data.site[spaced(order, _SITES_DRAWN)]
     which = "Each site" if len(shown) == data.n_sites else f"{len(shown)} of the sites"
     height = 1.2 + 0.19 * data.n_sites if data.n_sites <= 60 else 4.5
-    level = "theta1_at_mean" if "theta1_at_mean" in fitted.posterior else "carrying_capacity"
+    own = [prior.parameter.name for prior in fitted.spec.site_priors.values()]
+    first = "carrying_capacity" if own[0] == "theta1" else own[0]
     return [
         *pictures,
         _picture(
@@ -62,10 +63,9 @@ def population_pictures(answers: Answers) -> list[Picture]:
             columns=2,
         ),
         _picture(
-            "Each site's long-run abundance and density dependence: the median, and the 50% and "
-            "95% intervals. Each panel has its own order.",
+            "Each site's median, and its 50% and 95% intervals. Each panel has its own order.",
             max(height, 2.0),
-            [partial(plot_sites, fitted, name) for name in (level, "b")],
+            [partial(plot_sites, fitted, name) for name in dict.fromkeys([first, own[-1]])],
         ),
     ]
 
@@ -86,13 +86,8 @@ def residual_picture(answers: Answers, rng: np.random.Generator) -> Picture:
 def prior_pictures(answers: Answers) -> list[Picture]:
     """Draw the main parameters against their priors."""
     fitted = answers.fitted
-    names = ["theta1_mu", "log_theta2_mu", "atanh_r_mu"]
-    if fitted.data.site is None:
-        names = [
-            "theta1_at_mean" if "theta1_at_mean" in fitted.posterior else "theta1",
-            "theta2",
-            "b",
-        ]
+    own = [prior.parameter for prior in fitted.spec.site_priors.values()]
+    names = [p.name if fitted.data.site is None else p.hyperparameters[0].name for p in own]
     plots = [partial(plot_prior_posterior, fitted, n) for n in names if n in fitted.posterior]
     caption = "Where a posterior has the shape of its prior, the counts have taught little."
     return [_picture(caption, 2.7, plots)] if plots else []

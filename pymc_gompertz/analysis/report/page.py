@@ -15,7 +15,13 @@ from pymc_gompertz.analysis.report.answers import spaced, work_out
 from pymc_gompertz.analysis.summary import summary
 from pymc_gompertz.analysis.trend import trend_problem
 from pymc_gompertz.data.counts import CountData, describe
-from pymc_gompertz.inference.posterior.diagnostics import convergence_problem, prior_problem
+from pymc_gompertz.errors import ConvergenceWarning
+from pymc_gompertz.inference.posterior.diagnostics import (
+    convergence_problem,
+    convergence_table,
+    prior_problem,
+)
+from pymc_gompertz.model.parameters import MEAN
 
 _SITES_LISTED = 500
 _COUNTS_LISTED = 300
@@ -28,7 +34,7 @@ def render_report(
     *,
     title: str = "Gompertz population model",
     notes: Iterable[str] = (),
-    warnings: Iterable[str] = (),
+    warnings: Iterable[str | Warning] = (),
     random_seed: Any = 0,
 ) -> str:
     """Return a fit as one HTML page that needs no other file and runs no script.
@@ -43,7 +49,7 @@ def render_report(
     title : str
     notes : iterable of str
         What was chosen in reading the data, such as a `CountData`'s ``notes``.
-    warnings : iterable of str
+    warnings : iterable of str or Warning
         Warnings to show, beside those that the page finds for itself.
     random_seed : int or numpy.random.Generator, optional
         For the forecast and the checks. By default a fit always gives the same page.
@@ -54,9 +60,10 @@ def render_report(
     table = summary(idata, sites=False) if has_parameters else None
     arrays = {str(name): variable.values for name, variable in fitted.posterior.items()}
     problems = [prior_problem(fitted.spec, arrays), _trend(data)]
-    given = _lines(warnings)
-    if table is not None and not any("may not have converged" in text for text in given):
-        problems.append(convergence_problem(table))
+    given = [warnings] if isinstance(warnings, str) else list(warnings)
+    if not any(isinstance(warning, ConvergenceWarning) for warning in given):
+        diagnosed = convergence_table(fitted.spec, fitted.posterior, sites=data.site is None)
+        problems.append(convergence_problem(diagnosed))
     checked = answers.checked.data
 
     source = files(__package__).joinpath("page.html").read_text("utf-8")
@@ -67,7 +74,7 @@ def render_report(
     return environment.from_string(source).render(
         title=str(title),
         description=describe(data),
-        warnings=list(dict.fromkeys([*given, *filter(None, problems)])),
+        warnings=list(dict.fromkeys([*map(str, given), *filter(None, problems)])),
         findings=words.findings(answers),
         pictures=figures.population_pictures(answers),
         checked=describe(checked) if checked.observed.sum() < data.observed.sum() else None,
@@ -78,15 +85,11 @@ def render_report(
         prior_pictures=figures.prior_pictures(answers),
         sites=_site_rows(fitted),
         n_sites=data.n_sites,
-        notes=_lines(notes),
+        notes=[notes] if isinstance(notes, str) else [*map(str, notes)],
         facts=words.model_facts(fitted),
         counts=_count_rows(fitted),
         version=__version__,
     )
-
-
-def _lines(texts: Iterable[str]) -> list[str]:
-    return [texts] if isinstance(texts, str) else [str(text) for text in texts]
 
 
 def _trend(data: CountData) -> str | None:
@@ -106,15 +109,16 @@ def _trend(data: CountData) -> str | None:
 def _site_rows(fitted: Fitted) -> list[list[str]]:
     if fitted.data.site is None:
         return []
-    theta1, theta2, b = fitted.about(2000).parameters
-    return [
-        [
-            str(site),
-            f"{np.sum(~np.isnan(fitted.counts[row])):,}",
-            *map(words.estimate, (abundance_of(theta1[:, row]), theta2[:, row], b[:, row])),
-        ]
-        for row, site in enumerate(fitted.data.site[:_SITES_LISTED])
-    ]
+    some = fitted.about(2000)
+    columns: dict[str, np.ndarray] = {}
+    for p in fitted.spec.dynamics.parameters:
+        x = some.parameters[p.name]
+        columns |= {"Long-run abundance": abundance_of(x)} if p.role == MEAN else {p.name: x}
+    rows = [["Site", "Counts", *columns]]
+    for row, site in enumerate(fitted.data.site[:_SITES_LISTED]):
+        estimates = (words.estimate(x[:, row]) for x in columns.values())
+        rows.append([str(site), f"{np.sum(~np.isnan(fitted.counts[row])):,}", *estimates])
+    return rows
 
 
 def _count_rows(fitted: Fitted) -> list[list[str]]:

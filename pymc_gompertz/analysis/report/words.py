@@ -1,7 +1,6 @@
 """The findings, in plain words."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of
 from pymc_gompertz.analysis.report.answers import Answers
 from pymc_gompertz.analysis.trend import return_time
+from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
 
 _NO_TEST = (
     "The interval for b is no test of density dependence: the prior keeps b below 0, so it always "
@@ -41,17 +41,18 @@ def findings(answers: Answers) -> list[tuple[str, str]]:
 def _of_series(answers: Answers) -> Iterator[tuple[str, str]]:
     assert answers.present is not None and answers.risk is not None
     fitted, unit = answers.fitted, _unit(answers.fitted)
-    theta1, theta2, b = (x[:, 0] for x in fitted.parameters)
     at_mean = " at average covariates" if fitted.data.covariate_names else ""
     now, end = _label(fitted.data.time), _label(answers.risk.index)
-    yield (
-        "How large is the population?",
-        f"Abundance in {now} was {estimate(answers.present, unit)}. In the long run it "
-        f"fluctuates around {estimate(abundance_of(theta1), unit)}{at_mean}, and stays within a "
-        f"factor of about {number(np.median(abundance_of(1.96 * np.sqrt(theta2))))} of that 95% "
-        "of the time.",
-    )
-    yield "Is it regulated?", f"{_tested(answers)} {_regulation(b)} {_NO_TEST}"
+    size = f"Abundance in {now} was {estimate(answers.present, unit)}."
+    theta1, theta2, b = map(fitted.in_role, (MEAN, VARIANCE, PERSISTENCE))
+    if theta1 is not None and theta2 is not None:
+        factor = number(np.median(abundance_of(1.96 * np.sqrt(theta2))))
+        size += (
+            f" In the long run it fluctuates around {estimate(abundance_of(theta1), unit)}"
+            f"{at_mean}, and stays within a factor of about {factor} of that 95% of the time."
+        )
+    yield "How large is the population?", size
+    yield "Is it regulated?", f"{_tested(answers)} {_regulation(b)}"
     chance = answers.risk["probability"].iloc[-1]
     risk = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
     last = answers.future["abundance"].values[..., -1]
@@ -67,20 +68,22 @@ def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
     fitted, unit = answers.fitted.about(1000), _unit(answers.fitted)
     sites = fitted.data.site
     assert sites is not None
-    theta1, _, b = fitted.parameters
+    theta1, b = fitted.typical_z, fitted.in_role(PERSISTENCE)
     levels = abundance_of(np.median(theta1, axis=0))
     at_mean = " at average covariates" if fitted.data.covariate_names else ""
     spread = (
         f" Sites range from {number(levels.min())} at “{sites[levels.argmin()]}” to "
         f"{number(levels.max())} at “{sites[levels.argmax()]}”."
     )
-    yield (
-        "How large are the populations?",
-        f"In the long run the median site fluctuates around "
-        f"{estimate(abundance_of(np.median(theta1, axis=1)), unit)}{at_mean}."
-        + (spread if levels.min() < levels.max() else ""),
+    long_run = MEAN in fitted.spec.dynamics.roles
+    what = (
+        "In the long run the median site fluctuates around"
+        if long_run
+        else "The median site was last at"
     )
-    regulation = f"{_regulation(np.median(b, axis=1), ' at the median site')} {_NO_TEST}"
+    size = f"{what} {estimate(abundance_of(np.median(theta1, axis=1)), unit)}{at_mean}."
+    yield "How large are the populations?", size + (spread if levels.min() < levels.max() else "")
+    regulation = _regulation(b, " at the median site")
     yield "Are they regulated?", f"{regulation} density_dependence_test tests each site."
     last = answers.future["abundance"].values[..., -1].mean(axis=-1)
     yield (
@@ -109,12 +112,15 @@ def _tested(answers: Answers) -> str:
     )
 
 
-def _regulation(b: np.ndarray, where: str = "") -> str:
+def _regulation(by_site: np.ndarray | None, where: str = "") -> str:
+    if by_site is None:
+        return "The fitted model has no b to estimate."
+    b = np.median(by_site, axis=1)
     overshoot = " It probably overshoots on the way back." if np.mean(b < -1) > 0.9 else ""
     return (
         f"The strength of density dependence, b, is {estimate(b)}{where}: 0 is none, and −1 "
         "is full return in one step. The return time, in which a disturbance fades to 37% of its "
-        f"size, is {estimate(return_time(b), ' time steps')}.{overshoot}"
+        f"size, is {estimate(return_time(b), ' time steps')}.{overshoot} {_NO_TEST}"
     )
 
 
@@ -129,11 +135,9 @@ def _of_options(fitted: Fitted) -> Iterator[tuple[str, str]]:
                 f"The association is very probably {'positive' if positive > 0.5 else 'negative'}."
             )
         yield f"Does {name} matter?", f"One unit more changes {what} by {estimate(coef)}. {verdict}"
-    if fitted.alpha is not None:
-        yield (
-            "How noisy are the counts?",
-            f"Beyond Poisson noise, a count errs by {estimate(100 * fitted.alpha**-0.5, '%')}.",
-        )
+    if fitted.spec.family.parameters:
+        error = estimate(100 * fitted.dispersion**0.5, "%")
+        yield "How noisy are the counts?", f"Beyond the noise of counting, a count errs by {error}."
 
 
 def _verdict(answers: Answers) -> str:
@@ -157,28 +161,15 @@ def _verdict(answers: Answers) -> str:
 def model_facts(fitted: Fitted) -> list[tuple[str, str]]:
     """Describe the model and the draws."""
     spec, sizes = fitted.spec, fitted.posterior.sizes
-    parts = [
-        "Gompertz dynamics",
-        "Poisson counts" if fitted.alpha is None else "negative binomial counts",
-    ]
+    parts = [f"{spec.dynamics.label} dynamics", f"{spec.family.label} counts"]
     if spec.data.covariate_names:
         parts.append(f"covariates on {'growth' if spec.design.on_growth else 'the level'}")
     parts += [f"{name} {pooling}" for name, pooling in spec.pooling.items()]
     parts += ["a year effect"] * spec.year_effect
-    used = {
-        "coef_sd": bool(spec.data.covariate_names),
-        "extra_cv_sd": fitted.alpha is not None,
-        "year_sd": spec.year_effect,
-        "year_atanh_r": spec.year_effect,
-    }
-    priors = [
-        f"{name} = " + (f"({', '.join(map(number, x))})" if isinstance(x, tuple) else number(x))
-        for name, x in asdict(spec.priors).items()
-        if used.get(name, True)
-    ]
+    priors = [prior.describe(number) for prior in spec.all_priors]
     return [
         ("Model", ", ".join(parts)),
-        ("Priors", ", ".join(priors)),
+        ("Priors", "; ".join(priors)),
         ("Draws", f"{sizes['draw']:,} from each of {sizes['chain']:,} chains"),
     ]
 

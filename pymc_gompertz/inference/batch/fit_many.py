@@ -11,17 +11,22 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._files import csv_writer, write_files
+from pymc_gompertz._memory import total_memory
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.errors import ModelError, check_whole
+from pymc_gompertz.errors import ModelError, check_choice, check_whole
 from pymc_gompertz.inference.batch import schedule
 from pymc_gompertz.inference.batch.journal import batch_paths, open_journal
 from pymc_gompertz.inference.batch.row import FAILED
 from pymc_gompertz.inference.batch.series import as_batch, fingerprint
 from pymc_gompertz.inference.batch.table import Rows
+from pymc_gompertz.inference.posterior.latent_store import Keep, fit_bytes
+from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.priors import Priors
 from pymc_gompertz.model.spec import make_spec
 
 _SAMPLING = {"priors": "auto", "draws": 2000, "tune": 1000, "chains": 4}
+# Release 0.1.0 stored this passing failure.
+_STORED_SHORTAGE = "These draws would take"
 
 
 def fit_many(
@@ -29,7 +34,8 @@ def fit_many(
     *,
     method: str = "gibbs",
     priors: str | Priors = "auto",
-    family: str = "poisson",
+    dynamics: str = "gompertz",
+    family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     draws: int = 2000,
     tune: int = 1000,
@@ -52,8 +58,8 @@ def fit_many(
         Several sites in any form that `CountData` takes; or separate series, of any lengths, in
         a list or in a dict by name.
     method : {"gibbs", "mle"}
-    priors, family, covariates_on, draws, tune, chains
-        As in `fit`. ``"mle"`` takes only `family` and `covariates_on`.
+    priors, dynamics, family, covariates_on, draws, tune, chains
+        As in `fit`. ``"mle"`` takes only `dynamics`, `family` and `covariates_on`.
     cores : int, optional
         The number of local worker processes. By default all cores are used, unless the batch is
         too short to gain from them. A script needs no main guard.
@@ -83,7 +89,9 @@ def fit_many(
         If `out` holds a run with other data or settings.
     """
     sampling = {"priors": priors, "draws": draws, "tune": tune, "chains": chains}
-    options = _options(method, sampling, family=family, covariates_on=covariates_on)
+    options = _options(
+        method, sampling, dynamics=dynamics, family=family, covariates_on=covariates_on
+    )
     schedule.check_executor(executor)
     if cores is not None:
         check_whole("cores", cores, 1)
@@ -92,7 +100,7 @@ def fit_many(
     seed = _seed(random_seed)
     entropy = secrets.randbits(128) if seed is None else seed
     batch = as_batch(data)
-    rows = Rows(batch.labels)
+    rows = Rows(batch.labels, dynamics)
 
     with ExitStack() as stack:
         journal = None
@@ -103,7 +111,8 @@ def fit_many(
             entropy = int(journal.header["entropy"])
             positions = {str(label): k for k, label in enumerate(batch.labels)}
             for label, stored in journal.rows():
-                rows.set(positions[str(label)], stored)
+                if not stored["status"].startswith(_STORED_SHORTAGE):
+                    rows.set(positions[str(label)], stored)
 
         todo = deque(rows.lacking())
         advance = stack.enter_context(progress_bar("Fitting", len(todo), progressbar))
@@ -125,8 +134,7 @@ def fit_many(
 
 def _options(method: str, sampling: dict[str, Any], **model: str) -> dict[str, Any]:
     """Check the options now, so that a mistake in them is not blamed on every series."""
-    if method not in ("gibbs", "mle"):
-        raise ModelError(f'method must be "gibbs" or "mle"; got {method!r}.')
+    check_choice("method", method, ("gibbs", "mle"))
     options: dict[str, Any] = dict(model)
     make_spec([1, 2, 3], priors=sampling["priors"], **options)
     if method == "mle":
@@ -134,8 +142,13 @@ def _options(method: str, sampling: dict[str, Any], **model: str) -> dict[str, A
             raise ModelError(f'method="mle" does not sample, so leave out {" and ".join(given)}.')
         return options
     for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):
-        check_whole(name, sampling[name], least)
-        options[name] = int(sampling[name])
+        options[name] = check_whole(name, sampling[name], least)
+    needed = sum(fit_bytes(Keep(summary=True), options["chains"], options["draws"], 1, 1))
+    if needed > total_memory():
+        raise ModelError(
+            f"Each series' draws would take {needed / 1e9:,.1f} GB, more memory than this machine "
+            "has. Use fewer draws or chains."
+        )
     return options | {"priors": sampling["priors"]}
 
 
@@ -144,5 +157,4 @@ def _seed(random_seed: int | np.random.Generator | None) -> int | None:
         return None
     if isinstance(random_seed, np.random.Generator):
         return int(random_seed.integers(2**63))
-    check_whole("random_seed", random_seed, 0)
-    return int(random_seed)
+    return check_whole("random_seed", random_seed, 0)

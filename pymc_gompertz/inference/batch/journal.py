@@ -6,13 +6,15 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
-from pymc_gompertz._files import check_targets, write_files
+from pymc_gompertz._files import check_targets, write_files, writing
 from pymc_gompertz._version import __version__
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.batch.row import Row
+from pymc_gompertz.model.priors import Priors
 
 # Raise this with any change that an older reader would misread.
 FORMAT_VERSION = 1
@@ -40,6 +42,14 @@ class Journal:
                 f"batches of format {FORMAT_VERSION}. Upgrade pymc_gompertz."
             )
 
+    @property
+    def run(self) -> dict[str, Any]:
+        """The data and the settings, with any that are newer than the journal at their defaults."""
+        run = {"dynamics": "gompertz", **self.header.get("run", {})}
+        if isinstance(run.get("priors"), dict):
+            run["priors"] = asdict(Priors(**run["priors"]))
+        return run
+
     def rows(self) -> Iterator[tuple[int | str, Row]]:
         """Yield each series' label and row, stopping before a last line that a kill cut short."""
         for number, line in enumerate(self._file, 2):
@@ -56,12 +66,16 @@ class Journal:
             key: str(value) if isinstance(value, float) and not math.isfinite(value) else value
             for key, value in row.items()
         }
-        self._file.truncate()
-        self._file.write(_line({"site": label, **finite}))
-        self._file.flush()
-        if time.monotonic() > self._synced + _SYNC_SECONDS:
-            os.fsync(self._file.fileno())
-            self._synced = time.monotonic()
+        with writing(self._path, " The rows so far are kept, and the same call resumes."):
+            # Past the buffer, which would try a failed write again on closing.
+            os.lseek(self._file.fileno(), self._file.truncate(), os.SEEK_SET)
+            line = _line({"site": label, **finite})
+            while line:
+                line = line[os.write(self._file.fileno(), line) :]
+            self._file.seek(0, os.SEEK_END)
+            if time.monotonic() > self._synced + _SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
 
     def _parse(self, line: bytes, number: int, *keys: str) -> dict[str, Any]:
         try:
@@ -99,7 +113,7 @@ def open_journal(
             write_files({path: lambda temporary: temporary.write_bytes(line)}, overwrite=True)
         with path.open("r+b") as file:
             journal = Journal(file, path)
-            _check_same_run(journal.header.get("run", {}), run, path)
+            _check_same_run(journal.run, run, path)
             yield journal
 
 

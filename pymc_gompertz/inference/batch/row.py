@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
+from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError
 from pymc_gompertz.inference.batch.series import generator_for
 
 Row = dict[str, Any]
 # Begins the status of a series that may well succeed another time.
 FAILED = "The fit failed"
 
-_REPORTED = ("theta1", "theta2", "b", "a", "sigma2", "carrying_capacity", "alpha", "coef")
 # Warnings are recorded for the whole process, so its threads take turns.
 _RECORDING = threading.Lock()
 
@@ -33,6 +32,8 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
                 row |= _mle_row(series, options)
             else:
                 row |= _posterior_row(series, options, generator_for(series, entropy))
+        except ShortOfMemoryError as error:
+            row["status"] = f"{FAILED} for now. {error}"
         except (DataError, ModelError) as error:
             row["status"] = str(error)
         except Exception as error:
@@ -50,6 +51,7 @@ def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random
     )
     from pymc_gompertz.inference.posterior.fit import fit
     from pymc_gompertz.inference.posterior.results import posterior_of
+    from pymc_gompertz.model.spec import make_spec
 
     idata = fit(
         series,
@@ -60,12 +62,14 @@ def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random
         random_seed=rng,
         progressbar=False,
     )
-    posterior = posterior_of(idata)
+    model = {name: options[name] for name in ("dynamics", "family", "covariates_on")}
+    spec, posterior = make_spec(series, priors="paper", **model), posterior_of(idata)
     if posterior.sizes["draw"] < options["draws"]:
         raise KeyboardInterrupt  # fit answered Ctrl-C with part of the draws
-    table = convergence_table(posterior)
+    table = convergence_table(spec, posterior)
     row: Row = {"status": convergence_problem(table) or "ok"}
-    for _, label, draws in scalars(posterior, _REPORTED):
+    reported = spec.dynamics.parameters + spec.dynamics.derived + spec.family.parameters
+    for _, label, draws in scalars(posterior, [*(p.name for p in reported), "coef"]):
         quantiles = np.quantile(np.minimum(draws, np.finfo(float).max), [0.5, 0.025, 0.975])
         row |= zip((label, f"{label}_lower", f"{label}_upper"), quantiles.tolist(), strict=True)
     ess_bulk, ess_tail, r_hat = table[["ess_bulk", "ess_tail", "r_hat"]].to_numpy().T
@@ -77,8 +81,9 @@ def _mle_row(series: CountData, options: Mapping[str, Any]) -> Row:
 
     result = mle(series, **options)
     row: Row = {"status": "ok" if result.converged else f"{result.status}: {result.message}"}
-    for name, estimate, se in zip(result.params.index, result.params, result.se, strict=True):
-        label = f"coef[{name}]" if name in series.covariate_names else name
+    own = result.params.index[: len(result.params) - len(series.covariate_names)]
+    labels = [*own, *(f"coef[{name}]" for name in series.covariate_names)]
+    for label, estimate, se in zip(labels, result.params, result.se, strict=True):
         row |= {label: estimate, f"{label}_se": se}
     derived = result.derived
     for name, (estimate, se) in zip(derived.index, derived.to_numpy().tolist(), strict=True):

@@ -18,6 +18,10 @@ Arguments = Callable[[int], tuple]
 # Workers take a few seconds to start, so less work than this is done without them.
 _WORTH_WORKERS_SECONDS = 6.0
 _MOST_DEATHS_RUNNING = 10
+_REMEDY = (
+    "Check that they are running, with enough memory and the same pymc_gompertz, and run the batch "
+    "again. With out=, it resumes where it stopped."
+)
 
 
 def check_executor(executor: Any) -> None:
@@ -34,8 +38,18 @@ def run(
 ) -> Generator[Outcome, None, None]:
     """Call `fit_row` for each position, and yield the rows as they finish."""
     if _is_dask(executor):
-        window = max(64, 4 * sum(executor.nthreads().values()))
-        yield from _stream(positions, arguments, executor.get_executor(pure=False), window)
+        address = getattr(executor.scheduler, "address", None) or getattr(
+            executor, "_start_arg", ""
+        )
+        try:
+            window = max(64, 4 * sum(executor.nthreads().values()))
+            yield from _stream(positions, arguments, executor.get_executor(pure=False), window)
+        except Exception as error:  # Dask has many ways to say that its scheduler is gone
+            if executor.status == "running" and not isinstance(error, OSError):
+                raise
+            where = f"The Dask scheduler at {address}, or its workers,"
+            cause = error.__cause__ or "the connection is closed"
+            raise ChildProcessError(f"{where} failed ({cause}). {_REMEDY}") from error
     elif executor is not None:
         yield from _stream(positions, arguments, executor, 256)
     elif positions:
@@ -66,7 +80,7 @@ def _run_locally(
             return
         position, start = positions.popleft(), time.perf_counter()
         row = fit_row(*arguments(position))
-        if "theta1" in row:
+        if row.keys() - {"status", "n_counts", "warning"}:
             seconds += time.perf_counter() - start if fitted else 0.0
             fitted += 1
         yield position, row
@@ -97,10 +111,8 @@ def _stream(
             died = isinstance(error, WorkerDiedError) or type(error).__name__ == "KilledWorker"
             deaths += 1
             if not died or deaths > _MOST_DEATHS_RUNNING + window:
-                raise ChildProcessError(
-                    f"The workers failed ({error!r}). Check that they are running, with enough "
-                    "memory and the same pymc_gompertz. A batch with out= resumes where it stopped."
-                ) from error
+                cause = repr(error) if error else "their tasks were cancelled"
+                raise ChildProcessError(f"The workers failed ({cause}). {_REMEDY}") from error
             if position in retried:
                 yield position, {"status": f"{FAILED}: its worker died twice. Memory may be short."}
             else:

@@ -9,15 +9,14 @@ import pandas as pd
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.batch.journal import Journal, batch_paths
 from pymc_gompertz.inference.batch.row import Row
-
-_MAIN = ("theta1", "theta2", "b")
+from pymc_gompertz.model.dynamics import find_dynamics
 
 
 class Rows:
     """Columns that fill in any order, at 8 bytes a number."""
 
-    def __init__(self, labels: Sequence[int | str]) -> None:
-        self._labels = labels
+    def __init__(self, labels: Sequence[int | str], dynamics: str) -> None:
+        self._labels, self._main = labels, [p.name for p in find_dynamics(dynamics).parameters]
         self._numbers: dict[str, np.ndarray] = {}
         self._texts = {name: [""] * len(labels) for name in ("status", "warning")}
 
@@ -40,7 +39,7 @@ class Rows:
         n_counts = self._numbers.get("n_counts", np.zeros(len(self._labels)))
         first = {"status": self._texts["status"], "n_counts": np.nan_to_num(n_counts).astype(int)}
         # The main estimates have their columns even if no series could be fitted.
-        numbers = self._numbers if "b" in self._numbers else dict.fromkeys(_MAIN, np.nan)
+        numbers = self._numbers if len(self._numbers) > 1 else dict.fromkeys(self._main, np.nan)
         estimates = {name: column for name, column in numbers.items() if name not in first}
         columns = {**first, **estimates, "warning": self._texts["warning"]}
         return pd.DataFrame(columns, index=pd.Index(self._labels, name="site"))
@@ -63,9 +62,10 @@ def read_batch(out: str | os.PathLike[str]) -> pd.DataFrame:
     if not path.is_file():
         raise DataError(f"There is no batch at {out}: {path.name} is absent.")
     with path.open("rb") as file:
-        stored = dict(Journal(file, path).rows())
+        journal = Journal(file, path)
+        stored = dict(journal.rows())
     labels = sorted(stored, key=lambda label: (isinstance(label, str), label))
-    rows = Rows(labels)
+    rows = Rows(labels, journal.run["dynamics"])
     for position, label in enumerate(labels):
         rows.set(position, stored[label])
     return rows.to_frame()

@@ -5,10 +5,9 @@ from statistics import NormalDist
 import numpy as np
 
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.inference.estimation.search import maximise
-from pymc_gompertz.inference.estimation.surface import PERSISTENCE, SCALE
+from pymc_gompertz.inference.estimation.search import is_idle, maximise
 from pymc_gompertz.inference.likelihood.series import Series
-from pymc_gompertz.model.simulate import draw_paths
+from pymc_gompertz.model.parameters import PERSISTENCE
 
 
 def bootstrap_intervals(
@@ -24,25 +23,23 @@ def bootstrap_intervals(
     The correction matters: at 30 years the estimate of b is biased towards −1, and plain
     percentiles would count that bias twice.
     """
-    process = series.process_at(values)
-    theta2, b = values[SCALE], values[PERSISTENCE]
+    process, k = series.process_at(values)
     estimates: list[np.ndarray] = []
     with progress_bar("Bootstrap", replicates, progressbar) as advance:
         while len(estimates) < replicates:
-            path = draw_paths(len(series.counts), 0.0, theta2, b, rng, growth=process.growth)
-            twin = series.replicate(process.offset + path, process.k, rng)
+            twin = series.replicate(process.draw(series.counts.shape, rng), k, rng)
             if np.nansum(twin.counts) > 0:  # as the data had to be
                 estimates.append(maximise(twin).values)
                 advance(1)
 
     table, normal = np.array(estimates), NormalDist()
     # A replicate without variance says nothing of b, so it counts against both ends.
-    silent = (table[:, SCALE] == 0) & (table[:, PERSISTENCE] == -1)
+    silent = is_idle(series, table)
     result = np.empty((len(values), 2))
     for i, column in enumerate(table.T):
         bias = normal.inv_cdf((np.sum(column < values[i]) + 0.5) / (replicates + 1))
         for side, (sign, limit) in enumerate(((-1, -2.0), (1, 0.0))):
-            ends = np.where(silent, limit, column) if i == PERSISTENCE else column
+            ends = np.where(silent, limit, column) if i == series.index.get(PERSISTENCE) else column
             share = normal.cdf(2 * bias + sign * z)
             result[i, side] = np.quantile(ends, share, method="higher" if side else "lower")
     return result

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_gompertz.inference.estimation.unconstrained import derivative, to_values
+from pymc_gompertz.inference.estimation.objective import derivative
 from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.kernels.sampler.chain import Chain
 from pymc_gompertz.kernels.sampler.expectation import N_SUMS, add_sweeps
@@ -93,11 +93,11 @@ class PathSampler:
         self._chain.resample_paths(_CANDIDATES)
 
     def _target(self, point: np.ndarray) -> Target:
-        theta1, theta2, _ = to_values(point)
+        theta1, theta2, _ = self._series.constrain(point)
         return Target(
             self._series.counts[None],
             theta1=Layer(offset=theta1),
-            log_theta2=Layer(offset=math.log(theta2)),
+            log_variance=Layer(offset=math.log(theta2)),
             atanh_r=Layer(offset=point[2]),
             log_effort=self._series.log_effort,
         )
@@ -105,17 +105,17 @@ class PathSampler:
     def expect(self, point: np.ndarray, draws: int, advance: Callable[[int], None]) -> Expectation:
         """Make about `draws` sweeps at `point`, after a short burn-in."""
         self._chain.update_known(self._target(point))
-        memory, n_times = self._chain.memory, len(self._series.counts)
+        workspace, n_times = self._chain.workspace, len(self._series.counts)
         size = -(-draws // BATCHES)
         totals = np.zeros((1 + BATCHES, 1 + N_SUMS, N_SUMS))
         burn_in = min(size, 1000)
-        add_sweeps(memory, burn_in, np.zeros(N_SUMS), totals[:1])
+        add_sweeps(workspace, burn_in, np.zeros(N_SUMS), totals[:1])
         origin, totals = totals[0, 0] / burn_in, totals[1:]
         most = max(_CELLS_BETWEEN_CHECKS // n_times, 1)
         for batches in [totals] if draws <= most else totals[:, None]:
             for done in range(0, size, most):
                 sweeps = min(most, size - done)
-                add_sweeps(memory, sweeps, origin, batches)
+                add_sweeps(workspace, sweeps, origin, batches)
                 advance(sweeps * len(batches))
         first, *second = totals.mean(axis=0) / size
         means = np.column_stack([origin + totals[:, 0] / size, np.ones(BATCHES)])

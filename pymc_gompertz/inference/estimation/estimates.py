@@ -9,22 +9,21 @@ from numpy.typing import ArrayLike
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.data.counts import CountData, describe
-from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_whole, warn
+from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_choice, check_whole, warn
 from pymc_gompertz.inference.estimation.bootstrap import bootstrap_intervals
+from pymc_gompertz.inference.estimation.objective import derivative
 from pymc_gompertz.inference.estimation.profile import Profile, normal_quantile
 from pymc_gompertz.inference.estimation.search import Maximum
-from pymc_gompertz.inference.estimation.unconstrained import derivative
 from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.inference.likelihood.smoothing import smooth
-from pymc_gompertz.model.layout import derived
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MLEResult:
     """Maximum-likelihood estimates for one series. Print it for a table.
 
-    Parameters are named ``theta1``, ``theta2`` and ``b``, then ``alpha`` for the negative
-    binomial, then each covariate by its own name.
+    The parameters are those of the dynamics, then that of the family if it has one, then each
+    covariate by its own name.
     """
 
     _series: Series
@@ -55,16 +54,18 @@ class MLEResult:
 
     @property
     def derived(self) -> pd.DataFrame:
-        """The ``estimate`` and ``se`` of ``a``, ``sigma2`` and ``carrying_capacity``."""
-        values, covariance = self._maximum.values[:3], self._maximum.covariance[:3, :3]
+        """The ``estimate`` and ``se`` of what follows from the parameters, such as ``sigma2``."""
+        series, values, covariance = self._series, self._maximum.values, self._maximum.covariance
 
         def compute(x: np.ndarray) -> dict[str, Any]:
-            return derived(x[0], x[1], x[2], np.exp)
+            return series.dynamics.derive(dict(zip(series.names, x, strict=True)), np)
 
         with np.errstate(over="ignore", invalid="ignore"):
-            jacobian = derivative(lambda x: np.array(list(compute(x).values())), values)
+            jacobian = derivative(
+                lambda x: np.reshape([*compute(x).values()], (-1, len(x))), values
+            )
             se = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
-            return pd.Series(compute(values), name="estimate").to_frame().assign(se=se)
+            return pd.Series(compute(values), name="estimate", dtype=float).to_frame().assign(se=se)
 
     @property
     def loglik(self) -> float:
@@ -117,8 +118,7 @@ class MLEResult:
             For the bootstrap.
         """
         z, values = normal_quantile(level), self._maximum.values
-        if method not in ("profile", "wald", "bootstrap"):
-            raise ValueError(f'method must be "profile", "wald" or "bootstrap"; got {method!r}.')
+        check_choice("method", method, ("profile", "wald", "bootstrap"))
         if method == "profile":
             top = self._exact_maximum()
             ends = np.array([Profile(self._series, top, i).interval(z) for i in range(len(values))])
@@ -139,8 +139,7 @@ class MLEResult:
         The 95% interval ends where the curve lies 1.92 below `loglik`. By default the values
         are the estimate and 40 more across the 99% interval.
         """
-        if name not in self._series.names:
-            raise ValueError(f"name must be one of {self._series.names}; got {name!r}.")
+        check_choice("name", name, self._series.names)
         profile = Profile(self._series, self._exact_maximum(), self._series.names.index(name))
         points = (
             profile.span(normal_quantile(0.99), 40) if values is None else profile.check(values)
@@ -155,7 +154,7 @@ class MLEResult:
         take the estimates as known, so the band is narrower than that of `fit`.
         """
         normal_quantile(level)
-        return smooth(self._series, self._series.process_at(self._maximum.values), level)
+        return smooth(self._series, self._series.model_at(self._maximum.values), level)
 
     def to_inference_data(self, *, draws: int = 1000, random_seed: Any = None) -> Draws:
         """Return draws in the layout of `fit`, for `forecast`, the plots and ArviZ.
@@ -184,9 +183,9 @@ class MLEResult:
         return pd.concat([pd.concat([self.params, self.se], axis=1), self.derived])
 
     def __repr__(self) -> str:
-        family = "negative binomial" if self._series.overdispersed else "Poisson"
+        model = f"{self._series.dynamics.label} dynamics, {self._series.family.label} counts"
         lines = [
-            f"{self._title}, {family} counts: {describe(self.data)}",
+            f"{self._title}, {model}: {describe(self.data)}",
             self._table().to_string(float_format="{:.4g}".format, na_rep="-"),
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}",
             self.message,

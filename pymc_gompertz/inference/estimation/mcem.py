@@ -13,8 +13,8 @@ from pymc_gompertz.data.counts import as_count_data
 from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_whole, warn
 from pymc_gompertz.inference.estimation.em_steps import BATCHES, Expectation, PathSampler
 from pymc_gompertz.inference.estimation.estimates import MLEResult
+from pymc_gompertz.inference.estimation.objective import derivative
 from pymc_gompertz.inference.estimation.search import Maximum, maximise
-from pymc_gompertz.inference.estimation.unconstrained import derivative, to_point, to_values
 from pymc_gompertz.inference.likelihood.pointwise import total
 from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.kernels.moments import moment_start
@@ -64,7 +64,7 @@ def mcem(
     It starts from `moments` and a resampled path. Each E-step draws Z 1,000 times, a number that
     doubles, up to 20,000, whenever the ascent test of Caffo, Jank and Jones fails. EM crawls near
     the top, so Newton steps on Louis's information finish the climb. `mle` finds the same
-    maximum exactly and much faster, and also takes covariates and the negative binomial.
+    maximum exactly and much faster, and also takes covariates and other models.
 
     Parameters
     ----------
@@ -87,7 +87,7 @@ def mcem(
         If the draws run out, or the exact likelihood shows that the maximum is elsewhere or on
         the boundary.
     """
-    series = Series(as_count_data(data), "poisson", "growth", caller="mcem")
+    series = Series(as_count_data(data), caller="mcem")
     if series.data.covariate_names:
         raise ModelError("mcem does not take covariates. Use mle, which does, and is exact.")
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 0.2):
@@ -101,10 +101,8 @@ def mcem(
         # No number of draws would reach a maximum on the boundary.
         finished = exact.status == "ok" and run.finish(tolerance)
 
-    values = to_values(run.point)
-    found = Maximum(
-        values, total(series.counts, series.process_at(values)), run.covariance, "ok", ""
-    )
+    values = series.constrain(run.point)
+    found = Maximum(values, total(series.counts, series.model_at(values)), run.covariance, "ok", "")
     if problem := _problem(found, exact, finished, tolerance):
         found = replace(found, covariance=np.full((3, 3), np.nan), **problem)
         warn(found.message, ConvergenceWarning)
@@ -138,7 +136,8 @@ class _Run:
     def __init__(
         self, series: Series, budget: int, rng: np.random.Generator, advance: Callable[[int], None]
     ) -> None:
-        self.point = to_point(*map(float, moment_start(series.counts, series.data.effort)))
+        theta1, theta2, r = moment_start(series.counts, series.data.effort)
+        self.point, self._constrain = series.unconstrain([theta1, theta2, r - 1]), series.constrain
         self._sampler = PathSampler(series, self.point, rng)
         self._left, self._spent, self._advance = budget, 0, advance
         self._draws = _FIRST_DRAWS
@@ -155,7 +154,7 @@ class _Run:
 
     def _move(self, point: np.ndarray, step: str) -> None:
         self.point = point
-        self.history.append((*to_values(point), self._spent, step))
+        self.history.append((*self._constrain(point), self._spent, step))
         self._spent = 0
 
     def climb_by_em(self) -> None:
@@ -184,7 +183,7 @@ class _Run:
             step = inverse @ score
             self._move(self.point + step / max(1.0, 2 * np.abs(step[1:]).max()), "newton")
 
-            jacobian = derivative(to_values, self.point)
+            jacobian = derivative(self._constrain, self.point)
             self.covariance = jacobian @ inverse @ jacobian.T
             self.mc_se = np.sqrt(np.diag(jacobian @ inverse @ noise @ inverse @ jacobian.T))
             se = np.sqrt(np.diag(self.covariance))

@@ -3,17 +3,19 @@
 from typing import Any
 
 from pymc_gompertz.data.counts import as_count_data
-from pymc_gompertz.errors import ConvergenceWarning, ModelError, warn
+from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_choice, warn
 from pymc_gompertz.inference.estimation.estimates import MLEResult
 from pymc_gompertz.inference.estimation.search import maximise
 from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.model import DEFAULT_FAMILY
 
 
 def mle(
     data: Any,
     *,
     method: str = "exact",
-    family: str = "poisson",
+    dynamics: str = "gompertz",
+    family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     random_seed: Any = None,
     progressbar: bool = True,
@@ -26,9 +28,8 @@ def mle(
         One series. For several, see `fit_many` and `fit`.
     method : {"exact", "mcem"}
         Direct maximisation of `loglik` from several starts, which is deterministic; or `mcem`.
-    family : {"poisson", "negative_binomial"}
-    covariates_on : {"growth", "level"}
-        Whether the covariates in `data` add to the growth into each time, or to log abundance.
+    dynamics, family, covariates_on : str
+        As in `fit`.
     random_seed, progressbar
         For ``method="mcem"``.
 
@@ -47,12 +48,12 @@ def mle(
     >>> result = mle(datasets.redstart())
     >>> result.conf_int()
     """
-    if method not in ("exact", "mcem"):
-        raise ValueError(f'method must be "exact" or "mcem"; got {method!r}.')
-    series = Series(as_count_data(data), family, covariates_on, caller="mle")
+    check_choice("method", method, ("exact", "mcem"))
+    model = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
+    series = Series(as_count_data(data), caller="mle", **model)
     if method == "mcem":
-        if series.overdispersed:
-            raise ModelError('mcem covers Poisson counts only. Use mle with method="exact".')
+        if (dynamics, family) != ("gompertz", DEFAULT_FAMILY):
+            raise ModelError('mcem covers Gompertz and Poisson only. Use mle with method="exact".')
         from pymc_gompertz.inference.estimation.mcem import mcem  # compiles the sampler
 
         return mcem(series.data, random_seed=random_seed, progressbar=progressbar)

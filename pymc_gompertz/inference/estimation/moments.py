@@ -57,7 +57,7 @@ def moments(data: Any) -> MomentResult:
     GompertzWarning
         If the estimates leave the parameter space.
     """
-    series = Series(as_count_data(data), "poisson", "growth", caller="moments")
+    series = Series(as_count_data(data), caller="moments")
     if series.data.covariate_names:
         raise ModelError("moments does not take covariates. Use mle, which does.")
     theta1, theta2, r = map(float, moment_estimates(series.counts, series.data.effort))

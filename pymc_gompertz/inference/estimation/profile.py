@@ -6,16 +6,12 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymc_gompertz.errors import check_share
 from pymc_gompertz.inference.estimation.ascent import Summit, ascend
 from pymc_gompertz.inference.estimation.search import Maximum
-from pymc_gompertz.inference.estimation.surface import (
-    DISPERSION,
-    LEVEL,
-    PERSISTENCE,
-    SCALE,
-    Surface,
-)
+from pymc_gompertz.inference.estimation.surface import Surface
 from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.model.parameters import COEF, DISPERSION, PERSISTENCE, VARIANCE
 
 _RESTARTS = (-0.95, 0.0, 0.95)
 # A coordinate of an edge has no gradient at 0, so no climb may start there.
@@ -25,8 +21,7 @@ _ACCURACY = 1e-4
 
 def normal_quantile(level: float) -> float:
     """Return the z of a central interval, after checking its level."""
-    if not (isinstance(level, float | np.floating) and 0 < level < 1):
-        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+    check_share("level", level)
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
@@ -47,13 +42,14 @@ class Profile:
             self._guess = full - np.outer(full[index], full[index]) / full[index, index]
         self._guess[index] = self._guess[:, index] = 0.0
         # The range of the coordinate, and the parameter's limits at its two ends.
-        self._limits = {
-            SCALE: (0.0, math.inf),
-            PERSISTENCE: (-2.0, 0.0),
-            DISPERSION: (math.inf, 0.0),
-        }.get(index if index in self.surface.folded else LEVEL, (-math.inf, math.inf))
+        parameter = series.parameters[index] if index < series.first_coef else COEF
+        self._role, self._limits = (
+            parameter.role,
+            parameter.limits[:: 1 if parameter.weight > 0 else -1],
+        )
         if index in self.surface.folded:
-            farthest = self.coordinate({SCALE: 1e7, PERSISTENCE: -1e-12, DISPERSION: 1e-4}[index])
+            ends = {VARIANCE: 1e7, PERSISTENCE: -1e-12, DISPERSION: 100 ** (1 / parameter.weight)}
+            farthest = self.coordinate(ends[self._role])
             self._range = (0.0, max(farthest, self.top[index]))
         else:
             reach = 1e4 * max(1.0, abs(self.top[index]))
@@ -81,7 +77,7 @@ class Profile:
     def confirm(self, summit: Summit) -> Summit:
         """Return the best of this solution and those from fresh starts."""
         at = summit.x[self.index]
-        persistences = (0.0,) if self.index == PERSISTENCE else _RESTARTS
+        persistences = (0.0,) if self._role == PERSISTENCE else _RESTARTS
         for x in self.surface.starts(persistences):
             start = self._moved(x, at)
             rough = ascend(self.surface, start, self._guess, tolerance=3e-3, known=[summit])
@@ -131,53 +127,64 @@ class Profile:
         # The values that pass may lie in pieces, so start from the outermost that is known.
         passing = [self.surface.coordinates(v) for v, h in self.maximum.others if h > cutoff]
         inside = max([self.top, *passing], key=lambda x: sign * x[i])
-        is_edge = i in self.surface.folded and (side == 0 or i == PERSISTENCE)
+        is_edge = i in self.surface.folded and (side == 0 or self._role == PERSISTENCE)
         if is_edge and self._edge_height(inside, last, side) > cutoff:
             return self._limits[side]
 
-        outside, at = None, inside[i] + sign * self._first_step(z)
-        for _ in range(100):
-            at = last if sign * (at - last) > 0 else at
-            summit = self.follow(inside, at)
-            miss = self._root_deviance(summit) - z
-            closed = outside is not None and abs(outside - inside[i]) < 1e-7 * (1e-3 + abs(at))
-            if abs(miss) < _ACCURACY or closed:
-                if closed and outside is not None:
-                    summit = self.follow(inside, outside)
-                summit = self.confirm(summit)
-                miss = self._root_deviance(summit) - z
-                if miss > -10 * _ACCURACY:
-                    return self.value(at) if math.isfinite(summit.height) else self._limits[side]
-                at, outside = summit.x[i], None
-            if miss > 0:
-                outside = at
-            elif at == last:
-                return self._limits[side]
-            else:
-                inside = summit.x
-
-            # Newton's step on the root deviance, kept within what is known.
-            fall = -sign * summit.gradient[i]
-            step = -miss * (miss + z) / fall if fall > 0 and miss + z > 1e-3 else math.inf
-            if outside is None:
-                at += sign * min(step, 2 * abs(at - self.top[i]) + 1e-9)
-            elif sign * (at + sign * step - inside[i]) > 0 > sign * (at + sign * step - outside):
-                at += sign * step
-            else:
-                at = (inside[i] + outside) / 2
+        for _ in range(10):
+            crossing = self._cross(inside, sign * self._first_step(z), last, z)
+            if crossing is None:
+                break
+            # Another branch of the likelihood may be higher there, and reach further.
+            summit = self.confirm(crossing)
+            if self._root_deviance(summit) > z - 10 * _ACCURACY:
+                return (
+                    self.value(summit.x[i]) if math.isfinite(summit.height) else self._limits[side]
+                )
+            inside = summit.x
         return self._limits[side]
+
+    def _cross(self, inside: np.ndarray, step: float, last: float, z: float) -> Summit | None:
+        """Follow one branch outwards to where its root deviance is z, unless `last` comes first."""
+        from scipy.optimize import brentq
+
+        i, found = self.index, {}
+
+        def miss(at: float) -> float:
+            nonlocal inside
+            if at not in found:
+                found[at] = self.follow(inside, at)
+            excess = min(self._root_deviance(found[at]) - z, 10 * z)
+            inside = found[at].x if excess < 0 and step * (at - inside[i]) > 0 else inside
+            return 0.0 if abs(excess) < _ACCURACY else excess
+
+        near = inside[i]
+        while miss(far := min(near + step, last) if step > 0 else max(near + step, last)) < 0:
+            if far == last:
+                return None
+            near, step = far, 2 * step
+        if miss(near) >= 0:
+            return found[near]
+        at = brentq(miss, near, far, xtol=1e-10, rtol=1e-7, disp=False)
+        # At a jump, try its far side once more, from this side.
+        return (
+            found[at]
+            if miss(at) == 0
+            else self.follow(inside, at + math.copysign(1e-6 * (1e-3 + abs(at)), step))
+        )
 
     def _edge_height(self, x: np.ndarray, at: float, side: int) -> float:
         """Return the profile at an edge, which a climb from inside may not find."""
         if side == 1:  # as b → 0 the scale must vanish too, or θ2 would grow without bound
             x = x.copy()
-            x[SCALE] = 0.0
+            scale = self.surface.series.index[VARIANCE]
+            x[scale] = 0.0
             inverse = self._guess.copy()
-            inverse[SCALE, SCALE] = 0.0
+            inverse[scale, scale] = 0.0
             x[self.index] = at
             return ascend(self.surface, x, inverse, tolerance=1e-6).height
         summit = self.follow(x, at)
-        return (summit if self.index == SCALE else self.confirm(summit)).height
+        return (summit if self._role == VARIANCE else self.confirm(summit)).height
 
     def _first_step(self, z: float) -> float:
         se = math.sqrt(self.maximum.covariance[self.index, self.index])

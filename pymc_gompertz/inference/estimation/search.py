@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.estimation.ascent import Summit, ascend, information
-from pymc_gompertz.inference.estimation.surface import DISPERSION, PERSISTENCE, SCALE, Surface
+from pymc_gompertz.inference.estimation.surface import Surface, autocorrelation
 from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.model.parameters import DISPERSION, MEAN, PERSISTENCE, VARIANCE
 
 # Log-likelihoods closer than this count as equal.
 TIE = 1e-5
@@ -17,13 +19,6 @@ _FURTHER_STARTS = (-0.9, 0.9)
 _WEAK_STARTS = (-0.998, -0.5, 0.5)
 # A maximum less than this above the model without dynamics is often one of several.
 _WEAK_SIGNAL = 6.0
-
-_EDGES = {
-    "theta2": "theta2 = 0: the counts vary no more than counting error alone explains",
-    "b=-2": "b = −2: a fixed alternation, with no process noise",
-    "b=0": "b = 0: no return towards an equilibrium",
-    "alpha": 'alpha = ∞: no overdispersion is left to explain, so use family="poisson"',
-}
 
 
 @dataclass(frozen=True)
@@ -75,7 +70,7 @@ def maximise(series: Series) -> Maximum:
 
 def explore(surface: Surface) -> list[Summit]:
     """Return the summits reached from a spread of starts, highest first."""
-    first = float(np.clip(surface.autocorrelation(), -0.6, 0.6))
+    first = float(np.clip(autocorrelation(surface.residuals), -0.6, 0.6))
     summits = _climb_from(surface, surface.starts((first, *_FURTHER_STARTS)), surface.first_guess)
     if not summits:
         raise ModelError(
@@ -109,31 +104,40 @@ def _climb_from(
 
 def _is_weak(surface: Surface, summit: Summit) -> bool:
     """Say whether the counts tell so little of the dynamics that more starts are worth it."""
-    if surface.series.overdispersed or surface.series.observed.mean() < 0.7:
+    series, index = surface.series, surface.series.index
+    if DISPERSION in index or series.observed.mean() < 0.7:
         return True
     values = surface.values(summit.x)
-    values[0], values[SCALE] = values[0] + min(values[SCALE], 2.0) / 2, 0.0
-    return not summit.height - surface.grid.loglik(surface.series.process_at(values)) > _WEAK_SIGNAL
+    if MEAN in index:
+        values[index[MEAN]] += min(values[index[VARIANCE]], 2.0) / 2
+    values[index[VARIANCE]] = 0.0
+    return not summit.height - surface.grid.loglik(series.model_at(values)) > _WEAK_SIGNAL
+
+
+def is_idle(series: Series, values: np.ndarray) -> Any:
+    """Say, along the last axis, whether b has no effect, as without variance or a lasting cause."""
+    lasting = series.design.on_growth and len(series.names) > series.first_coef
+    could_be = PERSISTENCE in series.index and series.dynamics.stationary and not lasting
+    return could_be & (values[..., series.index[VARIANCE]] == 0)
 
 
 def _snap_to_edges(surface: Surface, summit: Summit) -> tuple[np.ndarray, float, list[str]]:
-    """Move onto each edge of the parameter space that is as high as the summit."""
+    """Move onto each edge of the parameter space that is as high as the summit, and describe it."""
     series = surface.series
     values, height, edges = surface.values(summit.x), summit.height, []
-    candidates = [("theta2", SCALE, 0.0), ("b=-2", PERSISTENCE, -2.0), ("b=0", PERSISTENCE, 0.0)]
-    if series.overdispersed:
-        candidates.append(("alpha", DISPERSION, math.inf))
-    has_memory = series.design.on_growth and surface.size > series.first_coef
-    for name, i, edge in candidates:
-        trial = values.copy()
-        trial[i] = edge
-        if i == PERSISTENCE and "theta2" in edges and not has_memory:
-            values[i] = -1.0  # b has no effect: report the value without memory
-        elif i != PERSISTENCE or abs(values[i] - edge) < 0.01:
-            reached = surface.grid.loglik(series.process_at(trial))
-            if reached > summit.height - TIE:
-                values, height = trial, reached
-                edges.append(name)
+    for i, parameter in enumerate(series.parameters):
+        if parameter.role == PERSISTENCE and is_idle(series, values):
+            values[i] = -1.0  # the value at which nothing lasts
+            continue
+        for edge, meaning in parameter.edges.items():
+            trial = values.copy()
+            trial[i] = edge
+            if parameter.role != PERSISTENCE or abs(values[i] - edge) < 0.01:
+                reached = surface.grid.loglik(series.model_at(trial))
+                if reached > summit.height - TIE:
+                    values, height = trial, reached
+                    number = f"{edge:g}".replace("inf", "∞").replace("-", "−")
+                    edges.append(f"{parameter.name} = {number}: {meaning}")
     return values, height, edges
 
 
@@ -167,9 +171,10 @@ def _verdict(
 ) -> tuple[str, str]:
     remedy = "There are no standard errors or Wald intervals; use profile intervals, or fit()."
     if edges:
-        where = ", and at ".join(_EDGES[name] for name in edges)
-        idle = " b then has no effect, and −1 only stands in for it."
-        idle *= "theta2" in edges and bool(values[PERSISTENCE] == -1)
+        where = ", and at ".join(edges)
+        idle = " b then has no effect, and −1 only stands in for it." * bool(
+            is_idle(series, values)
+        )
         return "boundary", f"The maximum is on the boundary, at {where}.{idle} {remedy}"
     if np.sum(series.counts > 0) == 1:
         return "boundary", (
@@ -183,10 +188,11 @@ def _verdict(
         )
     if not settled:
         return "not converged", f"The search stopped short of a maximum. {remedy}"
-    for other, other_height in others:
-        if other_height > height - TIE and abs(other[PERSISTENCE] - values[PERSISTENCE]) > 0.1:
+    b = series.index.get(PERSISTENCE)
+    for other, other_height in () if b is None else others:
+        if other_height > height - TIE and abs(other[b] - values[b]) > 0.1:
             return "singular", (
-                f"The likelihood is as high at b = {other[PERSISTENCE]:.3g} as at "
-                f"b = {values[PERSISTENCE]:.3g}, so these counts do not determine b. {remedy}"
+                f"The likelihood is as high at b = {other[b]:.3g} as at "
+                f"b = {values[b]:.3g}, so these counts do not determine b. {remedy}"
             )
     return "ok", ""

@@ -1,139 +1,121 @@
-"""The log-likelihood in coordinates that suit an optimiser.
+"""The coordinates in which an optimiser sees the log-likelihood.
 
-The maximum often lies on an edge: θ2 = 0, b = −2 or α = ∞. Each of the three is written as
-(unit × sinh x)², which is a logarithm far from the edge and makes the edge itself an ordinary
-stationary point, at x = 0. The three are::
+The maximum often lies on an edge: no variance, b = −2 or no dispersion. Each of the three is
+written as a `square`, which makes the edge an ordinary stationary point. By role they are::
 
-    SCALE         θ2 (1 − r), which the data fix at both ends of r's range
+    VARIANCE      θ2 (1 − r), which the data fix at both ends of r's range; or σ² if there is no r
     PERSISTENCE   (1 + r) / (1 − r)
-    DISPERSION    1 / α
+    DISPERSION    k
 """
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, Process
+from pymc_gompertz.inference.estimation.objective import Objective, derivative, root, square
 from pymc_gompertz.inference.likelihood.series import Series
-
-LEVEL, SCALE, PERSISTENCE, DISPERSION = range(4)
-_FARTHEST = 60.0
-
-
-def square(x: float, unit: float) -> tuple[float, float]:
-    """Return (unit × sinh x)² and its derivative."""
-    x = max(-_FARTHEST, min(x, _FARTHEST))
-    return (unit * math.sinh(x)) ** 2, unit * unit * math.sinh(2 * x)
+from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model.parameters import DISPERSION, MEAN, PERSISTENCE, VARIANCE
 
 
-def root(value: float, unit: float) -> float:
-    """Invert `square`."""
-    return min(math.asinh(math.sqrt(value) / unit), _FARTHEST)
+def autocorrelation(residuals: np.ndarray) -> float:
+    """Return a rough estimate of r, from neighbouring residuals."""
+    return residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)
 
 
-def regress(series: Series, r: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the least-squares level and coefficients of the log counts, and the residuals."""
-    columns = np.column_stack([np.ones(len(series.counts)), series.design.values])
-    if series.design.on_growth and columns.shape[1] > 1:
-        for t in range(1, len(columns)):
-            columns[t, 1:] += r * columns[t - 1, 1:]
-    columns = columns[series.observed]
-    target = (np.log(series.counts + 0.5) - series.log_effort)[series.observed]
-    solution = np.linalg.lstsq(columns, target)[0]
-    return solution, target - columns @ solution
-
-
-class Surface:
-    """The log-likelihood of the stationary model and its gradient, as a function of coordinates.
+class Surface(Objective):
+    """The log-likelihood of a series' own model.
 
     Coordinate i belongs to ``series.names[i]``. That of `held` depends on its parameter alone,
     so that holding it gives the profile likelihood.
     """
 
     def __init__(self, series: Series, held: int | None = None) -> None:
-        self.series, self.grid = series, GridFilter(series.counts)
-        self.size = len(series.names)
-        self.folded = range(SCALE, series.first_coef)
-        self._power = 0 if held == SCALE else 1
-        self._uncentre = series.level_centre * (held == LEVEL)
+        super().__init__(series)
+        self.size, index = len(series.names), series.index
+        self._mean, self._r, self._k = map(index.get, (MEAN, PERSISTENCE, DISPERSION))
+        self._variance = index[VARIANCE]
+        self.folded = [i for i in (self._variance, self._r, self._k) if i is not None]
+        self._power = int(held != self._variance)
 
-        counts = series.counts[series.observed]
-        self.noise = 1 / (counts.mean() + 1)
-        self._fit = regress(series, 0.0)
-        spread = math.sqrt(np.mean(self._fit[1] ** 2) + self.noise)
-        self._origin = self._fit[0][0]
-        self._units = np.empty(self.size)
-        self._units[: series.first_coef] = 0.5 * math.sqrt(self.noise)
-        self._units[LEVEL], self._units[PERSISTENCE] = spread, math.sqrt(self.noise) / spread
-        self._units[series.first_coef :] = spread / series.design.spread
-        self.first_guess = np.eye(self.size) * (2 / len(counts))
+        self.noise = 1 / (series.counts[series.observed].mean() + 1)
+        self._fit = series.design.regress(series.logs, 0.0)
+        self.residuals = self._fit[1][series.observed]
+        spread = math.sqrt(np.mean(self.residuals**2) + self.noise)
+        units = {VARIANCE: 0.5 * math.sqrt(self.noise), PERSISTENCE: math.sqrt(self.noise) / spread}
+        units |= {DISPERSION: units[VARIANCE], MEAN: spread}
+        self._own_units = [
+            units.get(p.role, spread / len(series.counts)) for p in series.parameters
+        ]
+        self.units = np.array([*self._own_units, *spread / series.design.spread])
+        self._origin = float(self._fit[0][0])
+        self.first_guess = np.eye(self.size) * (2 / len(self.residuals))
+        # The mean's coordinate is that at the covariates' means or, if it is held, at 0.
+        self._centring = None
+        if held == self._mean is not None and series.design.level_centre.any():
+            self._centring = np.eye(self.size)
+            shifts = series.design.level_centre * self.units[series.first_coef :] / spread
+            self._centring[held, series.first_coef :] = shifts
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the log-likelihood and its gradient."""
-        series = self.series
-        level, scale, odds, k, coef, chain = self._unfold(x)
-        gap = 2 / (1 + odds)  # 1 − r
-        theta2, shrink = scale / gap**self._power, gap * gap * odds  # 1 − r²
-        process = Process(*series.mean_path(level, coef), theta2, 1 - gap, theta2 * shrink, k)
-        height = self.grid.loglik(process)
-        if math.isnan(height):
-            return -math.inf, np.zeros(self.size)
+        """See `Objective`."""
+        if self._centring is None:
+            return super().__call__(x)
+        height, gradient = super().__call__(self._centring @ x)
+        return height, gradient @ self._centring
 
-        by = self.grid.gradient(process)
-        by_level = float(by.offset.sum())
-        by_theta2 = by.theta2 + by.sigma2 * shrink
-        by_r = by.r - 2 * process.r * theta2 * by.sigma2 + self._power * by_theta2 * theta2 / gap
-        chain[LEVEL] *= by_level
-        chain[SCALE] *= by_theta2 / gap**self._power
-        chain[PERSISTENCE] *= by_r * gap * gap / 2
-        if series.overdispersed:
-            chain[DISPERSION] *= by.k / k if k else 0.0
-        if len(coef):
-            chain[series.first_coef :] *= series.by_coef(by) + by_level * self._uncentre
-        return (height, chain) if math.isfinite(chain.dot(x)) else (-math.inf, np.zeros(self.size))
-
-    def _unfold(self, x: np.ndarray) -> tuple[float, float, float, float, np.ndarray, np.ndarray]:
-        """Return what the coordinates stand for, and the derivative of each."""
-        derivatives = self._units.copy()
-        squares = [0.0, 0.0, 0.0]
+    def _own(self, x: list[Any]) -> list[Any]:
+        """Return the parameters at the covariates' means, but with k for the family's."""
+        own = [at * unit for at, unit in zip(x, self._own_units, strict=False)]
         for i in self.folded:
-            squares[i - SCALE], derivatives[i] = square(x.item(i), self._units.item(i))
-        coef = (x * self._units)[self.series.first_coef :]
-        level = self._origin + x[LEVEL] * self._units[LEVEL] + self._uncentre.dot(coef)
-        return level, squares[0], squares[1], squares[2], coef, derivatives
+            own[i] = square(x[i], self._own_units[i])
+        if self._mean is not None:
+            own[self._mean] += self._origin
+        if self._r is not None:
+            gap = 2 / (1 + own[self._r])  # 1 − r
+            own[self._r], own[self._variance] = -gap, own[self._variance] / gap**self._power
+        return own
+
+    def unfold(self, x: list[Any]) -> tuple[Process, Any]:
+        own, series = self._own(x), self.series
+        named = dict(zip(series.names, own, strict=False), **series.start)
+        k = series.family.dispersion({}) if self._k is None else own[self._k]
+        return series.dynamics.process(named, series.time), k
+
+    def _values(self, x: np.ndarray) -> np.ndarray:
+        x, series = x if self._centring is None else self._centring @ x, self.series
+        own, coef = self._own(x.tolist()), (x * self.units)[series.first_coef :]
+        if self._mean is not None:
+            own[self._mean] -= series.design.level_centre @ coef
+        if self._k is not None:
+            power, k = 0.5 / series.parameters[self._k].weight, own[self._k]
+            own[self._k] = k**power if k or power > 0 else math.inf
+        return np.array([*own, *coef])
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """Return the parameters, in the order of ``series.names``."""
-        level, scale, odds, k, coef, _ = self._unfold(x)
-        gap = 2 / (1 + odds)
-        alpha = [1 / k if k else math.inf] * self.series.overdispersed
-        theta1 = level - self.series.level_centre @ coef
-        return np.array([theta1, scale / gap**self._power, -gap, *alpha, *coef])
+        return self._values(x).real.copy()
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         """Return the derivative of `values`, at a point inside the parameter space."""
-        derivatives, values = self._unfold(x)[-1], self.values(x)
-        gap, first_coef = -values[PERSISTENCE], self.series.first_coef
-        result = np.eye(self.size)
-        result[LEVEL, first_coef:] = self._uncentre - self.series.level_centre
-        result[SCALE, SCALE] = gap**-self._power
-        result[SCALE, PERSISTENCE] = self._power * values[SCALE] * gap / 2
-        result[PERSISTENCE, PERSISTENCE] = gap * gap / 2
-        if self.series.overdispersed:
-            result[DISPERSION, DISPERSION] = -(values[DISPERSION] ** 2)
-        return result * derivatives
+        return derivative(lambda points: np.transpose([*map(self._values, points.T)]), x)
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         """Invert `values`."""
-        gap, coef = max(-values[PERSISTENCE], 1e-14), values[self.series.first_coef :]
-        level = values[LEVEL] + (self.series.level_centre - self._uncentre) @ coef
-        x = values / self._units
-        x[LEVEL] = (level - self._origin) / self._units[LEVEL]
-        x[SCALE] = root(values[SCALE] * gap**self._power, self._units[SCALE])
-        x[PERSISTENCE] = root(2 / gap - 1, self._units[PERSISTENCE])
-        if self.series.overdispersed:
-            x[DISPERSION] = root(1 / values[DISPERSION], self._units[DISPERSION])
+        series, own = self.series, values.copy()
+        if self._mean is not None:
+            own[self._mean] -= self._origin
+            if self._centring is None:
+                own[self._mean] += series.design.level_centre @ values[series.first_coef :]
+        if self._r is not None:
+            gap = max(-values[self._r], 1e-14)
+            own[self._r], own[self._variance] = 2 / gap - 1, own[self._variance] * gap**self._power
+        if self._k is not None:
+            own[self._k] = series.family.dispersion({series.names[self._k]: values[self._k]})
+        x = own / self.units
+        x[self.folded] = [root(own[i], self.units[i]) for i in self.folded]
         return x
 
     def fold(self, x: np.ndarray, least: float = 0.0) -> np.ndarray:
@@ -142,22 +124,23 @@ class Surface:
         x[self.folded] = np.maximum(np.abs(x[self.folded]), least)
         return x
 
-    def autocorrelation(self) -> float:
-        """Return a rough estimate of r, from neighbouring counts."""
-        residuals = self._fit[1]
-        return residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)
-
     def starts(self, persistences: tuple[float, ...]) -> Iterator[np.ndarray]:
         """Yield a start for each r, and one more if the family too can explain the scatter."""
-        series = self.series
-        shares = [0.2 if series.overdispersed else 1.0] * len(persistences)
-        pairs = [(persistences[0], 0.9)] * series.overdispersed
-        for r, share in pairs + list(zip(persistences, shares, strict=True)):
-            has_memory = series.design.on_growth and self.size > series.first_coef
-            solution, residuals = regress(series, r) if has_memory else self._fit
-            variance = max(np.mean(residuals**2) - self.noise, 0.3 * self.noise)
-            theta1 = solution[0] - series.level_centre @ solution[1:]
-            alpha = [1 / ((1 - share) * variance)] if series.overdispersed else []
-            yield self.coordinates(
-                np.array([theta1, share * variance, r - 1, *alpha, *solution[1:]])
-            )
+        series, noisy = self.series, self._k is not None
+        pairs = [(persistences[0], 0.9)] * noisy + [
+            (r, 0.2 if noisy else 1.0) for r in persistences
+        ]
+        for r, share in pairs:
+            lasting = series.design.on_growth and self.size > series.first_coef
+            solution, residuals = series.design.regress(series.logs, r) if lasting else self._fit
+            variance = max(np.mean(residuals[series.observed] ** 2) - self.noise, 0.3 * self.noise)
+            by_role = {
+                MEAN: solution[0] - series.design.level_centre @ solution[1:],
+                VARIANCE: share * variance * (1 - r if self._r is None else 1),
+                PERSISTENCE: r - 1,
+                DISPERSION: ((1 - share) * variance) ** (0.5 / series.parameters[-1].weight)
+                if noisy
+                else 0.0,
+            }
+            own = [by_role.get(parameter.role, 0.0) for parameter in series.parameters]
+            yield self.coordinates(np.array([*own, *solution[1:]]))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_gompertz.kernels.families import CODES
 from pymc_gompertz.kernels.quadrature.links import ROWS
 from pymc_gompertz.kernels.quadrature.nodes import NODE, centre_nodes
 from pymc_gompertz.kernels.quadrature.passes import run_passes
@@ -18,27 +19,12 @@ _EDGE_PROBABILITY, _MISMATCH = 1e-9, 1e-9
 _MOST_BLOCKS = 8_000_000
 
 
-class Process(NamedTuple):
-    """The law of one series' log rate, ``offset + x``, and of its counts.
+class StateSpace(NamedTuple):
+    """The `Process.steps` of one series' log rate, and its counts' kernel family and dispersion."""
 
-    x_0 ~ N(growth_0, theta2) and x_t = r x_{t−1} + growth_t + N(0, sigma2), so it need not be
-    stationary. Counts have variance μ + k μ². The arrays are writable, contiguous and by time.
-    """
-
-    offset: np.ndarray
-    growth: np.ndarray
-    theta2: float
-    r: float
-    sigma2: float
+    steps: np.ndarray
+    family: str
     k: float
-
-    @classmethod
-    def stationary(
-        cls, offset: np.ndarray, growth: np.ndarray, theta2: float, b: float, k: float
-    ) -> "Process":
-        """Make the Gompertz process; θ1 is part of `offset`."""
-        theta2, b = float(theta2), float(b)
-        return cls(offset, growth, theta2, 1 + b, -theta2 * b * (2 + b), float(k))
 
 
 class GridFilter:
@@ -56,28 +42,28 @@ class GridFilter:
         self.times = np.flatnonzero(~np.isnan(counts) if wanted is None else wanted)
         self.nodes = np.zeros(len(self.times), NODE)
         self.nodes["time"], self.nodes["y"] = self.times, counts[self.times]
-        self.cells = lane_array(0, ROWS)
+        self.points = lane_array(0, ROWS)
 
-    def centre(self, process: Process) -> bool:
+    def centre(self, model: StateSpace) -> bool:
         """Find the most likely path, and say whether that worked."""
-        return centre_nodes(self.nodes, *process)
+        return centre_nodes(self.nodes, model.steps, CODES[model.family], float(model.k))
 
-    def integrate(self, depth: float, fineness: float, one_sided: bool) -> tuple[float, ...]:
+    def integrate(self, depth: float, fineness: float, *, one_sided: bool) -> tuple[float, ...]:
         """Return what `run_passes` does, on one set of grids; NaN if they would be too large."""
         blocks = plan_grids(self.nodes, depth, fineness, one_sided)
         if not 0 < blocks <= _MOST_BLOCKS:
             return math.nan, math.nan, math.nan
-        if blocks > len(self.cells):
-            self.cells = lane_array(blocks + blocks // 4, ROWS)
-        return run_passes(self.nodes, self.cells, depth, one_sided)
+        if blocks > len(self.points):
+            self.points = lane_array(blocks + blocks // 4, ROWS)
+        return run_passes(self.nodes, self.points, depth, one_sided)
 
-    def loglik(self, process: Process, fineness: float = FINENESS) -> float:
+    def loglik(self, model: StateSpace, fineness: float = FINENESS) -> float:
         """Return the log-likelihood, or NaN if no grid of bounded size passes its checks."""
-        if not self.centre(process):
+        if not self.centre(model):
             return math.nan
         depth = DEPTH
         for _ in range(5):
-            value, edge, mismatch = self.integrate(depth, fineness, False)
+            value, edge, mismatch = self.integrate(depth, fineness, one_sided=False)
             if not math.isfinite(value):
                 break
             if not edge < _EDGE_PROBABILITY:
@@ -88,8 +74,7 @@ class GridFilter:
                 return value
         return math.nan
 
-    def gradient(self, process: Process) -> Process:
-        """Return the derivative in each field of the process last integrated; for k, in log k."""
-        by_offset, by_growth = np.empty(len(process.offset)), np.empty(len(process.offset))
-        rest = score(self.nodes, self.cells, process.growth, process.r, by_offset, by_growth)
-        return Process(by_offset, by_growth, *rest)
+    def gradient(self, model: StateSpace) -> tuple[np.ndarray, float]:
+        """Return the derivatives in the steps and in log k, of the model last integrated."""
+        by_steps = np.zeros(model.steps.shape)
+        return by_steps, score(self.nodes, self.points, model.steps, by_steps)

@@ -1,7 +1,6 @@
 """`loglik`: the exact log-likelihood at given parameters."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,23 +8,26 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_gompertz.data.counts import as_count_data
-from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.likelihood import pointwise as terms
 from pymc_gompertz.inference.likelihood.series import Series
-from pymc_gompertz.model.simulate import read_coef
+from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.model.covariates import read_coef
+from pymc_gompertz.model.inputs import check_values
 
 
 def loglik(
     data: Any,
     *,
-    theta1: float,
-    theta2: float,
-    b: float,
-    family: str = "poisson",
+    theta1: float | None = None,
+    theta2: float | None = None,
+    b: float | None = None,
+    dynamics: str = "gompertz",
+    family: str = DEFAULT_FAMILY,
     alpha: float | None = None,
     coef: ArrayLike | Mapping[str, float] | None = None,
     covariates_on: str = "growth",
     pointwise: bool = False,
+    **parameters: float,
 ) -> Any:
     """Return the exact log-likelihood of one series, constants included.
 
@@ -39,13 +41,12 @@ def loglik(
     theta1, theta2, b : float
         The mean and the variance of log abundance, and the density dependence. The limits
         ``theta2=0``, ``b=-2`` and ``b=0`` are allowed.
-    family : {"poisson", "negative_binomial"}
-    alpha : float, optional
-        For the negative binomial, whose variance is μ + μ² / alpha.
+    dynamics, family, covariates_on : str
+        As in `fit`.
+    alpha, **parameters : float, optional
+        The parameters that other families and dynamics have.
     coef : array_like or mapping, optional
         The coefficient of each covariate in `data`, in order or by name.
-    covariates_on : {"growth", "level"}
-        Whether the covariates add to the growth into each time, or to log abundance.
     pointwise : bool
         Whether to return each time's term, log p(count | earlier counts), instead of their sum.
 
@@ -54,31 +55,14 @@ def loglik(
     float or pandas.Series
         The terms are indexed by time, and are 0 where there is no count.
     """
-    series = Series(as_count_data(data, fittable=False), family, covariates_on, caller="loglik")
-    _check_number("theta1", theta1, -np.inf, np.inf, "a finite number")
-    _check_number("theta2", theta2, 0, np.inf, "a finite number, 0 or more")
-    _check_number("b", b, -2, 0, "a number from −2 to 0")
-    coefficients = read_coef(coef, series.data.covariate_names)
-    values = [theta1, theta2, b, *_dispersion(family, alpha), *coefficients]
-    process = series.process_at(np.array(values, dtype=float))
+    model = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
+    series = Series(as_count_data(data, fittable=False), caller="loglik", **model)
+    given = {"theta1": theta1, "theta2": theta2, "b": b, "alpha": alpha, **parameters}
+    named = check_values(series.dynamics, series.family, given, series.start, edges=True)
+    series.start = {name: float(named[name]) for name in series.start}
+    own = [named[parameter.name] for parameter in series.parameters]
+    law = series.model_at(np.array([*own, *read_coef(coef, series.data.covariate_names)]))
     if not pointwise:
-        return terms.total(series.counts, process)
-    logp = terms.one_step(series.counts, iter([process]))[0][0]
+        return terms.total(series.counts, law)
+    logp = terms.one_step(series.counts, iter([law]))[0][0]
     return pd.Series(np.nan_to_num(logp, nan=0.0), index=series.data.time, name="loglik")
-
-
-def _check_number(name: str, value: Any, low: float, high: float, rule: str) -> None:
-    number = np.asarray(value)
-    is_real = number.ndim == 0 and number.dtype.kind in "fiu"
-    if not (is_real and np.isfinite(number) and low <= number <= high):
-        raise ModelError(f"{name} must be {rule}; got {value!r}.")
-
-
-def _dispersion(family: str, alpha: float | None) -> list[float]:
-    if family == "poisson":
-        if alpha is not None:
-            raise ModelError('alpha belongs to family="negative_binomial". Give both or neither.')
-        return []
-    if not (isinstance(alpha, Real) and alpha > 0):
-        raise ModelError(f"The negative binomial needs a positive alpha; got {alpha!r}.")
-    return [float(alpha)]

@@ -2,70 +2,109 @@
 
 import copy
 import math
-from typing import Self
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
-from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.data.families import check_family, draw_counts
+from pymc_gompertz.data.counts import CountData, log_counts
 from pymc_gompertz.errors import DataError
-from pymc_gompertz.inference.likelihood.grid_filter import Process
+from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
+from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import make_design
-
-_TAKEN = ("theta1", "theta2", "b", "alpha", "a", "sigma2", "carrying_capacity")
+from pymc_gompertz.model.dynamics import find_dynamics
+from pymc_gompertz.model.families import find_family
+from pymc_gompertz.model.inputs import from_middle, start_of
+from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
+from pymc_gompertz.model.vocabulary import reserved_names
 
 
 class Series:
-    """Counts, effort, covariates and family.
+    """Counts, effort, covariates, dynamics and family.
 
     Attributes
     ----------
+    parameters
+        Those of the dynamics, then that of the family.
     names
-        The reported parameters: θ1, θ2, b, then α if `overdispersed`, then the coefficients.
-    level_centre
-        What each coefficient adds to θ1 at the covariates' means: 0 if they act on growth.
+        Theirs, then the coefficients'. A vector of values is in this order.
+    index
+        The position of the parameter in each role.
     """
 
-    def __init__(self, data: CountData, family: str, covariates_on: str, *, caller: str) -> None:
+    def __init__(
+        self,
+        data: CountData,
+        *,
+        caller: str,
+        dynamics: str = "gompertz",
+        family: str = DEFAULT_FAMILY,
+        covariates_on: str = "growth",
+    ) -> None:
         if data.site is not None:
             raise DataError(
                 f"{caller} takes one series, and these data hold {data.n_sites:,} sites. Use "
                 'data.select(site) for one of them, fit_many(data, method="mle") for each on its '
                 "own, or fit(data) for one model of them all."
             )
-        check_family(family)
-        self.data, self.family, self.covariates_on = data, family, covariates_on
-        self.counts, self.observed = data.counts, data.observed
-        self.log_effort = np.log(data.effort)
+        self.dynamics, self.family = find_dynamics(dynamics), find_family(family)
+        self.data, self.counts, self.observed = data, data.counts, data.observed
+        self.log_effort, self.time = np.log(data.effort), from_middle(data.n_times)
         self.design = make_design(data, covariates_on)
-        self.overdispersed = family != "poisson"
-        self.level_centre = self.design.centre * (not self.design.on_growth)
-        self.first_coef = 3 + self.overdispersed
-        covariates = [f"coef[{name}]" if name in _TAKEN else name for name in data.covariate_names]
-        self.names = [*_TAKEN[: self.first_coef], *covariates]
+        start = {} if self.dynamics.stationary else start_of(data)
+        self.start = {name: float(value) for name, value in start.items()}
+        self.parameters = self.dynamics.parameters + self.family.parameters
+        self.first_coef = len(self.parameters)
+        self.index = {parameter.role: i for i, parameter in enumerate(self.parameters)}
+        taken = reserved_names(dynamics)
+        covariates = [f"coef[{x}]" if x in taken else x for x in data.covariate_names]
+        self.names = [*(parameter.name for parameter in self.parameters), *covariates]
 
-    def mean_path(self, level: float, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return a `Process`'s offset and growth, given θ1 at the covariates' means."""
-        effect = self.design.values.dot(coef)
-        if self.design.on_growth:
-            return self.log_effort + level, effect
-        return self.log_effort + level + effect, np.zeros(len(effect))
+    @property
+    def logs(self) -> np.ndarray:
+        """A rough log abundance by time."""
+        return log_counts(self.counts, self.data.effort)
 
-    def by_coef(self, gradient: Process, first: int = 0) -> np.ndarray:
-        """Carry a gradient in offset and growth, from time `first` on, to the coefficients."""
-        by_effect = gradient.growth if self.design.on_growth else gradient.offset
-        return by_effect @ self.design.values[first:]
+    def process_at(self, values: np.ndarray) -> tuple[Process, float]:
+        """Return the process of the log rate, and the dispersion."""
+        named, coef = (
+            dict(zip(self.names, values, strict=True), **self.start),
+            values[self.first_coef :],
+        )
+        if mean := self.dynamics.roles.get(MEAN):
+            named[mean.name] += self.design.level_centre @ coef
+        process = self.design.act(
+            self.dynamics.process(named, self.time), self.design.values @ coef
+        )
+        return process.plus(level=self.log_effort), self.family.dispersion(named)
 
-    def process_at(self, values: np.ndarray) -> Process:
-        """Return the process at parameters in the order of `names`."""
-        coef = values[self.first_coef :]
-        k = 1 / values[3] if self.overdispersed else 0.0
-        offset, growth = self.mean_path(values[0] + self.level_centre @ coef, coef)
-        return Process.stationary(offset, growth, values[1], values[2], k)
+    def model_at(self, values: np.ndarray) -> StateSpace:
+        """Return the same as the filter takes it."""
+        process, k = self.process_at(values)
+        return StateSpace(process.steps(len(self.counts)), self.family.kernel, k)
+
+    def unconstrain(self, values: Sequence[Any] | np.ndarray) -> np.ndarray:
+        """Map values to a point that may lie anywhere: by their links, with log σ² for log θ2."""
+        own = [p.link.forward(value) for p, value in zip(self.parameters, values, strict=False)]
+        return self._shear(np.array([*own, *values[self.first_coef :]]), -1)
+
+    def constrain(self, point: np.ndarray) -> np.ndarray:
+        """Invert `unconstrain`, along the first axis."""
+        point = self._shear(point.copy(), 1)
+        own = [p.link.backward(u) for p, u in zip(self.parameters, point, strict=False)]
+        return np.array([*own, *point[self.first_coef :]])
+
+    def _shear(self, point: np.ndarray, sign: int) -> np.ndarray:
+        if PERSISTENCE in self.index:
+            point[self.index[VARIANCE]] += (
+                2 * sign * np.log(np.cosh(point[self.index[PERSISTENCE]]))
+            )
+        return point
 
     def replicate(self, log_rate: np.ndarray, k: float, rng: np.random.Generator) -> Self:
         """Return this series with new counts at the same times, drawn at these log rates."""
-        counts = draw_counts(np.exp(np.minimum(log_rate, 60.0)), 1 / k if k else None, rng)
+        counts = self.family.draw(np.exp(np.minimum(log_rate, 60.0)), k, rng)
         twin = copy.copy(self)
         twin.counts = np.where(self.observed, counts, math.nan)
         return twin

@@ -5,23 +5,23 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.inference.likelihood.grid_filter import FINENESS, GridFilter, Process
+from pymc_gompertz.inference.likelihood.grid_filter import FINENESS, GridFilter, StateSpace
 from pymc_gompertz.inference.likelihood.pointwise import checked
 from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.kernels.quadrature.links import LOG_WEIGHT, MASS, POINT
 from pymc_gompertz.kernels.quadrature.paths import draw_path
 
 
-def smooth(series: Series, process: Process, level: float) -> pd.DataFrame:
+def smooth(series: Series, model: StateSpace, level: float) -> pd.DataFrame:
     """Return the mean and sd of Z at every time, and the median and interval of exp Z."""
     from scipy.interpolate import CubicSpline
 
     grid = GridFilter(series.counts, np.ones(len(series.counts), dtype=bool))
-    checked(grid.loglik(process, 4 * FINENESS), process)
+    checked(grid.loglik(model, 4 * FINENESS), model)
     rows = []
     for node, log_effort in zip(grid.nodes, series.log_effort, strict=True):
-        cells = grid.cells[node["first"] : node["end"]]
-        d, mass, log_weight = (cells[:, row].ravel() for row in (POINT, MASS, LOG_WEIGHT))
+        points = grid.points[node["first"] : node["end"]]
+        d, mass, log_weight = (points[:, row].ravel() for row in (POINT, MASS, LOG_WEIGHT))
         mode, mean = node["prior_mean"] + node["w"] - log_effort, mass @ d
         fine = np.interp(np.arange(16 * len(d) - 15) / 16, np.arange(len(d)), d)
         below = CubicSpline(d, mass / np.exp(log_weight)).antiderivative()(fine)
@@ -34,16 +34,16 @@ def smooth(series: Series, process: Process, level: float) -> pd.DataFrame:
 
 
 def draw_log_rates(
-    counts: np.ndarray, processes: Iterable[Process], rng: np.random.Generator
+    counts: np.ndarray, models: Iterable[StateSpace], rng: np.random.Generator
 ) -> np.ndarray:
-    """Draw the log rate given the counts, if any, once for each process; shape (draw, time)."""
+    """Draw the log rate given the counts, if any, once for each model; shape (draw, time)."""
     n_times = len(counts)
     grid = GridFilter(counts, np.ones(n_times, dtype=bool))
     paths = []
-    for process in processes:
+    for model in models:
         grid.nodes["phase"] = rng.random(n_times) - 0.5
-        checked(grid.loglik(process), process)
+        checked(grid.loglik(model), model)
         path = np.empty(n_times)
-        draw_path(grid.nodes, grid.cells, rng.random(n_times), rng.standard_normal(n_times), path)
+        draw_path(grid.nodes, grid.points, rng.random(n_times), rng.standard_normal(n_times), path)
         paths.append(path)
     return np.array(paths)

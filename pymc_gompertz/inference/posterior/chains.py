@@ -12,11 +12,10 @@ from functools import partial
 import numpy as np
 
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.errors import warn
 from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore
-from pymc_gompertz.kernels.sampler.chain import Chain, states_in
-from pymc_gompertz.kernels.state.target import State, Target
-from pymc_gompertz.kernels.state.workspace import Record
+from pymc_gompertz.kernels.sampler.chain import Chain
+from pymc_gompertz.kernels.state.target import Target
+from pymc_gompertz.kernels.state.workspace import Record, State
 
 # Cells updated in a block: a few tenths of a second for each chain.
 _BLOCK_WORK = 3_000_000
@@ -53,14 +52,12 @@ def run_chains(
     grid = target.counts.shape
     block = max(_BLOCK_WORK // (target.counts.size * (_SITES_COST if grid[0] > 1 else 1)), 1)
     samplers = [Chain(target, child, scheme) for child in _children(rng, chains)]
-    record = Record(
-        *(
-            np.empty((chains, draws, *array.shape[1:]))
-            if name != "z" or keep.everything
-            else np.empty((chains, min(block, draws), *grid))
-            for name, array in samplers[0].new_record(0)._asdict().items()
-        )
+    # Unless all of z is kept, there is room for one block of it.
+    empty = samplers[0].new_record(0)
+    record = empty.map(
+        lambda x: np.empty((chains, draws * (x is not empty.states.z), *x.shape[1:]))
     )
+    z = np.empty((chains, draws if keep.everything else min(block, draws), *grid))
     store = None if keep.everything else LatentStore(keep, chains, draws, grid)
 
     def warm_up(start: int, i: int) -> None:
@@ -75,8 +72,9 @@ def run_chains(
         if start == 0:
             warm_up(last_warm_up, i)
             samplers[i].stop_tuning()
-        part = Record(*(array[i, start:stop] for array in record))
-        samplers[i].advance(stop - start, 1, part._replace(z=record.z[i]) if store else part)
+        states, stats = record.map(lambda array: array[i, start:stop])
+        states = states._replace(z=z[i] if store else z[i, start:stop])
+        samplers[i].advance(stop - start, 1, Record(states, stats))
 
     done = 0
     try:
@@ -91,15 +89,14 @@ def run_chains(
                 stop = min(start + block, draws)
                 for_each(partial(sample, start, stop))
                 if store:
-                    store.add(start, record.z[:, : stop - start])
+                    store.add(start, z[:, : stop - start])
                 done = stop
                 advance(stop - start)
     except KeyboardInterrupt:
         if done == 0:
             raise
-        warn(f"Interrupted: returning the first {done:,} of {draws:,} draws of each chain.")
-    record = Record(*(array[:, :done] for array in record))
-    return states_in(record), store.result(done) if store else {"z": record.z}, record.stats
+    states, stats = record.map(lambda array: array[:, :done])
+    return states, store.result(done) if store else {"z": z[:, :done]}, stats
 
 
 def _children(rng: np.random.Generator, n: int) -> list[np.random.Generator]:

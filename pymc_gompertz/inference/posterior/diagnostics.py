@@ -1,7 +1,7 @@
 """Whether a fit can be trusted: convergence, and the weight of the prior."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import fields
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,15 @@ import xarray as xr
 
 from pymc_gompertz._compat import ess, rhat
 from pymc_gompertz.kernels.moments import moment_estimates
-from pymc_gompertz.model.priors import Priors, auto_priors, series_variance
+from pymc_gompertz.model.prior_forms import Conjugate
+from pymc_gompertz.model.priors import Priors, spread_of
 from pymc_gompertz.model.spec import ModelSpec
 
 LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400
-SHARED_PARAMETERS = (
-    *("theta1_mu", "theta1_sd", "log_theta2_mu", "log_theta2_sd", "atanh_r_mu", "atanh_r_sd"),
-    *("coef", "alpha", "year_sd", "year_atanh_r"),
-)
-PARAMETERS = (*SHARED_PARAMETERS, "theta1", "theta2", "b")
 
 
-def scalars(posterior: xr.Dataset, names: tuple[str, ...]) -> Iterator[tuple[str, str, np.ndarray]]:
+def scalars(posterior: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, str, np.ndarray]]:
     """Yield the variable, a label such as ``b[site 3]``, and the (chain, draw) draws of each."""
     for name in names:
         if name not in posterior:
@@ -44,14 +40,20 @@ def diagnose(draws: np.ndarray) -> dict[str, float]:
         return {"ess_bulk": ess(draws), "ess_tail": ess(draws, "tail"), "r_hat": rhat(compared)}
 
 
-def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
-    """Return `diagnose` for each of the model's parameters."""
-    rows = {label: diagnose(draws) for _, label, draws in scalars(posterior, PARAMETERS)}
+def convergence_table(
+    spec: ModelSpec, posterior: xr.Dataset, *, sites: bool = True
+) -> pd.DataFrame:
+    """Return `diagnose` for each parameter or, without `sites`, for each shared one."""
+    priors = spec.all_priors[: None if sites else -len(spec.site_priors)]
+    names = dict.fromkeys(prior.parameter.name for prior in priors)
+    rows = {label: diagnose(draws) for _, label, draws in scalars(posterior, names)}
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def convergence_problem(table: pd.DataFrame) -> str | None:
     """Describe the worst R-hat and ESS in a table of `diagnose`'s columns, if they are poor."""
+    if table.empty:
+        return None
     r_hat = table["r_hat"].fillna(np.inf)
     sizes = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     found = []
@@ -74,26 +76,26 @@ def convergence_problem(table: pd.DataFrame) -> str | None:
 def prior_problem(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str | None:
     """Describe how the prior swamps or contradicts the data, if it does."""
     if isinstance(spec.priors, Priors):
-        return _series_prior_problem(spec, spec.priors)
-    for field in fields(spec.priors):
-        if field.name in posterior:
-            setting = getattr(spec.priors, field.name)
-            mean, sd = setting if isinstance(setting, tuple) else (0.0, setting)
-            median = float(np.median(posterior[field.name]))
-            if abs(median - mean) > 3 * sd:
-                return (
-                    f"The prior pulls against the data: {field.name} is about {median:.3g}, over 3 "
-                    f"prior sds from {mean:g}. Widen it with "
-                    f"priors=MultiSitePriors({field.name}=...)."
-                )
-    return None
+        conjugate = any(isinstance(prior, Conjugate) for prior in spec.site_priors.values())
+        return _series_prior_problem(spec, spec.priors) if conjugate else None
+    found, wider = [], []
+    for name, setting in asdict(spec.priors).items():
+        mean, sd = setting if isinstance(setting, tuple) else (0.0, setting)
+        if name in posterior and abs((median := float(np.median(posterior[name]))) - mean) > 3 * sd:
+            found.append(f"{name} is about {median:.3g}, over 3 prior sds from {mean:g}")
+            width = float(f"{2 * abs(median - mean):.1g}")
+            wider.append(
+                f"{name}="
+                + (f"({mean:g}, {width:g})" if isinstance(setting, tuple) else f"{width:g}")
+            )
+    remedy = f"Widen it, as with priors=MultiSitePriors({', '.join(wider)})."
+    return f"The prior pulls against the data: {'; '.join(found)}. {remedy}" if found else None
 
 
 def _series_prior_problem(spec: ModelSpec, priors: Priors) -> str | None:
     """Compare the conjugate update with the data's own answer, as if the counts were exact."""
-    counts, effort = spec.data.counts, spec.data.effort
-    n, variance = spec.data.observed.sum(), series_variance(counts, effort)
-    distance = auto_priors(counts, effort).eta1 - priors.eta1
+    n, (centre, variance, effort) = spec.data.observed.sum(), spread_of(spec.data, spec.design)
+    distance = centre - priors.eta1
     scale = priors.phi2 + 0.5 * distance**2 / (priors.eta2 + 1 / n)
     ratio = (scale / variance + n / 2) / (priors.phi1 + n / 2)
     remedy = 'Unless that is intended, use priors="auto".'
@@ -104,7 +106,7 @@ def _series_prior_problem(spec: ModelSpec, priors: Priors) -> str | None:
         )
     if priors.eta2 * n < 1:
         return f"The prior swamps the data: it weighs more on theta1 than all the counts. {remedy}"
-    if not moment_estimates(counts, effort)[1] > 1e-12:
+    if not moment_estimates(spec.data.counts, effort)[1] > 1e-12:
         return (
             "The counts vary no more than Poisson noise would make them, so the prior swamps the "
             "data: theta2 is small, but its exact size and b come mostly from the prior."

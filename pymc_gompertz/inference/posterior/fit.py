@@ -7,18 +7,32 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_whole, warn
+from pymc_gompertz.errors import (
+    ConvergenceWarning,
+    InterruptedWarning,
+    ModelError,
+    check_choice,
+    check_share,
+    check_whole,
+    warn,
+)
 from pymc_gompertz.inference.posterior.chains import run_chains
 from pymc_gompertz.inference.posterior.diagnostics import (
     convergence_problem,
     convergence_table,
     prior_problem,
 )
-from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore, check_memory
-from pymc_gompertz.inference.posterior.results import build_result, name_states, posterior_of
+from pymc_gompertz.inference.posterior.latent_store import (
+    Keep,
+    LatentStore,
+    check_memory,
+    fit_bytes,
+)
+from pymc_gompertz.inference.posterior.results import build_result, posterior_of
+from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.priors import MultiSitePriors, Priors
 from pymc_gompertz.model.spec import ModelSpec, make_spec
-from pymc_gompertz.model.targets import make_target
+from pymc_gompertz.model.targets import make_target, name_states
 
 _SCHEMES = {"gibbs": "joint", "paper": "paper"}
 
@@ -28,7 +42,8 @@ def fit(
     *,
     method: str = "gibbs",
     priors: str | Priors | MultiSitePriors = "auto",
-    family: str = "poisson",
+    dynamics: str = "gompertz",
+    family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
     year_effect: bool = False,
@@ -56,6 +71,8 @@ def fit(
         alone (one Poisson series without covariates); or NUTS, by nutpie if it is installed.
     priors : {"auto", "paper"}, Priors or MultiSitePriors
         ``"auto"`` is weak on the scale of the data. The paper's prior swamps a steady population.
+    dynamics : {"gompertz"}
+        How log abundance changes.
     family : {"poisson", "negative_binomial"}
         The error in the counts. The negative binomial has variance μ + μ² / α.
     covariates_on : {"growth", "level"}
@@ -101,6 +118,7 @@ def fit(
     spec = make_spec(
         data,
         priors=priors,
+        dynamics=dynamics,
         family=family,
         covariates_on=covariates_on,
         pooling=pooling,
@@ -116,10 +134,21 @@ def fit(
         "progressbar": progressbar,
     }
     keep = _keep(keep_z, thin_z)
-    sample = _sample_by_nuts if method == "nuts" else _sample_compiled
-    options = {"target_accept": target_accept} if method == "nuts" else {"scheme": _SCHEMES[method]}
-    posterior, stats = sample(spec, keep, **options, **run)
-    if not all(np.isfinite(posterior[name]).all() for name in ("theta1", "theta2", "b")):
+    data, nuts = spec.data, method == "nuts"
+    # NUTS holds all of z until it ends.
+    needs = fit_bytes(
+        Keep() if nuts else keep, run["chains"], run["draws"], data.n_sites, data.n_times
+    )
+    check_memory(*needs, can_drop_z=not nuts)
+    if nuts:
+        posterior, stats = _sample_by_nuts(spec, keep, target_accept=target_accept, **run)
+    else:
+        posterior, stats = _sample_compiled(spec, keep, _SCHEMES[method], **run)
+    if (made := next(iter(stats.values())).shape) != (chains, draws):
+        which = "each chain" if made[0] == chains else f"{made[0]} of {chains} chains"
+        message = f"Interrupted: returning the first {made[1]:,} of {draws:,} draws of {which}."
+        warn(message, InterruptedWarning)
+    if not all(np.isfinite(posterior[name]).all() for name in spec.site_priors):
         raise ModelError(
             "The sampler reached numbers too large to represent. Check that the priors, effort "
             "and covariates are on sensible scales."
@@ -135,7 +164,7 @@ def fit(
             ConvergenceWarning,
         )
     if compute_convergence_checks and (
-        problem := convergence_problem(convergence_table(posterior_of(idata)))
+        problem := convergence_problem(convergence_table(spec, posterior_of(idata)))
     ):
         warn(problem, ConvergenceWarning)
     return idata
@@ -147,16 +176,14 @@ def usable_cores() -> int:
 
 
 def _sample_compiled(spec: ModelSpec, keep: Keep, scheme: str, **run: Any) -> tuple[dict, dict]:
-    check_memory(keep, run["chains"], run["draws"], spec.data.n_sites, spec.data.n_times)
     states, latent, stats = run_chains(make_target(spec), scheme, keep=keep, **run)
     named = {"latent_tries": stats[..., 0], "joint_accept": stats[..., 1]}
-    return name_states(spec, states, latent), named
+    if spec.data.site is None:
+        latent = {name: x.squeeze(-1 if name == "z_last" else -2) for name, x in latent.items()}
+    return name_states(spec, states) | latent, named
 
 
 def _sample_by_nuts(spec: ModelSpec, keep: Keep, **run: Any) -> tuple[dict, dict]:
-    data = spec.data
-    # NUTS holds all of z until it ends.
-    check_memory(None, run["chains"], run["draws"], data.n_sites, data.n_times)
     from pymc_gompertz.inference.posterior.nuts import sample_nuts
 
     posterior, stats = sample_nuts(spec, **run)
@@ -170,25 +197,23 @@ def _sample_by_nuts(spec: ModelSpec, keep: Keep, **run: Any) -> tuple[dict, dict
 
 
 def _keep(keep_z: str, thin_z: int) -> Keep:
-    if keep_z not in ("all", "summary"):
-        raise ModelError(f'keep_z must be "all" or "summary"; got {keep_z!r}.')
+    check_choice("keep_z", keep_z, ("all", "summary"))
     if check_whole("thin_z", thin_z, 1) > 1 and keep_z == "summary":
         raise ModelError('keep_z="summary" keeps no draws of z to thin. Omit it, or omit thin_z.')
     return Keep(summary=keep_z == "summary", thin=int(thin_z))
 
 
 def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> None:
-    if method not in (*_SCHEMES, "nuts"):
-        raise ModelError(f'method must be "gibbs", "paper" or "nuts"; got {method!r}.')
-    data = spec.data
-    if method == "paper" and (data.n_sites > 1 or data.covariate_names or spec.family != "poisson"):
+    check_choice("method", method, (*_SCHEMES, "nuts"))
+    plain = (spec.dynamics.name, spec.family.name) == ("gompertz", DEFAULT_FAMILY)
+    if method == "paper" and (spec.data.n_sites > 1 or spec.data.covariate_names or not plain):
         raise ModelError(
-            "The paper's scheme covers one Poisson series without covariates. Use "
-            'method="gibbs", which is exact too.'
+            "The paper's scheme covers one Poisson series with Gompertz dynamics and no "
+            'covariates. Use method="gibbs", which is exact too.'
         )
     if target_accept is None:
         return
     if method != "nuts":
         warn(f'target_accept does not apply to method="{method}", which has no step size to tune.')
-    elif not 0 < target_accept < 1:
-        raise ModelError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
+    else:
+        check_share("target_accept", target_accept)

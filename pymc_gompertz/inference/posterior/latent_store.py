@@ -1,13 +1,10 @@
 """How much of z a fit keeps, and whether the draws will fit in memory."""
 
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-import psutil
 
-from pymc_gompertz.errors import ModelError
+from pymc_gompertz._memory import check_room
 
 # A chain's own arrays, and the numbers kept for a site in each draw.
 _CHAIN_BYTES_PER_CELL = 200
@@ -63,33 +60,22 @@ class LatentStore:
         return found
 
 
-def check_memory(keep: Keep | None, chains: int, draws: int, n_sites: int, n_times: int) -> None:
-    """Refuse, before sampling, a fit whose draws would not fit in memory.
-
-    `keep` is None for a sampler that holds all of z until it ends.
-    """
+def fit_bytes(keep: Keep, chains: int, draws: int, n_sites: int, n_times: int) -> tuple[int, int]:
+    """Return the memory that a fit needs for z, and for all else."""
     cells = n_sites * n_times
-    for_z = 8 * chains * (keep.n_kept(draws) if keep else draws) * cells
     rest = chains * (_CHAIN_BYTES_PER_CELL * cells + 8 * draws * _NUMBERS_PER_SITE * n_sites)
-    if for_z + rest < 2**26:
-        return
-    available = available_memory()
-    if for_z + rest > 0.8 * available:
-        remedy = "Use fewer draws or chains."
-        if keep and rest < 0.8 * available:
-            remedy = (
-                'Pass keep_z="summary" to keep only the mean, sd and last time of z, thin it '
-                "with thin_z, or use fewer draws."
-            )
-        raise ModelError(
-            f"These draws would take {(for_z + rest) / 1e9:,.1f} GB, of which z takes "
-            f"{for_z / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB of memory is free. {remedy}"
+    return 8 * chains * keep.n_kept(draws) * cells, rest
+
+
+def check_memory(for_z: int, rest: int, *, can_drop_z: bool) -> None:
+    """Refuse, before sampling, a fit whose draws would not fit in memory."""
+
+    def remedy(room: float) -> str:
+        if not (can_drop_z and rest < room):
+            return "Use fewer draws or chains."
+        return (
+            f'z takes {for_z / 1e9:,.1f} GB of it. Pass keep_z="summary" to keep only its mean, sd '
+            "and last time, thin it with thin_z, or use fewer draws."
         )
 
-
-def available_memory() -> int:
-    """Return the free memory in bytes, within a container's limit if there is one."""
-    available = psutil.virtual_memory().available
-    with suppress(OSError, ValueError):
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return int(available)
+    check_room(for_z + rest, "These draws", remedy)

@@ -12,8 +12,12 @@ import numpy as np
 import pymc as pm
 
 from pymc_gompertz._compat import Draws, groups_of
+from pymc_gompertz.data.counts import log_counts
+from pymc_gompertz.model import vocabulary
 from pymc_gompertz.model.builder import model_of
-from pymc_gompertz.model.spec import POOLED_SCALES, ModelSpec
+from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
+from pymc_gompertz.model.prior_forms import AcrossSites
+from pymc_gompertz.model.spec import ModelSpec
 
 # Each statistic that is kept, and nutpie's name for it.
 _STATISTICS = {
@@ -25,7 +29,6 @@ _STATISTICS = {
     "step_size": "step_size",
     "tree_depth": "depth",
 }
-_HELPERS = {"log_theta2", "atanh_r", *(f"{scale}_raw" for scale in POOLED_SCALES.values())}
 
 Arrays = dict[str, np.ndarray]
 
@@ -43,7 +46,9 @@ def sample_nuts(
 ) -> tuple[Arrays, Arrays]:
     """Return the posterior draws and the sampler's statistics, as (chain, draw, ...) arrays."""
     model = model_of(spec)
-    names = [v.name for v in model.free_RVs + model.deterministics if v.name not in _HELPERS]
+    aliases = [getattr(prior, "alias", "") for prior in spec.all_priors]
+    reported = {"z", "year_effect", *vocabulary.everything(), *aliases}
+    names = [v.name for v in model.free_RVs + model.deterministics if v.name in reported]
     sampler = _nutpie if find_spec("nutpie") else _pymc_nuts
     with _quiet_pymc():
         idata = sampler(
@@ -58,11 +63,24 @@ def sample_nuts(
             target_accept=0.8 if target_accept is None else target_accept,
         )
     groups = groups_of(idata)
-    stats = groups["sample_stats"]
+    if not {"posterior", "sample_stats"} <= groups.keys():
+        raise KeyboardInterrupt
+    found = groups["sample_stats"]
+    stats = {k: found[k if k in found else other].to_numpy() for k, other in _STATISTICS.items()}
+    kept = _finished(stats["energy"])
     return (
-        {name: groups["posterior"][name].to_numpy() for name in names},
-        {k: stats[k if k in stats else other].to_numpy() for k, other in _STATISTICS.items()},
+        {name: groups["posterior"][name].to_numpy()[kept] for name in names},
+        {name: values[kept] for name, values in stats.items()},
     )
+
+
+def _finished(energy: np.ndarray) -> tuple[Any, slice]:
+    """Index the most draws that chains of one length hold. After Ctrl-C, nutpie pads with NaN."""
+    lengths = np.sum(~np.isnan(energy), axis=1)
+    length = max(lengths, key=lambda n: n * np.sum(lengths >= n), default=0)
+    if length == 0:
+        raise KeyboardInterrupt
+    return slice(None) if lengths.min() == length else lengths >= length, slice(length)
 
 
 def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
@@ -72,7 +90,7 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
     """
     data = spec.data
     counts = np.nan_to_num(data.counts)
-    log_rate = np.log((counts + 0.5) / data.effort)
+    log_rate = log_counts(counts, data.effort)
     overall = log_rate[data.observed].mean()
     times = np.arange(data.n_times)
     path = np.reshape(
@@ -83,15 +101,15 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
         counts.shape,
     )
     log_variance = np.log(path.var(axis=-1).mean() + 1 / (counts.mean() + 1))
-    centres = {
-        "theta1": path.mean(axis=-1),
-        "theta1_at_mean": path.mean(axis=-1),
-        "theta1_mu": overall,
-        "log_theta2": log_variance,
-        "log_theta2_mu": log_variance,
-        "atanh_r": 0.5,
-        "atanh_r_mu": 0.5,
-    }
+    by_role = {MEAN: overall, VARIANCE: log_variance, PERSISTENCE: 0.5}
+    centres: dict[str, Any] = {}
+    for prior in spec.site_priors.values():
+        p, centre = prior.parameter, by_role.get(prior.parameter.role, 0.0)
+        if isinstance(prior, AcrossSites):
+            centres |= {p.pooled[0]: centre, f"{p.pooled[0]}_mu": centre}
+        centres[getattr(prior, "alias", "") or p.name] = (
+            path.mean(axis=-1) if p.role == MEAN else centre / getattr(prior, "power", 1)
+        )
     starts = {}
     for rv in model.free_RVs:
         name = rv.name
@@ -106,7 +124,7 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
         elif name == "b":
             starts[name] = 0.6 * noise - 0.7
         elif model.rvs_to_transforms[rv] is not None:
-            starts[name] = pm.math.exp(noise + (log_variance if name == "theta2" else -1.0))
+            starts[name] = pm.math.exp(noise + centres.get(name, -1.0))
         else:
             starts[name] = centres.get(name, 0.0) + 0.5 * noise
     return starts
@@ -124,16 +142,15 @@ def _nutpie(model: pm.Model, starts: Any, *, seed: int, show: bool, **options: A
 
 
 def _pymc_nuts(model: pm.Model, starts: Any, *, seed: int, show: bool, **options: Any) -> Draws:
-    return pm.sample(
-        model=model,
-        nuts_sampler="pymc",
-        init="adapt_diag",
-        initvals=starts,
-        random_seed=seed,
-        progressbar=show,
-        compute_convergence_checks=False,
-        **options,
-    )
+    options |= {"nuts_sampler": "pymc", "init": "adapt_diag", "compute_convergence_checks": False}
+    try:
+        return pm.sample(
+            model=model, initvals=starts, random_seed=seed, progressbar=show, **options
+        )
+    except ValueError as error:
+        if "Not enough samples" in str(error):  # its only sign of a Ctrl-C during warm-up
+            raise KeyboardInterrupt from None
+        raise
 
 
 @contextmanager

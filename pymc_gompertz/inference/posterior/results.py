@@ -11,47 +11,16 @@ from pymc_gompertz._compat import Draws, groups_of, make_draws
 from pymc_gompertz._version import __version__
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.kernels.state.target import State
-from pymc_gompertz.model import layout
+from pymc_gompertz.inference.posterior.migrations import options_of_format_1
+from pymc_gompertz.model import layout, vocabulary
 from pymc_gompertz.model.priors import MultiSitePriors, Priors
-from pymc_gompertz.model.spec import POOLED_SCALES, ModelSpec, make_spec
-
-_OF_SITE = ("theta1", "theta1_at_mean", "theta2", "b", "a", "sigma2", "carrying_capacity")
-_OWN_DIMS = {"coef": ("covariate",), "year_effect": ("time",)}
+from pymc_gompertz.model.spec import ModelSpec, make_spec
 
 
-def name_states(spec: ModelSpec, states: State, latent: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    """Turn a compiled chain's (chain, draw, ...) states into the variables of the layout."""
-    one_series = spec.data.site is None
-    level, log_theta2, atanh_r = np.moveaxis(
-        states.sites[..., 0] if one_series else states.sites, 2, 0
-    )
-    on_level = bool(spec.data.covariate_names) and not spec.design.on_growth
-    theta1 = level.copy()
-    if on_level:
-        at_mean = states.coef @ spec.design.centre
-        theta1 -= at_mean if one_series else at_mean[..., None]
-    found = {"theta1": theta1, "theta2": np.exp(log_theta2), "b": -2 / (1 + np.exp(2 * atanh_r))}
-    with np.errstate(over="ignore"):
-        found |= layout.derived(found["theta1"], found["theta2"], found["b"], np.exp)
-    if on_level:
-        found["theta1_at_mean"] = level
-    if spec.data.covariate_names:
-        found["coef"] = states.coef
-    if spec.family == "negative_binomial":
-        found |= {"alpha": states.cv**-2.0, "extra_cv": states.cv}
-    for row, (parameter, pooling) in enumerate(spec.pooling.items()):
-        if pooling != "separate":
-            found[f"{POOLED_SCALES[parameter]}_mu"] = states.mu[..., row]
-        if pooling == "pooled":
-            found[f"{POOLED_SCALES[parameter]}_sd"] = states.sd[..., row]
-    if spec.year_effect:
-        found |= {"year_sd": states.year_sd, "year_atanh_r": states.year_atanh_r}
-        found["year_effect"] = states.year
-        found["synchrony"] = layout.synchrony(found["theta2"], np.expand_dims(states.year_sd, -1))
-    for name, values in latent.items():
-        found[name] = values.squeeze(-1 if name == "z_last" else -2) if one_series else values
-    return found
+def _own_dims(grid: tuple[Any, ...]) -> dict[str, tuple[str, ...]]:
+    """Return each variable's dimensions beside chain and draw, if it has any."""
+    by_site = dict.fromkeys([*vocabulary.of_site(), "z_last"], grid[:-1])
+    return by_site | {"z": grid, "coef": ("covariate",), "year_effect": ("time",)}
 
 
 def build_result(
@@ -67,10 +36,8 @@ def build_result(
     draw, go to the group ``latent``.
     """
     grid = layout.grid_dims(spec)
-    own_dims = (
-        _OWN_DIMS | dict.fromkeys((*_OF_SITE, "synchrony", "z_last"), grid[:-1]) | {"z": grid}
-    )
-    chains, draws = posterior["theta1"].shape[:2]
+    own_dims = _own_dims(grid)
+    chains, draws = posterior[spec.dynamics.parameters[0].name].shape[:2]
     labels = {"chain": np.arange(chains), "draw": np.arange(draws), **layout.coords(spec)}
     attrs = {"inference_library": "pymc_gompertz", "inference_library_version": __version__}
 
@@ -127,24 +94,22 @@ def read_result(idata: Draws) -> tuple[ModelSpec, xr.Dataset]:
             f"This fit was saved in format {version:g}, and this release reads up to format "
             f"{layout.FORMAT_VERSION}. Upgrade pymc_gompertz."
         )
+    # What pm.do or pm.observe fixed is among the data, and is the same in every draw.
     data = _read_data(groups["observed_data"]["counts"].values, constants)
-    pooling = {
-        name: "pooled"
-        if f"{scale}_sd" in posterior
-        else "shared"
-        if f"{scale}_mu" in posterior
-        else "separate"
-        for name, scale in POOLED_SCALES.items()
-    }
-    spec = make_spec(
-        data,
-        priors=_read_priors(Priors if data.site is None else MultiSitePriors, constants),
-        family="negative_binomial" if "alpha" in posterior else "poisson",
-        covariates_on="level" if "level_covariates" in constants else "growth",
-        pooling="pooled" if data.site is None else pooling,
-        year_effect="year_effect" in posterior,
-    )
-    return spec, posterior
+    own_dims, sizes = _own_dims(constants["surveyed"].dims), {**constants.sizes, **posterior.sizes}
+    for name, fixed in {**groups["observed_data"].data_vars, **constants.data_vars}.items():
+        if name not in posterior and (name in own_dims or name in vocabulary.shared()):
+            dims = ("chain", "draw", *own_dims.get(name, ()))
+            values = np.broadcast_to(fixed.values.astype(float), [sizes[dim] for dim in dims])
+            posterior = posterior.assign({name: (dims, values)})
+    if version == 1:
+        options = options_of_format_1({*posterior.data_vars, *constants.data_vars})
+    elif "option" in constants.coords:
+        options = layout.read_options(constants["option"].values)
+    else:
+        raise ModelError("These draws have lost the options in their constant_data. Keep it whole.")
+    priors = _read_priors(Priors if data.site is None else MultiSitePriors, constants)
+    return make_spec(data, priors=priors, **options), posterior
 
 
 def _read_data(observed: np.ndarray, constants: xr.Dataset) -> CountData:
@@ -172,4 +137,8 @@ def _read_priors(kind: Any, constants: xr.Dataset) -> Priors | MultiSitePriors:
             return read(f"{name}_mean", False), read(f"{name}_sd", False)
         return constants[f"prior_{name}"].item()
 
-    return kind(**{f.name: read(f.name, isinstance(f.default, tuple)) for f in fields(kind)})
+    # A setting that is newer than the fit played no part in it.
+    stored = [
+        f for f in fields(kind) if {f"prior_{f.name}", f"prior_{f.name}_mean"} & set(constants)
+    ]
+    return kind(**{f.name: read(f.name, isinstance(f.default, tuple)) for f in stored})

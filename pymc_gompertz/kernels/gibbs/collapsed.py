@@ -5,8 +5,8 @@ With θ1 and θ2 integrated out, and n = φ1 + T/2::
     log p(r | path) = (φ1 + ½) log(1 − r) + (φ1 + 1) log(1 + r) − ½ log K(r) − n log R(r)
 
 K is linear and R = (1 − r²)(φ2 + Q/2) is a cubic divided by K. The density can have two modes,
-and one can lie very near r = ±1, so no search is trusted to find its maximum. Instead each cell of
-a partition gets a bound that is proved, and a cell is halved whenever a draw in it is rejected.
+and one can lie very near r = ±1, so no search is trusted to find its maximum. Instead each piece of
+a partition gets a bound that is proved, and a piece is halved whenever a draw in it is rejected.
 """
 
 import math
@@ -15,22 +15,54 @@ import numpy as np
 
 from pymc_gompertz.kernels.simd.choice import choose
 from pymc_gompertz.kernels.simd.elementary import maximum
-from pymc_gompertz.kernels.simd.jit import inline, inner
+from pymc_gompertz.kernels.simd.jit import inline, inner, section
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, splat, where
 from pymc_gompertz.kernels.simd.random import gamma, logistic, logistic_logpdf, normal, uniform
-from pymc_gompertz.kernels.state.site_process import Sums, persistence, squares_in_theta1
-from pymc_gompertz.kernels.state.workspace import ENVELOPE_CELLS
+from pymc_gompertz.kernels.state import workspace as w
+from pymc_gompertz.kernels.state.site_process import persistence
 
+Sums = tuple[float, float, float, float, float, float]
 Conjugate = tuple[float, float, float, float]  # φ1, φ2, η1, η2
 
 _LOW, _HIGH, _BOUND, _MASS = range(4)
 _EDGE = 1 - 1e-14
 
 
+@inner
+def path_sums(cells: np.ndarray) -> Sums:
+    """Return w₁, Σu, Σv, Σu², Σv² and Σuv for the path w = x − shift.
+
+    Here u_t = w_t − intercept_t − w₁ and v_t = w_{t−1} − w₁, for t = 2..T. Measuring from w₁ keeps
+    the digits of a path that varies little.
+    """
+    first = cells[0].x - cells[0].shift
+    v = su = sv = suu = svv = suv = 0.0
+    for t in range(1, len(cells)):
+        now = cells[t].x - cells[t].shift - first
+        u = now - cells[t].intercept
+        su += u
+        sv += v
+        suu += u * u
+        svv += v * v
+        suv += u * v
+        v = now
+    return first, su, sv, suu, svv, suv
+
+
+@inline
+def _squares_in_theta1(sums: Sums, n_times: int, r: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return A, M, G such that the path's squared innovations sum to A − (1 − r)(2 M c − G c²).
+
+    Here c = θ1 − w₁, and the first innovation is √(1 − r²) (w₁ − θ1).
+    """
+    _, su, sv, suu, svv, suv = sums
+    return suu - r * (2.0 * suv - r * svv), su - r * sv, n_times * (1.0 - r) + 2.0 * r
+
+
 @inline
 def _k_and_r(r: float, sums: Sums, n_times: int, prior: Conjugate) -> tuple[float, float]:
     _, phi2, eta1, eta2 = prior
-    a, m, g = squares_in_theta1(sums, n_times, r)
+    a, m, g = _squares_in_theta1(sums, n_times, r)
     delta = eta1 - sums[0]
     k = eta2 * g + 1.0 + r
     scaled_q = a + (1.0 - r) * ((1.0 + r) * delta * (delta * g - 2.0 * m) - eta2 * m * m) / k
@@ -55,7 +87,7 @@ def log_density_of_r(r: Lanes, sums: Sums, n_times: int, prior: Conjugate) -> La
 
 
 @inner
-def bound_on_cell(low: float, high: float, sums: Sums, n_times: int, prior: Conjugate) -> float:
+def bound_on_piece(low: float, high: float, sums: Sums, n_times: int, prior: Conjugate) -> float:
     """Return an upper bound of `log_density_of_r` on [low, high].
 
     The edge factor is concave, so it lies under a tangent. With R replaced by a line beneath it
@@ -81,41 +113,36 @@ def bound_on_cell(low: float, high: float, sums: Sums, n_times: int, prior: Conj
 
 
 @inner
-def draw_r(
-    low: float,
-    high: float,
-    sums: Sums,
-    n_times: int,
-    prior: Conjugate,
-    work: np.ndarray,
-    stream: np.ndarray,
-) -> float:
-    """Draw r given the path, under a prior that is uniform on (low, high).
+def draw_r(ws: w.Workspace, support: tuple, sums: Sums, n_times: int, prior: Conjugate) -> float:
+    """Draw r given the path, under a prior that is uniform on `support`.
 
     Return NaN for a path so degenerate that no draw is accepted.
     """
-    work[0, 0, _LOW], work[0, 0, _HIGH] = max(low, -_EDGE), min(high, _EDGE)
-    n_cells, chosen, reference = 1, 0, 0.0
-    for _ in range(20 * ENVELOPE_CELLS):
-        if n_cells < ENVELOPE_CELLS:
+    work, stream = ws.work, ws.stream
+    work[0, 0, _LOW], work[0, 0, _HIGH] = max(support[0], -_EDGE), min(support[1], _EDGE)
+    n_pieces, chosen, reference = 1, 0, 0.0
+    for _ in range(20 * w.ENVELOPE_PIECES):
+        if n_pieces < w.ENVELOPE_PIECES:
             middle = 0.5 * (work[chosen, 0, _LOW] + work[chosen, 0, _HIGH])
-            work[n_cells, 0, _LOW], work[n_cells, 0, _HIGH] = middle, work[chosen, 0, _HIGH]
+            work[n_pieces, 0, _LOW], work[n_pieces, 0, _HIGH] = middle, work[chosen, 0, _HIGH]
             work[chosen, 0, _HIGH] = middle
-            for i in (chosen, n_cells):
+            for i in (chosen, n_pieces):
                 a, b = work[i, 0, _LOW], work[i, 0, _HIGH]
-                work[i, 0, _BOUND] = bound_on_cell(a, b, sums, n_times, prior)
-            n_cells += 1
+                work[i, 0, _BOUND] = bound_on_piece(a, b, sums, n_times, prior)
+            n_pieces += 1
             reference = -math.inf
-            for i in range(n_cells):
+            for i in range(n_pieces):
                 reference = max(reference, work[i, 0, _BOUND])
             cumulative = 0.0
-            for i in range(n_cells):
+            for i in range(n_pieces):
                 width = work[i, 0, _HIGH] - work[i, 0, _LOW]
                 cumulative += width * math.exp(work[i, 0, _BOUND] - reference)
                 work[i, 0, _MASS] = cumulative
         u = uniform(stream)
         chosen = 0
-        while chosen < n_cells - 1 and work[chosen, 0, _MASS] < u[0] * work[n_cells - 1, 0, _MASS]:
+        while (
+            chosen < n_pieces - 1 and work[chosen, 0, _MASS] < u[0] * work[n_pieces - 1, 0, _MASS]
+        ):
             chosen += 1
         r = work[chosen, 0, _LOW] + u[1] * (work[chosen, 0, _HIGH] - work[chosen, 0, _LOW])
         if math.log(u[2]) < log_density_of_r(r, sums, n_times, prior) - work[chosen, 0, _BOUND]:
@@ -124,19 +151,10 @@ def draw_r(
 
 
 @inner
-def step_r(
-    atanh_r: float,
-    guess: tuple[float, float],
-    support: tuple[float, float],
-    sums: Sums,
-    n_times: int,
-    prior: Conjugate,
-    stream: np.ndarray,
-) -> float:
-    """Return the next r by a Metropolis step, which costs a fraction of `draw_r`.
-
-    `guess` is a mean and sd for atanh r, and `support` the range of r.
-    """
+def step_r(ws: w.Workspace, support: tuple, sums: Sums, n_times: int, prior: Conjugate) -> float:
+    """Return the next r by a Metropolis step, which costs a fraction of `draw_r`."""
+    atanh_r, stream = ws.sites[0].value[w.ATANH_R], ws.stream
+    guess = ws.axes[1].centre, math.hypot(ws.factor[1, 0], ws.factor[1, 1])  # a mean and an sd
     standard = where(lane_numbers() == 0.0, (atanh_r - guess[0]) / guess[1], logistic(stream))
     r, renewal = persistence(guess[0] + guess[1] * standard)
     weight = (
@@ -154,6 +172,28 @@ def draw_thetas(
     phi1, _, eta1, eta2 = prior
     k, big_r = _k_and_r(r, sums, n_times, prior)
     theta2 = big_r / ((1.0 - r) * (1.0 + r)) / gamma(stream, splat(phi1 + 0.5 * n_times))[0]
-    m = squares_in_theta1(sums, n_times, r)[1]
+    m = _squares_in_theta1(sums, n_times, r)[1]
     mean = sums[0] + (eta2 * m + (1.0 + r) * (eta1 - sums[0])) / k
     return mean + math.sqrt(theta2 * eta2 * (1.0 + r) / k) * normal(stream)[0], theta2
+
+
+@section
+def update_conjugate(ws: w.Workspace, exact: bool) -> bool:
+    """Update b, θ2 and θ1 given the path. Return whether b moved."""
+    site, shared, cells = ws.sites[0], ws.shared, ws.cells[0]
+    of_theta2, of_r = ws.priors[w.MU + w.LOG_VARIANCE], ws.priors[w.MU + w.ATANH_R]
+    prior = (-of_theta2.power, of_theta2.rate, site.offset[w.THETA1], site.scale[w.THETA1] ** 2)
+    sums = path_sums(cells)
+    r = before = math.tanh(site.value[w.ATANH_R])
+    if ws.plan[0].free[w.MU + w.ATANH_R]:
+        support = math.tanh(of_r.lower), math.tanh(of_r.upper)
+        if exact:
+            r = draw_r(ws, support, sums, len(cells), prior)
+        else:
+            r = step_r(ws, support, sums, len(cells), prior)
+        if math.isnan(r):
+            return False
+        shared[w.MU + w.ATANH_R] = site.value[w.ATANH_R] = math.atanh(r)
+    site.value[w.THETA1], theta2 = draw_thetas(r, sums, len(cells), prior, ws.stream)
+    shared[w.MU + w.LOG_VARIANCE] = site.value[w.LOG_VARIANCE] = math.log(theta2)
+    return abs(r - before) > 1e-12

@@ -24,6 +24,8 @@ from pymc_gompertz.kernels.simd.lanes import (
     where,
 )
 from pymc_gompertz.kernels.simd.random import uniform
+from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset
+from pymc_gompertz.kernels.state.workspace import Workspace
 
 _MEAN, _VARIANCE, _COUNT, _BASE, _ANCHOR, _K = range(6)
 _LARGEST_LOG_MEAN = 600.0
@@ -32,21 +34,22 @@ _MOST_ROUNDS = 200
 
 
 @inline
-def _find_mode(y: Lanes, base: Lanes, anchor: Lanes, k: Lanes, mu: Lanes, tau2: Lanes) -> tuple:
+def _find_mode(family: int, count: tuple, mu: Lanes, tau2: Lanes) -> tuple:
     """Return a point near the mode, the mean, slope and curvature there, and where that worked.
 
     Newton's method in a bracket. It stops within a quarter of a standard deviation and of a log
     unit, which is close enough that the envelope's tangents slope opposite ways.
     """
+    y, base, anchor, k = count
     precision = 1.0 / tau2
-    weight = y / (1.0 + y * k)
+    weight = score_and_curvature(family, y, y, k)[1]
     x = mu + (anchor - mu) * (weight / (weight + precision))
     low, high = minimum(mu, -tau2) - 1.0, maximum(mu, anchor)
     iteration = 0
     while True:
         bounded = minimum(maximum(x, _SMALLEST_LOG_MEAN), _LARGEST_LOG_MEAN)
         mean = where(base > 0.0, math.exp(bounded), 0.0)
-        slope, curvature = score_and_curvature(y, mean, k)
+        slope, curvature = score_and_curvature(family, y, mean, k)
         slope -= (x - mu) * precision
         curvature += precision
         step = slope / curvature
@@ -62,39 +65,38 @@ def _find_mode(y: Lanes, base: Lanes, anchor: Lanes, k: Lanes, mu: Lanes, tau2: 
 
 
 @inline
-def _log_density(d: Lanes, site: tuple, overdispersed: bool) -> Lanes:
-    y, mean, below, k, distance, precision = site
-    loglik = loglik_change(where(mean > 0.0, d - below, 0.0), y, mean, k, overdispersed) + y * below
+def _log_density(d: Lanes, conditional: tuple) -> Lanes:
+    family, y, mean, below, k, distance, precision = conditional
+    loglik = loglik_change(family, where(mean > 0.0, d - below, 0.0), y, mean, k) + y * below
     return loglik - d * (0.5 * d + distance) * precision
 
 
 @inline
-def _slope(d: Lanes, site: tuple) -> Lanes:
-    y, mean, below, k, distance, precision = site
+def _slope(d: Lanes, conditional: tuple) -> Lanes:
+    family, y, mean, below, k, distance, precision = conditional
     moved = minimum(mean * math.exp(where(mean > 0.0, d - below, 0.0)), 1e280)
-    return score_and_curvature(y, moved, k)[0] - (d + distance) * precision
+    return score_and_curvature(family, y, moved, k)[0] - (d + distance) * precision
 
 
 @inline
-def draw_conditional(work: np.ndarray, i: int, overdispersed: bool, stream: np.ndarray) -> tuple:
+def draw_conditional(work: np.ndarray, i: int, family: int, stream: np.ndarray) -> tuple:
     """Draw from the eight conditionals described in ``work[i]``; also return the tries of each.
 
     A draw is NaN where the conditional is beyond what floating point can describe.
     """
     y, k = load(work, (i, _COUNT)), load(work, (i, _K))
     mu, tau2 = load(work, (i, _MEAN)), load(work, (i, _VARIANCE))
-    mode, mean, slope, curvature, found = _find_mode(
-        y, load(work, (i, _BASE)), load(work, (i, _ANCHOR)), k, mu, tau2
-    )
+    count = y, load(work, (i, _BASE)), load(work, (i, _ANCHOR)), k
+    mode, mean, slope, curvature, found = _find_mode(family, count, mu, tau2)
     # A mode so low that its mean would underflow lies this far below the point that `mean` is at.
     below = maximum(_SMALLEST_LOG_MEAN - mode, 0.0)
-    site = (y, mean, below, k, mode - mu, 1.0 / tau2)
+    conditional = (family, y, mean, below, k, mode - mu, 1.0 / tau2)
 
     left = -math.sqrt(2.0 / curvature)
     # Under a wide prior, a small count ends the density at a cliff near a mean of 1.
     right = where(mean > 0.0, minimum(-left, 1.5 + maximum(-mode, 0.0) + 2.0 * k), -left)
-    left_height, left_slope = _log_density(left, site, overdispersed), _slope(left, site)
-    right_height, right_slope = _log_density(right, site, overdispersed), _slope(right, site)
+    left_height, left_slope = _log_density(left, conditional), _slope(left, conditional)
+    right_height, right_slope = _log_density(right, conditional), _slope(right, conditional)
     # The top is where the tangent near the mode meets the one on its uphill side.
     rising = slope > 0.0
     intercept = where(rising, right_height - right_slope * right, left_height - left_slope * left)
@@ -115,7 +117,7 @@ def draw_conditional(work: np.ndarray, i: int, overdispersed: bool, stream: np.n
             d = start + flat + drop * where(before, left_mass, -right_mass)
             draw = where(pending, d, draw)
             tries += where(pending, 1.0, 0.0)
-            excess = top + drop - _log_density(d, site, overdispersed)
+            excess = top + drop - _log_density(d, conditional)
             pending = pending & (math.log(uniform(stream)) > -excess)
         if not any_lane(pending):
             break
@@ -124,18 +126,14 @@ def draw_conditional(work: np.ndarray, i: int, overdispersed: bool, stream: np.n
 
 @inner
 def update_latent(
-    cells: np.ndarray,
-    theta1: float,
-    r: float,
-    sigma2: float,
-    cv2: float,
-    overdispersed: bool,
-    work: np.ndarray,
-    stream: np.ndarray,
+    ws: Workspace, s: int, process: SiteProcess, theta1: float, family: int, cv2: float
 ) -> float:
-    """Redraw x at every time of one series, and return the number of tries."""
-    last = len(cells) - 1
-    interior = 1.0 / (1.0 + r * r)
+    """Redraw x at every time of series s, and return the number of tries."""
+    cells, work, stream = ws.cells[s], ws.work, ws.stream
+    last, r = len(cells) - 1, process.slope
+    start_weight = process.variance / process.start_variance
+    start_pull = start_weight * (cells[0].intercept - start_offset(process, theta1))
+    at_start, interior = 1.0 / (start_weight + r * r), 1.0 / (1.0 + r * r)
     tries = splat(0.0)
     for parity in range(2):
         n = (last - parity) // 2 + 1
@@ -143,21 +141,21 @@ def update_latent(
         for j in range(blocks * WIDTH):
             t = 2 * min(j, n - 1) + parity  # spare lanes repeat the last time
             cell = cells[t]
-            pull = 0.0
+            pull, shrink = start_pull, at_start
             if t > 0:
-                pull += r * (cells[t - 1].x - cells[t - 1].shift - theta1) + cell.push
+                shrink = interior if t < last else 1.0
+                pull = r * (cells[t - 1].x - cells[t - 1].shift - theta1) + cell.intercept
             if t < last:
-                pull += r * (cells[t + 1].x - cells[t + 1].shift - theta1 - cells[t + 1].push)
-            shrink = interior if 0 < t < last else 1.0
+                pull += r * (cells[t + 1].x - cells[t + 1].shift - theta1 - cells[t + 1].intercept)
             block, lane = j >> 3, j & 7
             work[block, _MEAN, lane] = cell.shift + theta1 + pull * shrink
-            work[block, _VARIANCE, lane] = sigma2 * shrink
+            work[block, _VARIANCE, lane] = process.variance * shrink
             work[block, _COUNT, lane] = cell.count
             work[block, _BASE, lane] = cell.base
             work[block, _ANCHOR, lane] = cell.anchor
             work[block, _K, lane] = cell.dispersion * cv2
         for block in range(blocks):
-            x, used = draw_conditional(work, block, overdispersed, stream)
+            x, used = draw_conditional(work, block, family, stream)
             store(work, (block, _MEAN), x)
             tries += where(lane_numbers() < n - block * WIDTH, used, 0.0)
         for j in range(n):

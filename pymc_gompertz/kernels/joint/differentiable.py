@@ -1,11 +1,9 @@
 """Paths as a differentiable function of standard normal ε, for NUTS to move parameters under.
 
-It is the idea of transport.py for one setting of any parameters, with a gradient. The path::
-
-    z_t = intercept_t + slope_t z_{t−1} + N(0, variance_t)
-
-is seen through Gaussian stand-ins for its counts. A Kalman filter runs forward, and the path is
-then drawn backward with ε as its noise. `rows` has shape (6, site, time).
+It is the map of transport.py, written a second time because NUTS needs what that one gives up for
+speed: a gradient, and steps that may all differ. A Kalman filter runs forward through the
+pseudo-observations, and the path is then drawn backward with ε as its noise. `rows` has shape
+(6, site, time), and begins with the steps of a `Process` whose level is 0.
 """
 
 import math
@@ -15,7 +13,7 @@ import numpy as np
 from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
 
 INTERCEPT, SLOPE, VARIANCE, PSEUDO, PRECISION, EPSILON = range(6)
-# The filter's mean and variance before and after each time's stand-in.
+# The filter's mean and variance before and after each time's pseudo-observation.
 _PRIOR_MEAN, _PRIOR_VARIANCE, _MEAN, _VARIANCE = range(4)
 
 
@@ -70,7 +68,7 @@ def colour(rows: np.ndarray) -> np.ndarray:
 
 @kernel
 def colour_gradient(rows: np.ndarray, result: np.ndarray, by_result: np.ndarray) -> np.ndarray:
-    """Carry a gradient in `colour`'s result back to the rows, but for the precision and ε."""
+    """Take a gradient in `colour`'s result back to the rows, but for the precision and ε."""
     by_rows, n_times = np.zeros(rows.shape), rows.shape[2]
     moments, by_moments = np.empty((4, n_times)), np.empty((4, n_times))
     for s in range(rows.shape[1]):

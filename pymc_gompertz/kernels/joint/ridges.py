@@ -1,6 +1,6 @@
 """Lattices along the curved ridges of a posterior, which straight lines cross only slowly.
 
-Each puts its candidates in `memory.proposed`, and returns their log Jacobian and the current lane.
+Each puts its candidates in `ws.proposed`, and returns their log Jacobian and the current lane.
 A candidate beyond the end of a ridge comes out negative or NaN, and gets no weight.
 """
 
@@ -10,25 +10,33 @@ from pymc_gompertz.kernels.simd.choice import lattice
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, store
 from pymc_gompertz.kernels.state.site_process import persistence
-from pymc_gompertz.kernels.state.workspace import ATANH_R, CV, LOG_THETA2, MU, SD, THETA1, Memory
+from pymc_gompertz.kernels.state.workspace import (
+    ATANH_R,
+    CV,
+    LOG_VARIANCE,
+    MU,
+    SD,
+    THETA1,
+    Workspace,
+)
 
 
 @inline
-def propose_site_ridge(memory: Memory, spacing: float) -> tuple[Lanes, int]:
+def propose_site_ridge(ws: Workspace, spacing: float) -> tuple[Lanes, int]:
     """Shift variance between the sites' θ1 and their θ2, keeping the total and roughly σ².
 
     In short series, sites may differ because their θ1 do or because they wander slowly.
     """
-    shared = memory.shared
+    shared = ws.shared
     between = shared[SD + THETA1] ** 2
-    spread = shared[SD + LOG_THETA2] * memory.sites[0].scale[LOG_THETA2]
-    within = math.exp(shared[MU + LOG_THETA2] + 0.5 * spread * spread)
-    steps, lane = lattice(0.1 * spacing, memory.stream)
+    spread = shared[SD + LOG_VARIANCE] * ws.sites[0].scale[LOG_VARIANCE]
+    within = math.exp(shared[MU + LOG_VARIANCE] + 0.5 * spread * spread)
+    steps, lane = lattice(0.1 * spacing, ws.stream)
     share = math.sqrt(between / (between + within)) + steps
     change = math.log((1.0 - share * share) * (between + within) / within)
-    store(memory.proposed, SD + THETA1, share * math.sqrt(between + within))
-    store(memory.proposed, MU + LOG_THETA2, shared[MU + LOG_THETA2] + change)
-    store(memory.proposed, MU + ATANH_R, shared[MU + ATANH_R] + 0.5 * change)
+    store(ws.proposed, SD + THETA1, share * math.sqrt(between + within))
+    store(ws.proposed, MU + LOG_VARIANCE, shared[MU + LOG_VARIANCE] + change)
+    store(ws.proposed, MU + ATANH_R, shared[MU + ATANH_R] + 0.5 * change)
     return -change, lane
 
 
@@ -39,17 +47,17 @@ def _log_variance(cv: Lanes) -> Lanes:
 
 
 @inline
-def propose_noise_ridge(memory: Memory, spacing: float) -> tuple[Lanes, int]:
+def propose_noise_ridge(ws: Workspace, spacing: float) -> tuple[Lanes, int]:
     """Shift variance between counting error and θ2, keeping the counts' variance and covariance."""
-    shared = memory.shared
-    theta2 = math.exp(shared[MU + LOG_THETA2])
+    shared = ws.shared
+    theta2 = math.exp(shared[MU + LOG_VARIANCE])
     variance = theta2 + _log_variance(shared[CV])
     covariance = theta2 * persistence(shared[MU + ATANH_R])[0]
-    steps, lane = lattice(0.2 * spacing * math.sqrt(variance), memory.stream)
+    steps, lane = lattice(0.2 * spacing * math.sqrt(variance), ws.stream)
     cv = shared[CV] + steps
     theta2s = theta2 + (_log_variance(shared[CV]) - _log_variance(cv))
     above, below = math.log(theta2s + covariance), math.log(theta2s - covariance)
-    store(memory.proposed, CV, cv)
-    store(memory.proposed, MU + LOG_THETA2, math.log(theta2s))
-    store(memory.proposed, MU + ATANH_R, 0.5 * (above - below))
+    store(ws.proposed, CV, cv)
+    store(ws.proposed, MU + LOG_VARIANCE, math.log(theta2s))
+    store(ws.proposed, MU + ATANH_R, 0.5 * (above - below))
     return -(above + below), lane

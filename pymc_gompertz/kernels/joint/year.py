@@ -9,144 +9,134 @@ Three updates are interwoven, because each is slow where another is fast:
 
 import math
 
+from pymc_gompertz.kernels.families import CODES, draw_rate
 from pymc_gompertz.kernels.gibbs.latent import update_latent
 from pymc_gompertz.kernels.joint.sites import refresh_mean_path
-from pymc_gompertz.kernels.joint.transport import MEAN, Setting, adopt_path, no_turn, weigh_paths
+from pymc_gompertz.kernels.joint.transport import MEAN, Setting, adopt_path, holding, weigh_paths
 from pymc_gompertz.kernels.simd.choice import choose, lattice
 from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import inline, inner, section
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, load, splat, store, where
-from pymc_gompertz.kernels.simd.random import gamma, normal, uniform
+from pymc_gompertz.kernels.simd.random import normal, uniform
+from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
-from pymc_gompertz.kernels.state.site_process import dynamics, persistence
-from pymc_gompertz.kernels.state.workspace import (
-    ATANH_R,
-    CV,
-    LARGEST_ATANH_R,
-    LOG_THETA2,
-    MU,
-    SD,
-    THETA1,
-    YEAR_ATANH_R,
-    YEAR_SD,
-    Memory,
+from pymc_gompertz.kernels.state.site_process import (
+    current_process,
+    persistence,
+    start_offset,
+    stationary_process,
 )
 
 # Scratch rows of the Gaussian update: its precision's two bands and its linear term, then
 # their factors.
 _DIAGONAL, _BELOW, _LINEAR, _PIVOT, _SOLVED = range(5)
+_SUMMED_FAMILY = CODES["poisson"]
 
 
 @inner
-def _propose_dynamics(memory: Memory) -> tuple[Lanes, Lanes, Lanes, int]:
+def _propose_dynamics(ws: w.Workspace) -> tuple[Lanes, Lanes, Lanes, int]:
     """Return a lattice of log θ2 and atanh r for u, their log priors, and the current lane."""
-    u = uniform(memory.stream)
-    steps, lane = lattice(0.1 * 10.0 ** u[0], memory.stream)
+    u = uniform(ws.stream)
+    steps, lane = lattice(0.1 * 10.0 ** u[0], ws.stream)
     angle = math.pi * u[1]
-    sd = memory.shared[YEAR_SD] * math.exp(steps * math.cos(angle))
-    atanh_r = memory.shared[YEAR_ATANH_R] + steps * math.sin(angle)
-    prior = log_prior(memory.priors, YEAR_SD, sd) + log_prior(memory.priors, YEAR_ATANH_R, atanh_r)
-    prior = where(abs(atanh_r) < LARGEST_ATANH_R, prior + math.log(sd), -math.inf)
+    sd = ws.shared[w.YEAR_SD] * math.exp(steps * math.cos(angle))
+    atanh_r = ws.shared[w.YEAR_ATANH_R] + steps * math.sin(angle)
+    prior = log_prior(ws.priors, w.YEAR_SD, sd) + log_prior(ws.priors, w.YEAR_ATANH_R, atanh_r)
+    prior = where(abs(atanh_r) < w.LARGEST_ATANH_R, prior + math.log(sd), -math.inf)
     return 2.0 * math.log(sd), atanh_r, prior, lane
 
 
 @inline
-def _adopt_dynamics(memory: Memory, log_theta2: float, atanh_r: float) -> None:
-    memory.shared[YEAR_SD], memory.shared[YEAR_ATANH_R] = math.exp(0.5 * log_theta2), atanh_r
+def _adopt_dynamics(ws: w.Workspace, log_variance: float, atanh_r: float) -> None:
+    ws.shared[w.YEAR_SD], ws.shared[w.YEAR_ATANH_R] = math.exp(0.5 * log_variance), atanh_r
 
 
 @inline
-def _summed_effort(memory: Memory, t: int) -> float:
-    """Return the sum of time t's expected counts.
-
-    A negative binomial count is Poisson given a gamma factor, which is drawn here and forgotten.
-    """
-    n_sites, work = len(memory.sites), memory.work
-    cv2 = memory.shared[CV] ** 2
+def _summed_effort(ws: w.Workspace, t: int) -> float:
+    """Return the sum of rates at which time t's counts are Poisson, drawn here and forgotten."""
+    n_sites, work = len(ws.sites), ws.work
+    cv2 = ws.shared[w.CV] ** 2
     result = splat(0.0)
     for start in range(0, n_sites, WIDTH):
         for lane in range(WIDTH):
-            cell = memory.cells[min(start + lane, n_sites - 1), t]
+            cell = ws.cells[min(start + lane, n_sites - 1), t]
             work[0, 0, lane], work[0, 1, lane] = cell.x, cell.count
             work[0, 2, lane] = cell.base > 0.0 and start + lane < n_sites
-            work[0, 3, lane] = 1.0 / max(cell.dispersion * cv2, 1e-20)
-        mean = math.exp(load(work, (0, 0)))
-        if memory.plan[0].overdispersed:
-            alpha = load(work, (0, 3))
-            mean *= gamma(memory.stream, alpha + load(work, (0, 1))) / (alpha + mean)
+            work[0, 3, lane] = cell.dispersion * cv2
+        mean, count, k = math.exp(load(work, (0, 0))), load(work, (0, 1)), load(work, (0, 3))
+        mean = draw_rate(ws.plan[0].family, count, mean, k, ws.stream)
         result += where(load(work, (0, 2)) > 0.0, mean, 0.0)
     return total(result)
 
 
 @section
-def _update_holding_z(memory: Memory) -> None:
-    n_sites, year, stream = len(memory.sites), memory.year, memory.stream
-    series, paths = memory.cells[n_sites], memory.paths[n_sites]
+def _update_holding_z(ws: w.Workspace) -> None:
+    n_sites, year, stream = len(ws.sites), ws.year, ws.stream
+    series = ws.cells[n_sites]
     for t in range(len(year)):
-        series[t].x = math.log(max(_summed_effort(memory, t), 1e-300))
+        series[t].x = math.log(max(_summed_effort(ws, t), 1e-300))
         series[t].shift = series[t].x - year[t]
-    r, _, sigma2 = dynamics(2.0 * math.log(memory.shared[YEAR_SD]), memory.shared[YEAR_ATANH_R])
-    update_latent(series, 0.0, r, sigma2, 0.0, False, memory.work, stream)
+    process = stationary_process(2.0 * math.log(ws.shared[w.YEAR_SD]), ws.shared[w.YEAR_ATANH_R])
+    update_latent(ws, n_sites, process, theta1=0.0, family=_SUMMED_FAMILY, cv2=0.0)
 
     zero = splat(0.0)
     for t in range(len(year)):
-        store(memory.work, (t, MEAN), series[t].shift)
+        store(ws.work, (t, MEAN), series[t].shift)
     for _ in range(2):
-        log_theta2, atanh_r, prior, current = _propose_dynamics(memory)
-        setting = Setting(zero, zero, log_theta2, atanh_r, zero, False)
-        weight = weigh_paths(
-            series, setting, current, 0.0, False, no_turn(), False, memory.work, paths, stream
-        )[0]
+        log_variance, atanh_r, prior, current = _propose_dynamics(ws)
+        candidates = stationary_process(log_variance, atanh_r)
+        setting = Setting(candidates, zero, theta1_sd=zero, cv2=zero, family=_SUMMED_FAMILY)
+        weight = weigh_paths(ws, n_sites, setting, holding(current), theta1=0.0)[0]
         lane = choose(prior + weight, current, stream)[0]
-        _adopt_dynamics(memory, log_theta2[lane], atanh_r[lane])
-        adopt_path(series, paths, lane)
+        _adopt_dynamics(ws, log_variance[lane], atanh_r[lane])
+        adopt_path(ws, n_sites, lane)
 
     for t in range(len(year)):
         change = series[t].x - series[t].shift - year[t]
         year[t] += change
         for s in range(n_sites):
-            memory.cells[s, t].x += change
-            memory.cells[s, t].shift += change
+            ws.cells[s, t].x += change
+            ws.cells[s, t].shift += change
 
 
 @inline
-def _collect_sites(memory: Memory) -> None:
-    """Write the sites' AR(1) densities as one quadratic form in u, with x held."""
-    work, year = memory.work, memory.year
+def _collect_sites(ws: w.Workspace) -> None:
+    """Write the densities of the sites' paths as one quadratic form in u, with x held."""
+    work, year = ws.work, ws.year
     for t in range(len(year)):
         work[t, _DIAGONAL, 0] = work[t, _BELOW, 0] = work[t, _LINEAR, 0] = 0.0
-    for s in range(len(memory.sites)):
-        value = memory.sites[s].value
-        r, renewal, sigma2 = dynamics(value[LOG_THETA2], value[ATANH_R])
-        precision, previous = 1.0 / sigma2, 0.0
+    for s in range(len(ws.sites)):
+        theta1, process = ws.sites[s].value[w.THETA1], current_process(ws, s)
+        r, precision, previous = process.slope, 1.0 / process.variance, 0.0
         for t in range(len(year)):
-            cell = memory.cells[s, t]
-            w = cell.x - cell.shift + year[t] - value[THETA1]
+            cell = ws.cells[s, t]
+            now = cell.x - cell.shift + year[t] - theta1
             if t == 0:
-                work[0, _DIAGONAL, 0] += renewal * precision
-                work[0, _LINEAR, 0] += renewal * precision * w
+                work[0, _DIAGONAL, 0] += 1.0 / process.start_variance
+                start = now + start_offset(process, theta1) - cell.intercept
+                work[0, _LINEAR, 0] += start / process.start_variance
             else:
-                innovation = (w - r * previous - cell.push) * precision
+                innovation = (now - r * previous - cell.intercept) * precision
                 work[t, _DIAGONAL, 0] += precision
                 work[t - 1, _DIAGONAL, 0] += r * r * precision
                 work[t, _BELOW, 0] -= r * precision
                 work[t, _LINEAR, 0] += innovation
                 work[t - 1, _LINEAR, 0] -= r * innovation
-            previous = w
+            previous = now
 
 
 @section
-def _update_holding_x(memory: Memory) -> None:
+def _update_holding_x(ws: w.Workspace) -> None:
     """Update u's parameters with u integrated out, then draw u."""
-    work, year, stream = memory.work, memory.year, memory.stream
+    work, year, stream = ws.work, ws.year, ws.stream
     last = len(year) - 1
-    _collect_sites(memory)
+    _collect_sites(ws)
     lane, coupling = 0, splat(0.0)
     for _ in range(3):
-        log_theta2, atanh_r, weight, current = _propose_dynamics(memory)
-        r, renewal, sigma2 = dynamics(log_theta2, atanh_r)
+        log_variance, atanh_r, weight, current = _propose_dynamics(ws)
+        r, sigma2, theta2, _ = stationary_process(log_variance, atanh_r)
         coupling = r / sigma2
-        weight += 0.5 * (math.log(renewal) - len(year) * math.log(sigma2))
+        weight -= 0.5 * (math.log(theta2) + last * math.log(sigma2))
         pivot, solved = splat(math.inf), splat(0.0)
         for t in range(last + 1):
             below = work[t, _BELOW, 0] - coupling
@@ -157,7 +147,7 @@ def _update_holding_x(memory: Memory) -> None:
             store(work, (t, _PIVOT), pivot)
             store(work, (t, _SOLVED), solved)
         lane = choose(weight, current, stream)[0]
-        _adopt_dynamics(memory, log_theta2[lane], atanh_r[lane])
+        _adopt_dynamics(ws, log_variance[lane], atanh_r[lane])
 
     pull, noise = 0.0, splat(0.0)
     for t in range(last, -1, -1):
@@ -169,40 +159,50 @@ def _update_holding_x(memory: Memory) -> None:
 
 
 @inline
-def _trade_with_theta1(memory: Memory) -> None:
-    """Add a constant to u and take it from every θ1, and from their mean if that is free."""
-    plan, shared, year = memory.plan[0], memory.shared, memory.year
-    r, renewal = persistence(shared[YEAR_ATANH_R])
+def _trade_with_theta1(ws: w.Workspace, unrefreshed: float) -> None:
+    """Add a constant to u and take it from every z and θ1, and from their mean if free.
+
+    `unrefreshed` is the change in u at the first time that the cells' `shift` still lacks.
+    """
+    plan, shared, year = ws.plan[0], ws.shared, ws.year
+    r, renewal = persistence(shared[w.YEAR_ATANH_R])
     first, second = renewal * year[0], renewal
     for t in range(1, len(year)):
         first += (1.0 - r) * (year[t] - r * year[t - 1])
         second += (1.0 - r) ** 2
-    sigma2 = shared[YEAR_SD] ** 2 * renewal
-    changes, current = lattice(math.sqrt(sigma2 / second), memory.stream)
+    sigma2 = shared[w.YEAR_SD] ** 2 * renewal
+    changes, current = lattice(math.sqrt(sigma2 / second), ws.stream)
     weight = -changes * (first + 0.5 * second * changes) / sigma2
-    if plan.free[MU + THETA1]:
-        weight += log_prior(memory.priors, MU + THETA1, shared[MU + THETA1] - changes)
-    else:
-        for s in range(len(memory.sites)):
-            site = memory.sites[s]
-            sd = site.scale[THETA1] * shared[SD + THETA1]
+    for s in range(0 if plan.stationary else len(ws.sites)):
+        cell = ws.cells[s, 0]
+        start = cell.x - cell.shift - unrefreshed - cell.intercept - changes
+        weight -= 0.5 * start * start / ws.sites[s].start_variance
+    if plan.free[w.MU + w.THETA1]:
+        weight += log_prior(ws.priors, w.MU + w.THETA1, shared[w.MU + w.THETA1] - changes)
+    elif not plan.walk:
+        for s in range(len(ws.sites)):
+            site = ws.sites[s]
+            sd = site.scale[w.THETA1] * shared[w.SD + w.THETA1]
             if plan.theta1_scaled:
-                sd *= math.exp(0.5 * site.value[LOG_THETA2])
-            raw = (site.value[THETA1] - site.offset[THETA1] - changes) / sd  # no weight if fixed
+                sd *= math.exp(0.5 * site.value[w.LOG_VARIANCE])
+            raw = (
+                site.value[w.THETA1] - site.offset[w.THETA1] - changes
+            ) / sd  # no weight if fixed
             weight -= 0.5 * raw * raw
-    change = changes[choose(weight, current, memory.stream)[0]]
+    change = changes[choose(weight, current, ws.stream)[0]]
     for t in range(len(year)):
         year[t] += change
-    for s in range(len(memory.sites)):
-        memory.sites[s].value[THETA1] -= change
-    if plan.free[MU + THETA1]:
-        shared[MU + THETA1] -= change
+    for s in range(0 if plan.walk else len(ws.sites)):
+        ws.sites[s].value[w.THETA1] -= change
+    if plan.free[w.MU + w.THETA1]:
+        shared[w.MU + w.THETA1] -= change
 
 
 @inner
-def update_year(memory: Memory) -> None:
+def update_year(ws: w.Workspace) -> None:
     """Update the year effect and its parameters."""
-    _update_holding_z(memory)
-    _update_holding_x(memory)
-    _trade_with_theta1(memory)
-    refresh_mean_path(memory)
+    _update_holding_z(ws)
+    first = ws.year[0]
+    _update_holding_x(ws)
+    _trade_with_theta1(ws, unrefreshed=ws.year[0] - first)
+    refresh_mean_path(ws)

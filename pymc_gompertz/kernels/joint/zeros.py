@@ -1,30 +1,31 @@
 """Joint moves for one series that is mostly zeros.
 
 A rare visitor's posterior reaches to a huge θ2 and a very low θ1. There a zero says only that x
-lies below a cliff, and no fixed Gaussian stand-in for it suits every θ2. These moves are blind to
-the zeros when they carry the path, which then stretches with θ2 around the positive counts.
+lies below a cliff, and no fixed pseudo-observation for it suits every θ2. These moves ignore the
+zeros when they transport the path, which then stretches with θ2 around the positive counts.
 """
 
 from pymc_gompertz.kernels.joint.shared_moves import settle_shared
 from pymc_gompertz.kernels.joint.site_moves import move_path
 from pymc_gompertz.kernels.joint.sites import propose_current
+from pymc_gompertz.kernels.joint.transport import holding
 from pymc_gompertz.kernels.simd.choice import lattice, tuned_spacing
 from pymc_gompertz.kernels.simd.jit import section
 from pymc_gompertz.kernels.simd.lanes import splat, store
-from pymc_gompertz.kernels.state.workspace import Memory
+from pymc_gompertz.kernels.state.workspace import Workspace
 
 
 @section
-def move_blind_to_zeros(memory: Memory) -> None:
+def move_ignoring_zeros(ws: Workspace) -> None:
     """Rotate the path and θ1, then move each shared unknown in turn."""
-    spacings, n_axes = memory.blind_spacings, len(memory.axes)
-    propose_current(memory)
-    spacings[n_axes] = move_path(memory, 0, spacings[n_axes], True)
+    spacings, n_axes = ws.zeros_spacings, len(ws.axes)
+    propose_current(ws)
+    spacings[n_axes] = move_path(ws, 0, spacings[n_axes], ignore_zeros=True)
     for i in range(n_axes):
-        place = memory.axes[i].place
-        propose_current(memory)
-        steps, current = lattice(spacings[i] * memory.factor[i, i], memory.stream)
-        store(memory.proposed, place, memory.shared[place] + steps)
-        spread = settle_shared(memory, splat(0.0), current, False, True)[1]
-        if memory.plan[0].tuning:
+        place = ws.axes[i].place
+        propose_current(ws)
+        steps, current = lattice(spacings[i] * ws.factor[i, i], ws.stream)
+        store(ws.proposed, place, ws.shared[place] + steps)
+        spread = settle_shared(ws, splat(0.0), holding(current, ignore_zeros=True))[1]
+        if ws.plan[0].tuning:
             spacings[i] = tuned_spacing(spacings[i], spread, 10.0)

@@ -1,6 +1,6 @@
-"""Carrying a message of the grid filter across one link.
+"""Passing a message of the grid filter across one link.
 
-`cells` has shape (block, row, lane): eight grid points a block, and the rows named below.
+`grid` has shape (block, row, lane): eight grid points a block, and the rows named below.
 A message is the joint density summed over every node on one side, times the node's own factor.
 """
 
@@ -11,14 +11,7 @@ import numpy as np
 from pymc_gompertz.kernels.quadrature.nodes import Node
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum
 from pymc_gompertz.kernels.simd.jit import inline, inner
-from pymc_gompertz.kernels.simd.lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    lane_numbers,
-    splat,
-    where,
-)
+from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, any_lane, lane_numbers, splat, where
 
 FORWARD, BACKWARD = 0, 1
 # Add a direction to these two: a message's log, and the message times the quadrature weight.
@@ -38,13 +31,13 @@ _HERMITE_POINTS, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
 @inline
-def cell(cells: np.ndarray, row: int, i: int) -> float:
+def at_point(grid: np.ndarray, row: int, i: int) -> float:
     """Return a row's value at the i-th of all points."""
-    return cells[i >> 3, row, i & 7]
+    return grid[i >> 3, row, i & 7]
 
 
 @inner
-def _differences(cells: np.ndarray, row: int, places: Lanes, room: Lanes) -> tuple:
+def _differences(grid: np.ndarray, row: int, places: Lanes, room: Lanes) -> tuple:
     """Return a row's value at each place and its 2nd, 4th and 6th central differences.
 
     A difference that would reach further than `room` points is 0.
@@ -52,16 +45,16 @@ def _differences(cells: np.ndarray, row: int, places: Lanes, room: Lanes) -> tup
     value = second = fourth = sixth = splat(0.0)
     for lane in range(WIDTH):
         i, reach, here = int(places[lane]), int(room[lane]), lane_numbers() == lane
-        middle = cell(cells, row, i)
+        middle = at_point(grid, row, i)
         value = where(here, middle, value)
         if reach >= 1:
-            one = cell(cells, row, i - 1) + cell(cells, row, i + 1) - 2 * middle
+            one = at_point(grid, row, i - 1) + at_point(grid, row, i + 1) - 2 * middle
             second = where(here, one, second)
             if reach >= 2:
-                two = cell(cells, row, i - 2) + cell(cells, row, i + 2) - 2 * middle
+                two = at_point(grid, row, i - 2) + at_point(grid, row, i + 2) - 2 * middle
                 fourth = where(here, two - 4 * one, fourth)
                 if reach >= 3:
-                    three = cell(cells, row, i - 3) + cell(cells, row, i + 3) - 2 * middle
+                    three = at_point(grid, row, i - 3) + at_point(grid, row, i + 3) - 2 * middle
                     sixth = where(here, three - 6 * two + 15 * one, sixth)
     return value, second, fourth, sixth
 
@@ -75,19 +68,19 @@ def _everett(p: Lanes, differences: tuple) -> Lanes:
 
 
 @inner
-def _cross_stiff(cells: np.ndarray, source: Node, row: int, own: Lanes, other: float) -> tuple:
+def _cross_stiff(grid: np.ndarray, source: Node, row: int, own: Lanes, other: float) -> tuple:
     """Integrate over ξ by Gauss–Hermite, interpolating the log message on its even grid.
 
     Return a log scale, and on that scale the integrals of 1, ξ, ξ² and ξ × the source's d.
     """
     start, size = WIDTH * source.first, WIDTH * (source.end - source.first)
     spacing = source.spacing * source.step
-    place = (-own / other - cell(cells, POINT, start)) / spacing
+    place = (-own / other - at_point(grid, POINT, start)) / spacing
     nearest = (where(place > 1.0, minimum(place, size - 2.0), 1.0) + _ROUNDER) - _ROUNDER
     room = where((place > 0.0) & (place < size - 1.0), minimum(nearest, size - 1.0 - nearest), 0.0)
-    below = _differences(cells, row, start + nearest - 1.0, room - 1.0)
-    middle = _differences(cells, row, start + nearest, room)
-    above = _differences(cells, row, start + nearest + 1.0, room - 1.0)
+    below = _differences(grid, row, start + nearest - 1.0, room - 1.0)
+    middle = _differences(grid, row, start + nearest, room)
+    above = _differences(grid, row, start + nearest + 1.0, room - 1.0)
     # A polynomial would overshoot next to a point where the message has underflowed.
     level = maximum(maximum(below[0], above[0]), middle[0])
     mass = first = second = cross = splat(0.0)
@@ -104,12 +97,12 @@ def _cross_stiff(cells: np.ndarray, source: Node, row: int, own: Lanes, other: f
 
 
 @inner
-def _search(cells: np.ndarray, source: Node, d: float) -> int:
+def _search(grid: np.ndarray, source: Node, d: float) -> int:
     """Return the number, among all points, of the node's first point at or beyond d."""
     low, high = WIDTH * source.first, WIDTH * source.end
     while low < high:
         middle = (low + high) >> 1
-        if cell(cells, POINT, middle) < d:
+        if at_point(grid, POINT, middle) < d:
             low = middle + 1
         else:
             high = middle
@@ -118,9 +111,9 @@ def _search(cells: np.ndarray, source: Node, d: float) -> int:
 
 @inner
 def arrive(
-    nodes: np.ndarray, cells: np.ndarray, t: int, direction: int, d: Lanes, band: float
+    nodes: np.ndarray, grid: np.ndarray, t: int, direction: int, d: Lanes, band: float
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Carry the neighbour's message across the link to any ascending points d of node t.
+    """Pass the neighbour's message across the link to any ascending points d of node t.
 
     Return its log and the three moments of ξ. Innovations beyond `band` sds are left out.
     """
@@ -138,20 +131,20 @@ def arrive(
     mass = first = second = cross = level = zero
     if link.stiff:
         row = LOG_MESSAGE + direction
-        level, mass, first, second, cross = _cross_stiff(cells, source, row, own, other)
+        level, mass, first, second, cross = _cross_stiff(grid, source, row, own, other)
     else:
         low, high = WIDTH * source.first, WIDTH * source.end
-        ends = cell(cells, POINT, low) * other, cell(cells, POINT, high - 1) * other
+        ends = at_point(grid, POINT, low) * other, at_point(grid, POINT, high - 1) * other
         if abs(ends[1] - ends[0]) > 2 * band:
             a, b = -own[0] / other, -own[WIDTH - 1] / other
-            low = _search(cells, source, minimum(a, b) - band / abs(other))
-            high = _search(cells, source, maximum(a, b) + band / abs(other))
+            low = _search(grid, source, minimum(a, b) - band / abs(other))
+            high = _search(grid, source, maximum(a, b) + band / abs(other))
         # Along an even grid, two products take the normal density from one point to the next.
         stride = other * source.spacing * source.step
         density = ratio = zero
         decay, afresh = math.exp(-stride * stride), True
         for i in range(low, high):
-            point = cell(cells, POINT, i)
+            point = at_point(grid, POINT, i)
             xi = own + other * point
             if afresh:
                 density = math.exp(-0.5 * xi * xi)
@@ -160,7 +153,7 @@ def arrive(
                     ratio = math.exp(-stride * (xi + 0.5 * stride))
             else:
                 density, ratio = density * ratio, ratio * decay
-            term = cell(cells, MESSAGE + direction, i) * density
+            term = at_point(grid, MESSAGE + direction, i) * density
             mass, term = mass + term, term * xi
             first, second, cross = first + term, second + term * xi, cross + term * point
     mass = maximum(mass, 1e-300)

@@ -17,24 +17,30 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, score_and_curvature
+from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum
-from pymc_gompertz.kernels.simd.jit import inner, kernel
+from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
 from pymc_gompertz.kernels.simd.lanes import Lanes
 
 # In annotations: one element of an array of `NODE`.
 Node = Any
 
 NODE = np.dtype(
-    [(name, np.int64) for name in ("time", "first", "end")]  # blocks first..end hold its grid
+    [(name, np.int64) for name in ("time", "family", "first", "end")]  # its blocks of the grid
     + [
         (name, np.float64)
         for name in (
-            *("y", "k", "prior_mean"),  # the count (NaN if none), 1 / α, and E log rate
-            *("r", "v", "dr_dr", "dv_dr", "dv_dsigma2", "dv_dtheta2"),  # the link into it
+            *("y", "k", "prior_mean"),  # the count (NaN if none), its dispersion, and E log rate
+            *("r", "v"),  # the link into it
             *("w", "pull", "next_w", "next_pull"),  # the mode; pull is its innovation over v
             *("mean", "shift"),  # the log rate at the mode is log(mean) + shift
             *("slope", "curvature", "tilt", "top", "constant"),  # the count's log-likelihood there
-            *("soft", "ahead", "behind", "variance"),  # a Gaussian stand-in and its moments
+            *(
+                "soft",
+                "ahead",
+                "behind",
+                "variance",
+            ),  # a Gaussian pseudo-observation and its moments
             *("spacing", "coarse", "start", "step", "phase"),  # the grid
             *("scale", "total", "mean_pull"),  # left by the passes
         )
@@ -52,7 +58,7 @@ def count_change(node: Node, d: Lanes) -> Lanes:
     """Return the count's log-likelihood at d, less that at the mode."""
     if math.isnan(node.y):
         return 0.0 * d
-    return loglik_change(d + node.shift, node.y, node.mean, node.k, node.k > 0) - node.top
+    return loglik_change(node.family, d + node.shift, node.y, node.mean, node.k) - node.top
 
 
 @inner
@@ -64,11 +70,11 @@ def _move_to(node: Node, w: float) -> float:
     node.slope = node.curvature = node.top = 0.0
     if math.isnan(node.y):
         return 0.0
-    node.slope, node.curvature = score_and_curvature(node.y, node.mean, node.k)
+    node.slope, node.curvature = score_and_curvature(node.family, node.y, node.mean, node.k)
     if node.shift != 0:
         node.top = count_change(node, 0.0)
     n = maximum(node.y, 1.0)
-    return loglik_change(log_rate - math.log(n), node.y, n, node.k, node.k > 0)
+    return loglik_change(node.family, log_rate - math.log(n), node.y, n, node.k)
 
 
 @inner
@@ -133,35 +139,26 @@ def _find_mode(nodes: np.ndarray) -> bool:
     return False
 
 
+@inline
+def take_step(steps: np.ndarray, time: int, mean: float, r: float, v: float) -> tuple:
+    """Extend a prior mean, and a link's slope and variance, by the step into `time`."""
+    slope = steps[SLOPE, time]
+    return steps[INTERCEPT, time] + slope * mean, slope * r, slope**2 * v + steps[VARIANCE, time]
+
+
 @kernel
-def centre_nodes(
-    nodes: np.ndarray,
-    offset: np.ndarray,
-    growth: np.ndarray,
-    theta2: float,
-    r: float,
-    sigma2: float,
-    k: float,
-) -> bool:
+def centre_nodes(nodes: np.ndarray, steps: np.ndarray, family: int, k: float) -> bool:
     """Set the links and the mode of nodes that have their `time` and `y`; False on failure.
 
-    The log rate is ``offset + x``, where x_0 ~ N(growth_0, θ2) and
-    x_t = r x_{t−1} + growth_t + N(0, σ²).
+    `steps` are those of the log rate's `Process`.
     """
-    time, path = 0, growth[0]
-    carry, v, dr_dr, dv_dr, dv_dsigma2, dv_dtheta2 = 0.0, theta2, 0.0, 0.0, 0.0, 1.0
+    after, mean = 0, 0.0
     for node in nodes:
-        while time < node.time:
-            time += 1
-            path = r * path + growth[time]
-            dr_dr, carry = r * dr_dr + carry, r * carry
-            dv_dr, v = r * r * dv_dr + 2.0 * r * v, r * r * v + sigma2
-            dv_dsigma2, dv_dtheta2 = r * r * dv_dsigma2 + 1.0, r * r * dv_dtheta2
-        node.k, node.prior_mean = k, offset[time] + path
-        node.r, node.v = carry, maximum(v, _SMALLEST_VARIANCE)
-        node.dr_dr, node.dv_dr = dr_dr, dv_dr
-        node.dv_dsigma2, node.dv_dtheta2 = dv_dsigma2, dv_dtheta2
-        carry, v, dr_dr, dv_dr, dv_dsigma2, dv_dtheta2 = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        r, v = 1.0, 0.0
+        for time in range(after, node.time + 1):
+            mean, r, v = take_step(steps, time, mean, r, v)
+        node.family, node.k, node.prior_mean = family, k, steps[LEVEL, node.time] + mean
+        node.r, node.v, after = r, maximum(v, _SMALLEST_VARIANCE), node.time + 1
     if not _find_mode(nodes):
         return False
     onward = 0.0
@@ -170,5 +167,5 @@ def centre_nodes(
         node.tilt, onward = node.pull - onward, node.r * node.pull
         node.constant = _move_to(node, node.w) - 0.5 * node.v * node.pull**2
         if node.y >= 0:
-            node.constant += loglik_at_anchor(node.y, k)
+            node.constant += loglik_at_anchor(family, node.y, k)
     return True

@@ -14,7 +14,7 @@ from pymc_gompertz.kernels.quadrature.links import (
     POINT,
     WIDEST_BAND,
     arrive,
-    cell,
+    at_point,
 )
 from pymc_gompertz.kernels.simd.elementary import maximum
 from pymc_gompertz.kernels.simd.jit import kernel
@@ -23,7 +23,7 @@ from pymc_gompertz.kernels.simd.lanes import WIDTH, splat
 
 @kernel
 def draw_path(
-    nodes: np.ndarray, cells: np.ndarray, uniforms: np.ndarray, normals: np.ndarray, out: np.ndarray
+    nodes: np.ndarray, grid: np.ndarray, uniforms: np.ndarray, normals: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill `out` with a draw of the log rate at each node, after `run_passes`."""
     d, r, v, stiff = 0.0, 0.0, 1.0, False
@@ -31,7 +31,7 @@ def draw_path(
         node = nodes[t]
         if stiff:  # the innovation is too small to feel any skewness
             band = np.float64(WIDEST_BAND)
-            _, mean, excess, _ = arrive(nodes, cells, t + 1, np.int64(FORWARD), splat(d), band)
+            _, mean, excess, _ = arrive(nodes, grid, t + 1, np.int64(FORWARD), splat(d), band)
             sd = math.sqrt(maximum(excess[0] + 1.0 - mean[0] ** 2, 0.0))
             d = (d - math.sqrt(v) * (mean[0] + sd * normals[t])) / r
         else:
@@ -39,9 +39,9 @@ def draw_path(
             for _ in range(2):  # find the total, then the point at a random share of it
                 mass = 0.0
                 for i in range(WIDTH * node.first, WIDTH * node.end):
-                    d = cell(cells, POINT, i)
+                    d = at_point(grid, POINT, i)
                     link = math.exp(-0.5 * (after - r * d) ** 2 / v)
-                    mass += cell(cells, MESSAGE + FORWARD, i) * link
+                    mass += at_point(grid, MESSAGE + FORWARD, i) * link
                     if mass > wanted:
                         break
                 wanted = mass * uniforms[t]

@@ -73,8 +73,8 @@ def _reach(node: Node, side: float, precision: float, depth: float) -> float:
 @inline
 def _knees(node: Node) -> tuple[float, float]:
     """Return the d where a zero count's likelihood starts to bend, and the points until it ends."""
-    log_alpha = -math.log(maximum(node.k, 1e-40))
-    low, high = minimum(log_alpha, 0.0) - 2.0, maximum(log_alpha, 0.0) + 3.0
+    log_shape = -math.log(maximum(node.k, 1e-40))
+    low, high = minimum(log_shape, 0.0) - 2.0, maximum(log_shape, 0.0) + 3.0
     return low - node.prior_mean - node.w, (high - low) / node.spacing
 
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, score_and_curvature
+from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
 from pymc_gompertz.kernels.quadrature.links import MASS, POINT, XI, XI_BEFORE, XI_SQUARED
-from pymc_gompertz.kernels.quadrature.nodes import Node
+from pymc_gompertz.kernels.quadrature.nodes import Node, take_step
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inner, kernel
 from pymc_gompertz.kernels.simd.lanes import load, splat
@@ -15,25 +16,25 @@ _LOG_K_STEP = 1e-4
 
 
 @inner
-def _expect(node: Node, cells: np.ndarray, row: int) -> float:
+def _expect(node: Node, grid: np.ndarray, row: int) -> float:
     result = splat(0.0)
     for block in range(node.first, node.end):
-        result += load(cells, (block, MASS)) * load(cells, (block, row))
+        result += load(grid, (block, MASS)) * load(grid, (block, row))
     return total(result)
 
 
 @inner
-def _expected_slope(node: Node, cells: np.ndarray) -> float:
+def _expected_slope(node: Node, grid: np.ndarray) -> float:
     result = splat(0.0)
     for block in range(node.first, node.end):
-        mean = node.mean * math.exp(minimum(load(cells, (block, POINT)) + node.shift, 400.0))
-        slope = score_and_curvature(node.y, minimum(mean, 1e100), node.k)[0]
-        result += load(cells, (block, MASS)) * slope
+        mean = node.mean * math.exp(minimum(load(grid, (block, POINT)) + node.shift, 400.0))
+        slope = score_and_curvature(node.family, node.y, minimum(mean, 1e100), node.k)[0]
+        result += load(grid, (block, MASS)) * slope
     return total(result)
 
 
 @inner
-def _dispersion_score(node: Node, cells: np.ndarray) -> float:
+def _dispersion_score(node: Node, grid: np.ndarray) -> float:
     """Differentiate in log k by a central difference: digammas would cancel as k → 0."""
     n = maximum(node.y, 1.0)
     mode = node.prior_mean + node.w - math.log(n)
@@ -42,58 +43,57 @@ def _dispersion_score(node: Node, cells: np.ndarray) -> float:
         k = node.k * (1.0 + side * _LOG_K_STEP)
         change = splat(0.0)
         for block in range(node.first, node.end):
-            d = load(cells, (block, POINT)) + mode
-            change += load(cells, (block, MASS)) * loglik_change(d, node.y, n, k, k > 0)
-        result += side * (total(change) + loglik_at_anchor(node.y, k))
+            d = load(grid, (block, POINT)) + mode
+            change += load(grid, (block, MASS)) * loglik_change(node.family, d, node.y, n, k)
+        result += side * (total(change) + loglik_at_anchor(node.family, node.y, k))
     return result / (2 * _LOG_K_STEP)
 
 
+@inner
+def _link_score(nodes: np.ndarray, grid: np.ndarray, t: int) -> tuple[float, float]:
+    """Return the derivatives in the slope and the variance of node t's link; set `mean_pull`."""
+    node, before = nodes[t], nodes[max(t - 1, 0)]  # the first link has slope 0, whatever its score
+    sd = math.sqrt(node.v)
+    xi = _expect(node, grid, XI) / sd
+    node.mean_pull = node.pull + xi
+    by_r = before.w * node.mean_pull + node.pull * _expect(before, grid, POINT)
+    by_v = node.pull * (node.pull + 2 * xi) + _expect(node, grid, XI_SQUARED) / node.v
+    return by_r + _expect(node, grid, XI_BEFORE) / sd, 0.5 * by_v
+
+
 @kernel
-def score(
-    nodes: np.ndarray,
-    cells: np.ndarray,
-    growth: np.ndarray,
-    r: float,
-    by_offset: np.ndarray,
-    by_growth: np.ndarray,
-) -> tuple[float, float, float, float]:
-    """Return the derivatives in θ2, r, σ² and log k, and fill in those in offset and growth.
+def score(nodes: np.ndarray, grid: np.ndarray, steps: np.ndarray, by_steps: np.ndarray) -> float:
+    """Fill in the derivatives in `steps`, which must start as 0, and return that in log k.
 
-    They are partial derivatives in the arguments of `centre_nodes`, after `run_passes`. Every
-    node must have a count.
+    Call it after `run_passes`. Every node must have a count.
     """
-    by_theta2 = by_r = by_sigma2 = by_log_k = before_w = before_d = 0.0
+    arriving = np.empty((nodes[-1].time + 1, 3))  # what `take_step` was given at each time
+    after, mean = 0, 0.0
     for node in nodes:
-        sd = math.sqrt(node.v)
-        d = xi = xi_squared = xi_before = 0.0
-        for row in (POINT, XI, XI_SQUARED, XI_BEFORE):
-            d, xi, xi_squared, xi_before = xi, xi_squared, xi_before, _expect(node, cells, row)
-        node.mean_pull = node.pull + xi / sd
-        by_v = 0.5 * (node.pull * (node.pull + 2 * xi / sd) + xi_squared / node.v)
-        by_carry = before_w * node.mean_pull + node.pull * before_d + xi_before / sd
-        by_theta2 += by_v * node.dv_dtheta2
-        by_sigma2 += by_v * node.dv_dsigma2
-        by_r += by_v * node.dv_dr + by_carry * node.dr_dr
-        if node.k > 0:
-            by_log_k += _dispersion_score(node, cells)
-        before_w, before_d = node.w, d
+        r, v = 1.0, 0.0
+        for time in range(after, node.time + 1):
+            arriving[time, 0], arriving[time, 1], arriving[time, 2] = mean, r, v
+            mean, r, v = take_step(steps, time, mean, r, v)
+        after = node.time + 1
 
-    for time in range(len(by_offset)):
-        by_offset[time] = 0.0
-    onward, next_v = 0.0, math.inf
+    by_log_k = by_mean = onward = 0.0
+    next_v = math.inf
     for t in range(len(nodes) - 1, -1, -1):
         node = nodes[t]
+        by_r, by_v = _link_score(nodes, grid, t)
+        if node.k > 0:
+            by_log_k += _dispersion_score(node, grid)
         # The links and the count give the same derivative; the flatter gives it more exactly.
         if node.curvature * minimum(node.v, next_v) > 1.0:
-            by_offset[node.time] = node.mean_pull - onward
+            by_steps[LEVEL, node.time] = node.mean_pull - onward
         else:
-            by_offset[node.time] = _expected_slope(node, cells)
+            by_steps[LEVEL, node.time] = _expected_slope(node, grid)
         onward, next_v = node.r * node.mean_pull, node.v
-
-    later = path = 0.0
-    for time in range(len(growth) - 1, -1, -1):
-        later = by_growth[time] = by_offset[time] + r * later
-    for time in range(len(growth)):
-        by_r += by_growth[time] * path
-        path = r * path + growth[time]
-    return by_theta2, by_r, by_sigma2, by_log_k
+        by_mean += by_steps[LEVEL, node.time]
+        for time in range(node.time, nodes[t - 1].time if t else -1, -1):  # `take_step`, in reverse
+            mean, r, v = arriving[time, 0], arriving[time, 1], arriving[time, 2]
+            slope = steps[SLOPE, time]
+            by_steps[INTERCEPT, time], by_steps[VARIANCE, time] = by_mean, by_v
+            by_steps[SLOPE, time] = by_mean * mean + by_r * r + 2.0 * by_v * slope * v
+            by_mean, by_r, by_v = by_mean * slope, by_r * slope, by_v * slope**2
+    return by_log_k

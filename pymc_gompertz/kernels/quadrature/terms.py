@@ -4,21 +4,14 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change
-from pymc_gompertz.kernels.quadrature.links import (
-    BACKWARD,
-    FORWARD,
-    LOG_MESSAGE,
-    LOG_WEIGHT,
-    POINT,
-    WIDEST_BAND,
-    arrive,
-)
+from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, noise_range
+from pymc_gompertz.kernels.quadrature import links
 from pymc_gompertz.kernels.quadrature.nodes import Node
 from pymc_gompertz.kernels.quadrature.points import CLIFF, MOST_POINTS, spacing_for
 from pymc_gompertz.kernels.simd.elementary import largest, maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, where
+from pymc_gompertz.kernels.simd.random import log_gamma_range
 
 
 def _legendre_panel() -> np.ndarray:
@@ -36,16 +29,16 @@ _TAIL = 25.0
 
 
 @inner
-def _filter(node: Node, cells: np.ndarray, untilt: float) -> tuple[float, float, float, float]:
+def _filter(node: Node, grid: np.ndarray, untilt: float) -> tuple[float, float, float, float]:
     """Return the log integral of the forward message without its tilt, its range and variance."""
     top = splat(-math.inf)
     for block in range(node.first, node.end):
-        top = maximum(_log_filter(cells, block, untilt), top)
+        top = maximum(_log_filter(grid, block, untilt), top)
     level = largest(top)
     mass = first = second = splat(0.0)
     low = high = splat(-math.inf)
     for block in range(node.first, node.end):
-        d, value = load(cells, (block, POINT)), _log_filter(cells, block, untilt) - level
+        d, value = load(grid, (block, links.POINT)), _log_filter(grid, block, untilt) - level
         part = math.exp(value)
         mass, first, second = mass + part, first + part * d, second + part * d * d
         low = where(value > -_TAIL, maximum(-d, low), low)
@@ -56,29 +49,20 @@ def _filter(node: Node, cells: np.ndarray, untilt: float) -> tuple[float, float,
 
 
 @inline
-def _log_filter(cells: np.ndarray, block: int, untilt: float) -> Lanes:
-    weighted = load(cells, (block, LOG_MESSAGE + FORWARD)) + load(cells, (block, LOG_WEIGHT))
-    return weighted - untilt * load(cells, (block, POINT))
-
-
-@inline
-def _log_gamma_range(shape: float) -> tuple[float, float]:
-    """Return how far log(Gamma(shape) / shape) reaches to the left and to the right."""
-    left = _TAIL / shape + math.sqrt(2 * _TAIL / shape)
-    return left, math.log1p(left)
+def _log_filter(grid: np.ndarray, block: int, untilt: float) -> Lanes:
+    weighted = load(grid, (block, links.LOG_MESSAGE + links.FORWARD)) + load(
+        grid, (block, links.LOG_WEIGHT)
+    )
+    return weighted - untilt * load(grid, (block, links.POINT))
 
 
 @inner
 def _probability_below(
-    nodes: np.ndarray,
-    cells: np.ndarray,
-    t: int,
-    y: float,
-    before: tuple[float, float, float, float],
+    nodes: np.ndarray, grid: np.ndarray, t: int, y: float, before: tuple[float, ...]
 ) -> float:
     """Return P(Y < y | earlier counts), given what `_filter` says of the node before.
 
-    In either family Y < y exactly when the log rate is below a variable G whose density is
+    Y < y exactly when the log rate is below a variable G whose density is
     y p(y | log rate = G). So no incomplete gamma or beta function is needed, at any count.
     The panels are as short as the narrower of the two densities asks.
     """
@@ -92,13 +76,13 @@ def _probability_below(
     log_scale = -0.5 * node.v * node.pull**2 - log_before
 
     peak = math.log(y) - node.prior_mean - node.w
-    count_left, count_right = _log_gamma_range(y)
-    noise_left, noise_right = _log_gamma_range(1.0 / maximum(node.k, 1e-40))
+    count_left, count_right = log_gamma_range(y, _TAIL)
+    noise_left, noise_right = noise_range(node.family, node.k, _TAIL)
     g_low, g_high = peak - count_left - noise_right, peak + count_right + noise_left
     g_step = _PANEL_SDS / math.sqrt(1.0 / (1.0 / y + node.k) + CLIFF)
     if rate_high <= g_low or g_high <= rate_low:
         return 1.0 if rate_high <= g_low else 0.0
-    log_peak = math.log(y) + loglik_at_anchor(y, node.k)
+    log_peak = math.log(y) + loglik_at_anchor(node.family, y, node.k)
 
     at, result, survival = minimum(rate_low, g_low), 0.0, 1.0
     for _ in range(MOST_POINTS):
@@ -110,34 +94,34 @@ def _probability_below(
         d, weights = at + (end - at) * load(_PANEL, 0), (end - at) * load(_PANEL, 1)
         surviving = splat(survival)
         if at >= g_low:
-            density: Lanes = math.exp(log_peak + loglik_change(d - peak, y, y, node.k, node.k > 0))
+            density: Lanes = math.exp(log_peak + loglik_change(node.family, d - peak, y, y, node.k))
             survival -= total(weights * density)
             for lane in range(WIDTH):
                 surviving -= (end - at) * density[lane] * load(_PANEL, 2 + lane)
         if at >= rate_low:
-            value = arrive(nodes, cells, t, np.int64(FORWARD), d, np.float64(WIDEST_BAND))[0]
+            value = links.arrive(
+                nodes, grid, t, np.int64(links.FORWARD), d, np.float64(links.WIDEST_BAND)
+            )[0]
             result += total(weights * surviving * math.exp(value - node.pull * d + log_scale))
         at = end
     return math.nan
 
 
 @kernel
-def one_step_terms(
-    nodes: np.ndarray, cells: np.ndarray, asked: np.ndarray, out: np.ndarray
-) -> None:
+def one_step_terms(nodes: np.ndarray, grid: np.ndarray, asked: np.ndarray, out: np.ndarray) -> None:
     """Fill two rows, a column a node: log p(y_t | earlier) and P(Y_t < asked_t | earlier)."""
     before = (0.0, 0.0, 0.0, 0.0)
     for t in range(len(nodes)):
         node = nodes[t]
-        out[1, t] = _probability_below(nodes, cells, t, asked[t], before) if asked[t] > 0 else 0.0
-        now = _filter(node, cells, node.pull - node.tilt)
+        out[1, t] = _probability_below(nodes, grid, t, asked[t], before) if asked[t] > 0 else 0.0
+        now = _filter(node, grid, node.pull - node.tilt)
         out[0, t] = node.constant + node.scale + now[0] - before[0]
         before = now
 
 
 @kernel
 def leave_one_out_terms(
-    nodes: np.ndarray, cells: np.ndarray, depth: float, fineness: float, out: np.ndarray
+    nodes: np.ndarray, grid: np.ndarray, depth: float, fineness: float, out: np.ndarray
 ) -> None:
     """Fill one row, a column a node, with log p(y_t | every other count).
 
@@ -145,13 +129,13 @@ def leave_one_out_terms(
     """
     for t in range(len(nodes)):
         node = nodes[t]
-        links = 1.0 / node.v
+        from_links = 1.0 / node.v
         if t + 1 < len(nodes):
-            links += nodes[t + 1].r ** 2 / nodes[t + 1].v
+            from_links += nodes[t + 1].r ** 2 / nodes[t + 1].v
         precision = 1.0 / node.ahead + node.behind
         centre = -node.tilt / precision
         reach = math.sqrt(2 * depth / precision)
-        spacing = spacing_for(minimum(links, 3.0 * precision + CLIFF), fineness)
+        spacing = spacing_for(minimum(from_links, 3.0 * precision + CLIFF), fineness)
         out[0, t] = math.nan
         if not 2 * reach / spacing < MOST_POINTS:
             continue
@@ -159,8 +143,10 @@ def leave_one_out_terms(
         for block in range(int(2 * reach / spacing) // WIDTH + 1):
             d = centre - reach + spacing * (lane_numbers() + WIDTH * block)
             value = -node.tilt * d
-            for direction in range(FORWARD, BACKWARD + 1):
-                value += arrive(nodes, cells, t, direction, d, np.float64(WIDEST_BAND))[0]
+            for direction in range(links.FORWARD, links.BACKWARD + 1):
+                value += links.arrive(nodes, grid, t, direction, d, np.float64(links.WIDEST_BAND))[
+                    0
+                ]
             higher = maximum(largest(value), level)
             mass = mass * math.exp(level - higher) + total(math.exp(value - higher))
             level = higher

@@ -4,39 +4,43 @@ from dataclasses import astuple
 
 import numpy as np
 
+from pymc_gompertz.kernels.families import CODES
 from pymc_gompertz.kernels.simd.lanes import lane_array
-from pymc_gompertz.kernels.state import workspace as m
+from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.target import Density, Target
 
 
-def allocate(target: Target, stream: np.ndarray) -> m.Memory:
+def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     """Lay a target out for the kernels, with a plan of no moves."""
     n_sites, n_times = target.counts.shape
     if n_times < 2:
         raise ValueError("A chain needs at least two times.")
     densities = _densities(target)
-    n_shared = m.COEF + len(target.coef)
-    priors = np.array([astuple(densities.get(i, Density())) for i in range(n_shared)], m.PRIOR)
+    n_shared = w.COEF + len(target.coef)
+    priors = np.array([astuple(densities.get(i, Density())) for i in range(n_shared)], w.PRIOR)
     shared = np.zeros(n_shared)
-    shared[m.SD : m.YEAR_SD + 1] = 1.0
-    places = [place for place in sorted(densities) if place not in (m.YEAR_SD, m.YEAR_ATANH_R)]
-    axes = np.array([(place, 0.0) for place in places], m.AXIS)
-    dynamics_free = m.MU + m.LOG_THETA2 in places and m.MU + m.ATANH_R in places
-    has_ridge = dynamics_free and (m.SD + m.THETA1 in places or m.CV in places)
+    shared[w.SD : w.YEAR_SD + 1] = 1.0
+    places = [place for place in sorted(densities) if place not in (w.YEAR_SD, w.YEAR_ATANH_R)]
+    axes = np.array([(place, 0.0) for place in places], w.AXIS)
+    dynamics_free = w.MU + w.LOG_VARIANCE in places and w.MU + w.ATANH_R in places
+    has_ridge = dynamics_free and (w.SD + w.THETA1 in places or w.CV in places)
 
-    plan = np.zeros(1, m.PLAN)
+    plan = np.zeros(1, w.PLAN)
+    plan["family"] = CODES[target.family]
+    plan["stationary"], plan["walk"] = target.start is None, target.atanh_r is None
     plan["on_growth"] = target.covariates_on_growth
     plan["theta1_scaled"] = target.theta1_scales_with_theta2
-    plan["free"] = [place in densities for place in range(m.COEF)]
+    plan["free"] = [place in densities for place in range(w.COEF)]
     covariates = np.zeros((n_sites + 1, n_times, len(target.coef)))
     if target.coef:
         covariates[:-1] = target.covariates
+        covariates[:, 0] *= not target.covariates_on_growth  # nothing grows into the first time
 
-    memory = m.Memory(
+    ws = w.Workspace(
         plan=plan,
         stream=stream,
         cells=_cells(target.counts),
-        sites=np.zeros(n_sites, m.SITE),
+        sites=np.zeros(n_sites, w.SITE),
         covariates=covariates,
         shared=shared,
         priors=priors,
@@ -45,61 +49,61 @@ def allocate(target: Target, stream: np.ndarray) -> m.Memory:
         axes=axes,
         factor=np.eye(len(axes)),
         spacings=np.full(len(axes) + has_ridge, 0.8),
-        turns=np.full(n_sites, 0.3),
-        blind_spacings=np.full(len(axes) + 1, 0.3),
+        angles=np.full(n_sites, 0.3),
+        zeros_spacings=np.full(len(axes) + 1, 0.3),
         proposed=lane_array(n_shared),
-        site_values=lane_array(n_sites + 1, 3),
+        site_values=lane_array(n_sites + 1, w.N_ROWS),
         paths=lane_array(n_sites + 1, n_times),
-        work=lane_array(max(n_times, len(axes), m.ENVELOPE_CELLS), m.SCRATCH_ROWS),
+        work=lane_array(max(n_times, len(axes), w.ENVELOPE_PIECES), w.SCRATCH_ROWS),
     )
-    return write_known(memory, target)
+    return write_known(ws, target)
 
 
-def write_known(memory: m.Memory, target: Target) -> m.Memory:
+def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
     """Copy in the target's known offsets, scales, paths and dispersion, holding z."""
-    cells, sites = memory.cells[:-1], memory.sites
+    cells, sites = ws.cells[:-1], ws.sites
     cells["x"] += target.log_effort - cells["log_effort"]
     cells["log_effort"], cells["level"] = target.log_effort, target.level
     cells["growth"], cells["dispersion"] = target.growth, target.dispersion
-    memory.plan["overdispersed"] = np.any(target.dispersion)
-    for row, layer in enumerate((target.theta1, target.log_theta2, target.atanh_r)):
+    cells["growth"][:, 0], sites["start_variance"] = target.start or (0.0, 1.0)
+    for row, layer in enumerate(target.layers):
         sites["offset"][:, row], sites["scale"][:, row] = layer.offset, layer.scale
-    tie_sites(memory)
+    tie_sites(ws)
     if target.log_cv is None:
-        return memory
+        return ws
     seen = cells[cells["base"] > 0]
     kinds, number = np.unique(seen["count"] + 1j * seen["dispersion"], return_counts=True)
-    return memory._replace(tallies=np.column_stack([kinds.real, kinds.imag, number]))
+    return ws._replace(tallies=np.column_stack([kinds.real, kinds.imag, number]))
 
 
-def tie_sites(memory: m.Memory) -> None:
+def tie_sites(ws: w.Workspace) -> None:
     """Give every fixed or shared site parameter the value that its layer implies."""
-    sites = memory.sites
-    implied = sites["offset"] + memory.shared[m.MU : m.SD]
+    sites = ws.sites
+    implied = sites["offset"] + ws.shared[w.MU : w.SD]
     np.copyto(sites["value"], implied, where=sites["scale"] == 0)
 
 
 def _densities(target: Target) -> dict[int, Density]:
     """Return the prior of each shared unknown, by its place."""
-    found = {m.CV: target.log_cv, **dict(enumerate(target.coef, start=m.COEF))}
-    for row, layer in enumerate((target.theta1, target.log_theta2, target.atanh_r)):
-        found[m.MU + row], found[m.SD + row] = layer.mu, layer.log_sd
+    found = {w.CV: target.log_cv, **dict(enumerate(target.coef, start=w.COEF))}
+    for row, layer in enumerate(target.layers):
+        found[w.MU + row], found[w.SD + row] = layer.mu, layer.log_sd
     if target.year is not None:
-        found[m.YEAR_SD], found[m.YEAR_ATANH_R] = target.year.log_sd, target.year.atanh_r
+        found[w.YEAR_SD], found[w.YEAR_ATANH_R] = target.year.log_sd, target.year.atanh_r
     return {place: density for place, density in found.items() if density is not None}
 
 
 def _cells(counts: np.ndarray) -> np.ndarray:
-    """Make the cells of every site and of their sum, with stand-ins from the counts alone."""
+    """Make the cells of every site and of their sum, with rough pseudo-observations."""
     seen = ~np.isnan(counts)
     counts = np.where(seen, counts, 0.0)
     seen = np.vstack([seen, seen.any(axis=0)])
     counts = np.vstack([counts, counts.sum(axis=0)])
-    cells = np.zeros(counts.shape, m.CELL)
+    cells = np.zeros(counts.shape, w.CELL)
     cells["count"] = counts
     cells["base"] = seen * np.maximum(counts, 1.0)
     cells["x"] = cells["anchor"] = np.log(np.maximum(counts, 1.0))
     cells["precision"] = seen * (counts + 0.5)
-    cells["poisson_noise"] = cells["noise"] = 1 / (counts + 0.5)
+    cells["counting_noise"] = cells["noise"] = 1 / (counts + 0.5)
     cells["pseudo"] = np.log(counts + 0.5)
     return cells

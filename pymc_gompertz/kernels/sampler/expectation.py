@@ -2,31 +2,30 @@
 
 import numpy as np
 
+from pymc_gompertz.kernels.gibbs.collapsed import path_sums
 from pymc_gompertz.kernels.gibbs.latent import update_latent
 from pymc_gompertz.kernels.joint.sites import refresh_mean_path
 from pymc_gompertz.kernels.simd.jit import kernel
-from pymc_gompertz.kernels.state.site_process import dynamics, path_sums
-from pymc_gompertz.kernels.state.workspace import ATANH_R, LOG_THETA2, THETA1, Memory
+from pymc_gompertz.kernels.state.site_process import current_process
+from pymc_gompertz.kernels.state.workspace import THETA1, Workspace
 
 N_SUMS = 5
 
 
 @kernel
-def add_sweeps(memory: Memory, sweeps: int, origin: np.ndarray, batches: np.ndarray) -> None:
+def add_sweeps(ws: Workspace, sweeps: int, origin: np.ndarray, batches: np.ndarray) -> None:
     """Make `sweeps` sweeps for each batch, adding s to its first row and s s' to the others.
 
     With W = Z − θ1, s is (ΣW, inner ΣW, ΣW², inner ΣW², Σ W_t W_{t+1}) − `origin`; "inner"
     leaves out the first and last times.
     """
-    refresh_mean_path(memory)
-    cells, value, plan = memory.cells[0], memory.sites[0].value, memory.plan[0]
+    refresh_mean_path(ws)
+    cells, value, plan = ws.cells[0], ws.sites[0].value, ws.plan[0]
     n, theta1 = len(cells), value[THETA1]
-    r, _, sigma2 = dynamics(value[LOG_THETA2], value[ATANH_R])
+    process = current_process(ws, 0)
     for batch in batches:
         for _ in range(sweeps):
-            update_latent(
-                cells, theta1, r, sigma2, 0.0, plan.overdispersed, memory.work, memory.stream
-            )
+            update_latent(ws, 0, process, theta1, plan.family, cv2=0.0)
             first, su, sv, suu, svv, suv = path_sums(cells)
             w = first - theta1
             s = (

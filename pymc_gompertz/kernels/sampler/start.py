@@ -3,23 +3,12 @@
 import numpy as np
 
 from pymc_gompertz.kernels.moments import moment_start
-from pymc_gompertz.kernels.state.workspace import (
-    ATANH_R,
-    COEF,
-    CV,
-    LOG_THETA2,
-    MU,
-    SD,
-    THETA1,
-    YEAR_ATANH_R,
-    YEAR_SD,
-    Memory,
-)
+from pymc_gompertz.kernels.state import workspace as w
 
 
-def estimate_sites(memory: Memory) -> np.ndarray:
+def estimate_sites(ws: w.Workspace) -> np.ndarray:
     """Return moment estimates of each site's θ1, log θ2 and atanh r, of shape (3, S)."""
-    cells = memory.cells[:-1]
+    cells = ws.cells[:-1]
     seen = cells["base"] > 0
     effort = np.exp(np.clip(cells["log_effort"] + cells["level"], -300, 300))
     theta1, theta2, r = moment_start(np.where(seen, cells["count"], np.nan), effort)
@@ -30,49 +19,49 @@ def estimate_sites(memory: Memory) -> np.ndarray:
     return estimates
 
 
-def rough_scales(memory: Memory, estimates: np.ndarray) -> np.ndarray:
+def rough_scales(ws: w.Workspace, estimates: np.ndarray) -> np.ndarray:
     """Guess the posterior sd of every shared unknown, to within a factor of ten or so."""
-    cells = memory.cells[:-1]
+    cells = ws.cells[:-1]
     n_sites, n_times = cells.shape
-    spread = np.exp(0.5 * estimates[LOG_THETA2].mean())
-    scales = np.full(len(memory.shared), 0.4)
-    scales[MU + THETA1] = scales[SD + THETA1] = spread
-    scales[CV] = 0.3 * spread / np.sqrt(cells["dispersion"].mean() or 1.0)
-    size = np.sqrt(np.mean(memory.covariates[:-1] ** 2, axis=(0, 1)))
-    scales[COEF:] = spread / (np.where(size > 0, size, 1.0) * np.sqrt(n_times))
+    spread = np.exp(0.5 * estimates[w.LOG_VARIANCE].mean())
+    scales = np.full(len(ws.shared), 0.4)
+    scales[w.MU + w.THETA1] = scales[w.SD + w.THETA1] = spread
+    scales[w.CV] = 0.3 * spread / np.sqrt(cells["dispersion"].mean() or 1.0)
+    size = np.sqrt(np.mean(ws.covariates[:-1] ** 2, axis=(0, 1)))
+    scales[w.COEF :] = spread / (np.where(size > 0, size, 1.0) * np.sqrt(n_times))
     return scales / np.sqrt(n_sites)
 
 
-def disperse_parameters(memory: Memory, rng: np.random.Generator) -> None:
+def disperse_parameters(ws: w.Workspace, rng: np.random.Generator) -> None:
     """Set every unknown but the paths to a random point that the priors allow."""
-    sites, shared, free = memory.sites, memory.shared, memory.plan["free"][0]
-    estimates = estimate_sites(memory)
-    scales = rough_scales(memory, estimates)
-    spread = np.exp(0.5 * estimates[LOG_THETA2])
-    estimates[THETA1] += 0.5 * spread * rng.standard_normal()
-    estimates[LOG_THETA2] += 0.5 * rng.standard_normal()
-    estimates[ATANH_R] += 0.3 * rng.standard_normal()
+    sites, shared, free = ws.sites, ws.shared, ws.plan["free"][0]
+    estimates = estimate_sites(ws)
+    scales = rough_scales(ws, estimates)
+    spread = np.exp(0.5 * estimates[w.LOG_VARIANCE])
+    estimates[w.THETA1] += 0.5 * spread * rng.standard_normal()
+    estimates[w.LOG_VARIANCE] += 0.5 * rng.standard_normal()
+    estimates[w.ATANH_R] += 0.3 * rng.standard_normal()
 
     def place(index: int, value: float) -> None:
-        if index >= COEF or free[index]:
-            shared[index] = _allowed(memory.priors[index], value, SD <= index <= YEAR_SD)
+        if index >= w.COEF or free[index]:
+            shared[index] = _allowed(ws.priors[index], value, w.SD <= index <= w.YEAR_SD)
 
-    for row in range(3):
+    for row in range(w.N_ROWS):
         offset, scale = sites["offset"][:, row], sites["scale"][:, row]
         residual = estimates[row] - offset
-        place(MU + row, residual.mean())
+        place(w.MU + row, residual.mean())
         sd = max(residual.std(), 0.1) / (scale.mean() or 1.0)
-        place(SD + row, sd * rng.uniform(0.4, 1.0))
-        centre, reach = offset + shared[MU + row], scale * shared[SD + row]
-        if row == THETA1 and memory.plan["theta1_scaled"][0]:
+        place(w.SD + row, sd * rng.uniform(0.4, 1.0))
+        centre, reach = offset + shared[w.MU + row], scale * shared[w.SD + row]
+        if row == w.THETA1 and ws.plan["theta1_scaled"][0]:
             reach = np.where(reach > 0, np.inf, 0.0)  # θ2 will grow to meet it
         sites["value"][:, row] = centre + np.clip(estimates[row] - centre, -4 * reach, 4 * reach)
-    place(CV, scales[CV] * np.sqrt(len(sites)) * rng.uniform(0.5, 2.0))
-    place(YEAR_SD, spread.mean() * rng.uniform(0.2, 0.8))
-    place(YEAR_ATANH_R, rng.uniform(0.0, 0.8))
-    for index in range(COEF, len(shared)):
+    place(w.CV, scales[w.CV] * np.sqrt(len(sites)) * rng.uniform(0.5, 2.0))
+    place(w.YEAR_SD, spread.mean() * rng.uniform(0.2, 0.8))
+    place(w.YEAR_ATANH_R, rng.uniform(0.0, 0.8))
+    for index in range(w.COEF, len(shared)):
         place(index, scales[index] * rng.standard_normal())
-    memory.year[:] = 0.0
+    ws.year[:] = 0.0
 
 
 def _allowed(prior: np.void, value: float, positive: bool) -> float:

@@ -10,9 +10,10 @@ from typing import Any
 
 from numba.extending import overload
 
-from pymc_gompertz.kernels.simd.jit import INLINE_OPTIONS, inline
+from pymc_gompertz.kernels.simd.jit import INLINE_OPTIONS, inline, inner
 from pymc_gompertz.kernels.simd.lanes import FLOATS, Lanes, reinterpret, where
 
+LARGEST_EXPONENT = 700.0
 _LN2 = math.log(2)
 # ln 2 in two parts, the first so short that its product with an exponent is exact.
 _LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469057e-4
@@ -106,3 +107,18 @@ def _log1p(x: Lanes) -> Lanes:
     rounded = 1.0 + x
     lost = (x - (rounded - 1.0)) / rounded
     return math.log(rounded) + where(abs(lost) < 1.0, lost, 0.0)
+
+
+@inner
+def stirling_error(a: Lanes) -> Lanes:
+    """Return log Γ(a + 1) − log(√(2π a) (a / e)^a), for any a > 0."""
+    # The series is exact enough at a + 8, and Γ(a + 1) = a Γ(a) leads back.
+    step = 1.0 / a
+    product = 1.0 + step
+    for i in range(2, 8):
+        product *= 1.0 + i * step
+    x = 1.0 / (a + 8.0)
+    x2 = x * x
+    tail = 1 / 1680 - x2 * (1 / 1188 - x2 * (691 / 360360))
+    series = x * (1 / 12 - x2 * (1 / 360 - x2 * (1 / 1260 - x2 * tail)))
+    return series + (a + 7.5) * math.log1p(8.0 * step) - 8.0 - math.log(product)

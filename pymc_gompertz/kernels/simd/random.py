@@ -76,6 +76,13 @@ def gamma(stream: np.ndarray, shape: Lanes) -> Lanes:
 
 
 @inline
+def log_gamma_range(shape: float, depth: float) -> tuple[float, float]:
+    """Return how far log(Gamma(shape) / shape) reaches each way, but for a tail of exp(−depth)."""
+    left = depth / shape + math.sqrt(2 * depth / shape)
+    return left, math.log1p(left)
+
+
+@inline
 def logistic(stream: np.ndarray) -> Lanes:
     """Draw a safe proposal for a variable that is nearly standard normal."""
     u = uniform(stream)

@@ -1,15 +1,29 @@
-"""The stationary AR(1): its parametrisation, and the sums that its density depends on."""
+"""A site's `Process` as the chain takes it: for eight settings of the parameters at once.
+
+The level and the intercepts go by cell. The slope and the variance are the same at every step,
+so that the loops over time keep them in registers.
+"""
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from pymc_gompertz.kernels.simd.elementary import minimum
-from pymc_gompertz.kernels.simd.jit import inline, inner
+from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, where
-from pymc_gompertz.kernels.state.workspace import LARGEST_ATANH_R
+from pymc_gompertz.kernels.state.workspace import ATANH_R, LARGEST_ATANH_R, LOG_VARIANCE, Workspace
 
-Sums = tuple[float, float, float, float, float, float]
+
+class SiteProcess(NamedTuple):
+    """The law of w = x − shift − θ1, whose step is w_t ~ N(intercept_t + slope w_{t−1}, variance).
+
+    It starts from N(intercept_0, start_variance) if `stationary`. If not, θ1 has no part in the
+    start, and so w_0 + θ1 has that law.
+    """
+
+    slope: Lanes
+    variance: Lanes
+    start_variance: Lanes
+    stationary: bool
 
 
 @inline
@@ -22,38 +36,30 @@ def persistence(atanh_r: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def dynamics(log_theta2: Lanes, atanh_r: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Return r, 1 − r² and σ²."""
+def stationary_process(log_theta2: Lanes, atanh_r: Lanes) -> SiteProcess:
+    """Return the stationary AR(1)."""
     r, renewal = persistence(atanh_r)
-    return r, renewal, math.exp(log_theta2) * renewal
-
-
-@inner
-def path_sums(cells: np.ndarray) -> Sums:
-    """Return w₁, Σu, Σv, Σu², Σv² and Σuv for the path w = x − shift.
-
-    Here u_t = w_t − push_t − w₁ and v_t = w_{t−1} − w₁, for t = 2..T. Measuring from w₁ keeps
-    the digits of a path that varies little.
-    """
-    first = cells[0].x - cells[0].shift
-    v = su = sv = suu = svv = suv = 0.0
-    for t in range(1, len(cells)):
-        w = cells[t].x - cells[t].shift - first
-        u = w - cells[t].push
-        su += u
-        sv += v
-        suu += u * u
-        svv += v * v
-        suv += u * v
-        v = w
-    return first, su, sv, suu, svv, suv
+    theta2 = math.exp(log_theta2)
+    return SiteProcess(r, theta2 * renewal, theta2, True)
 
 
 @inline
-def squares_in_theta1(sums: Sums, n_times: int, r: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Return A, M, G such that the path's squared innovations sum to A − (1 − r)(2 M c − G c²).
+def site_process(ws: Workspace, s: int, log_variance: Lanes, atanh_r: Lanes) -> SiteProcess:
+    """Return site s's process at these parameters, under the dynamics of the `Target`."""
+    plan = ws.plan[0]
+    r, variance, theta2, _ = stationary_process(log_variance, atanh_r)
+    start_variance = where(plan.stationary, theta2, ws.sites[s].start_variance)
+    return SiteProcess(where(plan.walk, 1.0, r), variance, start_variance, plan.stationary)
 
-    Here c = θ1 − w₁, and the first innovation is √(1 − r²) (w₁ − θ1).
-    """
-    _, su, sv, suu, svv, suv = sums
-    return suu - r * (2.0 * suv - r * svv), su - r * sv, n_times * (1.0 - r) + 2.0 * r
+
+@inline
+def current_process(ws: Workspace, s: int) -> SiteProcess:
+    """Return site s's process in the current state."""
+    value = ws.sites[s].value
+    return site_process(ws, s, value[LOG_VARIANCE], value[ATANH_R])
+
+
+@inline
+def start_offset(process: SiteProcess, theta1: Lanes) -> Lanes:
+    """Return how far the mean of w_0 lies below its intercept."""
+    return where(process.stationary, 0.0, theta1)

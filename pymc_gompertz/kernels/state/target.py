@@ -1,14 +1,15 @@
 """The posterior that a compiled chain samples, described in plain arrays.
 
-For site s and time t, with r = 1 + b::
+For site s and time t::
 
-    y[s, t] ~ Poisson or NegativeBinomial, mean exp(log_effort[s, t] + z[s, t] + year[t])
+    y[s, t] follows the family, with mean exp(log_effort[s, t] + z[s, t] + year[t])
     w = z − level − (covariates · coef, if they act on the level)
-    w[s, 0] ~ N(θ1, θ2)
-    w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), θ2 (1 − r²))
+    w[s, 0] ~ N(θ1, θ2), or else `start`
+    w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), σ²)
 
-A site's θ1, log θ2 and atanh r each come from a `Layer`. Every other unknown is one number that
-all sites share, with a `Density` as its prior.
+The variance parameter is θ2, with σ² = θ2 (1 − r²); in a walk, where r = 1, it is σ² itself.
+A site's θ1, log variance and atanh r each come from a `Layer`. Every other unknown is one number
+that all sites share, with a `Density` as its prior.
 """
 
 import math
@@ -118,8 +119,12 @@ class Target:
     ----------
     counts
         Shape (site, time), NaN where there is no count. At least two times.
-    theta1, log_theta2, atanh_r
-        The priors of the sites' parameters.
+    theta1, log_variance, atanh_r
+        The priors of the sites' parameters. Without `atanh_r`, the process is a walk.
+    start
+        The mean and variance, by site, of a start that is not the stationary one.
+    family
+        The name of a file in ``kernels/families``.
     theta1_scales_with_theta2
         Whether θ1's prior sd is multiplied by √θ2, as in the conjugate prior.
     log_effort
@@ -133,15 +138,17 @@ class Target:
     coef
         A prior for each covariate's coefficient.
     dispersion, log_cv
-        1 / α = dispersion × cv², and 0 is the Poisson. Without a prior, cv is 1.
+        The family's k is dispersion × cv². Without a prior, cv is 1.
     year
         The priors of the year effect, if there is one.
     """
 
     counts: np.ndarray
     theta1: Layer
-    log_theta2: Layer
-    atanh_r: Layer
+    log_variance: Layer
+    atanh_r: Layer | None
+    start: tuple[ArrayLike, ArrayLike] | None = None
+    family: str = "poisson"
     theta1_scales_with_theta2: bool = False
     log_effort: ArrayLike = 0.0
     level: ArrayLike = 0.0
@@ -153,33 +160,7 @@ class Target:
     log_cv: Density | None = None
     year: YearEffect | None = None
 
-
-@dataclass
-class State:
-    """One point of a `Target`'s posterior. Parts that the target lacks are ignored.
-
-    Attributes
-    ----------
-    z
-        Shape (site, time).
-    sites
-        Shape (3, site): θ1, log θ2 and atanh r, fixed and shared values included.
-    mu, sd
-        Shape (3,): those of the three layers.
-    coef
-        Shape (covariate,).
-    cv
-        See `Target`.
-    year, year_sd, year_atanh_r
-        The year effect, of shape (time,), and its stationary sd and persistence.
-    """
-
-    z: np.ndarray
-    sites: np.ndarray
-    mu: np.ndarray
-    sd: np.ndarray
-    coef: np.ndarray
-    cv: float | np.ndarray
-    year: np.ndarray
-    year_sd: float | np.ndarray
-    year_atanh_r: float | np.ndarray
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        """The layer of each row of a site's parameters."""
+        return self.theta1, self.log_variance, self.atanh_r or Layer()

@@ -4,19 +4,21 @@ A chain's latent variable is x, the log of the expected count: z plus log effort
 effect. Effort is then part of the mean path, like a covariate, and no update needs to know of it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 # Rows of a site's parameters.
-THETA1, LOG_THETA2, ATANH_R = range(3)
-# Places in `Memory.shared`; MU and SD are followed by one for each row, COEF by each covariate.
-MU, SD, CV, YEAR_SD, YEAR_ATANH_R, COEF = 0, 3, 6, 7, 8, 9
+THETA1, LOG_VARIANCE, ATANH_R = range(N_ROWS := 3)
+# Places in `Workspace.shared`; MU and SD are followed by one for each row, COEF by each covariate.
+MU, SD = 0, N_ROWS
+CV, YEAR_SD, YEAR_ATANH_R, COEF = range(2 * N_ROWS, 2 * N_ROWS + 4)
 # Beyond this, r rounds to ±1.
 LARGEST_ATANH_R = 17.0
 SCRATCH_ROWS = 7
-# Cells in the envelope of b's conditional.
-ENVELOPE_CELLS = 256
+# Pieces of the envelope of b's conditional.
+ENVELOPE_PIECES = 256
 
 
 def _floats(*names: str) -> list[tuple]:
@@ -33,22 +35,23 @@ CELL = np.dtype(
         "log_effort",
         "level",  # known parts of the mean path
         "growth",
-        "shift",  # the same with everything added: x − shift is the AR(1), pushed by `push`
-        "push",
-        # The Gaussian stand-in for the count's likelihood: its mean and precision, and the
-        # variance of the log count when they were fitted, without and with overdispersion.
+        "shift",  # the same with covariates, effort and the year effect: see `SiteProcess`
+        "intercept",
+        # The count's Gaussian pseudo-observation: its value and precision, and the variance of
+        # the log count when they were fitted, without and with the family's dispersion.
         "pseudo",
         "precision",
-        "poisson_noise",
+        "counting_noise",
         "noise",
     )
 )
 SITE = np.dtype(
     [
-        ("value", "f8", 3),
-        ("offset", "f8", 3),
-        ("scale", "f8", 3),
-        # The stand-in for the site's likelihood of u = (log θ2, atanh r): slope·u − u'Cu / 2.
+        ("value", "f8", N_ROWS),
+        ("offset", "f8", N_ROWS),
+        ("scale", "f8", N_ROWS),
+        ("start_variance", "f8"),
+        # The site's likelihood of u = (log variance, atanh r) is about slope·u − u'Cu / 2.
         ("slope", "f8", 2),
         ("curvature", "f8", 3),  # C11, C12, C22
     ]
@@ -61,7 +64,9 @@ AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
 PLAN = np.dtype(
     [
         # What the model has.
-        ("overdispersed", "?"),
+        ("family", "i8"),
+        ("stationary", "?"),
+        ("walk", "?"),
         ("on_growth", "?"),
         ("theta1_scaled", "?"),
         ("free", "u1", COEF),
@@ -71,8 +76,11 @@ PLAN = np.dtype(
         ("move_shared", "?"),
         ("move_sites", "?"),
         ("move_paths", "?"),
-        ("move_blind", "?"),
-        ("pinned", "?"),  # the counts fix the path, so the collapsed update replaces the joint move
+        ("move_zeros", "?"),
+        (
+            "path_known",
+            "?",
+        ),  # the counts fix the path, so the collapsed update replaces the joint move
         ("collapse_every", "i8"),
         ("lines", "i8"),
         ("sweeps", "i8"),
@@ -81,7 +89,7 @@ PLAN = np.dtype(
 )
 
 
-class Memory(NamedTuple):
+class Workspace(NamedTuple):
     """All the arrays of one chain, for S sites, T times and D shared unknowns.
 
     Row S of `cells` is the year effect, seen as one more series.
@@ -99,13 +107,13 @@ class Memory(NamedTuple):
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
     spacings: np.ndarray  # of the lattice on each line: the D axes, then the ridge if there is one
-    turns: np.ndarray  # (S,) step in angle of the path move
-    blind_spacings: np.ndarray  # (D + 1,) see `move_blind_to_zeros`
+    angles: np.ndarray  # (S,) step in angle of the path move
+    zeros_spacings: np.ndarray  # (D + 1,) see `move_ignoring_zeros`
     # Scratch: eight candidates at a time.
     proposed: np.ndarray  # (COEF + K, 8)
-    site_values: np.ndarray  # (S + 1, 3, 8)
+    site_values: np.ndarray  # (S + 1, N_ROWS, 8)
     paths: np.ndarray  # (S + 1, T, 8)
-    work: np.ndarray  # (max(T, D, ENVELOPE_CELLS), SCRATCH_ROWS, 8)
+    work: np.ndarray  # (max(T, D, ENVELOPE_PIECES), SCRATCH_ROWS, 8)
 
 
 class Totals(NamedTuple):
@@ -118,11 +126,24 @@ class Totals(NamedTuple):
     second: np.ndarray  # (D, D) their products
 
 
+class State(NamedTuple):
+    """A point of a `Target`'s posterior, or several along leading axes.
+
+    Parts that the target lacks are ignored. Standard deviations and cv are not logged.
+    """
+
+    z: np.ndarray  # (S, T)
+    sites: np.ndarray  # (N_ROWS, S), fixed and shared values included
+    shared: np.ndarray  # (COEF + K,)
+    year: np.ndarray  # (T,); a record without a year effect has no room for it
+
+
 class Record(NamedTuple):
     """Where `run_sweeps` writes n draws."""
 
-    z: np.ndarray  # (n, S, T)
-    sites: np.ndarray  # (n, 3, S)
-    shared: np.ndarray  # (n, COEF + K)
-    year: np.ndarray  # (n, T), or (n, 0) without a year effect
+    states: State
     stats: np.ndarray  # (n, 2): tries per latent draw; share of joint moves that moved
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Record":
+        """Apply a function to every array."""
+        return Record(State(*map(function, self.states)), function(self.stats))

@@ -22,9 +22,10 @@ from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.extra_ops import Repeat
 from pytensor.tensor.shape import Reshape, SpecifyShape
 
+from pymc_gompertz.model.parameters import LOG, LOG_ABS, Link
 from pymc_gompertz.model.recognition.densities import is_positive
 from pymc_gompertz.model.recognition.graph import Graph, perform, scalar_op
-from pymc_gompertz.model.recognition.polynomial import LOG, LOG_ABS, Link, Pick, Polynomial
+from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial
 
 # Operations that only rearrange the elements of their first input.
 _REARRANGING = (
@@ -83,6 +84,24 @@ class Algebra:
             return None
         return np.ravel(self.graph.value(pick.var))[pick.at].astype(float)
 
+    def inside(self, pick: Pick, *names: str) -> list[Pick]:
+        """Return the operands of nested elementwise operations, outermost first, or nothing."""
+        found = [pick]
+        for name in names:
+            pick = self.source(found[0])
+            if scalar_op(pick.var) is not getattr(ps, name):
+                return []
+            found = self.operands(pick)
+        return found
+
+    def same(self, first: Pick, second: Pick) -> bool:
+        """Return whether two picks are plainly equal."""
+        one, other = self.source(first), self.source(second)
+        if one.var is other.var and np.array_equal(one.at, other.at):
+            return True
+        mine, theirs = self.constant(one), self.constant(other)
+        return mine is not None and theirs is not None and np.array_equal(mine, theirs)
+
     def linear(self, pick: Pick) -> Polynomial:
         """Expand a pick."""
         return self._expand(pick, self._linear_rules)
@@ -91,9 +110,11 @@ class Algebra:
         """Expand the log of a pick that the model requires to be positive."""
         return self._expand(pick._replace(link=LOG_ABS), self._log_rules)
 
-    def atanh_r(self, b: Pick) -> Polynomial:
-        """Expand atanh(1 + b)."""
-        return self._expand(b._replace(link=Link("atanh", 1.0)), self._atanh_rules)
+    def linked(self, pick: Pick, link: Link) -> Polynomial:
+        """Expand a parameter's link of a pick; an atanh must be that of 1 + b."""
+        if link.kind == "atanh":
+            return self._expand(pick._replace(link=link), self._atanh_rules)
+        return self.log(pick) if link == LOG else self.linear(pick)
 
     def _positions(self, var: Variable) -> np.ndarray:
         return np.arange(self.graph.size(var)).reshape(self.graph.shape(var))

@@ -1,7 +1,7 @@
 """Finding the counts of a process: which cell each belongs to, and the rest of its log mean."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pymc as pm
@@ -9,26 +9,23 @@ from pytensor import scalar as ps
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.model.count_distributions import NegativeBinomialCountsRV, PoissonCountsRV
+from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.model.count_distribution import CountsRV
+from pymc_gompertz.model.families import FAMILIES, Family
+from pymc_gompertz.model.parameters import IDENTITY
 from pymc_gompertz.model.recognition.algebra import Algebra
 from pymc_gompertz.model.recognition.graph import Graph, parameters_of, scalar_op
-from pymc_gompertz.model.recognition.polynomial import IDENTITY, Pick, Polynomial
-
-_FAMILIES = (
-    pm.Poisson.rv_type,
-    pm.NegativeBinomial.rv_type,
-    PoissonCountsRV,
-    NegativeBinomialCountsRV,
-)
+from pymc_gompertz.model.recognition.polynomial import Polynomial
 
 
 class CountVariable(NamedTuple):
-    """A Poisson or negative binomial variable, flattened. `log_alpha` is None for the Poisson."""
+    """A variable of some family, flattened. `log_dispersion` is None if the family has none."""
 
     rv: Variable
     shape: tuple[int, ...]
     log_mean: Polynomial
-    log_alpha: Polynomial | None
+    log_dispersion: Polynomial | None
+    family: Family
 
 
 @dataclass(frozen=True)
@@ -44,14 +41,16 @@ class Counts:
     values: np.ndarray
     cell: np.ndarray
     offset: Polynomial
-    log_alpha: Polynomial | None
+    log_dispersion: Polynomial | None = None
+    family: Family = FAMILIES[DEFAULT_FAMILY]
 
 
 def refuse_user(z: Variable, user: Variable, how: str) -> NoReturn:
     """Raise the error for a term that uses a process in a way that the steps cannot follow."""
+    labels = " or ".join(family.label for family in FAMILIES.values())
     raise ModelError(
         f"{z.name!r} cannot be updated exactly, because {user.name!r} {how}. The step needs "
-        f"{z.name!r} to be used only by Poisson or negative binomial counts with a mean of the "
+        f"{z.name!r} to be used only by {labels} counts with a mean of the "
         f"form exp({z.name} + offset). Rewrite or remove {user.name!r}, or sample with NUTS: "
         "call pm.sample() without this step."
     )
@@ -59,16 +58,16 @@ def refuse_user(z: Variable, user: Variable, how: str) -> NoReturn:
 
 def no_counts() -> Counts:
     """Return the counts of a process whose counts do not matter."""
-    return Counts([], [], np.empty(0), np.empty(0, int), Polynomial(np.empty(0)), None)
+    return Counts([], [], np.empty(0), np.empty(0, int), Polynomial(np.empty(0)))
 
 
 def read_counts(algebra: Algebra, z: Variable) -> Counts:
     """Read every variable of a count family that depends on `z`."""
     graph = algebra.graph
     users = [
-        _read_variable(algebra, z, rv)
+        _read_variable(algebra, z, rv, family)
         for rv in graph.model.basic_RVs
-        if type(rv.owner.op) in _FAMILIES and z in graph.depends(*parameters_of(rv))
+        if (family := _family_of(rv.owner.op)) and z in graph.depends(*parameters_of(rv))
     ]
     seen = [user for user in users if user.rv in graph.model.observed_RVs]
     unseen = [user for user in users if user.rv not in graph.model.observed_RVs]
@@ -87,25 +86,37 @@ def read_counts(algebra: Algebra, z: Variable) -> Counts:
                 f"{user.rv.name!r} has a positive count where its mean is 0. Check the effort."
             )
     cell = np.concatenate(cells)
-    alphas = [user.log_alpha for user in seen if user.log_alpha is not None]
-    if alphas and (len(alphas) < len(seen) or len(np.unique(cell)) < len(cell)):
+    family = seen[0].family if seen else Counts.family
+    repeats = len(np.unique(cell)) < len(cell) and not family.adds_up
+    if repeats or any(user.family.name != family.name for user in seen):
         names = " and ".join(repr(user.rv.name) for user in seen)
+        single = next(user.family.label for user in seen if not user.family.adds_up)
         raise ModelError(
-            f"The step takes one negative binomial count for each value of {z.name!r}, and no "
-            f"Poisson counts beside them, which does not hold for {names}. Make all the counts "
-            "Poisson, or sample with NUTS: call pm.sample() without this step."
+            f"The step takes one {single} count for each value of {z.name!r}, and no other "
+            f"family beside them, which does not hold for {names}. Make all the counts "
+            f"{Counts.family.label}, or sample with NUTS: call pm.sample() without this step."
         )
+    logs = [user.log_dispersion for user in seen if user.log_dispersion is not None]
     return Counts(
         observed=[user.rv for user in seen],
         unobserved=unseen,
         values=np.concatenate(values),
         cell=cell,
         offset=Polynomial.concatenate(offsets),
-        log_alpha=Polynomial.concatenate(alphas) if alphas else None,
+        log_dispersion=Polynomial.concatenate(logs) if logs else None,
+        family=family,
     )
 
 
-def _read_variable(algebra: Algebra, z: Variable, rv: Variable) -> CountVariable:
+def _family_of(op: Any) -> Family | None:
+    """Return the family of our own counts, or of PyMC's by exact type: a subclass may differ."""
+    if isinstance(op, CountsRV):
+        return op.family
+    theirs = {getattr(pm, x.pymc_name).rv_type: x for x in FAMILIES.values() if x.pymc_name}
+    return theirs.get(type(op))
+
+
+def _read_variable(algebra: Algebra, z: Variable, rv: Variable, family: Family) -> CountVariable:
     graph, parameters = algebra.graph, parameters_of(rv)
     parts = [rv, *parameters, graph.model.rvs_to_values[rv]]
     shapes = [graph.shape(part) for part in parts]
@@ -116,47 +127,15 @@ def _read_variable(algebra: Algebra, z: Variable, rv: Variable) -> CountVariable
             f"The values of {rv.name!r} have shape {shapes[-1]}, and its mean {shapes[1]}. "
             "Give them one shape; after pm.set_data, the process may need new coordinates."
         ) from None
-    first, *others = (algebra.pick(parameter, shape) for parameter in parameters)
-    if type(rv.owner.op) is pm.Poisson.rv_type:
-        return CountVariable(rv, shape, algebra.log(first), None)
-    if type(rv.owner.op) is pm.NegativeBinomial.rv_type:
-        mean = _mean_within(algebra, first, others[0])
-        if mean is None:
-            refuse_user(z, rv, "is a negative binomial that is not given by mu and alpha")
-        return CountVariable(rv, shape, algebra.log(mean), algebra.log(first))
-    log_alpha = algebra.log(others[0]) if others else None
-    return CountVariable(rv, shape, algebra.linear(first), log_alpha)
-
-
-def _mean_within(algebra: Algebra, alpha: Pick, p: Pick) -> Pick | None:
-    """Find μ in p = α / (μ + α) or p = sigmoid(log α − log μ), as PyMC writes them."""
-
-    def inside(pick: Pick, *ops: type) -> list[Pick]:
-        """Return the operands of nested operations, outermost first, or nothing."""
-        found = [pick]
-        for op in ops:
-            pick = algebra.source(found[0])
-            if scalar_op(pick.var) is not op:
-                return []
-            found = algebra.operands(pick)
-        return found
-
-    def is_alpha(pick: Pick) -> bool:
-        one, other = algebra.source(pick), algebra.source(alpha)
-        if one.var is other.var and np.array_equal(one.at, other.at):
-            return True
-        mine, theirs = algebra.constant(one), algebra.constant(other)
-        return mine is not None and theirs is not None and np.array_equal(mine, theirs)
-
-    if (ratio := inside(p, ps.TrueDiv)) and is_alpha(ratio[0]):
-        total = inside(ratio[1], ps.Add)
-        if len(total) == 2:
-            return total[0] if is_alpha(total[1]) else total[1] if is_alpha(total[0]) else None
-    if logs := inside(p, ps.Sigmoid, ps.Sub):
-        first, second = (inside(log, ps.Log) for log in logs)
-        if first and second and is_alpha(first[0]):
-            return second[0]
-    return None
+    picks = [algebra.pick(parameter, shape) for parameter in parameters]
+    if isinstance(rv.owner.op, CountsRV):
+        log_k = algebra.log(picks[1]) if family.parameters or family.dispersion({}) else None
+        return CountVariable(rv, shape, algebra.linear(picks[0]), log_k, family)
+    log_mean, log_k = family.read_pymc(algebra, *picks)
+    if log_mean is None:
+        names = " and ".join(["mu", *(parameter.name for parameter in family.parameters)])
+        refuse_user(z, rv, f"is a {family.label} that is not given by {names}")
+    return CountVariable(rv, shape, log_mean, log_k, family)
 
 
 def _split_off(graph: Graph, z: Variable, user: CountVariable) -> tuple[np.ndarray, Polynomial]:

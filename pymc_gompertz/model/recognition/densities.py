@@ -1,7 +1,6 @@
 """PyMC's priors as the kernels' `Density`, and PyMC's transforms in NumPy."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,21 +12,12 @@ from pytensor.graph.basic import Variable
 from scipy.special import expit
 
 from pymc_gompertz.kernels.state.target import Density
+from pymc_gompertz.model import laws
+from pymc_gompertz.model.parameters import Link
 from pymc_gompertz.model.recognition.graph import Graph, parameters_of
-from pymc_gompertz.model.recognition.polynomial import Link
 
-_POSITIVE = (
-    "Exponential",
-    "Gamma",
-    "HalfFlat",
-    "HalfNormal",
-    "InverseGamma",
-    "LogNormal",
-    "Weibull",
-)
-_OTHERS = ("Beta", "Flat", "Normal", "TruncatedNormal", "Uniform")
 # By exact type: a subclass may have another density.
-_NAMES = {getattr(pm, name).rv_type: name for name in _POSITIVE + _OTHERS}
+_NAMES = {getattr(pm, name).rv_type: name for name in laws.NAMES}
 
 
 class Bounds(NamedTuple):
@@ -62,11 +52,9 @@ def support(graph: Graph, rv: Variable) -> Bounds | None:
     name = prior_name(rv)
     if name is None or rv not in graph.model.free_RVs:
         return None
-    if name in ("Uniform", "TruncatedNormal"):
+    if name in laws.BOUNDED:
         return _constant_bounds(graph, *parameters_of(rv)[-2:])
-    if name == "Beta":
-        return Bounds(0.0, 1.0)
-    return Bounds(0.0) if name in _POSITIVE else Bounds()
+    return Bounds(*laws.support_of(name))
 
 
 def is_positive(graph: Graph, var: Variable) -> bool:
@@ -98,10 +86,8 @@ def densities(graph: Graph, rv: Variable, link: Link) -> list[Density] | None:
     columns = [np.broadcast_to(graph.value(p), graph.shape(rv)).flat for p in parameters_of(rv)]
     found = []
     for element in range(graph.size(rv)):
-        values = [float(column[element]) for column in columns]
-        if link.kind not in _BY_LINK or not _are_valid(name, values):
-            return None
-        density = _BY_LINK[link.kind](name, values, bounds, link)
+        values = tuple(float(column[element]) for column in columns)
+        density = laws.Law(name, values).density(link) if _are_valid(name, values) else None
         if density is None:
             return None
         found.append(density)
@@ -119,52 +105,7 @@ def _constant_bounds(graph: Graph, lower: Any, upper: Any) -> Bounds | None:
     return Bounds(*ends) if ends[0] < ends[1] else None
 
 
-def _are_valid(name: str, values: list[float]) -> bool:
+def _are_valid(name: str, values: tuple[float, ...]) -> bool:
     values = values[:2] if name == "TruncatedNormal" else values
-    positive = [] if name == "Uniform" else values[1:] if "Normal" in name else values
+    positive = () if name == "Uniform" else values[1:] if "Normal" in name else values
     return all(map(math.isfinite, values)) and all(value > 0 for value in positive)
-
-
-def _of_value(name: str, p: list[float], bounds: Bounds, link: Link) -> Density | None:
-    if name in ("Normal", "HalfNormal", "TruncatedNormal"):
-        density = Density.normal(p[0], p[1])
-    elif name == "Exponential":
-        density = Density(power=-1 / p[0])
-    elif name in ("Uniform", "Flat", "HalfFlat"):
-        density = Density()
-    else:
-        return None
-    return replace(density, lower=bounds.lower, upper=bounds.upper)
-
-
-def _of_log(name: str, p: list[float], bounds: Bounds, link: Link) -> Density | None:
-    match name:
-        case "Gamma":
-            return Density.log_of_gamma(p[0], 1 / p[1])
-        case "Exponential":
-            return Density.log_of_gamma(1.0, 1 / p[0])
-        case "InverseGamma":
-            return Density.log_of_inverse_gamma(*p)
-        case "HalfNormal":
-            return Density.log_of_half_normal(p[1])
-        case "LogNormal":
-            return Density.normal(*p)
-        case "Weibull":
-            return Density(power=p[0], rate=p[1] ** -p[0], exponent=p[0])
-        case "Uniform" | "HalfFlat":
-            lower = math.log(bounds.lower) if bounds.lower > 0 else -math.inf
-            return Density(power=1.0, lower=lower, upper=math.log(bounds.upper))
-    return None
-
-
-def _of_atanh(name: str, p: list[float], bounds: Bounds, link: Link) -> Density | None:
-    lower, upper = sorted(link.shift + link.slope * end for end in bounds)
-    if name in ("Uniform", "Flat", "HalfFlat") and lower < 1 and upper > -1:
-        # The process itself rules out |r| ≥ 1.
-        return Density.atanh_of_uniform(lower, upper)
-    if name == "Beta" and (lower, upper) == (-1, 1):
-        return Density(power=(p[0] - p[1]) * link.slope / 2, flat_r=(p[0] + p[1]) / 2)
-    return None
-
-
-_BY_LINK = {"identity": _of_value, "log": _of_log, "atanh": _of_atanh}

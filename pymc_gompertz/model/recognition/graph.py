@@ -16,7 +16,7 @@ from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RNGConsumerOp
 from pytensor.tensor.shape import Shape, Shape_i
 
-from pymc_gompertz.model.process import GompertzRV
+from pymc_gompertz.model.process import ProcessRV
 
 
 def scalar_op(var: Variable) -> Any:
@@ -40,9 +40,9 @@ def perform(node: Apply, inputs: list[Any]) -> list[Any]:
             node.op.prepare_node(node, None, None, "py")
             node.op.perform(node, inputs, outputs)
         except (NotImplementedError, AttributeError, pytensor.graph.utils.MethodNotDefined):
-            stand_ins = [var.type() for var in node.inputs]
-            results = node.clone_with_new_inputs(stand_ins).outputs
-            return pytensor.function(stand_ins, results, on_unused_input="ignore")(*inputs)
+            placeholders = [var.type() for var in node.inputs]
+            results = node.clone_with_new_inputs(placeholders).outputs
+            return pytensor.function(placeholders, results, on_unused_input="ignore")(*inputs)
     return [output for (output,) in outputs]
 
 
@@ -185,9 +185,9 @@ class Graph:
 
     def _random_shape(self, rv: Variable) -> tuple[int, ...] | None:
         op = rv.owner.op
-        if isinstance(op, GompertzRV):
+        if isinstance(op, ProcessRV):
             shapes = [self.shape(parameter) for parameter in parameters_of(rv)]
-            batches, core = shapes[:3] + [path[:-1] for path in shapes[3:]], shapes[3][-1:]
+            batches, core = shapes[:-2] + [path[:-1] for path in shapes[-2:]], shapes[-2][-1:]
         elif op.ndim_supp == 0 and op.ndims_params is not None and not any(op.ndims_params):
             batches, core = [self.shape(parameter) for parameter in parameters_of(rv)], ()
         else:

@@ -8,33 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pytensor.graph.basic import Variable
 
+from pymc_gompertz.model.parameters import IDENTITY, LOG_ABS, Link
+
 # Flattened values by variable. Leading axes, if any, hold several draws.
 Values = Mapping[Variable, np.ndarray]
-
-
-class Link(NamedTuple):
-    """A function of one number: itself, its log, the log of its size, or atanh(shift + slope x)."""
-
-    kind: str
-    shift: float = 0.0
-    slope: float = 1.0
-
-    def forward(self, x: np.ndarray) -> np.ndarray:
-        """Apply the function."""
-        if self.kind == "identity":
-            return x
-        if self.kind == "atanh":
-            return np.arctanh(self.shift + self.slope * x)
-        return np.log(np.abs(x) if self.kind == "log_abs" else x)
-
-    def backward(self, u: np.ndarray) -> np.ndarray:
-        """Undo the function."""
-        if self.kind == "identity":
-            return u
-        return (np.tanh(u) - self.shift) / self.slope if self.kind == "atanh" else np.exp(u)
-
-
-IDENTITY, LOG, LOG_ABS = Link("identity"), Link("log"), Link("log_abs")
 
 
 class Pick(NamedTuple):

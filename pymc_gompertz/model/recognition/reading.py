@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from pymc_gompertz.data.families import draw_counts
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.kernels.state.target import Layer, State, Target, YearEffect
-from pymc_gompertz.model.count_distributions import LARGEST_MEAN
+from pymc_gompertz.kernels.state.target import Layer, Target, YearEffect
+from pymc_gompertz.kernels.state.workspace import ATANH_R, COEF, MU, N_ROWS, SD, YEAR_ATANH_R, State
+from pymc_gompertz.model.count_distribution import LARGEST_COUNT
 from pymc_gompertz.model.recognition.claims import Regression, Scalar, SiteParameter
 from pymc_gompertz.model.recognition.counts import Counts
 from pymc_gompertz.model.recognition.graph import Graph
@@ -33,6 +33,7 @@ class Year(NamedTuple):
 class Reading:
     """One process with its counts and priors. The polynomials are the parts that are known.
 
+    `start` is empty, or its mean and log sd by site.
     `level` and `growth` go by cell; `log_effort` and `log_dispersion` go by count. The
     regression's matrices are those of the growth, or else of the level, θ1 and the log mean.
     """
@@ -44,6 +45,7 @@ class Reading:
     parameters: tuple[SiteParameter, ...]
     level: Polynomial
     growth: Polynomial
+    start: tuple[Polynomial, ...]
     log_effort: Polynomial
     log_dispersion: Polynomial | None
     log_cv: Scalar | None = None
@@ -75,7 +77,7 @@ class Reading:
         # Effects are worked out from the other claims, which they may therefore use directly.
         claims = set(self.claims())
         unclaimed = [var for var in effects if var not in claims]
-        return _variables(*layers, self.level, self.growth) + unclaimed
+        return _variables(*layers, self.level, self.growth, *self.start) + unclaimed
 
     def known_in_counts(self) -> list[Variable]:
         """Return the expressions in the observed counts that the chain takes as given."""
@@ -83,7 +85,7 @@ class Reading:
 
     def inputs(self) -> list[Variable]:
         """Return the expressions whose values the methods below need, besides the claims."""
-        unobserved = [part for variable in self.counts.unobserved for part in variable[2:]]
+        unobserved = [part for variable in self.counts.unobserved for part in variable[2:4]]
         needed = [self.z, *self.known_in_process(), *self.known_in_counts()]
         needed += _variables(*unobserved)
         claims = set(self.claims())
@@ -94,19 +96,25 @@ class Reading:
 
         Without them, the parts that vary are set to 1: the result shows the posterior's form.
         """
-        names = ("theta1", "theta2", "b")
-        theta1, log_theta2, atanh_r = (
-            self._layer(name, p, values) for name, p in zip(names, self.parameters, strict=True)
+        roles = self.z.owner.op.dynamics.roles
+        theta1, log_variance, atanh_r = (
+            self._layer(roles[row].name if row in roles else "", p, values)
+            for row, p in enumerate(self.parameters)
         )
+        start = [self._known("start", part, values) for part in self.start]
         dispersion = np.full(math.prod(self.shape), float(self.log_dispersion is not None))
         if self.log_dispersion is not None:
-            dispersion[self.counts.cell] = np.exp(self._known("alpha", self.log_dispersion, values))
+            dispersion[self.counts.cell] = np.exp(
+                self._known("dispersion", self.log_dispersion, values)
+            )
         own, by_site, by_cell = self._matrices
         return Target(
             counts=self._totals,
             theta1=theta1,
-            log_theta2=log_theta2,
-            atanh_r=atanh_r,
+            log_variance=log_variance,
+            atanh_r=atanh_r if ATANH_R in roles else None,
+            start=(start[0], np.exp(2 * start[1])) if start else None,
+            family=self.counts.family.kernel,
             theta1_scales_with_theta2=self.parameters[0].scales_with_theta2,
             log_effort=self.total_log_effort(_evaluate(self.log_effort, values)).reshape(
                 self.shape
@@ -122,7 +130,7 @@ class Reading:
         )
 
     def total_log_effort(self, log_effort: np.ndarray) -> np.ndarray:
-        """Add up the effort of each cell: repeat Poisson visits act as one count."""
+        """Add up the effort of each cell: repeat visits act as one count."""
         if not np.all(log_effort < np.inf):
             names = ", ".join(repr(rv.name) for rv in self.counts.observed)
             raise ModelError(f"The mean of {names} is negative or not finite. Check the effort.")
@@ -137,24 +145,20 @@ class Reading:
         )
         coef = np.concatenate([np.empty(0), *(values[rv] for rv in self.regression.priors)])
         _, by_site, by_cell = self._matrices
-        sites = np.empty((3, self.shape[0]))
+        sites = np.empty((N_ROWS, self.shape[0]))
         for row, parameter in enumerate(self.parameters):
             if (effect := parameter.effect) is None:
-                sites[row] = parameter.offset.evaluate(values) + u[row]
+                sites[row] = parameter.offset.evaluate(values) + u[MU + row]
                 continue
             own = Polynomial.of(effect.pick).evaluate(values)
             sites[row] = effect.rest.evaluate(values) + effect.multiplier(values) * own
             sites[row] -= by_site @ coef if row == 0 else 0.0
+        u[SD:YEAR_ATANH_R] = np.exp(u[SD:YEAR_ATANH_R])
         return State(
             z=(values[self.z] + by_cell @ coef).reshape(self.shape),
-            sites=self._finite("theta1, theta2 or b", sites),
-            mu=u[:3],
-            sd=np.exp(u[3:6]),
-            coef=coef,
-            cv=np.exp(u[6]),
+            sites=self._finite("mean, variance or persistence", sites),
+            shared=np.concatenate([u, coef]),
             year=values[self.year.rv] if self.year else np.zeros(self.shape[1]),
-            year_sd=np.exp(u[7]),
-            year_atanh_r=u[8],
         )
 
     def values(self, states: State, inputs: Values, rng: np.random.Generator) -> Values:
@@ -163,36 +167,35 @@ class Reading:
         Unobserved counts are no part of a state: they are drawn here.
         """
         values, n_draws = dict(inputs), len(states.z)
-        logs = np.log(np.column_stack([states.sd, states.cv, states.year_sd]))
-        scalars = np.column_stack([states.mu, logs, states.year_atanh_r])
+        scalars, coef = states.shared[:, :COEF].copy(), states.shared[:, COEF:]
+        scalars[:, SD:YEAR_ATANH_R] = np.log(scalars[:, SD:YEAR_ATANH_R])
         for s, u in zip(self._scalars(), scalars.T, strict=True):
             if s:
                 values[s.rv] = s.link.backward(u / s.weight)[:, None]
         start = 0
         for rv, priors in self.regression.priors.items():
-            values[rv] = states.coef[:, start : (start := start + len(priors))]
+            values[rv] = coef[:, start : (start := start + len(priors))]
         _, by_site, by_cell = self._matrices
-        for row in (2, 1, 0):  # θ1 may be scaled by θ2
+        for row in reversed(range(N_ROWS)):  # θ1 may be scaled by θ2
             if (effect := self.parameters[row].effect) is not None:
-                parameter = states.sites[:, row] + (states.coef @ by_site.T if row == 0 else 0.0)
+                parameter = states.sites[:, row] + (coef @ by_site.T if row == 0 else 0.0)
                 own = (parameter - effect.rest.evaluate(values)) / effect.multiplier(values)
-                values[effect.pick.var] = effect.pick.link.backward(own)[
-                    :, effect.pick.at.argsort()
-                ]
+                order = effect.pick.at.argsort()
+                values[effect.pick.var] = effect.pick.link.backward(own)[:, order]
         if self.year:
             values[self.year.rv] = states.year
         if self.updates_z:
             values[self.z] = states.z.reshape(n_draws, -1)
             if by_cell.any():
-                values[self.z] = values[self.z] - states.coef @ by_cell.T
-        for rv, shape, log_mean, log_alpha in self.counts.unobserved:
+                values[self.z] = values[self.z] - coef @ by_cell.T
+        for rv, shape, log_mean, log_k, family in self.counts.unobserved:
             mean = np.broadcast_to(np.exp(log_mean.evaluate(values)), (n_draws, math.prod(shape)))
-            alpha = np.exp(log_alpha.evaluate(values)) if log_alpha else None
-            values[rv] = np.minimum(draw_counts(mean, alpha, rng), LARGEST_MEAN)
+            k = np.exp(log_k.evaluate(values)) if log_k else 0.0
+            values[rv] = np.minimum(family.draw(mean, k, rng), LARGEST_COUNT)
         return values
 
     def _scalars(self) -> list[Scalar | None]:
-        """Return the means, the log sds, log cv, and the year effect's log sd and atanh r."""
+        """Return what is at each place of `State.shared`, up to the coefficients."""
         year = [self.year.log_sd, self.year.atanh_r] if self.year else [None, None]
         layers = [p.mu for p in self.parameters] + [p.log_sd for p in self.parameters]
         return [*layers, self.log_cv, *year]
@@ -228,8 +231,8 @@ class Reading:
     def _finite(self, name: str, found: np.ndarray) -> np.ndarray:
         if not np.isfinite(found).all():
             raise ModelError(
-                f"The {name} of {self.z.name!r} is not finite, or is out of range: theta2, alpha "
-                "and every sd must be positive, and −2 < b < 0. Check the model's constants and "
+                f"The {name} of {self.z.name!r} is not finite, or is out of range: variances and "
+                "sds must be positive, and −2 < b < 0. Check the model's constants and "
                 "its initial values."
             )
         return found

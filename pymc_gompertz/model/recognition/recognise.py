@@ -5,29 +5,32 @@ chain treats as known, or by any term of the model outside the proposal. This re
 claim is withdrawn, so the chain's target is the model's own conditional distribution.
 """
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pymc.distributions.timeseries import AutoRegressiveRV
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.model.process import GompertzRV
+from pymc_gompertz.model.parameters import IDENTITY, MEAN, NO_ROLE, PERSISTENCE, VARIANCE
+from pymc_gompertz.model.process import ProcessRV
 from pymc_gompertz.model.recognition.algebra import Algebra
 from pymc_gompertz.model.recognition.claims import Regression, take_scalar, take_site_parameter
 from pymc_gompertz.model.recognition.counts import Counts, no_counts, read_counts, refuse_user
 from pymc_gompertz.model.recognition.densities import transform_of
 from pymc_gompertz.model.recognition.graph import Graph, parameters_of
-from pymc_gompertz.model.recognition.polynomial import IDENTITY, Polynomial
+from pymc_gompertz.model.recognition.polynomial import Polynomial
 from pymc_gompertz.model.recognition.reading import Reading, Year
 
 
 def find_processes(graph: Graph) -> list[Variable]:
-    """Return the model's free Gompertz processes, largest first."""
+    """Return the model's free processes, largest first."""
     free = graph.model.free_RVs
-    if found := [rv for rv in free if type(rv.owner.op) is GompertzRV]:
+    if found := [rv for rv in free if type(rv.owner.op) is ProcessRV]:
         return sorted(found, key=graph.size, reverse=True)
     for rv in free:
         if isinstance(rv.owner.op, AutoRegressiveRV):
@@ -91,33 +94,37 @@ def _outside_uses(graph: Graph, reading: Reading) -> Iterator[tuple[Variable, fr
     yield reading.z, graph.depends(*reading.known_in_process())
     for variable in counts.unobserved:
         # These are drawn last, so they may use the claimed variables, but only directly.
-        polynomials = filter(None, (variable.log_mean, variable.log_alpha))
+        polynomials = filter(None, (variable.log_mean, variable.log_dispersion))
         used = [var for polynomial in polynomials for var in polynomial.variables]
         direct = inside - {other.rv for other in counts.unobserved}
         yield variable.rv, graph.depends(*(var for var in used if var not in direct))
 
 
-def _read_process(algebra: Algebra, z: Variable) -> list[Polynomial]:
-    """Expand θ1, log θ2 and atanh r by site, and the level and the growth by cell."""
-    shape = algebra.graph.shape(z)
-    theta1, theta2, b, level, growth = parameters_of(z)
-    return [
-        algebra.linear(algebra.pick(theta1, shape[:-1])),
-        algebra.log(algebra.pick(theta2, shape[:-1])),
-        algebra.atanh_r(algebra.pick(b, shape[:-1])),
-        algebra.linear(algebra.pick(level, shape)),
-        algebra.linear(algebra.pick(growth, shape)),
-    ]
+def _read_process(algebra: Algebra, z: Variable) -> tuple[dict[Any, Polynomial], ...]:
+    """Expand the parameters by role and site; and, by name, the start, the level and the growth."""
+    shape, (*inputs, level, growth) = algebra.graph.shape(z), parameters_of(z)
+    roles = defaultdict(lambda: Polynomial(np.zeros(math.prod(shape[:-1]))))
+    known = {"level": algebra.linear(algebra.pick(level, shape))}
+    known["growth"] = algebra.linear(algebra.pick(growth, shape))
+    for parameter, value in zip(z.owner.op.dynamics.inputs, inputs, strict=True):
+        expanded = algebra.linked(algebra.pick(value, shape[:-1]), parameter.link)
+        if parameter.role == NO_ROLE:
+            known[parameter.name] = expanded
+        else:
+            roles[parameter.role] = expanded
+    return roles, known
 
 
 def _propose(algebra: Algebra, z: Variable, parameters_only: bool) -> Reading:
-    theta1, log_theta2, atanh_r, level, growth = _read_process(algebra, z)
-    variance = take_site_parameter(algebra, log_theta2)
+    roles, known = _read_process(algebra, z)
+    variance = take_site_parameter(algebra, roles[VARIANCE])
     # The chain decides once whether the prior is conjugate, so θ2's offset must not vary.
     parameters = (
-        take_site_parameter(algebra, theta1, None if variance.offset.terms else log_theta2),
+        take_site_parameter(
+            algebra, roles[MEAN], None if variance.offset.terms else roles[VARIANCE]
+        ),
         variance,
-        take_site_parameter(algebra, atanh_r),
+        take_site_parameter(algebra, roles[PERSISTENCE]),
     )
     counts = read_counts(algebra, z) if z in algebra.wanted else no_counts()
     reading = Reading(
@@ -126,15 +133,16 @@ def _propose(algebra: Algebra, z: Variable, parameters_only: bool) -> Reading:
         updates_z=z in algebra.wanted,
         counts=counts,
         parameters=parameters,
-        level=level,
-        growth=growth,
+        level=known.pop("level"),
+        growth=known.pop("growth"),
+        start=tuple(known.values()),
         log_effort=counts.offset,
-        log_dispersion=counts.log_alpha and counts.log_alpha.scaled(-1.0),
+        log_dispersion=counts.log_dispersion,
     )
     if parameters_only:
         return reading
-    if counts.log_alpha is not None:
-        log_cv, rest = take_scalar(algebra, counts.log_alpha.scaled(-0.5))
+    if counts.log_dispersion is not None:
+        log_cv, rest = take_scalar(algebra, counts.log_dispersion.scaled(0.5))
         reading = replace(reading, log_cv=log_cv, log_dispersion=rest.scaled(2.0))
     return _take_covariates(algebra, _take_year(algebra, reading))
 
@@ -145,7 +153,7 @@ def _take_year(algebra: Algebra, reading: Reading) -> Reading:
     *batch, n_times = graph.shape(reading.z)
     for rv in offset.variables:
         terms = offset.linear_in(rv)
-        if not (batch and terms and rv in algebra.wanted and type(rv.owner.op) is GompertzRV):
+        if not (batch and terms and rv in algebra.wanted and type(rv.owner.op) is ProcessRV):
             continue
         by_time = all(
             pick.link == IDENTITY and np.all((pick.at == reading.counts.cell % n_times) | (w == 0))
@@ -153,10 +161,11 @@ def _take_year(algebra: Algebra, reading: Reading) -> Reading:
         )
         if graph.size(rv) != graph.shape(rv)[-1] or graph.size(rv) != n_times or not by_time:
             continue
-        theta1, log_theta2, atanh_r, level, growth = _read_process(algebra, rv)
-        log_sd, log_theta2 = take_scalar(algebra, log_theta2.scaled(0.5))
-        persistence, atanh_r = take_scalar(algebra, atanh_r)
-        plain = all(part.is_zero for part in (theta1, log_theta2, atanh_r, level, growth))
+        roles, known = _read_process(algebra, rv)
+        log_sd, roles[VARIANCE] = take_scalar(algebra, roles[VARIANCE].scaled(0.5))
+        persistence, roles[PERSISTENCE] = take_scalar(algebra, roles[PERSISTENCE])
+        parts = *roles.values(), *known.values()
+        plain = rv.owner.op.dynamics.stationary and all(part.is_zero for part in parts)
         if log_sd and persistence and plain and np.all(sum(term.weight for term in terms) == 1):
             year = Year(rv, log_sd, persistence)
             return replace(reading, year=year, log_effort=offset.without(terms))
@@ -175,7 +184,8 @@ def _take_covariates(algebra: Algebra, reading: Reading) -> Reading:
     regression = Regression()
     theta1, *others = reading.parameters
     level = regression.take(algebra, reading.level)
-    theta1 = replace(theta1, offset=regression.take(algebra, theta1.offset))
+    if not reading.start:  # or a shift of θ1 would shift the start too
+        theta1 = replace(theta1, offset=regression.take(algebra, theta1.offset))
     log_effort = regression.take(
         algebra, reading.log_effort, lambda matrix: _alike_within_cells(matrix, reading.counts)
     )

@@ -1,0 +1,81 @@
+"""Writing and reading netCDF files.
+
+HDF5 can crash the process once a write has failed, so it is never told that one did.
+"""
+
+import io
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from pymc_gompertz._compat import Draws, make_draws
+from pymc_gompertz.errors import DataError
+
+
+class _File(io.FileIO):
+    """A file that keeps its first error to itself, and drops all that is written after it."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return self.tell()
+
+
+def netcdf_writer(groups: Mapping[str, xr.Dataset]) -> Callable[[Path], object]:
+    """Return a function for `write_files`. The group "/" is the file's top."""
+    import h5netcdf
+
+    def write(path: Path) -> None:
+        with _File(path, "w+") as file:
+            try:
+                with h5netcdf.File(file, "w") as root:
+                    for name, group in groups.items():
+                        group.dump_to_store(xr.backends.H5NetCDFStore(root, name, mode="w"))
+            finally:
+                if file.error:
+                    raise file.error
+
+    def on_thread(path: Path) -> None:  # where Ctrl-C cannot fail a write
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(write, path).result()
+
+    return on_thread
+
+
+def is_netcdf(path: Path) -> bool:
+    """Tell whether a path is that of a netCDF-4 file."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def load_fit(path: Path) -> Draws:
+    """Read the groups of a saved fit that describe its model and posterior."""
+    # Dates are in seconds, as nanoseconds reach back only to 1677.
+    dates = xr.coders.CFDatetimeCoder(time_unit="s")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=dates) as tree:
+            wanted = {"posterior", "observed_data", "constant_data"} & set(tree.children)
+            groups = {name: tree[name].to_dataset().load() for name in wanted}
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise DataError(f"{path} is damaged, and cannot be read as a fit ({error}).") from None
+    if "posterior" not in groups:
+        raise DataError(f"{path} holds no posterior. Give the fit.nc that fit --out wrote.")
+    return make_draws(groups)

@@ -1,0 +1,57 @@
+"""The negative binomial, of variance μ + k μ²: a Poisson whose rate has gamma noise."""
+
+import math
+
+import numpy as np
+
+from pymc_gompertz.kernels.families import poisson
+from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, maximum, minimum, stirling_error
+from pymc_gompertz.kernels.simd.jit import inline, inner
+from pymc_gompertz.kernels.simd.lanes import Lanes, where
+from pymc_gompertz.kernels.simd.random import gamma, log_gamma_range
+
+# At this k it is the Poisson to the last digit.
+_SMALLEST_K = 1e-40
+
+
+@inner
+def loglik_change(d: Lanes, y: Lanes, mean: Lanes, k: Lanes) -> Lanes:
+    """Return log p(y | mean × exp d) − log p(y | mean)."""
+    alpha = 1.0 / maximum(k, _SMALLEST_K)
+    # (y, mean, d) and (α, α, −d) play the same part. Expanding the smaller keeps the digits.
+    mirrored = mean > alpha
+    e = where(mirrored, -d, d)
+    share = minimum(mean, alpha) / (mean + alpha)
+    capped = minimum(e, LARGEST_EXPONENT)
+    log_ratio = math.log1p(share * math.expm1(capped)) + (e - capped)
+    return where(mirrored, alpha, y) * e - (y + alpha) * log_ratio
+
+
+@inner
+def loglik_at_anchor(y: float, k: Lanes) -> Lanes:
+    """Return log p(y | mean = max(y, 1)), constants included."""
+    alpha = 1.0 / maximum(k, _SMALLEST_K)
+    if y == 0:
+        return -alpha * math.log1p(1.0 / alpha)
+    plain = poisson.loglik_at_anchor(y, 0.0)
+    return plain - 0.5 * math.log1p(y * k) + stirling_error(y + alpha) - stirling_error(alpha)
+
+
+@inline
+def score_and_curvature(y: Lanes, mean: Lanes, k: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the first derivative of the log-likelihood in log mean, and minus the second."""
+    damping = 1.0 / (1.0 + mean * k)
+    return (y - mean) * damping, mean * damping * damping * (1.0 + y * k)
+
+
+@inline
+def noise_range(k: float, depth: float) -> tuple[float, float]:
+    """Return how far the log of the gamma noise reaches below and above 0."""
+    return log_gamma_range(1.0 / maximum(k, _SMALLEST_K), depth)
+
+
+@inline
+def draw_rate(y: Lanes, mean: Lanes, k: Lanes, stream: np.ndarray) -> Lanes:
+    """Draw, given the count, a rate at which it is Poisson."""
+    alpha = 1.0 / maximum(k, 1e-20)
+    return mean * gamma(stream, alpha + y) / (alpha + mean)

@@ -1,0 +1,77 @@
+"""Log abundance as a Gaussian Markov chain, which is all that an engine knows of a dynamics."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# The rows of `Process.steps`.
+LEVEL, INTERCEPT, SLOPE, VARIANCE = range(4)
+
+
+class Process(NamedTuple):
+    """The law of log abundance, Z_t = level_t + W_t.
+
+    A slope may be 1::
+
+        W_0 ~ N(start_mean, start_variance)    W_t ~ N(intercept_t + slope_t W_{t−1}, variance_t)
+
+    Each field is a number, an array or a tensor, and they broadcast with time as the last axis.
+    So what is the same at every time costs no more than one number. Time 0 has no step.
+    """
+
+    start_mean: Any
+    start_variance: Any
+    intercept: Any
+    slope: Any
+    variance: Any
+    level: Any
+
+    def plus(self, *, growth: Any = 0.0, level: Any = 0.0) -> "Process":
+        """Add to the step into each time, and to the level."""
+        return Process(*self[:2], self.intercept + growth, *self[3:5], self.level + level)
+
+    def steps(self, n_times: int) -> np.ndarray:
+        """Return one series as rows by time, with the start as a step of slope 0 into time 0."""
+        rows = np.empty((4, n_times))
+        rows[INTERCEPT], rows[SLOPE], rows[VARIANCE], rows[LEVEL] = self[2:]
+        rows[INTERCEPT, 0], rows[SLOPE, 0], rows[VARIANCE, 0] = self[0], 0.0, self[1]
+        return rows
+
+    @staticmethod
+    def changes(by_steps: np.ndarray, processes: "list[Process]") -> list[float]:
+        """Return how each one's imaginary part changes a function with this gradient in `steps`."""
+        later = by_steps[:, 1:]
+        arrays: Any = (0.0, 0.0, later[INTERCEPT], later[SLOPE], later[VARIANCE], by_steps[LEVEL])
+        level, intercept, slope, variance = later.sum(axis=1).tolist()
+        first = by_steps[:, 0].tolist()
+        sums = (first[INTERCEPT], first[VARIANCE], intercept, slope, variance, level + first[LEVEL])
+        found = []
+        for process in processes:
+            change = 0.0
+            for x, total, by_time in zip(process, sums, arrays, strict=True):
+                change += (
+                    x.imag[-len(by_time) :] @ by_time if type(x) is np.ndarray else x.imag * total
+                )
+            found.append(change)
+        return found
+
+    def each(self, n_draws: int) -> Iterator["Process"]:
+        """Yield the series along the first of two axes."""
+        fields = [np.broadcast_to(x, (n_draws, *(np.shape(x)[-1:] or [1]))) for x in self]
+        return map(Process, *(x[:, 0] if x.shape[1] == 1 else x for x in fields))
+
+    def draw(
+        self, shape: tuple[int, ...], rng: np.random.Generator, after: Any = None
+    ) -> np.ndarray:
+        """Draw paths of Z: from the start or, given W as `after`, from one step later."""
+        noise = rng.standard_normal(shape)
+        path = self.intercept + np.sqrt(self.variance) * noise
+        slope = np.broadcast_to(self.slope, shape)
+        if after is None:
+            path[..., :1] = self.start_mean + np.sqrt(self.start_variance) * noise[..., :1]
+        else:
+            path[..., :1] += slope[..., :1] * after
+        for t in range(1, shape[-1]):
+            path[..., t] += slope[..., t] * path[..., t - 1]
+        return path + self.level

@@ -1,0 +1,103 @@
+"""Named distributions, as PyMC, the kernels and the plots each take them."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_gompertz.kernels.state.target import Density
+from pymc_gompertz.model.parameters import Link
+
+POSITIVE = (
+    "Exponential",
+    "Gamma",
+    "HalfFlat",
+    "HalfNormal",
+    "InverseGamma",
+    "LogNormal",
+    "Weibull",
+)
+BOUNDED = ("TruncatedNormal", "Uniform")
+NAMES = (*POSITIVE, *BOUNDED, "Beta", "Flat", "Normal")
+
+
+def support_of(name: str, values: tuple = ()) -> tuple[float, float]:
+    """Return a distribution's range. Only that of the `BOUNDED` depends on their values."""
+    if name in BOUNDED:
+        return values[-2], values[-1]
+    return (0.0, 1.0) if name == "Beta" else (0.0 if name in POSITIVE else -math.inf, math.inf)
+
+
+class Law(NamedTuple):
+    """A distribution by its name in PyMC, with the parameters that its graph holds."""
+
+    name: str
+    values: tuple
+
+    def variable(self, name: str, **options: Any) -> Any:
+        """Add a variable with this law to the current PyMC model."""
+        import pymc as pm
+
+        return getattr(pm, self.name)(name, *self.values, **options)
+
+    def density(self, link: Link) -> Density | None:
+        """Return the law of `link` of the variable, if a `Density` can express it."""
+        convert = _BY_LINK.get(link.kind)
+        return convert(*self, support_of(*self), link) if convert else None
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        """Return the distribution function, of the laws that the package's own priors use."""
+        from scipy import stats
+
+        return {
+            "Normal": stats.norm,
+            "HalfNormal": lambda sd: stats.halfnorm(0, sd),
+            "InverseGamma": lambda shape, scale: stats.invgamma(shape, 0, scale),
+            "Uniform": lambda low, high: stats.uniform(low, high - low),
+        }[self.name](*self.values).cdf(x)
+
+
+def _of_value(name: str, p: tuple, bounds: tuple, link: Link) -> Density | None:
+    if name in ("Normal", "HalfNormal", "TruncatedNormal"):
+        density = Density.normal(0.0, p[-1]) if name == "HalfNormal" else Density.normal(*p[:2])
+    elif name == "Exponential":
+        density = Density(power=-1 / p[0])
+    elif name in ("Uniform", "Flat", "HalfFlat"):
+        density = Density()
+    else:
+        return None
+    return replace(density, lower=bounds[0], upper=bounds[1])
+
+
+def _of_log(name: str, p: tuple, bounds: tuple, link: Link) -> Density | None:
+    match name:
+        case "Gamma":
+            return Density.log_of_gamma(p[0], 1 / p[1])
+        case "Exponential":
+            return Density.log_of_gamma(1.0, 1 / p[0])
+        case "InverseGamma":
+            return Density.log_of_inverse_gamma(*p)
+        case "HalfNormal":
+            return Density.log_of_half_normal(p[-1])
+        case "LogNormal":
+            return Density.normal(*p)
+        case "Weibull":
+            return Density(power=p[0], rate=p[1] ** -p[0], exponent=p[0])
+        case "Uniform" | "HalfFlat":
+            lower = math.log(bounds[0]) if bounds[0] > 0 else -math.inf
+            return Density(power=1.0, lower=lower, upper=math.log(bounds[1]))
+    return None
+
+
+def _of_atanh(name: str, p: tuple, bounds: tuple, link: Link) -> Density | None:
+    lower, upper = sorted(link.shift + link.slope * end for end in bounds)
+    if name in ("Uniform", "Flat", "HalfFlat") and lower < 1 and upper > -1:
+        # The process itself rules out |r| ≥ 1.
+        return Density.atanh_of_uniform(lower, upper)
+    if name == "Beta" and (lower, upper) == (-1, 1):
+        return Density(power=(p[0] - p[1]) * link.slope / 2, flat_r=(p[0] + p[1]) / 2)
+    return None
+
+
+_BY_LINK = {"identity": _of_value, "log": _of_log, "atanh": _of_atanh}

@@ -1,0 +1,35 @@
+"""Every quantity that a fit can report, gathered from the families and the dynamics."""
+
+from pymc_gompertz.model.dynamics import DYNAMICS
+from pymc_gompertz.model.families import FAMILIES
+from pymc_gompertz.model.parameters import COEF, MEAN, SYNCHRONY, YEAR_ATANH_R, YEAR_SD, Parameter
+
+
+def _by_name(parameters: list[Parameter]) -> dict[str, Parameter]:
+    """Keep the order of first mention, and the first meaning."""
+    first = {parameter.name: parameter for parameter in reversed(parameters)}
+    return {parameter.name: first[parameter.name] for parameter in parameters}
+
+
+def of_site() -> dict[str, Parameter]:
+    """Return what each site has a value of."""
+    found = [p for each in DYNAMICS.values() for p in each.parameters + each.derived]
+    return _by_name([*found, *(p.at_mean for p in found if p.role == MEAN), SYNCHRONY])
+
+
+def shared() -> dict[str, Parameter]:
+    """Return what all sites share."""
+    hyper = [h for each in DYNAMICS.values() for p in each.parameters for h in p.hyperparameters]
+    noise = [p for family in FAMILIES.values() for p in family.parameters]
+    return _by_name([*hyper, COEF, *noise, YEAR_SD, YEAR_ATANH_R])
+
+
+def everything() -> dict[str, Parameter]:
+    """Return both."""
+    return of_site() | shared()
+
+
+def reserved_names(dynamics: str) -> set[str]:
+    """Return the names that a covariate cannot go by in a table of estimates."""
+    own = DYNAMICS[dynamics].parameters + DYNAMICS[dynamics].derived
+    return {p.name for p in own} | {p.name for x in FAMILIES.values() for p in x.parameters}

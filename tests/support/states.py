@@ -1,0 +1,25 @@
+"""A chain's state with its shared unknowns by name."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from pymc_gompertz.kernels.state import workspace as w
+
+PLACES = {
+    "mu": slice(w.MU, w.SD),
+    "sd": slice(w.SD, w.CV),
+    "cv": w.CV,
+    "year_sd": w.YEAR_SD,
+    "year_atanh_r": w.YEAR_ATANH_R,
+    "coef": slice(w.COEF, None),
+}
+
+
+def named(state):
+    shared = {name: state.shared[..., place] for name, place in PLACES.items()}
+    return SimpleNamespace(**state._asdict(), **shared)
+
+
+def make_state(z, sites, year, **shared):
+    return w.State(z, sites, np.hstack([shared[name] for name in PLACES]), year)
