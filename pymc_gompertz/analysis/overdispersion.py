@@ -69,8 +69,8 @@ def _scores(series: np.ndarray, law: StateSpace, nudged: list[Process]) -> np.nd
     for counts, row in zip(series, scores, strict=True):
         grid.nodes["y"] = counts[grid.times]
         if not np.isnan(grid.loglik(law)):
-            by_steps, row[0] = grid.gradient(law)
-            row[1:] = np.multiply(Process.changes(by_steps, nudged), 1e30)
+            by = grid.gradient(law)
+            row[:] = by.by_log_k, *(1e30 * by.along(process) for process in nudged)
     return scores
 
 

@@ -38,24 +38,6 @@ class Process(NamedTuple):
         rows[INTERCEPT, 0], rows[SLOPE, 0], rows[VARIANCE, 0] = self[0], 0.0, self[1]
         return rows
 
-    @staticmethod
-    def changes(by_steps: np.ndarray, processes: "list[Process]") -> list[float]:
-        """Return how each one's imaginary part changes a function with this gradient in `steps`."""
-        later = by_steps[:, 1:]
-        arrays: Any = (0.0, 0.0, later[INTERCEPT], later[SLOPE], later[VARIANCE], by_steps[LEVEL])
-        level, intercept, slope, variance = later.sum(axis=1).tolist()
-        first = by_steps[:, 0].tolist()
-        sums = (first[INTERCEPT], first[VARIANCE], intercept, slope, variance, level + first[LEVEL])
-        found = []
-        for process in processes:
-            change = 0.0
-            for x, total, by_time in zip(process, sums, arrays, strict=True):
-                change += (
-                    x.imag[-len(by_time) :] @ by_time if type(x) is np.ndarray else x.imag * total
-                )
-            found.append(change)
-        return found
-
     def each(self, n_draws: int) -> Iterator["Process"]:
         """Yield the series along the first of two axes."""
         fields = [np.broadcast_to(x, (n_draws, *(np.shape(x)[-1:] or [1]))) for x in self]

@@ -1,6 +1,7 @@
 """Covariates as every method uses them: checked, centred on their means, and put into effect."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Design:
         """Whether the covariates act on the growth."""
         return self.acts_on == "growth"
 
-    @property
+    @cached_property
     def level_centre(self) -> np.ndarray:
         """What each coefficient adds to the level at the covariates' means."""
         return self.centre * (not self.on_growth)

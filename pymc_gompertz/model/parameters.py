@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,10 +67,10 @@ class Parameter:
     edges: Mapping[float, str] = field(default_factory=dict, hash=False)
     pooled: tuple[str, str, str] = ("", "", "")
 
-    @property
+    @cached_property
     def limits(self) -> tuple[float, float]:
         """The ends of its range."""
-        return self.link.backward(-math.inf), self.link.backward(math.inf)
+        return float(self.link.backward(-math.inf)), float(self.link.backward(math.inf))
 
     @property
     def hyperparameters(self) -> tuple["Parameter", "Parameter"]:
@@ -86,10 +87,11 @@ class Parameter:
     def check(self, given: Any, *, edges: bool, by_site: bool) -> np.ndarray:
         """Return a user's value. If so said, it may lie on the `edges`, or go `by_site`."""
         value, (low, high) = np.asarray(given), self.limits
-        if value.dtype.kind in "fiu" and value.ndim <= by_site:
-            allowed = list(self.edges) if edges else []
-            if np.all(((low < value) & (value < high)) | np.isin(value, allowed)):
-                return value.astype(float)
+        numbers = value.ravel().tolist() if value.dtype.kind in "fiu" else [math.nan]
+        if value.ndim <= by_site and all(
+            low < x < high or (edges and x in self.edges) for x in numbers
+        ):
+            return value.astype(float)
         rule = f"a number between {low:g} and {high:g}".replace("-", "−")
         if high == math.inf:
             rule = "a positive, finite number" if low == 0 else "a finite number"

@@ -122,17 +122,17 @@ def test_gradient_matches_differences(scale, r, sigma2, k):
         return StateSpace(process.steps(12), "negative_binomial" if k else "poisson", k)
 
     grid.loglik(model(process, k))
-    by_steps, by_log_k = grid.gradient(model(process, k))
+    by = grid.gradient(model(process, k))
     for name, value in process._asdict().items():
         direction = rng.normal(size=np.shape(value)) * (value if "variance" in name else 1)
         above, below = (
             grid.loglik(model(process._replace(**{name: value + step * direction}), k))
             for step in (1e-4, -1e-4)
         )
-        (claimed,) = Process.changes(by_steps, [process._replace(**{name: value + 1j * direction})])
+        claimed = by.along(process._replace(**{name: value + 1j * direction}))
         assert claimed == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=1e-4), name
     above, below = (grid.loglik(model(process, k * (1 + step))) for step in (1e-4, -1e-4))
-    assert by_log_k == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=1e-4)
+    assert by.by_log_k == pytest.approx((above - below) / 2e-4, rel=1e-4, abs=1e-4)
 
 
 def test_series_that_cannot_be_fitted_have_a_likelihood():

@@ -46,13 +46,13 @@ def ascend(
         calm = calm + 1 if gain < tolerance else 0
         if calm == 2 or stalled == 4 or not gain > 1e-3 * tolerance:
             break
-        if any(_heads_for(summit, x, height, step, gain) for summit in known):
+        if known and any(_heads_for(summit, x, height, step, gain) for summit in known):
             break
         pairs = zip(step.tolist(), x.tolist(), strict=True)
         share = min(1.0, _LONGEST_STEP / max(abs(s) / max(1.0, 0.1 * abs(at)) for s, at in pairs))
         for _ in range(25):
-            move = share * step
-            reached, slope = function(x + move)
+            move = step if share == 1 else share * step
+            reached, slope = function(ahead := x + move)
             shortfall = height + share * gain - reached
             if reached >= height + 1e-4 * share * gain - 0.1 * tolerance:
                 break
@@ -64,13 +64,12 @@ def ascend(
             continue
         stalled = stalled + 1 if reached < height + 0.1 * tolerance else 0
         change = gradient - slope
-        x, height, gradient = x + move, reached, slope
+        x, height, gradient = ahead, reached, slope
         bend = float(move.dot(change))
         if bend > 1e-3 * share * gain:
             mapped = inverse.dot(change)
-            half = move[:, None] * (
-                ((0.5 + 0.5 * change.dot(mapped) / bend) * move - mapped) / bend
-            )
+            stretch = 0.5 + 0.5 * float(change.dot(mapped)) / bend
+            half = np.multiply.outer(move, (stretch * move - mapped) / bend)
             inverse = inverse + half + half.T
         else:  # not concave along this line: lengthen the next step
             inverse = inverse + np.outer(step, step) * ((4 * share - 1) / gain)

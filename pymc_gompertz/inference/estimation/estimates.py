@@ -1,6 +1,7 @@
 """The result of `mle`."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from pymc_gompertz.inference.estimation.profile import Profile, normal_quantile
 from pymc_gompertz.inference.estimation.search import Maximum
 from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.inference.likelihood.smoothing import smooth
+
+# To make an index of text costs as much as several evaluations of the likelihood.
+_index_of = lru_cache(16)(pd.Index)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,18 +43,17 @@ class MLEResult:
     @property
     def params(self) -> pd.Series:
         """The estimates."""
-        return pd.Series(self._maximum.values, self._series.names, name="estimate", copy=True)
+        return pd.Series(self._maximum.values, self._index, name="estimate", copy=True)
 
     @property
     def cov(self) -> pd.DataFrame:
         """The inverse of the observed information; NaN unless `converged`."""
-        names = self._series.names
-        return pd.DataFrame(self._maximum.covariance, names, names, copy=True)
+        return pd.DataFrame(self._maximum.covariance, self._index, self._index, copy=True)
 
     @property
     def se(self) -> pd.Series:
         """The standard errors; NaN unless `converged`."""
-        return pd.Series(np.sqrt(np.diag(self._maximum.covariance)), self._series.names, name="se")
+        return pd.Series(np.sqrt(np.diag(self._maximum.covariance)), self._index, name="se")
 
     @property
     def derived(self) -> pd.DataFrame:
@@ -131,7 +134,7 @@ class MLEResult:
             check_whole("replicates", replicates, round(2 / (1 - level)) - 1)
             rng = np.random.default_rng(random_seed)
             ends = bootstrap_intervals(self._series, values, z, replicates, rng, progressbar)
-        return pd.DataFrame(ends, self._series.names, ["lower", "upper"])
+        return pd.DataFrame(ends, self._index, ["lower", "upper"])
 
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.Series:
         """Return one parameter's profile log-likelihood, indexed by its value.
@@ -175,6 +178,10 @@ class MLEResult:
         if not self.converged:
             raise ModelError(f"These estimates have no normal approximation. {self.message}")
         return normal_draws(self._series, self._maximum, draws, np.random.default_rng(random_seed))
+
+    @property
+    def _index(self) -> pd.Index:
+        return _index_of(tuple(self._series.names)).copy()
 
     def _exact_maximum(self) -> Maximum:
         return self._maximum

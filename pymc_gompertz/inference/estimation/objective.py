@@ -39,36 +39,37 @@ class Objective(ABC):
 
     def __init__(self, series: Series, first: int = 0) -> None:
         self.series, self.grid = series, GridFilter(series.counts[first:])
-        self._log_effort, self._design = series.log_effort[first:], series.design.values[first:]
-        self._acted_on = (
+        self._log_effort, self._n_own = series.log_effort[first:], series.first_coef
+        self._fixed_k = 0.0 if series.family.parameters else series.family.dispersion({})
+        # Which of the steps the covariates act on, and their values there.
+        row, times = (
             (INTERCEPT, slice(1, None)) if series.design.on_growth else (LEVEL, slice(None))
         )
-        self._design = self._design[self._acted_on[1]]
+        self._acted_on, self._design = (row, times), series.design.values[first:][times]
 
     @abstractmethod
     def unfold(self, x: list[Any]) -> tuple[Process, Any]:
         """Return the process at the covariates' means, and k, at real or complex coordinates."""
 
-    def model_at(self, x: np.ndarray) -> StateSpace:
+    def model_at(self, x: np.ndarray, unfolded: tuple[Process, Any] | None = None) -> StateSpace:
         """Return the log rate and the counts at these coordinates."""
-        process, k = self.unfold(x.tolist())
-        steps = Process(*(field.real for field in process)).steps(len(self._log_effort))
+        process, k = unfolded or self.unfold(x.tolist())
+        steps = Process._make([field.real for field in process]).steps(len(self._log_effort))
         steps[LEVEL] += self._log_effort
-        if self._design.shape[1]:
-            steps[self._acted_on] += self._design @ (x * self.units)[self.series.first_coef :]
+        if len(x) > self._n_own:
+            steps[self._acted_on] += self._design @ (x * self.units)[self._n_own :]
         return StateSpace(steps, self.series.family.kernel, k.real)
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the log-likelihood, or −∞ where it cannot be computed, and its gradient."""
-        model, at = self.model_at(x), x.tolist()
-        height = self.grid.loglik(model)
+        at, n_own = x.tolist(), self._n_own
+        moved = [self.unfold([*at[:i], at[i] + _STEP * 1j, *at[i + 1 :]]) for i in range(n_own)]
+        height = self.grid.loglik(model := self.model_at(x, moved[0]))
         if math.isnan(height):
             return -math.inf, np.zeros(len(x))
-        by_steps, by_log_k = self.grid.gradient(model)
-        by_k, n_own = by_log_k / model.k if model.k else 0.0, self.series.first_coef
-        moved = [self.unfold([*at[:i], at[i] + _STEP * 1j, *at[i + 1 :]]) for i in range(n_own)]
-        change = Process.changes(by_steps, [process for process, _ in moved])
-        slopes = [(a + by_k * k.imag) / _STEP for a, (_, k) in zip(change, moved, strict=True)]
-        if self._design.shape[1]:
-            slopes += (by_steps[self._acted_on] @ self._design * self.units[n_own:]).tolist()
+        by = self.grid.gradient(model)
+        by_k = by.by_log_k / model.k if model.k > 0 else 0.0
+        slopes = [(by.along(process) + by_k * k.imag) / _STEP for process, k in moved]
+        if len(x) > n_own:
+            slopes += (by.by_steps[self._acted_on] @ self._design * self.units[n_own:]).tolist()
         return (height, np.array(slopes)) if math.isfinite(sum(slopes)) else (-math.inf, 0 * x)

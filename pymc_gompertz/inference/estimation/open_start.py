@@ -39,7 +39,7 @@ class OpenStart(Objective):
 
     def unfold(self, x: list[Any]) -> tuple[Process, Any]:
         step = x[DRIFT] * self._sd, cmath.cos(x[ANGLE]), square(x[SCALE], self._unit)
-        k = square(x[DISPERSION], self._unit) if self._noisy else self.series.family.dispersion({})
+        k = square(x[DISPERSION], self._unit) if self._noisy else self._fixed_k
         return Process(*self._start, *step, self._centre), k
 
     def fit(self) -> tuple[Summit, Summit]:

@@ -2,6 +2,7 @@
 
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,10 +37,12 @@ class Profile:
         self.surface, self.maximum, self.index = Surface(series, index), maximum, index
         self.top = self.surface.coordinates(maximum.values)
         self._guess = self.surface.first_guess.copy()
+        self._se = None  # of the coordinate
         if maximum.status == "ok":  # the others' covariance, given this parameter
             inverse = np.linalg.inv(self.surface.jacobian(self.top))
             full = inverse @ maximum.covariance @ inverse.T
             self._guess = full - np.outer(full[index], full[index]) / full[index, index]
+            self._se = math.sqrt(full[index, index])
         self._guess[index] = self._guess[:, index] = 0.0
         # The range of the coordinate, and the parameter's limits at its two ends.
         parameter = series.parameters[index] if index < series.first_coef else COEF
@@ -47,6 +50,7 @@ class Profile:
             parameter.role,
             parameter.limits[:: 1 if parameter.weight > 0 else -1],
         )
+        self._starts = [*self.surface.starts((0.0,) if self._role == PERSISTENCE else _RESTARTS)]
         if index in self.surface.folded:
             ends = {VARIANCE: 1e7, PERSISTENCE: -1e-12, DISPERSION: 100 ** (1 / parameter.weight)}
             farthest = self.coordinate(ends[self._role])
@@ -77,8 +81,7 @@ class Profile:
     def confirm(self, summit: Summit) -> Summit:
         """Return the best of this solution and those from fresh starts."""
         at = summit.x[self.index]
-        persistences = (0.0,) if self._role == PERSISTENCE else _RESTARTS
-        for x in self.surface.starts(persistences):
+        for x in self._starts:
             start = self._moved(x, at)
             rough = ascend(self.surface, start, self._guess, tolerance=3e-3, known=[summit])
             if rough.height > summit.height - 0.01 and not _is_near(rough, summit):
@@ -125,53 +128,48 @@ class Profile:
         i, sign, last = self.index, 2 * side - 1, self._range[side]
         cutoff = self.maximum.loglik - z * z / 2
         # The values that pass may lie in pieces, so start from the outermost that is known.
-        passing = [self.surface.coordinates(v) for v, h in self.maximum.others if h > cutoff]
-        inside = max([self.top, *passing], key=lambda x: sign * x[i])
+        passing = [(self.surface.coordinates(v), h) for v, h in self.maximum.others if h > cutoff]
+        x, height = max([(self.top, self.maximum.loglik), *passing], key=lambda p: sign * p[0][i])
         is_edge = i in self.surface.folded and (side == 0 or self._role == PERSISTENCE)
-        if is_edge and self._edge_height(inside, last, side) > cutoff:
+        if is_edge and self._edge_height(x, last, side) > cutoff:
             return self._limits[side]
-
+        step = sign * (0.3 if self._se is None else min(z * self._se, 2.0))
         for _ in range(10):
-            crossing = self._cross(inside, sign * self._first_step(z), last, z)
+            crossing = self._cross(x, height, step, last, z)
             if crossing is None:
                 break
             # Another branch of the likelihood may be higher there, and reach further.
-            summit = self.confirm(crossing)
-            if self._root_deviance(summit) > z - 10 * _ACCURACY:
-                return (
-                    self.value(summit.x[i]) if math.isfinite(summit.height) else self._limits[side]
-                )
-            inside = summit.x
+            x, height, *_ = self.confirm(crossing)
+            if self._root_deviance(height) > z - 10 * _ACCURACY:
+                return self.value(x[i]) if math.isfinite(height) else self._limits[side]
         return self._limits[side]
 
-    def _cross(self, inside: np.ndarray, step: float, last: float, z: float) -> Summit | None:
-        """Follow one branch outwards to where its root deviance is z, unless `last` comes first."""
+    def _cross(self, x: np.ndarray, height: float, step: float, last: float, z: float) -> Any:
+        """Follow x's branch to the summit whose root deviance is z; None if `last` comes first."""
         from scipy.optimize import brentq
 
-        i, found = self.index, {}
+        near = x[self.index]
+        found = {near: Summit(x, height, x, self._guess)}
 
         def miss(at: float) -> float:
-            nonlocal inside
-            if at not in found:
-                found[at] = self.follow(inside, at)
-            excess = min(self._root_deviance(found[at]) - z, 10 * z)
-            inside = found[at].x if excess < 0 and step * (at - inside[i]) > 0 else inside
+            if at not in found:  # start between the solutions on either side
+                places = sorted(p for p in found if math.isfinite(found[p].height))
+                paths = np.transpose([found[p].x for p in places])
+                found[at] = self.follow(np.array([np.interp(at, places, p) for p in paths]), at)
+            excess = min(self._root_deviance(found[at].height) - z, 10 * z)
             return 0.0 if abs(excess) < _ACCURACY else excess
 
-        near = inside[i]
-        while miss(far := min(near + step, last) if step > 0 else max(near + step, last)) < 0:
+        while (excess := miss(far := (min if step > 0 else max)(near + step, last))) < 0:
             if far == last:
                 return None
-            near, step = far, 2 * step
-        if miss(near) >= 0:
-            return found[near]
-        at = brentq(miss, near, far, xtol=1e-10, rtol=1e-7, disp=False)
-        # At a jump, try its far side once more, from this side.
-        return (
-            found[at]
-            if miss(at) == 0
-            else self.follow(inside, at + math.copysign(1e-6 * (1e-3 + abs(at)), step))
-        )
+            # The root deviance is nearly straight, so aim a little beyond where that would cross.
+            near, step = far, step * min(2.0, 1.5 * -excess / max(excess - miss(near), 1e-9))
+        if miss(at := brentq(miss, near, far, xtol=1e-10, rtol=1e-7, disp=False)) == 0:
+            return found[at]
+        # The profile jumps here, so try the far side once more, from the near one.
+        sides = sorted(found, key=lambda place: abs(place - at))
+        inside, outside = (next(p for p in sides if (miss(p) > 0) == out) for out in (False, True))
+        return self.follow(found[inside].x, outside)
 
     def _edge_height(self, x: np.ndarray, at: float, side: int) -> float:
         """Return the profile at an edge, which a climb from inside may not find."""
@@ -186,11 +184,5 @@ class Profile:
         summit = self.follow(x, at)
         return (summit if self._role == VARIANCE else self.confirm(summit)).height
 
-    def _first_step(self, z: float) -> float:
-        se = math.sqrt(self.maximum.covariance[self.index, self.index])
-        if math.isnan(se):
-            return 0.3
-        return min(z * se / abs(self.surface.jacobian(self.top)[self.index, self.index]), 2.0)
-
-    def _root_deviance(self, summit: Summit) -> float:
-        return math.sqrt(2 * max(self.maximum.loglik - summit.height, 0.0))
+    def _root_deviance(self, height: float) -> float:
+        return math.sqrt(2 * max(self.maximum.loglik - height, 0.0))

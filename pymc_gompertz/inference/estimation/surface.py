@@ -10,6 +10,7 @@ written as a `square`, which makes the edge an ordinary stationary point. By rol
 
 import math
 from collections.abc import Iterator
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -68,9 +69,9 @@ class Surface(Objective):
 
     def _own(self, x: list[Any]) -> list[Any]:
         """Return the parameters at the covariates' means, but with k for the family's."""
-        own = [at * unit for at, unit in zip(x, self._own_units, strict=False)]
+        own = list(map(mul, x, units := self._own_units))
         for i in self.folded:
-            own[i] = square(x[i], self._own_units[i])
+            own[i] = square(x[i], units[i])
         if self._mean is not None:
             own[self._mean] += self._origin
         if self._r is not None:
@@ -80,8 +81,8 @@ class Surface(Objective):
 
     def unfold(self, x: list[Any]) -> tuple[Process, Any]:
         own, series = self._own(x), self.series
-        named = dict(zip(series.names, own, strict=False), **series.start)
-        k = series.family.dispersion({}) if self._k is None else own[self._k]
+        named = dict(zip(series.names, own), **series.start)  # noqa: B905
+        k = self._fixed_k if self._k is None else own[self._k]
         return series.dynamics.process(named, series.time), k
 
     def _values(self, x: np.ndarray) -> np.ndarray:
@@ -115,13 +116,15 @@ class Surface(Objective):
         if self._k is not None:
             own[self._k] = series.family.dispersion({series.names[self._k]: values[self._k]})
         x = own / self.units
-        x[self.folded] = [root(own[i], self.units[i]) for i in self.folded]
+        for i in self.folded:
+            x[i] = root(own[i], self.units[i])
         return x
 
     def fold(self, x: np.ndarray, least: float = 0.0) -> np.ndarray:
         """Return the same point with no negative coordinate of an edge, nor any below `least`."""
         x = x.copy()
-        x[self.folded] = np.maximum(np.abs(x[self.folded]), least)
+        for i in self.folded:
+            x[i] = max(abs(x[i]), least)
         return x
 
     def starts(self, persistences: tuple[float, ...]) -> Iterator[np.ndarray]:
@@ -130,10 +133,11 @@ class Surface(Objective):
         pairs = [(persistences[0], 0.9)] * noisy + [
             (r, 0.2 if noisy else 1.0) for r in persistences
         ]
+        lasting = series.design.on_growth and self.size > series.first_coef
         for r, share in pairs:
-            lasting = series.design.on_growth and self.size > series.first_coef
             solution, residuals = series.design.regress(series.logs, r) if lasting else self._fit
-            variance = max(np.mean(residuals[series.observed] ** 2) - self.noise, 0.3 * self.noise)
+            seen = residuals[series.observed]
+            variance = max(seen @ seen / len(seen) - self.noise, 0.3 * self.noise)
             by_role = {
                 MEAN: solution[0] - series.design.level_centre @ solution[1:],
                 VARIANCE: share * variance * (1 - r if self._r is None else 1),

@@ -1,11 +1,13 @@
 """The exact likelihood of one series, from the kernels of the grid filter."""
 
 import math
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_gompertz.kernels.families import CODES
+from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.kernels.quadrature.links import ROWS
 from pymc_gompertz.kernels.quadrature.nodes import NODE, centre_nodes
 from pymc_gompertz.kernels.quadrature.passes import run_passes
@@ -25,6 +27,22 @@ class StateSpace(NamedTuple):
     steps: np.ndarray
     family: str
     k: float
+
+
+class Gradient(NamedTuple):
+    """The log-likelihood's derivatives in a `StateSpace`, and in a constant `Process`'s fields."""
+
+    by_steps: np.ndarray
+    by_log_k: float
+    by_field: tuple[float, ...]
+
+    def along(self, process: Process) -> float:
+        """Return the change that the imaginary part of a process makes."""
+        change = sum(map(mul, process, self.by_field))
+        if isinstance(change, np.ndarray):  # some field varies in time
+            steps = Process(*map(np.imag, process)).steps(self.by_steps.shape[1])
+            return float(np.vdot(self.by_steps, steps))
+        return change.imag
 
 
 class GridFilter:
@@ -74,7 +92,7 @@ class GridFilter:
                 return value
         return math.nan
 
-    def gradient(self, model: StateSpace) -> tuple[np.ndarray, float]:
-        """Return the derivatives in the steps and in log k, of the model last integrated."""
+    def gradient(self, model: StateSpace) -> Gradient:
+        """Return the gradient at the model last integrated."""
         by_steps = np.zeros(model.steps.shape)
-        return by_steps, score(self.nodes, self.points, model.steps, by_steps)
+        return Gradient(by_steps, *score(self.nodes, self.points, model.steps, by_steps))

@@ -57,8 +57,9 @@ class Series:
         self.parameters = self.dynamics.parameters + self.family.parameters
         self.first_coef = len(self.parameters)
         self.index = {parameter.role: i for i, parameter in enumerate(self.parameters)}
-        taken = reserved_names(dynamics)
-        covariates = [f"coef[{x}]" if x in taken else x for x in data.covariate_names]
+        covariates = [
+            f"coef[{x}]" if x in reserved_names(dynamics) else x for x in data.covariate_names
+        ]
         self.names = [*(parameter.name for parameter in self.parameters), *covariates]
 
     @property
@@ -68,16 +69,13 @@ class Series:
 
     def process_at(self, values: np.ndarray) -> tuple[Process, float]:
         """Return the process of the log rate, and the dispersion."""
-        named, coef = (
-            dict(zip(self.names, values, strict=True), **self.start),
-            values[self.first_coef :],
-        )
-        if mean := self.dynamics.roles.get(MEAN):
-            named[mean.name] += self.design.level_centre @ coef
-        process = self.design.act(
-            self.dynamics.process(named, self.time), self.design.values @ coef
-        )
-        return process.plus(level=self.log_effort), self.family.dispersion(named)
+        named = dict(zip(self.names, values.tolist(), strict=True), **self.start)
+        coef, mean = values[self.first_coef :], self.index.get(MEAN)
+        if len(coef) and mean is not None:
+            named[self.names[mean]] += self.design.level_centre @ coef
+        process = self.dynamics.process(named, self.time).plus(level=self.log_effort)
+        process = self.design.act(process, self.design.values @ coef) if len(coef) else process
+        return process, self.family.dispersion(named)
 
     def model_at(self, values: np.ndarray) -> StateSpace:
         """Return the same as the filter takes it."""

@@ -62,10 +62,11 @@ def _link_score(nodes: np.ndarray, grid: np.ndarray, t: int) -> tuple[float, flo
 
 
 @kernel
-def score(nodes: np.ndarray, grid: np.ndarray, steps: np.ndarray, by_steps: np.ndarray) -> float:
-    """Fill in the derivatives in `steps`, which must start as 0, and return that in log k.
+def score(nodes: np.ndarray, grid: np.ndarray, steps: np.ndarray, by_steps: np.ndarray) -> tuple:
+    """Fill in the derivatives in `steps`, which must start as 0, after `run_passes`.
 
-    Call it after `run_passes`. Every node must have a count.
+    Return that in log k, and those in the fields of a `Process` that is the same at all times.
+    Every node must have a count.
     """
     arriving = np.empty((nodes[-1].time + 1, 3))  # what `take_step` was given at each time
     after, mean = 0, 0.0
@@ -96,4 +97,6 @@ def score(nodes: np.ndarray, grid: np.ndarray, steps: np.ndarray, by_steps: np.n
             by_steps[INTERCEPT, time], by_steps[VARIANCE, time] = by_mean, by_v
             by_steps[SLOPE, time] = by_mean * mean + by_r * r + 2.0 * by_v * slope * v
             by_mean, by_r, by_v = by_mean * slope, by_r * slope, by_v * slope**2
-    return by_log_k
+    start, later = by_steps[:, 0], by_steps[:, 1:]
+    sums = later[INTERCEPT].sum(), later[SLOPE].sum(), later[VARIANCE].sum(), by_steps[LEVEL].sum()
+    return by_log_k, (start[INTERCEPT], start[VARIANCE], *sums)
