@@ -8,7 +8,7 @@ from pymc_gompertz._files import check_targets, csv_text, csv_writer, write_file
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console
 from pymc_gompertz.data.limits import MAX_COUNT
-from pymc_gompertz.model.inputs import every_input
+from pymc_gompertz.model import vocabulary
 
 _OPTIONS = ("dynamics", "family", "n_sites", "effort", "random_seed")
 
@@ -17,7 +17,7 @@ def run(args: Namespace, console: Console) -> None:
     """Simulate a table that the other commands read without options."""
     check_targets([args.out] if args.out else [], args.overwrite)
     times = range(args.start, args.start + args.n_times)
-    options = inputs.given(args, (*_OPTIONS, *every_input()))
+    options = inputs.given(args, (*_OPTIONS, *vocabulary.inputs()))
     table = pg.simulate(args.n_times, time=times, **options).to_frame()
     if table["count"].max() > MAX_COUNT:
         raise ValueError(

@@ -83,19 +83,11 @@ def read_counts(
     DataError
         If the file is ambiguous or cannot be used. The message names the place and the remedy.
     """
+    file: dict = {"delimiter": delimiter, "encoding": encoding, "header": header, "sheet": sheet}
+    cells: dict = {"missing": missing, "date_format": date_format, "decimal": decimal}
+    rows: dict = {"where": where, "repeats": repeats, "time_step": time_step}
     survey = read_survey(
-        path,
-        Names(time, count, site, effort, covariates),
-        delimiter=delimiter,
-        encoding=encoding,
-        header=header,
-        sheet=sheet,
-        missing=missing,
-        where=where,
-        repeats=repeats,
-        time_step=time_step,
-        date_format=date_format,
-        decimal=decimal,
+        path, Names(time, count, site, effort, covariates), **file, **cells, **rows
     )
     return as_count_data(from_survey(survey))
 

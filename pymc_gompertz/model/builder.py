@@ -46,16 +46,10 @@ def build_model(
     >>> with pg.build_model(pg.datasets.redstart()):
     ...     idata = pm.sample(step=pg.GompertzGibbs())
     """
-    spec = make_spec(
-        data,
-        priors=priors,
-        dynamics=dynamics,
-        family=family,
-        covariates_on=covariates_on,
-        pooling=pooling,
-        year_effect=year_effect,
+    model: dict[str, Any] = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
+    return model_of(
+        make_spec(data, priors=priors, pooling=pooling, year_effect=year_effect, **model)
     )
-    return model_of(spec)
 
 
 def model_of(spec: ModelSpec) -> pm.Model:
@@ -84,9 +78,8 @@ def model_of(spec: ModelSpec) -> pm.Model:
 
 def _covariate_paths(spec: ModelSpec, model: pm.Model) -> dict[str, TensorVariable]:
     design = spec.design
-    coef = pm.Normal(
-        "coef", *np.array([p.law.values for p in spec.coef_priors]).T, dims="covariate"
-    )
+    means, sds = np.transpose([prior.law.values for prior in spec.coef_priors])
+    coef = pm.Normal("coef", means, sds, dims="covariate")
     centred = model[f"{design.acts_on}_covariates"] - design.centre
     return {design.acts_on: (centred * coef).sum(-1)}
 

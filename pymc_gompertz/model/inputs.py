@@ -10,7 +10,6 @@ from pymc_gompertz.data.counts import CountData, log_counts
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.model.dynamics import DYNAMICS, Dynamics
 from pymc_gompertz.model.families import FAMILIES, Family
-from pymc_gompertz.model.parameters import Parameter
 
 START_SD = 3.0
 
@@ -24,12 +23,6 @@ def start_of(data: CountData) -> dict[str, np.ndarray]:
         "start_mean": np.nan_to_num(first, nan=usual),
         "start_sd": np.full(first.shape, START_SD),
     }
-
-
-def every_input() -> dict[str, Parameter]:
-    """Return all that a user can give a value for, under some dynamics or family."""
-    found = [p for dynamics in DYNAMICS.values() for p in dynamics.inputs]
-    return {p.name: p for p in found + [p for x in FAMILIES.values() for p in x.parameters]}
 
 
 def from_middle(n_times: int) -> np.ndarray:

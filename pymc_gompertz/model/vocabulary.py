@@ -29,6 +29,12 @@ def everything() -> dict[str, Parameter]:
     return of_site() | shared()
 
 
+def inputs() -> dict[str, Parameter]:
+    """Return all that a user can give a value for."""
+    found = [p for each in DYNAMICS.values() for p in each.inputs]
+    return _by_name(found + [p for family in FAMILIES.values() for p in family.parameters])
+
+
 def reserved_names(dynamics: str) -> set[str]:
     """Return the names that a covariate cannot go by in a table of estimates."""
     own = DYNAMICS[dynamics].parameters + DYNAMICS[dynamics].derived

@@ -47,10 +47,8 @@ class LatentStep(GompertzStep):
     ----------
     vars : list of variables, optional
         The `GompertzProcess` variables to update; by default, all.
-    model : pymc.Model, optional
-        By default, the model of the enclosing ``with`` block.
-    rng : int or numpy.random.Generator, optional
-        For calling `step` directly. ``pm.sample`` replaces it.
+    model, rng : optional
+        As in `GompertzGibbs`.
 
     Raises
     ------
@@ -80,10 +78,8 @@ class CollapsedStep(GompertzStep):
     ----------
     vars : list of variables, optional
         The parameters to update; by default, those of every conjugate process.
-    model : pymc.Model, optional
-        By default, the model of the enclosing ``with`` block.
-    rng : int or numpy.random.Generator, optional
-        For calling `step` directly. ``pm.sample`` replaces it.
+    model, rng : optional
+        As in `GompertzGibbs`.
 
     Raises
     ------

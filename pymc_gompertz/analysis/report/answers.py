@@ -9,11 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_gompertz.analysis import density_dependence
 from pymc_gompertz.analysis.checks import check_residuals
-from pymc_gompertz.analysis.density_dependence import (
-    DensityDependenceResult,
-    density_dependence_test,
-)
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
 from pymc_gompertz.analysis.predictive import check_predictions
@@ -38,7 +35,7 @@ class Answers:
     present: np.ndarray | None = None
     threshold: float = np.nan
     risk: pd.DataFrame | None = None
-    test: DensityDependenceResult | None = None
+    test: density_dependence.DensityDependenceResult | None = None
 
 
 def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
@@ -68,7 +65,9 @@ def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
     return Answers(fitted, future, checked, *checks, present, threshold, risk, _test(fitted, rng))
 
 
-def _test(fitted: Fitted, rng: np.random.Generator) -> DensityDependenceResult | None:
+def _test(
+    fitted: Fitted, rng: np.random.Generator
+) -> density_dependence.DensityDependenceResult | None:
     """Test density dependence, if that can be done and is quick."""
     spec = fitted.spec
     extra = len(spec.data.covariate_names) + 2 * len(spec.family.parameters)
@@ -77,7 +76,7 @@ def _test(fitted: Fitted, rng: np.random.Generator) -> DensityDependenceResult |
     with suppress(DataError, ModelError), warnings.catch_warnings():
         # The page gives the warning of a trend itself.
         warnings.simplefilter("ignore", GompertzWarning)
-        return density_dependence_test(
+        return density_dependence.density_dependence_test(
             spec.data,
             family=spec.family.name,
             covariates_on=spec.design.acts_on,

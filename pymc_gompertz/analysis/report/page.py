@@ -16,11 +16,7 @@ from pymc_gompertz.analysis.summary import summary
 from pymc_gompertz.analysis.trend import trend_problem
 from pymc_gompertz.data.counts import CountData, describe
 from pymc_gompertz.errors import ConvergenceWarning
-from pymc_gompertz.inference.posterior.diagnostics import (
-    convergence_problem,
-    convergence_table,
-    prior_problem,
-)
+from pymc_gompertz.inference.posterior import diagnostics
 from pymc_gompertz.model.parameters import MEAN
 
 _SITES_LISTED = 500
@@ -59,11 +55,13 @@ def render_report(
     has_parameters = data.site is None or set(fitted.spec.pooling.values()) != {"separate"}
     table = summary(idata, sites=False) if has_parameters else None
     arrays = {str(name): variable.values for name, variable in fitted.posterior.items()}
-    problems = [prior_problem(fitted.spec, arrays), _trend(data)]
+    problems = [diagnostics.prior_problem(fitted.spec, arrays), _trend(data)]
     given = [warnings] if isinstance(warnings, str) else list(warnings)
     if not any(isinstance(warning, ConvergenceWarning) for warning in given):
-        diagnosed = convergence_table(fitted.spec, fitted.posterior, sites=data.site is None)
-        problems.append(convergence_problem(diagnosed))
+        diagnosed = diagnostics.convergence_table(
+            fitted.spec, fitted.posterior, sites=data.site is None
+        )
+        problems.append(diagnostics.convergence_problem(diagnosed))
     checked = answers.checked.data
 
     source = files(__package__).joinpath("page.html").read_text("utf-8")

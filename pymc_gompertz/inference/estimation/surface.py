@@ -47,9 +47,8 @@ class Surface(Objective):
         spread = math.sqrt(np.mean(self.residuals**2) + self.noise)
         units = {VARIANCE: 0.5 * math.sqrt(self.noise), PERSISTENCE: math.sqrt(self.noise) / spread}
         units |= {DISPERSION: units[VARIANCE], MEAN: spread}
-        self._own_units = [
-            units.get(p.role, spread / len(series.counts)) for p in series.parameters
-        ]
+        per_step = spread / len(series.counts)
+        self._own_units = [units.get(parameter.role, per_step) for parameter in series.parameters]
         self.units = np.array([*self._own_units, *spread / series.design.spread])
         self._origin = float(self._fit[0][0])
         self.first_guess = np.eye(self.size) * (2 / len(self.residuals))
@@ -85,14 +84,18 @@ class Surface(Objective):
         k = self._fixed_k if self._k is None else own[self._k]
         return series.dynamics.process(named, series.time), k
 
+    def _of_k(self, k: Any) -> Any:
+        """Return the family's parameter, given its dispersion."""
+        power = 0.5 / self.series.parameters[-1].weight
+        return k**power if k or power > 0 else math.inf
+
     def _values(self, x: np.ndarray) -> np.ndarray:
         x, series = x if self._centring is None else self._centring @ x, self.series
         own, coef = self._own(x.tolist()), (x * self.units)[series.first_coef :]
         if self._mean is not None:
             own[self._mean] -= series.design.level_centre @ coef
         if self._k is not None:
-            power, k = 0.5 / series.parameters[self._k].weight, own[self._k]
-            own[self._k] = k**power if k or power > 0 else math.inf
+            own[self._k] = self._of_k(own[self._k])
         return np.array([*own, *coef])
 
     def values(self, x: np.ndarray) -> np.ndarray:
@@ -129,10 +132,9 @@ class Surface(Objective):
 
     def starts(self, persistences: tuple[float, ...]) -> Iterator[np.ndarray]:
         """Yield a start for each r, and one more if the family too can explain the scatter."""
-        series, noisy = self.series, self._k is not None
-        pairs = [(persistences[0], 0.9)] * noisy + [
-            (r, 0.2 if noisy else 1.0) for r in persistences
-        ]
+        series = self.series
+        pairs = [(r, 1.0 if self._k is None else 0.2) for r in persistences]
+        pairs = pairs if self._k is None else [(persistences[0], 0.9), *pairs]
         lasting = series.design.on_growth and self.size > series.first_coef
         for r, share in pairs:
             solution, residuals = series.design.regress(series.logs, r) if lasting else self._fit
@@ -142,9 +144,8 @@ class Surface(Objective):
                 MEAN: solution[0] - series.design.level_centre @ solution[1:],
                 VARIANCE: share * variance * (1 - r if self._r is None else 1),
                 PERSISTENCE: r - 1,
-                DISPERSION: ((1 - share) * variance) ** (0.5 / series.parameters[-1].weight)
-                if noisy
-                else 0.0,
             }
             own = [by_role.get(parameter.role, 0.0) for parameter in series.parameters]
+            if self._k is not None:
+                own[self._k] = self._of_k((1 - share) * variance)
             yield self.coordinates(np.array([*own, *solution[1:]]))

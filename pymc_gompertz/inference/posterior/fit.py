@@ -6,28 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz import errors
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.errors import (
-    ConvergenceWarning,
-    InterruptedWarning,
-    ModelError,
-    check_choice,
-    check_share,
-    check_whole,
-    warn,
-)
+from pymc_gompertz.errors import ModelError, check_choice, check_share, check_whole, warn
+from pymc_gompertz.inference.posterior import diagnostics
 from pymc_gompertz.inference.posterior.chains import run_chains
-from pymc_gompertz.inference.posterior.diagnostics import (
-    convergence_problem,
-    convergence_table,
-    prior_problem,
-)
-from pymc_gompertz.inference.posterior.latent_store import (
-    Keep,
-    LatentStore,
-    check_memory,
-    fit_bytes,
-)
+from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore, check_memory
 from pymc_gompertz.inference.posterior.results import build_result, posterior_of
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.priors import MultiSitePriors, Priors
@@ -115,15 +99,8 @@ def fit(
     >>> idata = pg.fit(pg.datasets.redstart(), random_seed=1)
     >>> pg.summary(idata)
     """
-    spec = make_spec(
-        data,
-        priors=priors,
-        dynamics=dynamics,
-        family=family,
-        covariates_on=covariates_on,
-        pooling=pooling,
-        year_effect=year_effect,
-    )
+    model: dict[str, Any] = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
+    spec = make_spec(data, priors=priors, pooling=pooling, year_effect=year_effect, **model)
     _check_method(method, spec, target_accept)
     run: dict[str, Any] = {
         "draws": check_whole("draws", draws, 1),
@@ -134,20 +111,18 @@ def fit(
         "progressbar": progressbar,
     }
     keep = _keep(keep_z, thin_z)
-    data, nuts = spec.data, method == "nuts"
     # NUTS holds all of z until it ends.
-    needs = fit_bytes(
-        Keep() if nuts else keep, run["chains"], run["draws"], data.n_sites, data.n_times
+    check_memory(
+        None if method == "nuts" else keep, chains, draws, spec.data.n_sites, spec.data.n_times
     )
-    check_memory(*needs, can_drop_z=not nuts)
-    if nuts:
+    if method == "nuts":
         posterior, stats = _sample_by_nuts(spec, keep, target_accept=target_accept, **run)
     else:
         posterior, stats = _sample_compiled(spec, keep, _SCHEMES[method], **run)
     if (made := next(iter(stats.values())).shape) != (chains, draws):
         which = "each chain" if made[0] == chains else f"{made[0]} of {chains} chains"
         message = f"Interrupted: returning the first {made[1]:,} of {draws:,} draws of {which}."
-        warn(message, InterruptedWarning)
+        warn(message, errors.InterruptedWarning)
     if not all(np.isfinite(posterior[name]).all() for name in spec.site_priors):
         raise ModelError(
             "The sampler reached numbers too large to represent. Check that the priors, effort "
@@ -155,18 +130,18 @@ def fit(
         )
     idata = build_result(spec, posterior, stats, thin_z=keep.thin)
 
-    if problem := prior_problem(spec, posterior):
+    if problem := diagnostics.prior_problem(spec, posterior):
         warn(problem)
     if divergences := np.sum(stats.get("diverging", 0)):
         warn(
             f"NUTS diverged in {divergences:,} draws, so it may have missed part of the posterior. "
             'Raise target_accept, or use method="gibbs".',
-            ConvergenceWarning,
+            errors.ConvergenceWarning,
         )
-    if compute_convergence_checks and (
-        problem := convergence_problem(convergence_table(spec, posterior_of(idata)))
-    ):
-        warn(problem, ConvergenceWarning)
+    if compute_convergence_checks:
+        table = diagnostics.convergence_table(spec, posterior_of(idata))
+        if problem := diagnostics.convergence_problem(table):
+            warn(problem, errors.ConvergenceWarning)
     return idata
 
 

@@ -67,11 +67,12 @@ def fit_bytes(keep: Keep, chains: int, draws: int, n_sites: int, n_times: int) -
     return 8 * chains * keep.n_kept(draws) * cells, rest
 
 
-def check_memory(for_z: int, rest: int, *, can_drop_z: bool) -> None:
-    """Refuse, before sampling, a fit whose draws would not fit in memory."""
+def check_memory(keep: Keep | None, *sizes: int) -> None:
+    """Refuse a fit of `fit_bytes`'s sizes that would not fit. Without `keep`, all of z is held."""
+    for_z, rest = fit_bytes(keep or Keep(), *map(int, sizes))
 
     def remedy(room: float) -> str:
-        if not (can_drop_z and rest < room):
+        if not (keep and rest < room):
             return "Use fewer draws or chains."
         return (
             f'z takes {for_z / 1e9:,.1f} GB of it. Pass keep_z="summary" to keep only its mean, sd '

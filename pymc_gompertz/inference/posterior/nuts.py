@@ -16,7 +16,7 @@ from pymc_gompertz.data.counts import log_counts
 from pymc_gompertz.model import vocabulary
 from pymc_gompertz.model.builder import model_of
 from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
-from pymc_gompertz.model.prior_forms import AcrossSites
+from pymc_gompertz.model.prior_forms import AcrossSites, Direct
 from pymc_gompertz.model.spec import ModelSpec
 
 # Each statistic that is kept, and nutpie's name for it.
@@ -93,13 +93,9 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
     log_rate = log_counts(counts, data.effort)
     overall = log_rate[data.observed].mean()
     times = np.arange(data.n_times)
-    path = np.reshape(
-        [
-            np.interp(times, times[seen], row[seen]) if seen.any() else np.full(len(row), overall)
-            for row, seen in zip(*np.atleast_2d(log_rate, data.observed), strict=True)
-        ],
-        counts.shape,
-    )
+    path = np.full(counts.shape, overall)
+    for row, logs, seen in zip(*np.atleast_2d(path, log_rate, data.observed), strict=True):
+        row[:] = np.interp(times, times[seen], logs[seen]) if seen.any() else overall
     log_variance = np.log(path.var(axis=-1).mean() + 1 / (counts.mean() + 1))
     by_role = {MEAN: overall, VARIANCE: log_variance, PERSISTENCE: 0.5}
     centres: dict[str, Any] = {}
@@ -107,9 +103,9 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
         p, centre = prior.parameter, by_role.get(prior.parameter.role, 0.0)
         if isinstance(prior, AcrossSites):
             centres |= {p.pooled[0]: centre, f"{p.pooled[0]}_mu": centre}
-        centres[getattr(prior, "alias", "") or p.name] = (
-            path.mean(axis=-1) if p.role == MEAN else centre / getattr(prior, "power", 1)
-        )
+        centres[p.name] = path.mean(axis=-1) if p.role == MEAN else centre
+        if isinstance(prior, Direct) and prior.alias:
+            centres[prior.alias] = centre / prior.power
     starts = {}
     for rv in model.free_RVs:
         name = rv.name

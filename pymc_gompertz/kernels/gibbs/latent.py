@@ -11,18 +11,10 @@ import math
 import numpy as np
 
 from pymc_gompertz.kernels.families import loglik_change, score_and_curvature
+from pymc_gompertz.kernels.simd import lanes
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner
-from pymc_gompertz.kernels.simd.lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    lane_numbers,
-    load,
-    splat,
-    store,
-    where,
-)
+from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import uniform
 from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset
 from pymc_gompertz.kernels.state.workspace import Workspace
@@ -54,7 +46,7 @@ def _find_mode(family: int, count: tuple, mu: Lanes, tau2: Lanes) -> tuple:
         curvature += precision
         step = slope / curvature
         found = step * step * maximum(curvature, 1.0) < 1 / 16
-        if not any_lane(~found) or iteration == _MOST_ROUNDS:
+        if not lanes.any_lane(~found) or iteration == _MOST_ROUNDS:
             return x, mean, slope, curvature, found
         low, high = where(slope > 0.0, x, low), where(slope > 0.0, high, x)
         newton = x + step
@@ -119,7 +111,7 @@ def draw_conditional(work: np.ndarray, i: int, family: int, stream: np.ndarray) 
             tries += where(pending, 1.0, 0.0)
             excess = top + drop - _log_density(d, conditional)
             pending = pending & (math.log(uniform(stream)) > -excess)
-        if not any_lane(pending):
+        if not lanes.any_lane(pending):
             break
     return where(found & ~pending, mode + draw, math.nan), tries
 
@@ -157,7 +149,7 @@ def update_latent(
         for block in range(blocks):
             x, used = draw_conditional(work, block, family, stream)
             store(work, (block, _MEAN), x)
-            tries += where(lane_numbers() < n - block * WIDTH, used, 0.0)
+            tries += where(lanes.lane_numbers() < n - block * WIDTH, used, 0.0)
         for j in range(n):
             # Failure does not depend on the old value, so keeping that is a valid update too.
             drawn = work[j >> 3, _MEAN, j & 7]

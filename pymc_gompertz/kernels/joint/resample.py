@@ -2,15 +2,8 @@
 
 import math
 
+from pymc_gompertz.kernels.joint import transport
 from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
-from pymc_gompertz.kernels.joint.transport import (
-    NOISE,
-    Move,
-    Setting,
-    adopt_path,
-    fill_mean,
-    weigh_paths,
-)
 from pymc_gompertz.kernels.simd.choice import lane_at, relative_weights
 from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import lean_kernel
@@ -26,17 +19,23 @@ def resample_paths(ws: Workspace, n_candidates: int) -> None:
     refresh_mean_path(ws)
     propose_current(ws)
     work, stream = ws.work, ws.stream
-    all_noise = Move(0, cosine=splat(0.0), sine=splat(1.0), redraw_theta1=False, ignore_zeros=False)
+    all_noise = transport.Move(
+        0, cosine=splat(0.0), sine=splat(1.0), redraw_theta1=False, ignore_zeros=False
+    )
     for s in range(len(ws.sites)):
         value, cv2 = ws.sites[s].value, splat(ws.shared[CV] ** 2)
         process = site_process(ws, s, splat(value[LOG_VARIANCE]), splat(value[ATANH_R]))
-        setting = Setting(process, splat(value[THETA1]), splat(0.0), cv2, ws.plan[0].family)
-        fill_mean(ws, s, process.slope)
+        setting = transport.Setting(
+            process, splat(value[THETA1]), splat(0.0), cv2, ws.plan[0].family
+        )
+        transport.fill_mean(ws, s, process.slope)
         seen, log_scale = 0.0, -1e300
         for _ in range(0, n_candidates, WIDTH):
             for t in range(len(ws.year)):
-                store(work, (t, NOISE), normal(stream))
-            weights, top = relative_weights(weigh_paths(ws, s, setting, all_noise, 0.0)[0])
+                store(work, (t, transport.NOISE), normal(stream))
+            weights, top = relative_weights(
+                transport.weigh_paths(ws, s, setting, all_noise, 0.0)[0]
+            )
             # Each batch replaces the choice so far with its share of all the weight so far.
             seen *= math.exp(min(log_scale - top, 0.0))
             log_scale = max(log_scale, top)
@@ -44,4 +43,4 @@ def resample_paths(ws: Workspace, n_candidates: int) -> None:
             seen += batch
             u = uniform(stream)
             if u[0] * seen < batch:
-                adopt_path(ws, s, lane_at(weights, u[1]))
+                transport.adopt_path(ws, s, lane_at(weights, u[1]))

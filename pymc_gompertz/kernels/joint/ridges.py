@@ -9,34 +9,26 @@ import math
 from pymc_gompertz.kernels.simd.choice import lattice
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, store
+from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.site_process import persistence
-from pymc_gompertz.kernels.state.workspace import (
-    ATANH_R,
-    CV,
-    LOG_VARIANCE,
-    MU,
-    SD,
-    THETA1,
-    Workspace,
-)
 
 
 @inline
-def propose_site_ridge(ws: Workspace, spacing: float) -> tuple[Lanes, int]:
+def propose_site_ridge(ws: w.Workspace, spacing: float) -> tuple[Lanes, int]:
     """Shift variance between the sites' θ1 and their θ2, keeping the total and roughly σ².
 
     In short series, sites may differ because their θ1 do or because they wander slowly.
     """
     shared = ws.shared
-    between = shared[SD + THETA1] ** 2
-    spread = shared[SD + LOG_VARIANCE] * ws.sites[0].scale[LOG_VARIANCE]
-    within = math.exp(shared[MU + LOG_VARIANCE] + 0.5 * spread * spread)
+    between = shared[w.SD + w.THETA1] ** 2
+    spread = shared[w.SD + w.LOG_VARIANCE] * ws.sites[0].scale[w.LOG_VARIANCE]
+    within = math.exp(shared[w.MU + w.LOG_VARIANCE] + 0.5 * spread * spread)
     steps, lane = lattice(0.1 * spacing, ws.stream)
     share = math.sqrt(between / (between + within)) + steps
     change = math.log((1.0 - share * share) * (between + within) / within)
-    store(ws.proposed, SD + THETA1, share * math.sqrt(between + within))
-    store(ws.proposed, MU + LOG_VARIANCE, shared[MU + LOG_VARIANCE] + change)
-    store(ws.proposed, MU + ATANH_R, shared[MU + ATANH_R] + 0.5 * change)
+    store(ws.proposed, w.SD + w.THETA1, share * math.sqrt(between + within))
+    store(ws.proposed, w.MU + w.LOG_VARIANCE, shared[w.MU + w.LOG_VARIANCE] + change)
+    store(ws.proposed, w.MU + w.ATANH_R, shared[w.MU + w.ATANH_R] + 0.5 * change)
     return -change, lane
 
 
@@ -47,17 +39,17 @@ def _log_variance(cv: Lanes) -> Lanes:
 
 
 @inline
-def propose_noise_ridge(ws: Workspace, spacing: float) -> tuple[Lanes, int]:
+def propose_noise_ridge(ws: w.Workspace, spacing: float) -> tuple[Lanes, int]:
     """Shift variance between counting error and θ2, keeping the counts' variance and covariance."""
     shared = ws.shared
-    theta2 = math.exp(shared[MU + LOG_VARIANCE])
-    variance = theta2 + _log_variance(shared[CV])
-    covariance = theta2 * persistence(shared[MU + ATANH_R])[0]
+    theta2 = math.exp(shared[w.MU + w.LOG_VARIANCE])
+    variance = theta2 + _log_variance(shared[w.CV])
+    covariance = theta2 * persistence(shared[w.MU + w.ATANH_R])[0]
     steps, lane = lattice(0.2 * spacing * math.sqrt(variance), ws.stream)
-    cv = shared[CV] + steps
-    theta2s = theta2 + (_log_variance(shared[CV]) - _log_variance(cv))
+    cv = shared[w.CV] + steps
+    theta2s = theta2 + (_log_variance(shared[w.CV]) - _log_variance(cv))
     above, below = math.log(theta2s + covariance), math.log(theta2s - covariance)
-    store(ws.proposed, CV, cv)
-    store(ws.proposed, MU + LOG_VARIANCE, math.log(theta2s))
-    store(ws.proposed, MU + ATANH_R, 0.5 * (above - below))
+    store(ws.proposed, w.CV, cv)
+    store(ws.proposed, w.MU + w.LOG_VARIANCE, math.log(theta2s))
+    store(ws.proposed, w.MU + w.ATANH_R, 0.5 * (above - below))
     return -(above + below), lane

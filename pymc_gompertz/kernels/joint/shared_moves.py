@@ -7,51 +7,37 @@ coordinates in which log σ² stands for log θ2, because the counts fix σ² fa
 import math
 
 from pymc_gompertz.kernels.families import loglik_at_anchor
+from pymc_gompertz.kernels.joint import sites
 from pymc_gompertz.kernels.joint.ridges import propose_noise_ridge, propose_site_ridge
-from pymc_gompertz.kernels.joint.sites import (
-    adopt_site,
-    propose_current,
-    refresh_mean_path,
-    transport_parameters,
-    weigh_site,
-)
 from pymc_gompertz.kernels.joint.transport import Move, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.simd.jit import inline, inner, section
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, mirror, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal_pair, uniform
+from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
 from pymc_gompertz.kernels.state.site_process import persistence
-from pymc_gompertz.kernels.state.workspace import (
-    ATANH_R,
-    CV,
-    LOG_VARIANCE,
-    MU,
-    SD,
-    THETA1,
-    Workspace,
-)
 
 
 @inline
-def _shear(ws: Workspace, atanh_r: Lanes) -> Lanes:
+def _shear(ws: w.Workspace, atanh_r: Lanes) -> Lanes:
     """Return log σ² − log θ2 if both are free, else 0. The Jacobian is 1."""
     free = ws.plan[0].free
-    if free[MU + LOG_VARIANCE] and free[MU + ATANH_R]:
+    if free[w.MU + w.LOG_VARIANCE] and free[w.MU + w.ATANH_R]:
         return math.log(persistence(atanh_r)[1])
     return 0.0 * atanh_r
 
 
 @inline
-def coordinate(ws: Workspace, axis: int) -> float:
+def coordinate(ws: w.Workspace, axis: int) -> float:
     """Return the current state's coordinate along one axis of the proposals."""
     place = ws.axes[axis].place
-    shear = _shear(ws, ws.shared[MU + ATANH_R]) if place == MU + LOG_VARIANCE else 0.0
+    shear = _shear(ws, ws.shared[w.MU + w.ATANH_R]) if place == w.MU + w.LOG_VARIANCE else 0.0
     return ws.shared[place] + shear
 
 
 @inline
-def _propose_independently(ws: Workspace) -> Lanes:
+def _propose_independently(ws: w.Workspace) -> Lanes:
     """Put draws from a Student t with 4 degrees of freedom in lanes 1 to 7; return −log q.
 
     They come in mirrored pairs, the current state's included, which makes the chain a little
@@ -78,7 +64,7 @@ def _propose_independently(ws: Workspace) -> Lanes:
 
 
 @inline
-def _propose_on_line(ws: Workspace, line: int) -> int:
+def _propose_on_line(ws: w.Workspace, line: int) -> int:
     """Put a lattice along one column of the proposal's factor in the lanes; return the current."""
     steps, lane = lattice(ws.spacings[line], ws.stream)
     for i in range(len(ws.axes)):
@@ -88,7 +74,7 @@ def _propose_on_line(ws: Workspace, line: int) -> int:
 
 
 @inner
-def settle_shared(ws: Workspace, weight: Lanes, move: Move) -> tuple[bool, float]:
+def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, float]:
     """Choose among the lanes of `ws.proposed`, whose proposal's log weight is `weight`.
 
     Return whether the state moved, and the effective number of lanes.
@@ -100,40 +86,40 @@ def settle_shared(ws: Workspace, weight: Lanes, move: Move) -> tuple[bool, float
         value = where(lane_numbers() == current, ws.shared[place], load(proposed, place))
         store(proposed, place, value)
         weight += log_prior(ws.priors, place, value)
-    cv = load(proposed, CV)
+    cv = load(proposed, w.CV)
     for i in range(len(ws.tallies)):
         k = ws.tallies[i, 1] * cv * cv
         weight += ws.tallies[i, 2] * loglik_at_anchor(family, ws.tallies[i, 0], k)
     for s in range(len(ws.sites)):
-        log_variance, atanh_r, prior = transport_parameters(ws, s, current, redraw=False)
-        weight += prior + weigh_site(ws, s, log_variance, atanh_r, move)
+        log_variance, atanh_r, prior = sites.transport_parameters(ws, s, current, redraw=False)
+        weight += prior + sites.weigh_site(ws, s, log_variance, atanh_r, move)
 
     lane, spread = choose(weight, current, ws.stream)
     if lane != current:
         for i in range(len(ws.axes)):
             ws.shared[ws.axes[i].place] = proposed[ws.axes[i].place, lane]
         for s in range(len(ws.sites)):
-            adopt_site(ws, s, lane)
+            sites.adopt_site(ws, s, lane)
         if ws.covariates.shape[2] > 0:
-            refresh_mean_path(ws)
+            sites.refresh_mean_path(ws)
     return lane != current, spread
 
 
 @section
-def move_shared(ws: Workspace, line: int) -> bool:
+def move_shared(ws: w.Workspace, line: int) -> bool:
     """Move along one line or, if `line` is −1, to an independent draw. Return whether it moved."""
-    propose_current(ws)
+    sites.propose_current(ws)
     if line < 0:
         weight, current = _propose_independently(ws), 0
     elif line < len(ws.axes):
         weight, current = splat(0.0), _propose_on_line(ws, line)
-    elif ws.plan[0].free[SD + THETA1]:
+    elif ws.plan[0].free[w.SD + w.THETA1]:
         weight, current = propose_site_ridge(ws, ws.spacings[line])
     else:
         weight, current = propose_noise_ridge(ws, ws.spacings[line])
     if line < len(ws.axes):
-        shear = _shear(ws, load(ws.proposed, MU + ATANH_R))
-        store(ws.proposed, MU + LOG_VARIANCE, load(ws.proposed, MU + LOG_VARIANCE) - shear)
+        shear = _shear(ws, load(ws.proposed, w.MU + w.ATANH_R))
+        store(ws.proposed, w.MU + w.LOG_VARIANCE, load(ws.proposed, w.MU + w.LOG_VARIANCE) - shear)
     move = holding(current, redraw_theta1=line < 0 and len(ws.sites) == 1)
     moved, spread = settle_shared(ws, weight, move)
     if ws.plan[0].tuning and line >= 0:

@@ -58,7 +58,7 @@ def move_path(ws: Workspace, s: int, spacing: float, ignore_zeros: bool) -> floa
 
 
 @section
-def measure_site(ws: Workspace, s: int, totals: np.ndarray) -> None:
+def measure_site(ws: Workspace, s: int, totals: np.record) -> None:
     """Add site s's (log variance, atanh r), and its likelihood's derivatives there, to `totals`."""
     value = ws.sites[s].value
     # Lane 0 is the centre. Lanes 1 to 6 step forth and back along each axis, then along both.
@@ -70,11 +70,11 @@ def measure_site(ws: Workspace, s: int, totals: np.ndarray) -> None:
     h11, h22, both = 2 * f[0] - f[1] - f[2], 2 * f[0] - f[3] - f[4], 2 * f[0] - f[5] - f[6]
     if not abs(h11 + h22 + both) < math.inf:
         return
-    totals[s, 0] += 1.0
-    totals[s, 1] += value[LOG_VARIANCE]
-    totals[s, 2] += value[ATANH_R]
-    totals[s, 3] += (f[1] - f[2]) / (2 * _STEP)
-    totals[s, 4] += (f[3] - f[4]) / (2 * _STEP)
-    totals[s, 5] += h11 / _STEP**2
-    totals[s, 6] += 0.5 * (both - h11 - h22) / _STEP**2
-    totals[s, 7] += h22 / _STEP**2
+    totals.n += 1.0
+    totals.u1 += value[LOG_VARIANCE]
+    totals.u2 += value[ATANH_R]
+    totals.by_u1 += (f[1] - f[2]) / (2 * _STEP)
+    totals.by_u2 += (f[3] - f[4]) / (2 * _STEP)
+    totals.c11 += h11 / _STEP**2
+    totals.c12 += 0.5 * (both - h11 - h22) / _STEP**2
+    totals.c22 += h22 / _STEP**2

@@ -22,7 +22,6 @@ from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
 from pymc_gompertz.kernels.state.site_process import (
     current_process,
-    persistence,
     start_offset,
     stationary_process,
 )
@@ -31,6 +30,11 @@ from pymc_gompertz.kernels.state.site_process import (
 # their factors.
 _DIAGONAL, _BELOW, _LINEAR, _PIVOT, _SOLVED = range(5)
 _SUMMED_FAMILY = CODES["poisson"]
+
+
+@inline
+def _own_process(ws: w.Workspace) -> tuple:
+    return stationary_process(2.0 * math.log(ws.shared[w.YEAR_SD]), ws.shared[w.YEAR_ATANH_R])
 
 
 @inner
@@ -76,8 +80,7 @@ def _update_holding_z(ws: w.Workspace) -> None:
     for t in range(len(year)):
         series[t].x = math.log(max(_summed_effort(ws, t), 1e-300))
         series[t].shift = series[t].x - year[t]
-    process = stationary_process(2.0 * math.log(ws.shared[w.YEAR_SD]), ws.shared[w.YEAR_ATANH_R])
-    update_latent(ws, n_sites, process, theta1=0.0, family=_SUMMED_FAMILY, cv2=0.0)
+    update_latent(ws, n_sites, _own_process(ws), theta1=0.0, family=_SUMMED_FAMILY, cv2=0.0)
 
     zero = splat(0.0)
     for t in range(len(year)):
@@ -165,12 +168,12 @@ def _trade_with_theta1(ws: w.Workspace, unrefreshed: float) -> None:
     `unrefreshed` is the change in u at the first time that the cells' `shift` still lacks.
     """
     plan, shared, year = ws.plan[0], ws.shared, ws.year
-    r, renewal = persistence(shared[w.YEAR_ATANH_R])
+    r, sigma2, theta2, _ = _own_process(ws)
+    renewal = sigma2 / theta2
     first, second = renewal * year[0], renewal
     for t in range(1, len(year)):
         first += (1.0 - r) * (year[t] - r * year[t - 1])
         second += (1.0 - r) ** 2
-    sigma2 = shared[w.YEAR_SD] ** 2 * renewal
     changes, current = lattice(math.sqrt(sigma2 / second), ws.stream)
     weight = -changes * (first + 0.5 * second * changes) / sigma2
     for s in range(0 if plan.stationary else len(ws.sites)):

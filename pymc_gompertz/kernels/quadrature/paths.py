@@ -8,14 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.quadrature.links import (
-    FORWARD,
-    MESSAGE,
-    POINT,
-    WIDEST_BAND,
-    arrive,
-    at_point,
-)
+from pymc_gompertz.kernels.quadrature import links
 from pymc_gompertz.kernels.simd.elementary import maximum
 from pymc_gompertz.kernels.simd.jit import kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, splat
@@ -30,8 +23,10 @@ def draw_path(
     for t in range(len(nodes) - 1, -1, -1):
         node = nodes[t]
         if stiff:  # the innovation is too small to feel any skewness
-            band = np.float64(WIDEST_BAND)
-            _, mean, excess, _ = arrive(nodes, grid, t + 1, np.int64(FORWARD), splat(d), band)
+            band = np.float64(links.WIDEST_BAND)
+            _, mean, excess, _ = links.arrive(
+                nodes, grid, t + 1, np.int64(links.FORWARD), splat(d), band
+            )
             sd = math.sqrt(maximum(excess[0] + 1.0 - mean[0] ** 2, 0.0))
             d = (d - math.sqrt(v) * (mean[0] + sd * normals[t])) / r
         else:
@@ -39,9 +34,9 @@ def draw_path(
             for _ in range(2):  # find the total, then the point at a random share of it
                 mass = 0.0
                 for i in range(WIDTH * node.first, WIDTH * node.end):
-                    d = at_point(grid, POINT, i)
+                    d = links.at_point(grid, links.POINT, i)
                     link = math.exp(-0.5 * (after - r * d) ** 2 / v)
-                    mass += at_point(grid, MESSAGE + FORWARD, i) * link
+                    mass += links.at_point(grid, links.MESSAGE + links.FORWARD, i) * link
                     if mass > wanted:
                         break
                 wanted = mass * uniforms[t]

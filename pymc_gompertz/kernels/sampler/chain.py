@@ -146,6 +146,6 @@ class Chain:
 
     def stop_tuning(self) -> None:
         """End warm-up. From here on the chain's transition is fixed."""
-        if self.tuning and self._totals.events[0] >= tuning.FIRST_REFIT:
+        if self.tuning and self._totals.events[0]["sweeps"] >= tuning.FIRST_REFIT:
             tuning.refit(self.workspace, self._totals)
         self.workspace.plan["tuning"] = False

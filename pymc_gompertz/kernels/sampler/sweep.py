@@ -30,27 +30,27 @@ def _update_site(ws: Workspace, totals: Totals, s: int) -> tuple[float, bool]:
     if plan.move_sites:
         moved = move_site(ws, s)
         if plan.tuning:
-            measure_site(ws, s, totals.sites)
+            measure_site(ws, s, totals.sites[s])
     return tries, moved
 
 
 @inline
 def _accumulate(ws: Workspace, totals: Totals) -> None:
-    totals.events[0] += 1.0
-    totals.events[2] += ws.shared[CV] ** 2
+    totals.events[0].sweeps += 1.0
+    totals.events[0].cv2 += ws.shared[CV] ** 2
     for s in range(len(ws.sites)):
         for t in range(len(ws.year)):
-            cell = ws.cells[s, t]
-            totals.cells[s, t, 0] += cell.x - cell.anchor
-            totals.cells[s, t, 1] += (cell.x - cell.anchor) ** 2
+            cell, sums = ws.cells[s, t], totals.cells[s, t]
+            sums.x += cell.x - cell.anchor
+            sums.x2 += (cell.x - cell.anchor) ** 2
             mean = math.exp(min(cell.x, 50.0))
             k = cell.dispersion * ws.shared[CV] ** 2
             score, curvature = score_and_curvature(ws.plan[0].family, cell.count, mean, k)
             noise = 1.0 / (cell.count + 0.5) + k  # or the sweeps with the least would dominate
-            totals.cells[s, t, 2] += mean
-            totals.cells[s, t, 3] += score * noise
-            totals.cells[s, t, 4] += curvature * noise
-            totals.cells[s, t, 5] += noise
+            sums.mean += mean
+            sums.score += score * noise
+            sums.curvature += curvature * noise
+            sums.noise += noise
     for i in range(len(ws.axes)):
         ws.work[i, 0, 0] = coordinate(ws, i)
         totals.first[i] += ws.work[i, 0, 0]
@@ -83,7 +83,7 @@ def _sweep(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[floa
             line = (plan.sweeps * plan.lines + i) % len(ws.spacings) if i < plan.lines else -1
             moved = move_shared(ws, line)
     if plan.tuning:
-        totals.events[1] += moved
+        totals.events[0].accepted += moved
         _accumulate(ws, totals)
     plan.sweeps += 1
     return tries, moved

@@ -5,7 +5,7 @@ None of this affects what is sampled, only how fast. It stops when warm-up ends.
 
 import numpy as np
 
-from pymc_gompertz.kernels.state.workspace import ATANH_R, CV, LOG_VARIANCE, MU, Totals, Workspace
+from pymc_gompertz.kernels.state import workspace as w
 
 FIRST_REFIT = 20
 # Until then every kind of move is made, so that each is tuned and every mode is found.
@@ -24,29 +24,26 @@ def next_refit(sweeps: int) -> int:
     return int(1.7 * sweeps)
 
 
-def mostly_zeros(ws: Workspace, ratio: float) -> bool:
+def mostly_zeros(ws: w.Workspace, ratio: float) -> bool:
     """Return whether the chain has one series, with over `ratio` zeros for each positive count."""
     counts = ws.cells[0]["count"][ws.cells[0]["base"] > 0]
     return len(ws.sites) == 1 and bool(np.sum(counts == 0) > ratio * np.sum(counts > 0))
 
 
-def new_totals(ws: Workspace) -> Totals:
+def new_totals(ws: w.Workspace) -> w.Totals:
     """Return empty totals."""
-    n_sites, n_axes = len(ws.sites), len(ws.axes)
-    return Totals(
-        np.zeros(3),
-        np.zeros((n_sites, len(ws.year), 6)),
-        np.zeros((n_sites, 8)),
-        np.zeros(n_axes),
-        np.zeros((n_axes, n_axes)),
-    )
+    n_axes = len(ws.axes)
+    events, sites = np.zeros(1, w.EVENT_TOTALS), np.zeros(len(ws.sites), w.SITE_TOTALS)
+    cells = np.zeros(ws.cells[:-1].shape, w.CELL_TOTALS)
+    return w.Totals(events, cells, sites, np.zeros(n_axes), np.zeros((n_axes, n_axes)))
 
 
-def refit(ws: Workspace, totals: Totals) -> None:
+def refit(ws: w.Workspace, totals: w.Totals) -> None:
     """Learn from the sweeps so far, then partly forget them."""
-    n = totals.events[0]
-    cells = ws.cells[:-1]
-    mean, square, expected, score, curvature, noise = np.moveaxis(totals.cells, -1, 0) / n
+    (n, accepted, cv2), cells = totals.events[0], ws.cells[:-1]
+    mean, square, expected, score, curvature, noise = (
+        totals.cells[k] / n for k in w.CELL_TOTALS.names or ()
+    )
     score, curvature = score / noise, curvature / noise
     # Each pseudo-observation matches its likelihood's average slope and curvature. Without the
     # floor, a count that the model cannot explain would get one that is endlessly far away.
@@ -55,29 +52,31 @@ def refit(ws: Workspace, totals: Totals) -> None:
     curvature *= cells["base"] > 0
     cells["precision"] = curvature
     cells["counting_noise"] = 1 / np.maximum(expected, 1e-12)
-    cells["noise"] = cells["counting_noise"] + cells["dispersion"] * totals.events[2] / n
+    cells["noise"] = cells["counting_noise"] + cells["dispersion"] * cv2 / n
     if ws.plan["move_sites"][0]:
-        _fit_site_pseudo_observations(ws.sites, totals.sites)
+        _approximate_sites(ws.sites, totals.sites)
     if len(ws.axes):
         _fit_proposal(ws, totals)
     exploring = ws.plan["sweeps"][0] < _EXPLORATION
     if not exploring:
-        _choose_moves(ws, totals.events[1] / n, square - mean**2, curvature)
+        _choose_moves(ws, accepted / n, square - mean**2, curvature)
     for array in totals:
-        array *= 0.1 if exploring else _KEPT
+        array.view(float)[...] *= 0.1 if exploring else _KEPT
 
 
-def _fit_site_pseudo_observations(sites: np.ndarray, totals: np.ndarray) -> None:
-    means = totals[:, 1:] / np.maximum(totals[:, :1], 1e-300)
-    place, gradient = means[:, :2], means[:, 2:4]
-    values, vectors = np.linalg.eigh(means[:, [4, 5, 5, 6]].reshape(-1, 2, 2))
+def _approximate_sites(sites: np.ndarray, totals: np.ndarray) -> None:
+    def mean(*names: str) -> np.ndarray:
+        return np.column_stack([totals[name] / np.maximum(totals["n"], 1e-300) for name in names])
+
+    place, gradient = mean("u1", "u2"), mean("by_u1", "by_u2")
+    values, vectors = np.linalg.eigh(mean("c11", "c12", "c12", "c22").reshape(-1, 2, 2))
     curvature = (vectors * np.clip(values, 0.0, 1e8)[:, None]) @ vectors.swapaxes(1, 2)
-    sites["curvature"] = curvature.reshape(-1, 4)[:, [0, 1, 3]]
+    sites["curvature"] = curvature[:, *np.triu_indices(2)]
     sites["slope"] = gradient + np.einsum("sij,sj->si", curvature, place)
 
 
-def _fit_proposal(ws: Workspace, totals: Totals) -> None:
-    n = totals.events[0]
+def _fit_proposal(ws: w.Workspace, totals: w.Totals) -> None:
+    n = totals.events[0]["sweeps"]
     centre = totals.first / n
     covariance = totals.second / n - np.outer(centre, centre)  # only the lower half is used
     # A few draws' worth of the old scale keeps it positive definite.
@@ -93,11 +92,11 @@ def _fit_proposal(ws: Workspace, totals: Totals) -> None:
 
 
 def _choose_moves(
-    ws: Workspace, acceptance: float, variance: np.ndarray, curvature: np.ndarray
+    ws: w.Workspace, acceptance: float, variance: np.ndarray, curvature: np.ndarray
 ) -> None:
     """Drop the moves that these data do not need."""
     plan, value = ws.plan[0], ws.sites["value"]
-    mixes: tuple = _MIXES_WITH_DISPERSION if plan["free"][CV] else _MIXES
+    mixes: tuple = _MIXES_WITH_DISPERSION if plan["free"][w.CV] else _MIXES
     if len(ws.sites) > 1:
         mixes = _MIXES_FOR_SITES
     _, lines, collapse_every = next(mix for mix in mixes if acceptance >= mix[0])
@@ -107,9 +106,9 @@ def _choose_moves(
     # A rare visitor's far tail may not have been seen yet, so its moves stay whatever warm-up says.
     plan["move_zeros"] = mostly_zeros(ws, 1 if lines else 2)
     # The latent update crawls where a time varies much more than it can given its neighbours.
-    sigma2 = np.exp(value[:, LOG_VARIANCE]) / np.cosh(value[:, ATANH_R]) ** 2
+    sigma2 = np.exp(value[:, w.LOG_VARIANCE]) / np.cosh(value[:, w.ATANH_R]) ** 2
     crawls = np.max(variance * (2 / sigma2[:, None] + curvature)) > 30
     plan["move_paths"] = crawls or (len(ws.sites) == 1 and plan["lines"] > 1)
-    only_dynamics = list(ws.axes["place"]) == [MU + LOG_VARIANCE, MU + ATANH_R]
+    only_dynamics = list(ws.axes["place"]) == [w.MU + w.LOG_VARIANCE, w.MU + w.ATANH_R]
     easy = plan["collapse_every"] and only_dynamics and not lines
     plan["path_known"] = easy and np.max(variance / sigma2[:, None]) < 0.005

@@ -61,32 +61,21 @@ PRIOR = np.dtype(
 )
 # One row for each shared unknown that the joint move changes.
 AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
+# What the model has; then which moves a sweep makes. With `path_known`, the counts fix the path,
+# and the collapsed update replaces the joint move.
 PLAN = np.dtype(
-    [
-        # What the model has.
-        ("family", "i8"),
-        ("stationary", "?"),
-        ("walk", "?"),
-        ("on_growth", "?"),
-        ("theta1_scaled", "?"),
-        ("free", "u1", COEF),
-        # Which moves a sweep makes.
-        ("tuning", "?"),
-        ("update_latent", "?"),
-        ("move_shared", "?"),
-        ("move_sites", "?"),
-        ("move_paths", "?"),
-        ("move_zeros", "?"),
-        (
-            "path_known",
-            "?",
-        ),  # the counts fix the path, so the collapsed update replaces the joint move
-        ("collapse_every", "i8"),
-        ("lines", "i8"),
-        ("sweeps", "i8"),
-    ],
+    [(name, "?") for name in ("stationary", "walk", "on_growth", "theta1_scaled")]
+    + [("family", "i8"), ("free", "u1", COEF)]
+    + [(name, "?") for name in ("tuning", "update_latent", "path_known")]
+    + [(f"move_{what}", "?") for what in ("shared", "sites", "paths", "zeros")]
+    + [(name, "i8") for name in ("collapse_every", "lines", "sweeps")],
     align=True,
 )
+# The sums that warm-up keeps. A cell's x is measured from its anchor, and the derivatives of its
+# count's likelihood are weighted by `noise`. A site's are those of `measure_site`.
+EVENT_TOTALS = np.dtype(_floats("sweeps", "accepted", "cv2"))
+CELL_TOTALS = np.dtype(_floats("x", "x2", "mean", "score", "curvature", "noise"))
+SITE_TOTALS = np.dtype(_floats("n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22"))
 
 
 class Workspace(NamedTuple):
@@ -119,9 +108,9 @@ class Workspace(NamedTuple):
 class Totals(NamedTuple):
     """What warm-up learns from: sums over sweeps."""
 
-    events: np.ndarray  # sweeps; independent proposals of the shared unknowns accepted; cv²
-    cells: np.ndarray  # (S, T, 6): see `sweep._accumulate`
-    sites: np.ndarray  # (S, 8): see `measure_site`
+    events: np.ndarray  # (1,) EVENT_TOTALS
+    cells: np.ndarray  # (S, T) CELL_TOTALS
+    sites: np.ndarray  # (S,) SITE_TOTALS
     first: np.ndarray  # (D,) coordinates of the shared unknowns
     second: np.ndarray  # (D, D) their products
 
