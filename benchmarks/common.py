@@ -25,7 +25,7 @@ def parser(description):
         "--shared",
         type=Path,
         default=Path(__file__).resolve().parents[2] / "shared",
-        help="the folder with reference/ and data/",
+        help="for the benchmarks on survey files: the folder that has data/",
     )
     return parser
 

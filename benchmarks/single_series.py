@@ -6,6 +6,7 @@ includes warm-up and building the result, but neither compiling nor diagnostics.
 
 import json
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,7 @@ def main():
     options.add_argument("--series", nargs="+", help="by default, all six")
     arguments = options.parse_args()
     announce()
-    series = json.loads((arguments.shared / "reference/benchmark_series.json").read_text())
+    series = json.loads(Path(__file__).with_name("series.json").read_text())
     tables = {}
     for name in arguments.series or series:
         y = np.array(series[name])

@@ -1,12 +1,8 @@
-from pathlib import Path
-
 import pytest
+
+from tests.support.reference import shared_folder
 
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of survey files and reference values beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not folder.is_dir():
-        pytest.skip("../shared, with the survey files and reference values, is absent")
-    return folder
+    return shared_folder()

@@ -1,7 +1,7 @@
 """What has been released keeps working: signatures, command-line flags and saved fits.
 
-To add to the public surface, add its line to released/signatures.txt. Change no line that is there,
-except to append an optional keyword argument.
+released/signatures.txt is the surface as released, and never changes until the next release. Lines
+that are new since, or have gained optional arguments, go in unreleased.txt.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from pymc_gompertz.cli.parser import make_parser
 from pymc_gompertz.inference.posterior.results import read_result
 
 RELEASED = Path(__file__).with_name("released")
+UNRELEASED = RELEASED.with_name("unreleased.txt")
 # Classes that users get back, and never call.
 RESULTS = ("MLEResult", "MCEMResult", "MomentResult", "DensityDependenceResult")
 
@@ -56,8 +57,47 @@ def public_surface():
         yield f"pymc-gompertz {name} {' '.join(sorted(command._option_string_actions))}"
 
 
-def test_the_public_surface_is_the_released_one():
-    assert list(public_surface()) == (RELEASED / "signatures.txt").read_text().splitlines()
+def key(line):
+    return " ".join(line.split()[:2]) if line.startswith("pymc-") else line.split("(")[0]
+
+
+def lines_of(path):
+    return {key(line): line for line in path.read_text().splitlines()}
+
+
+def keeps_working(old, new):
+    """Whether every call or command line that `old` allows means the same under `new`."""
+    if "(" not in old:
+        return set(old.split()) <= set(new.split())
+    before, after = (
+        inspect.signature(eval(f"lambda {line[line.index('(') + 1 : -1]}: 0")).parameters
+        for line in (old, new)
+    )
+    positional = [
+        [p.name for p in each.values() if p.kind == p.POSITIONAL_OR_KEYWORD]
+        for each in (before, after)
+    ]
+    added = [p for name, p in after.items() if name not in before and p.kind != p.VAR_KEYWORD]
+    return (
+        positional[1][: len(positional[0])] == positional[0]
+        and all(k in after and p.default in (p.empty, after[k].default) for k, p in before.items())
+        and all(p.default is not p.empty for p in added)
+    )
+
+
+def test_the_public_surface_is_the_released_one_and_what_was_added_on_purpose():
+    released, added = lines_of(RELEASED / "signatures.txt"), lines_of(UNRELEASED)
+    assert {key(line): line for line in public_surface()} == released | added
+    assert [k for k in released.keys() & added if not keeps_working(released[k], added[k])] == []
+
+
+@pytest.mark.parametrize(
+    "new",
+    ["f(b, a, *, c=1)", "f(a, b, *, c=2)", "f(a, b)", "f(a, b, *, c=1, d)", "f(a, *, b, c=1)"],
+)
+def test_a_break_would_be_noticed(new):
+    assert keeps_working("f(a, b, *, c=1)", "f(a, b=0, *, d=0, c=1, **more)")
+    assert not keeps_working("f(a, b, *, c=1)", new)
 
 
 @pytest.mark.parametrize("name", ["fit-1-series-pymc5.nc", "fit-1-sites-pymc6.nc"])

@@ -7,7 +7,7 @@ import io
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import xarray as xr
 
@@ -15,26 +15,34 @@ from pymc_gompertz._compat import Draws, make_draws
 from pymc_gompertz.errors import DataError
 
 
-class _File(io.FileIO):
-    """A file that keeps its first error to itself, and drops all that is written after it."""
+class _File:
+    """A file that keeps its first error to itself and goes on in memory, as HDF5 reads back."""
 
-    error: OSError | None = None
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return lambda *arguments: getattr(self._file, name)(*arguments)
+
+    def _change(self, method: str, argument: Any) -> int:
+        at = self._file.tell()
+        try:
+            return getattr(self._file, method)(argument)
+        except OSError as error:
+            self._file.seek(0)
+            self.error, self._file = error, io.BytesIO(self._file.read())
+            self._file.seek(at)
+            return self._change(method, argument)
 
     def write(self, data: Any) -> int:
         rest = whole = memoryview(data).cast("B")
-        try:
-            while rest and not self.error:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.error = error
+        while rest:
+            rest = rest[self._change("write", rest) :]
         return len(whole)
 
     def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.error = self.error or error
-            return self.tell()
+        return self._change("truncate", size)
 
 
 def netcdf_writer(groups: Mapping[str, xr.Dataset]) -> Callable[[Path], object]:
@@ -42,7 +50,8 @@ def netcdf_writer(groups: Mapping[str, xr.Dataset]) -> Callable[[Path], object]:
     import h5netcdf
 
     def write(path: Path) -> None:
-        with _File(path, "w+") as file:
+        with path.open("w+b", buffering=0) as opened:
+            file = _File(opened)
             try:
                 with h5netcdf.File(file, "w") as root:
                     for name, group in groups.items():

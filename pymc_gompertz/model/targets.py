@@ -19,7 +19,7 @@ def make_target(spec: ModelSpec) -> Target:
         counts=counts,
         theta1=layers.get(w.THETA1, Layer()),
         log_variance=layers[w.LOG_VARIANCE],
-        atanh_r=layers.get(w.ATANH_R),
+        atanh_r=layers.get(w.ATANH_R, None if start else Layer()),
         start=(start["start_mean"], start["start_sd"] ** 2) if start else None,
         family=spec.family.kernel,
         theta1_scales_with_theta2=any(isinstance(p, Conjugate) for p in spec.site_priors.values()),

@@ -55,6 +55,7 @@ def test_residuals_of_sites_allow_for_growth_covariates_and_the_year_effect():
         ({"n_times": 24, "alpha": 4, "rain": 0.2}, {"family": "negative_binomial"}, 60),
     ],
 )
+@pytest.mark.slow
 def test_p_values_are_uniform_when_the_model_is_right(truth, model, n, monkeypatch):
     monkeypatch.setattr(checks, "_REPLICATES", 99)
     p = pd.DataFrame([p_values(seed, truth, model) for seed in range(n)])

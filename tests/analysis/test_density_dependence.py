@@ -110,3 +110,19 @@ def test_bad_input_is_named():
         run([3, 8, 2, 6])
     with pytest.raises(ValueError, match="replicates"):
         run(REGULATED, 5)
+
+
+def test_a_site_whose_likelihood_fails_loses_no_other(monkeypatch):
+    fit = OpenStart.fit
+
+    def fit_or_fail(model):
+        walk, best = fit(model)
+        return (walk._replace(height=-np.inf) if model.series.counts[0] == 12345 else walk), best
+
+    monkeypatch.setattr(OpenStart, "fit", fit_or_fail)
+    data = pg.CountData([REGULATED, np.r_[12345, REGULATED[1:]]])
+    with pytest.warns(pg.GompertzWarning, match="1 of 2 sites"):
+        table = run(data)
+    assert table.status[0] == "ok" and "could not be computed" in table.status[1]
+    with pytest.raises(pg.ModelError, match="family must"):
+        run(data, family="normal")

@@ -213,3 +213,16 @@ def test_effort_is_matched_by_site_and_time():
 def test_bad_requests_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(two_sites(400_000))
+
+
+@pytest.mark.parametrize("index", [None, range(1, 11), pd.RangeIndex(1, 11, name="year")])
+def test_rows_of_a_table_are_never_taken_for_numbered_sites(index):
+    rain = {"rain": np.sin(np.arange(12))}
+    truth = {"theta1": 3, "theta2": 0.3, "b": -0.5, "coef": [0.3], "random_seed": 1}
+    idata = quick_fit(pg.simulate(12, site=[1, 2, 3], covariates=rain, **truth), draws=5)
+    table = pd.DataFrame({"rain": np.arange(10.0)}, index)
+    with pytest.raises(pg.DataError, match="do not cover the future times"):
+        pg.forecast(idata, 5, covariates=table)
+    by_site = pg.forecast(idata, 5, covariates=table.rename_axis("plot"), random_seed=1)
+    values = {"rain": table.loc[[1, 2, 3]].to_numpy()}
+    assert by_site.equals(pg.forecast(idata, 5, covariates=values, random_seed=1))

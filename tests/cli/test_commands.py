@@ -14,8 +14,9 @@ import pymc_gompertz as pg
 from pymc_gompertz._compat import arviz
 from pymc_gompertz._files import write_files
 from pymc_gompertz.cli.main import main
+from tests.support.fits import quick_fit
 from tests.support.processes import start, wait_for_rows
-from tests.support.reference import reference_values
+from tests.support.reference import TESTS, reference_values
 
 SITES = ["=1+1", "<b>x</b>", "Ås"]
 QUICK = "--draws 100 --tune 50 --chains 2 --seed 1"
@@ -107,7 +108,7 @@ def test_mle_on_the_boundary_says_so_in_valid_json(run, monkeypatch):
 @pytest.mark.parametrize("name", ["songsparrow", "parus", "wilddogs", "graywhales"])
 def test_mle_of_survey_files_without_options(run, shared, name):
     found, _ = run(f"mle '{shared}/data/{name}.csv' --json")
-    expected = reference_values(shared, name)
+    expected = reference_values(name)
     for parameter in ("theta1", "theta2", "b"):
         se = expected["se"][parameter]
         assert abs(found["params"][parameter] - expected["mle"][parameter]) < 0.01 * se
@@ -217,3 +218,28 @@ def test_ctrl_c_ends_a_batch_cleanly(run):
     assert err.endswith("Run the same command to resume.\n")
     assert "Traceback" not in err
     assert 3 <= len(pg.read_batch("o")) < 3000
+
+
+def test_the_remedy_for_a_narrow_prior_can_be_typed(run):
+    line = f"fit {TESTS / 'cases/wide_sites.csv'} {QUICK} --json"
+    (warning,) = (text for text in run(line)[0]["warnings"] if "pulls against" in text)
+    remedy = re.search(r"--priors \S+(?=\.$)", warning)[0]
+    assert not any("pulls against" in text for text in run(f"{line} {remedy}")[0]["warnings"])
+
+    _, err = run(
+        f"fit sites.csv {QUICK} --priors theta1_mu=-5:0.5,log_theta2_mu=-2:0.1 --pooling shared"
+    )
+    assert re.search(r"--priors theta1_mu=-5:\d", err)
+    assert "theta1_mu" in run("fit sites.csv --priors theta_mu=1", 2)[1]
+    assert "such as theta1_sd=5" in run("fit sites.csv --priors paper", 2)[1]
+
+
+def test_a_batch_that_could_never_fit_in_memory_is_refused_at_once(run):
+    assert "fewer draws" in run("batch sites.csv --draws 1000000000000 --out o", 2)[1]
+    assert not Path("o").exists()
+
+
+def test_a_saved_fit_with_months_of_1600_forecasts(run):
+    months = pd.date_range("1600-01-01", periods=30, freq="MS", unit="s")
+    quick_fit(pg.CountData(pg.datasets.redstart().counts, time=months)).to_netcdf("old.nc")
+    assert "1602-07-01" in run("forecast old.nc --horizon 1 --out o")[0]

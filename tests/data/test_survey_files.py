@@ -18,7 +18,7 @@ from tests.support.reference import portal, reference_series
 )
 def test_files_that_need_no_option(shared, name):
     data = pg.read_counts(shared / f"data/{name}.csv")
-    expected = reference_series(shared, name.split("_")[-1] if "gpdd" in name else name)
+    expected = reference_series(name.split("_")[-1] if "gpdd" in name else name)
     assert_array_equal(data.counts, expected.counts)
     assert data.time.equals(expected.time)
 

@@ -34,26 +34,22 @@ def worst_error(draws, quantiles, reference_error):
 
 @pytest.mark.parametrize("priors", ["paper", "auto"])
 @pytest.mark.parametrize("name", SERIES)
-def test_reference_quantiles(shared, name, priors):
-    draws = posterior(reference_series(shared, name), priors=priors, draws=10_000)
+def test_reference_quantiles(name, priors):
+    draws = posterior(reference_series(name), priors=priors, draws=10_000)
     error = 0.01 if (name, priors) == ("stable_herd", "paper") else 0.005
-    assert worst_error(draws, reference_values(shared, name)[f"posterior_{priors}"], error) < LIMIT
+    assert worst_error(draws, reference_values(name)[f"posterior_{priors}"], error) < LIMIT
 
 
 @pytest.mark.filterwarnings("ignore:NUTS diverged")
 @pytest.mark.parametrize("method, draws", [("paper", 20_000), ("nuts", 2000)])
-def test_other_methods_match_the_reference(shared, method, draws):
+def test_other_methods_match_the_reference(method, draws):
     found = posterior(pg.datasets.redstart(), priors="paper", method=method, draws=draws)
-    assert (
-        worst_error(found, reference_values(shared, "redstart")["posterior_paper"], 0.005) < LIMIT
-    )
+    assert worst_error(found, reference_values("redstart")["posterior_paper"], 0.005) < LIMIT
 
 
-def test_the_wrong_prior_fails_the_comparison(shared):
+def test_the_wrong_prior_fails_the_comparison():
     draws = posterior(pg.datasets.redstart(), priors="auto", draws=10_000)
-    assert (
-        worst_error(draws, reference_values(shared, "redstart")["posterior_paper"], 0.005) > LIMIT
-    )
+    assert worst_error(draws, reference_values("redstart")["posterior_paper"], 0.005) > LIMIT
 
 
 def test_portal_hyperparameters(shared):

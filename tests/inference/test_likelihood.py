@@ -19,9 +19,9 @@ def family_of(alpha):
 
 
 @pytest.mark.parametrize("name", SERIES)
-def test_reference_values(shared, name):
-    data = reference_series(shared, name)
-    for point in reference_values(shared, name)["loglik"]:
+def test_reference_values(name):
+    data = reference_series(name)
+    for point in reference_values(name)["loglik"]:
         expected = point.pop("value")
         assert pg.loglik(data, **point) == pytest.approx(expected, abs=1e-6)
         assert pg.loglik(data, **point, pointwise=True).sum() == pytest.approx(expected, abs=1e-6)

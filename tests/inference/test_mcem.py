@@ -16,8 +16,8 @@ def assert_matches(result, params, se):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SERIES)
-def test_reference_values_over_five_seeds(shared, name):
-    data, reference = reference_series(shared, name), reference_values(shared, name)
+def test_reference_values_over_five_seeds(name):
+    data, reference = reference_series(name), reference_values(name)
     for seed in range(5):
         result = pg.mcem(data, random_seed=seed)
         assert_matches(result, pd.Series(reference["mle"]), pd.Series(reference["se"]))

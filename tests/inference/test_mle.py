@@ -31,8 +31,8 @@ def loglik_at(data, values, family="poisson", **options):
 
 
 @pytest.mark.parametrize("name", SERIES)
-def test_reference_values(shared, name):
-    result, reference = pg.mle(reference_series(shared, name)), reference_values(shared, name)
+def test_reference_values(name):
+    result, reference = pg.mle(reference_series(name)), reference_values(name)
     se = pd.Series(reference["se"])
     assert result.converged
     assert ((result.params - pd.Series(reference["mle"])).abs() < 0.01 * se).all()

@@ -21,14 +21,7 @@ from tests.support.reference import (
     reference_values,
 )
 
-pytestmark = pytest.mark.slow
-
-# By quadrature, under the paper's prior.
-REDSTART = {
-    "theta1": [1.2767, 1.82285, 1.99392, 2.18484, 2.92755],
-    "theta2": [0.08973, 0.18296, 0.27252, 0.42899, 1.59749],
-    "b": [-0.69379, -0.33093, -0.19422, -0.10051, -0.01883],
-}
+REDSTART = reference_values("redstart")["posterior_paper"]
 
 
 def worst_error(posterior, reference, reference_error=0.005):
@@ -40,13 +33,11 @@ def worst_error(posterior, reference, reference_error=0.005):
 
 @pytest.mark.parametrize("priors", ["paper", "auto"])
 @pytest.mark.parametrize("name", SERIES)
-def test_reference_posteriors(shared, name, priors):
-    with pg.build_model(reference_series(shared, name), priors=priors):
+def test_reference_posteriors(name, priors):
+    with pg.build_model(reference_series(name), priors=priors):
         posterior = sample(draws=10_000, tune=1000, chains=1, var_names=list(REDSTART))["posterior"]
     error = 0.01 if (name, priors) == ("stable_herd", "paper") else 0.005
-    assert (
-        worst_error(posterior, reference_values(shared, name)[f"posterior_{priors}"], error) < LIMIT
-    )
+    assert worst_error(posterior, reference_values(name)[f"posterior_{priors}"], error) < LIMIT
 
 
 def test_portal(shared):
@@ -105,6 +96,7 @@ def test_priors_that_are_not_conjugate():
     assert importance_error(posterior, prior, log_weight) < LIMIT
 
 
+@pytest.mark.slow
 def test_own_hierarchy_beside_nuts():
     """Expressions, a Potential, a term in the mean and a gap, with the progress bar on."""
     y, habitat = np.array([[2, np.nan, 1], [0, 1, 4]]), np.array([-1.0, 1.0])

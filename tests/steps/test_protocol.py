@@ -224,3 +224,16 @@ def test_the_mass_matrix_of_a_normal_is_its_covariance():
     draws = rng.multivariate_normal(np.zeros(3), covariance, size=30)
     found = fit_covariance(draws, -np.linalg.solve(covariance, draws.T).T)
     np.testing.assert_allclose(found, covariance, rtol=0.05)
+
+
+def test_the_statistics_cover_every_process():
+    def tries(*counts):
+        with pm.Model() as model:
+            for i, y in enumerate(counts):
+                z = pg.GompertzProcess(f"z{i}", 0.0, 1e4 if y == 0 else 1e-4, -1.0, shape=40)
+                pm.Poisson(f"y{i}", pt.exp(z), observed=np.full(40, y))
+        step, point = pg.LatentStep(model=model, rng=0), start_of(model)
+        return np.mean([step.step(point)[1][0]["latent_tries"] for _ in range(300)])
+
+    hard, easy = tries(0), tries(1)
+    assert tries(0, 1) == pytest.approx((hard + easy) / 2, abs=abs(hard - easy) / 4)

@@ -1,9 +1,11 @@
 """The reference series, loaded without the package's own reader."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pymc_gompertz as pg
 
@@ -15,19 +17,30 @@ _FILES = {
     "dunnock": ("gpdd_65_dunnock.csv", "SampleYear", "Population"),
     "lynx": ("gpdd_9371_lynx.csv", "SampleYear", "Population"),
     "polio": ("polio.csv", "month", "count"),
-    "stable_herd": ("stable_herd.csv", "year", "count"),
 }
-SERIES = ["redstart", *_FILES, "portal_plot2_DM"]
+TESTS = Path(__file__).resolve().parents[1]
+_OWN = json.loads((TESTS / "reference/single_series.json").read_text())
+SERIES = [*_OWN, *_FILES, "portal_plot2_DM"]
 PROBABILITIES = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 
 
-def reference_values(shared, name):
-    return json.loads((shared / "reference/single_series.json").read_text())["series"][name]
+def shared_folder():
+    """The survey files and their references, which belong to others and lie beside the checkout."""
+    if not (folder := TESTS.parents[1] / "shared").is_dir():
+        pytest.skip("../shared, with survey files that we may not distribute, is absent")
+    return folder
 
 
-def reference_series(shared, name):
-    if name == "redstart":
-        return pg.datasets.redstart()
+def reference_values(name):
+    path = (TESTS if name in _OWN else shared_folder()) / "reference/single_series.json"
+    values = json.loads(path.read_text())
+    return values.get("series", values)[name]
+
+
+def reference_series(name):
+    if name in _OWN:
+        return pg.datasets.redstart() if name == "redstart" else pg.CountData(_OWN[name]["counts"])
+    shared = shared_folder()
     if name == "portal_plot2_DM":
         return portal(shared, "DM").select(2)
     file, time, count = _FILES[name]

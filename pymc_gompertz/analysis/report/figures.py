@@ -53,7 +53,11 @@ def population_pictures(answers: Answers) -> list[Picture]:
     which = "Each site" if len(shown) == data.n_sites else f"{len(shown)} of the sites"
     height = 1.2 + 0.19 * data.n_sites if data.n_sites <= 60 else 4.5
     own = [prior.parameter.name for prior in fitted.spec.site_priors.values()]
-    first = "carrying_capacity" if own[0] == "theta1" else own[0]
+    first = (
+        "carrying_capacity"
+        if own[0] == "theta1" and "carrying_capacity" in fitted.posterior
+        else own[0]
+    )
     return [
         *pictures,
         _picture(

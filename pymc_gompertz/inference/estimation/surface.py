@@ -142,7 +142,9 @@ class Surface(Objective):
             variance = max(seen @ seen / len(seen) - self.noise, 0.3 * self.noise)
             by_role = {
                 MEAN: solution[0] - series.design.level_centre @ solution[1:],
-                VARIANCE: share * variance * (1 - r if self._r is None else 1),
+                VARIANCE: share
+                * variance
+                * (1 if self._r is not None or series.dynamics.stationary else 1 - r),
                 PERSISTENCE: r - 1,
             }
             own = [by_role.get(parameter.role, 0.0) for parameter in series.parameters]

@@ -1,6 +1,7 @@
 """The fallback: NUTS on `build_model`'s model, by nutpie where it is installed."""
 
 import logging
+import math
 import sys
 import warnings
 from collections.abc import Iterator
@@ -138,7 +139,21 @@ def _nutpie(model: pm.Model, starts: Any, *, seed: int, show: bool, **options: A
 
 
 def _pymc_nuts(model: pm.Model, starts: Any, *, seed: int, show: bool, **options: Any) -> Draws:
-    options |= {"nuts_sampler": "pymc", "init": "adapt_diag", "compute_convergence_checks": False}
+    made = [0] * options["chains"]
+
+    def stop_with_the_last(trace: Any, draw: Any) -> None:
+        """On one core, PyMC answers Ctrl-C by going on to the next chain."""
+        made[draw.chain] += 1
+        before = made[draw.chain - 1] if draw.chain and options["cores"] == 1 else math.inf
+        if before < options["tune"] + options["draws"]:
+            raise KeyboardInterrupt
+
+    options |= {
+        "callback": stop_with_the_last,
+        "nuts_sampler": "pymc",
+        "init": "adapt_diag",
+        "compute_convergence_checks": False,
+    }
     try:
         return pm.sample(
             model=model, initvals=starts, random_seed=seed, progressbar=show, **options

@@ -81,8 +81,8 @@ def posterior_of(idata: Draws) -> xr.Dataset:
 
 def read_result(idata: Draws) -> tuple[ModelSpec, xr.Dataset]:
     """Return the model and the posterior of a `fit`, or of ``pm.sample`` on `build_model`."""
-    posterior, groups = posterior_of(idata), groups_of(idata)
-    constants = groups.get("constant_data", xr.Dataset())
+    posterior, groups = _with_dates(posterior_of(idata)), groups_of(idata)
+    constants = _with_dates(groups.get("constant_data", xr.Dataset()))
     if "format_version" not in constants or "observed_data" not in groups:
         raise ModelError(
             "These draws do not record their model. Use draws from fit, or from pm.sample on "
@@ -110,6 +110,13 @@ def read_result(idata: Draws) -> tuple[ModelSpec, xr.Dataset]:
         raise ModelError("These draws have lost the options in their constant_data. Keep it whole.")
     priors = _read_priors(Priors if data.site is None else MultiSitePriors, constants)
     return make_spec(data, priors=priors, **options), posterior
+
+
+def _with_dates(group: xr.Dataset) -> xr.Dataset:
+    """Turn back into dates those that xarray, on opening a file, found too early for its own."""
+    if not isinstance(times := group.indexes.get("time"), xr.CFTimeIndex):
+        return group
+    return group.assign_coords(time=np.array([t.isoformat() for t in times], "datetime64[s]"))
 
 
 def _read_data(observed: np.ndarray, constants: xr.Dataset) -> CountData:

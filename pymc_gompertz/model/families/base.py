@@ -61,7 +61,7 @@ class Family(ABC):
 
     def dispersion(self, values: Mapping[str, Any]) -> Any:
         """Return k, given the value of its parameter by name."""
-        return sum((values[p.name] ** (2 * p.weight) for p in self.parameters), 0.0)
+        return next((values[p.name] ** (2 * p.weight) for p in self.parameters), 0.0)
 
     def draw(self, mean: Any, k: Any, rng: np.random.Generator) -> np.ndarray:
         """Draw counts. Any mean is safe: an infinite one gives a huge count, and NaN gives NaN."""

@@ -112,7 +112,7 @@ class Reading:
             counts=self._totals,
             theta1=theta1,
             log_variance=log_variance,
-            atanh_r=atanh_r if ATANH_R in roles else None,
+            atanh_r=atanh_r if ATANH_R in roles or not start else None,
             start=(start[0], np.exp(2 * start[1])) if start else None,
             family=self.counts.family.kernel,
             theta1_scales_with_theta2=self.parameters[0].scales_with_theta2,

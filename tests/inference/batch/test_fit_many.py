@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import pymc_gompertz as pg
+from pymc_gompertz import _memory
 from pymc_gompertz.inference.batch import row
 from pymc_gompertz.kernels.sampler.chain import Chain
 
@@ -173,3 +174,32 @@ def test_a_newer_or_damaged_journal_is_refused(tmp_path):
         (tmp_path / "journal.jsonl").write_text("".join(lines))
         with pytest.raises(pg.DataError, match=message):
             pg.read_batch(tmp_path)
+
+
+def test_a_covariate_may_have_the_name_of_a_parameter():
+    data = pg.CountData(DATA.counts, covariates={"b": np.sin(np.arange(15)), "a": np.arange(15)})
+    found, alone = pg.fit_many(data, method="mle").loc[0], pg.mle(data.select(0))
+    assert list(found[["theta1", "theta2", "b", "coef[b]", "coef[a]"]]) == list(alone.params)
+    assert found["a"] == alone.derived["estimate"]["a"]
+
+
+def test_a_series_refused_for_want_of_memory_is_tried_again(tmp_path, monkeypatch):
+    options = QUICK | {"draws": 200_000, "chains": 4, "out": tmp_path}
+    with monkeypatch.context() as short:
+        short.setattr(_memory, "available_memory", lambda: 10**6)
+        assert "memory is free" in pg.fit_many([DATA.counts[0]], **options)["status"][0]
+    assert pg.read_batch(tmp_path).empty
+    # The first release stored such a refusal.
+    with (tmp_path / "journal.jsonl").open("a") as journal:
+        journal.write('{"site": 0, "status": "These draws would take 0.1 GB, ..."}\n')
+    monkeypatch.setattr(row, "_posterior_row", lambda *_: {"status": "ok", "b": -0.5})
+    assert pg.fit_many([DATA.counts[0]], **options)["status"][0] == "ok"
+    assert pg.read_batch(tmp_path)["b"][0] == -0.5
+
+
+def test_an_unfinished_batch_of_format_1_with_its_own_priors_resumes(tmp_path):
+    out = shutil.copytree(STORED.with_name("format_1_unfinished"), tmp_path / "batch")
+    stored, data = pg.read_batch(out), pg.read_counts(STORED / "counts.csv")
+    found = pg.fit_many(data, **QUICK, priors=pg.Priors(1, 0.5, 2, 9), out=out)
+    assert len(stored) == 2 and found.loc[["north", "steady"], "b"].notna().all()
+    assert_frame_equal(found.loc[stored.index], stored)

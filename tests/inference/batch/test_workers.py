@@ -102,3 +102,24 @@ def test_dask_survives_a_killed_worker_and_serves_the_command(tmp_path, expected
         files = [str(tmp_path / "few.csv"), "--out", str(tmp_path / "few")]
         assert main(["batch", *files, *options.split()]) == 0
         assert_each_series_once(tmp_path / "few", expected.iloc[:3])
+
+
+@pytest.mark.parametrize("when", ["before", "during"])
+def test_a_closed_scheduler_is_named(tmp_path, when):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    options |= {"processes": False}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.Client(address := cluster.scheduler_address, timeout=3) as client,
+        ThreadPoolExecutor(1) as background,
+    ):
+        if when == "before":
+            client.close()
+        run = background.submit(pg.fit_many, DATA, **OPTIONS, executor=client, out=tmp_path)
+        if when == "during":
+            wait_for_rows(tmp_path / "journal.jsonl", 2)
+            cluster.close()
+        with pytest.raises(ChildProcessError, match=f"{address}.*resumes") as caught:
+            run.result(timeout=120)
+    assert "None" not in str(caught.value)
