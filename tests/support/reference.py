@@ -38,8 +38,10 @@ def reference_values(name):
 
 
 def reference_series(name):
-    if name in _OWN:
-        return pg.datasets.redstart() if name == "redstart" else pg.CountData(_OWN[name]["counts"])
+    if name == "redstart":
+        return pg.datasets.redstart()
+    if name == "stable_herd":
+        return pg.CountData(_OWN[name]["counts"], time=np.arange(1991, 2021))
     shared = shared_folder()
     if name == "portal_plot2_DM":
         return portal(shared, "DM").select(2)

@@ -108,10 +108,10 @@ def test_dask_survives_a_killed_worker_and_serves_the_command(tmp_path, expected
 def test_a_closed_scheduler_is_named(tmp_path, when):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
-    options |= {"processes": False}
+    options, own = options | {"processes": False}, {"timeout": 3, "set_as_default": False}
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
-        distributed.Client(address := cluster.scheduler_address, timeout=3) as client,
+        distributed.Client(address := cluster.scheduler_address, **own) as client,
         ThreadPoolExecutor(1) as background,
     ):
         if when == "before":
