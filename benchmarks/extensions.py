@@ -1,15 +1,18 @@
-"""Covariates and the negative binomial: speed beside nutpie on `build_model`, and agreement.
+"""Covariates, the negative binomial and other dynamics, beside nutpie on `build_model`.
 
 Agreement is the largest difference in the share of draws below the 10%, 50% and 90% quantiles
 of any parameter, in Monte Carlo standard errors.
 """
 
+import json
 from functools import partial
 
 import numpy as np
-from common import announce, fit, measure, nutpie_runner, parser, show
+import pandas as pd
+from common import announce, fit, measure, nutpie_runner, parser, show, timed
 
 import pymc_gompertz as pg
+from pymc_gompertz.model.dynamics import DYNAMICS
 from tests.support.monte_carlo import difference_errors
 
 RUN = {"draws": 10_000, "tune": 1000}
@@ -34,9 +37,44 @@ def columns(posterior, names):
     return np.moveaxis(np.concatenate([x.reshape(*x.shape[:2], -1) for x in draws], -1), -1, 0)
 
 
-if __name__ == "__main__":
-    arguments = parser(__doc__).parse_args()
-    announce()
+def dynamics(arguments):
+    """Time each dynamics, and the average, on ten evenly spaced series of the hindcast."""
+    series = list(json.loads((arguments.shared / "hindcast/counts.json").read_text()).values())
+    ten = [
+        np.array(series[i], dtype=float) for i in np.linspace(0, len(series) - 1, 10).astype(int)
+    ]
+    rows = []
+    for name in list(DYNAMICS)[1:]:
+        options = {"dynamics": name, "family": arguments.dynamics}
+        names = [p.name for p in DYNAMICS[name].parameters] + ["alpha"] * (
+            options["family"] != "poisson"
+        )
+        for y in ten:
+            samplers = {
+                "fit": partial(fit, y, **RUN, **options),
+                "nutpie": nutpie_runner(pg.build_model(y, **options), **RUN),
+            }
+            table = measure(samplers, names, arguments.seeds)
+            rows.append({"dynamics": name, **table["bulk"], "ratio": table["bulk ratio"]["fit"]})
+    logs = np.log(pd.DataFrame(rows).set_index("dynamics")).groupby("dynamics", sort=False)
+    table = np.exp(logs.mean()).assign(least_ratio=np.exp(logs.min()["ratio"]))
+    show("Smallest ESS per second, geometric mean", table)
+
+    def seconds(y, name):
+        call = partial(
+            pg.fit, y, dynamics=name, family=arguments.dynamics, cores=1, progressbar=False
+        )
+        return np.median([timed(partial(call, random_seed=seed))[1] for seed in range(5)])
+
+    cost = pd.DataFrame([{name: seconds(y, name) for name in ("gompertz", "average")} for y in ten])
+    cost["ratio"] = cost["average"] / cost["gompertz"]
+    show(
+        "Seconds for a default fit on one core",
+        pd.DataFrame({"geometric mean": np.exp(np.log(cost).mean()), "most": cost.max()}),
+    )
+
+
+def covariates_and_noise(arguments):
     for title, (data, options) in cases(arguments.shared / "data").items():
         names = ["theta1", "theta2", "b", "coef" if data.covariate_names else "alpha"]
         samplers = {
@@ -47,3 +85,11 @@ if __name__ == "__main__":
         pairs = zip(*(columns(run(1), names) for run in samplers.values()), strict=True)
         worst = max(difference_errors(*pair).max() for pair in pairs)
         print(f"Largest disagreement: {worst:.1f} standard errors")
+
+
+if __name__ == "__main__":
+    options = parser(__doc__)
+    options.add_argument("--dynamics", metavar="FAMILY", help="time the dynamics, with this family")
+    arguments = options.parse_args()
+    announce()
+    (dynamics if arguments.dynamics else covariates_and_noise)(arguments)

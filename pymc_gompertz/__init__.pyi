@@ -3,6 +3,7 @@ from .analysis.checks import check_residuals as check_residuals
 from .analysis.comparison import with_log_likelihood as with_log_likelihood
 from .analysis.density_dependence import DensityDependenceResult as DensityDependenceResult
 from .analysis.density_dependence import density_dependence_test as density_dependence_test
+from .analysis.dynamics import compare_dynamics as compare_dynamics
 from .analysis.forecast import extinction_risk as extinction_risk
 from .analysis.forecast import forecast as forecast
 from .analysis.plots.checks import plot_predictive as plot_predictive
@@ -36,9 +37,11 @@ from .inference.estimation.moments import moments as moments
 from .inference.likelihood.loglik import loglik as loglik
 from .inference.posterior.fit import fit as fit
 from .model.builder import build_model as build_model
+from .model.priors import DynamicsPriors as DynamicsPriors
 from .model.priors import MultiSitePriors as MultiSitePriors
 from .model.priors import Priors as Priors
 from .model.process import GompertzProcess as GompertzProcess
+from .model.process import RandomWalkProcess as RandomWalkProcess
 from .model.simulate import simulate as simulate
 from .steps.methods import CollapsedStep as CollapsedStep
 from .steps.methods import GompertzGibbs as GompertzGibbs

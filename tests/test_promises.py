@@ -121,3 +121,21 @@ def test_a_fit_of_format_1_opens_whole(name):
     future = pg.forecast(idata, 2, effort=1, covariates={"rain": 3}, random_seed=1)
     assert list(future["time"].values) == [2009, 2010]
     assert np.isfinite(future["z"]).all()
+
+
+@pytest.mark.parametrize("name", ["fit-2-average-pymc5.nc", "fit-2-sites-pymc6.nc"])
+def test_a_fit_of_format_2_opens_whole(name):
+    idata = arviz().from_netcdf(RELEASED / name)
+    spec = read_result(idata)[0]
+    np.testing.assert_array_equal(
+        np.atleast_2d(spec.data.counts)[0], [18, 10, np.nan, 14, 30, 14, 5, 10]
+    )
+    if spec.data.site is None:
+        assert (spec.family.name, spec.priors) == (
+            "negative_binomial",
+            pg.DynamicsPriors(b_lower=-1),
+        )
+        assert pg.compare_dynamics(idata)["probability"].sum() == pytest.approx(1)
+    else:
+        assert (spec.dynamics.name, spec.year_effect) == ("exponential", True)
+    assert np.isfinite(pg.forecast(idata, 2, effort=1, covariates={"rain": 3})["z"]).all()

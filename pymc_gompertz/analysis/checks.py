@@ -64,7 +64,7 @@ def check_residuals(
     """
     check_share("level", level)
     rng = np.random.default_rng(random_seed)
-    point = _one_draw(read_fit(idata), rng)
+    point = read_fit(idata).one_draw(rng)
     data, family = point.data, point.spec.family
     statistics: dict[str, Callable] = {"autocorrelation": partial(_autocorrelation, point)}
     if not family.wider:
@@ -86,18 +86,13 @@ def check_residuals(
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("check")
 
 
-def _one_draw(fitted: Fitted, rng: np.random.Generator) -> Fitted:
-    sizes = fitted.posterior.sizes
-    return fitted.select(**{dim: [rng.integers(sizes[dim])] for dim in ("chain", "draw")})
-
-
 def _with_null(
     point: Fitted, statistics: dict[str, Callable], rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Return each statistic of the residuals, and then of independent normals in their place."""
     rows = [quantile_residuals(y, point.models(s), rng) for s, y in enumerate(point.counts)]
-    seen = ~np.isnan(point.counts)
-    found = {name: [f(np.nan_to_num(rows)[None], seen)] for name, f in statistics.items()}
+    seen = point.predicted
+    found = {name: [f(np.where(seen, rows, 0.0)[None], seen)] for name, f in statistics.items()}
     batch = max(1, _CELLS_PER_BATCH // seen.size)
     for start in range(0, _REPLICATES, batch):
         normals = rng.standard_normal((min(batch, _REPLICATES - start), *seen.shape)) * seen

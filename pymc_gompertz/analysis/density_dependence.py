@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.analysis.trend import return_time, trend_problem
+from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.data.counts import CountData, as_count_data
 from pymc_gompertz.errors import DataError, ModelError, check_whole, warn
 from pymc_gompertz.inference.estimation.ascent import Summit
 from pymc_gompertz.inference.estimation.open_start import ANGLE, OpenStart
 from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import check_acts_on
 from pymc_gompertz.model.families import find_family

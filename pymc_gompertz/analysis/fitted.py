@@ -16,6 +16,8 @@ from pymc_gompertz.errors import ModelError, check_whole
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model.dynamics import DYNAMICS
+from pymc_gompertz.model.dynamics.average import equilibrium_of
 from pymc_gompertz.model.parameters import MEAN
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -57,7 +59,15 @@ class Fitted:
             found[name] = self.by_site(sampled if sampled in self.posterior else name)
             if sampled not in self.posterior:
                 found[name] = found[name] + (self.values("coef") @ spec.design.centre)[:, None]
-        return found
+        return found | {
+            p.name: self.by_site(p.name) for p in spec.dynamics.inputs if p.name not in found
+        }
+
+    @property
+    def predicted(self) -> np.ndarray:
+        """Which counts the model predicts, (site, time). An open start is centred on the first."""
+        seen = ~np.isnan(self.counts)
+        return seen if self.spec.dynamics.stationary else seen & (seen.cumsum(axis=1) > 1)
 
     def in_role(self, role: int) -> np.ndarray | None:
         """Return the one of `parameters` that has this role, if the dynamics has it."""
@@ -132,6 +142,20 @@ class Fitted:
     def select(self, **positions: Any) -> "Fitted":
         """Keep some positions along ``chain`` and ``draw``."""
         return replace(self, posterior=self.posterior.isel(positions))
+
+    def one_draw(self, rng: np.random.Generator) -> "Fitted":
+        """Keep one draw at random; that of an average, as a draw of its own dynamics."""
+        sizes = self.posterior.sizes
+        one = self.select(**{dim: [rng.integers(sizes[dim])] for dim in ("chain", "draw")})
+        if not self.spec.averaged:
+            return one
+        dynamics, own = DYNAMICS[one.values("dynamics").item()], equilibrium_of(one.parameters)
+        own["theta1_at_mean"] = own["theta1"]
+        posterior = one.posterior.assign({k: (("chain", "draw"), x) for k, x in own.items()})
+        return Fitted(
+            replace(self.spec, dynamics=dynamics, priors=self.spec.under(dynamics.name).priors),
+            posterior,
+        )
 
     def thinned(self, draws: int | None) -> "Fitted":
         """Keep at most `draws` evenly spaced draws of each chain."""

@@ -14,6 +14,7 @@ from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.scenario import future_covariates, future_effort, on_grid
 from pymc_gompertz.errors import DataError, warn
+from pymc_gompertz.inference.suitability import reversal_problem, trend_problem
 from pymc_gompertz.model.dynamics import DYNAMICS
 
 _NUMBERS_PER_BLOCK = 1_000_000
@@ -46,9 +47,10 @@ def forecast(
         The effort behind the future ``counts``: one number, one for each future time, or
         site × time. pandas objects are matched by their labels, and a Series may be by site.
         If the fit had effort, the default is each site's median, with a warning.
-    covariates : mapping, DataFrame or "mean", optional
+    covariates : mapping, DataFrame, "mean" or "trend", optional
         Needed if the fit had covariates: each one's future values, in the forms of `effort`.
         ``"mean"`` holds them at each site's past mean, which leaves out their variability.
+        ``"trend"`` does the same, but continues the line of any that has a strong trend.
     draws : int, optional
         Use at most this many draws of each chain, to save memory.
     random_seed : int or numpy.random.Generator, optional
@@ -61,13 +63,19 @@ def forecast(
         with dimensions (chain, draw, [site,] time). Abundance is exp z; with a year effect it is
         exp(z + ``year_effect``).
 
+    Warns
+    -----
+    GompertzWarning
+        If the fit is stationary and the counts have a trend. Fit with ``dynamics="average"``.
+        Or if the total of several sites has fallen, and its growing sites would make it rise.
+
     Examples
     --------
     >>> future = pg.forecast(idata, 10, random_seed=1)
     >>> future["abundance"].quantile([0.05, 0.5, 0.95], ("chain", "draw"))
     """
     fitted = read_fit(idata).thinned(draws)
-    times = fitted.data.future_times(horizon)
+    times = _future_times(fitted, horizon)
     centred = future_covariates(fitted, times, covariates)
     effort = future_effort(fitted, times, effort)
     shape = (fitted.n_draws, fitted.data.n_sites, horizon)
@@ -82,7 +90,16 @@ def forecast(
         counts = fitted.spec.family.draw(abundance * effort[:, block], k, rng)
         for array, values in zip(found.values(), (z, abundance, counts, year), strict=False):
             array[..., block] = values
+    if problem := total_problem(fitted, found["abundance"][..., -1]):
+        warn(problem)
     return fitted.dataset(times, found)
+
+
+def total_problem(fitted: Fitted, later: np.ndarray) -> str | None:
+    """Describe how the sum of future abundances, (draw, site), misleads."""
+    if fitted.data.site is None or fitted.spec.dynamics.level_is_fixed:
+        return None
+    return reversal_problem(fitted.data, abundance_of(fitted.last_z + fitted.year[:, -1:]), later)
 
 
 def extinction_risk(
@@ -107,7 +124,7 @@ def extinction_risk(
         An abundance, which is the expected count per unit of effort.
     horizon : int
         The number of time steps after the last of the data.
-    covariates : mapping, DataFrame or "mean", optional
+    covariates : mapping, DataFrame, "mean" or "trend", optional
         As in `forecast`.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
@@ -123,7 +140,7 @@ def extinction_risk(
     >>> pg.extinction_risk(idata, threshold=2, horizon=20, random_seed=1)
     """
     fitted = read_fit(idata)
-    times = fitted.data.future_times(horizon)
+    times = _future_times(fitted, horizon)
     centred = future_covariates(fitted, times, covariates)
     floor = _log_threshold(fitted, threshold, times)
     if (repeats := -(-_FEWEST_PATHS // fitted.n_draws)) > 1:
@@ -177,6 +194,14 @@ def check_draws_fit(shape: tuple[int, int, int], arrays: int) -> None:
     what = "{:,} draws of {:,} series over {:,} times".format(*shape)
     remedy = "Ask for fewer of each chain's draws, such as draws=100."
     check_room(8.0 * arrays * math.prod(shape), what, lambda room: remedy)
+
+
+def _future_times(fitted: Fitted, horizon: int) -> pd.Index:
+    """Return the times ahead, with a warning if the model is no guide to them."""
+    times = fitted.data.future_times(horizon)
+    if fitted.spec.dynamics.level_is_fixed and (problem := trend_problem(fitted.data)):
+        warn(problem)
+    return times
 
 
 def _log_threshold(fitted: Fitted, threshold: Any, times: pd.Index) -> np.ndarray:

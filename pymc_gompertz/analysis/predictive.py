@@ -1,7 +1,7 @@
 """Posterior predictive checks: the survey run again, on new paths of abundance.
 
 Replicates that kept the fitted z would follow the data whatever the model, and check nothing
-but the counting error.
+but the counting error. Only a start that is not stationary is kept.
 """
 
 from typing import Any
@@ -13,6 +13,7 @@ import xarray as xr
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.forecast import check_draws_fit, draw_year_effect
+from pymc_gompertz.analysis.paths import site_z
 from pymc_gompertz.data.counts import log_counts
 from pymc_gompertz.errors import check_share
 
@@ -95,7 +96,16 @@ def replicate_site(
     fitted: Fitted, site: int, year: np.ndarray, rng: np.random.Generator, size: int | None = None
 ) -> np.ndarray:
     """Draw one site's counts, (draw, time), under this year effect; `size` repeats a lone draw."""
-    log_rate = fitted.log_rate(site, year).draw((size or fitted.n_draws, fitted.data.n_times), rng)
+    process, dynamics = fitted.log_rate(site, year), fitted.spec.dynamics
+    if not dynamics.stationary:  # replicates from anywhere in the start's prior would check nothing
+        opens = dynamics.starts_open({k: x[:, [site]] for k, x in fitted.parameters.items()})
+        own = fitted.process(site, fitted.covariates[site][:1])
+        first = site_z(fitted, site)[:, :1] - own.level
+        process = process._replace(
+            start_mean=np.where(opens, first, process.start_mean),
+            start_variance=np.where(opens, 0.0, process.start_variance),
+        )
+    log_rate = process.draw((size or fitted.n_draws, fitted.data.n_times), rng)
     counts = fitted.spec.family.draw(abundance_of(log_rate), fitted.dispersion[:, None], rng)
     return np.where(np.isnan(fitted.counts[site]), np.nan, counts)
 

@@ -40,7 +40,8 @@ def residuals(idata: Draws, *, random_seed: Any = None, progressbar: bool = True
     Returns
     -------
     pandas.Series
-        Indexed by time, or by site and time; NaN where there is no count.
+        Indexed by time, or by site and time; NaN where there is no count, and at the first count
+        unless the dynamics are stationary.
     """
     fitted, rng = read_fit(idata), np.random.default_rng(random_seed)
     values = site_residuals(fitted, range(fitted.data.n_sites), rng, progressbar)
@@ -58,7 +59,7 @@ def site_residuals(
         for site in sites:
             rows.append(quantile_residuals(fitted.counts[site], fitted.models(site), rng))
             advance(1)
-    return np.array(rows)
+    return np.where(fitted.predicted[list(sites)], rows, np.nan)
 
 
 def quantile_residuals(

@@ -8,6 +8,9 @@ import pandas as pd
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.data.tables.words import TIME, is_one_of
 from pymc_gompertz.errors import DataError, warn
+from pymc_gompertz.inference.suitability import strong_trends
+
+_TRENDING_SITES = 0.25
 
 
 def future_effort(fitted: Fitted, times: pd.Index, effort: Any) -> np.ndarray:
@@ -43,9 +46,19 @@ def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.nd
         if covariates is not None:
             raise DataError("This fit has no covariates, so it cannot use future ones. Omit them.")
         return np.empty((*shape, 0))
-    if isinstance(covariates, str) and covariates == "mean":
+    if isinstance(covariates, str) and covariates in ("mean", "trend"):
         used = fitted.covariates[:, int(fitted.spec.design.on_growth) :]
-        return np.broadcast_to(used.mean(axis=1, keepdims=True), (*shape, len(names)))
+        mean, slopes = used.mean(axis=1, keepdims=True), _slopes(fitted)
+        if covariates == "trend":
+            ahead = (used.shape[1] + 1) / 2 + np.arange(len(times))
+            return mean + slopes[:, None] * ahead[:, None]
+        if trending := trending_covariates(fitted):
+            warn(
+                f"{', '.join(map(repr, trending))} has a strong trend, so its past mean is no "
+                "guide to the future. Give its future values, or continue its line with "
+                'covariates="trend".'
+            )
+        return np.broadcast_to(mean, (*shape, len(names)))
     given = {} if isinstance(covariates, str) else _by_name(covariates, names)
     if absent := [name for name in names if name not in given]:
         raise DataError(
@@ -55,6 +68,28 @@ def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.nd
         )
     columns = [on_grid(f"Covariate {name!r}", given[name], data.site, times) for name in names]
     return np.stack(columns, axis=-1) - fitted.spec.design.centre
+
+
+def trending_covariates(fitted: Fitted) -> list[str]:
+    """Return the names of the covariates that have a strong trend."""
+    return [
+        x
+        for x, slopes in zip(fitted.data.covariate_names, _slopes(fitted).T, strict=True)
+        if slopes.any()
+    ]
+
+
+def _slopes(fitted: Fitted) -> np.ndarray:
+    """Return the slope in time, (site, covariate), of each covariate that has a strong trend.
+
+    One that has it at only a few of the sites has it there by chance.
+    """
+    used = fitted.covariates[:, int(fitted.spec.design.on_growth) :].swapaxes(1, 2)
+    scale = fitted.spec.design.spread
+    slopes = strong_trends((used / scale[:, None]).reshape(-1, used.shape[-1]))[0].reshape(
+        used.shape[:2]
+    )
+    return slopes * scale * (np.mean(slopes != 0, axis=0) >= _TRENDING_SITES)
 
 
 def _by_name(covariates: Any, names: tuple[str, ...]) -> dict[str, Any]:

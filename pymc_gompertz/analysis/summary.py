@@ -2,12 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz.errors import ModelError, check_share
 from pymc_gompertz.inference.posterior.diagnostics import diagnose, scalars
 from pymc_gompertz.inference.posterior.results import posterior_of
-from pymc_gompertz.model import vocabulary
+from pymc_gompertz.model import AVERAGE, vocabulary
+from pymc_gompertz.model.dynamics.average import find_any_dynamics
+from pymc_gompertz.model.layout import read_options
 
 
 def summary(idata: Draws, *, prob: float = 0.95, sites: bool = True) -> pd.DataFrame:
@@ -33,7 +36,7 @@ def summary(idata: Draws, *, prob: float = 0.95, sites: bool = True) -> pd.DataF
     Notes
     -----
     The prior keeps b below 0, so its interval always excludes 0 and is no evidence of density
-    dependence. `density_dependence_test` is the test.
+    dependence. `density_dependence_test` is the test, and `compare_dynamics` the Bayesian answer.
     """
     check_share("prob", prob)
     posterior = posterior_of(idata)
@@ -43,12 +46,16 @@ def summary(idata: Draws, *, prob: float = 0.95, sites: bool = True) -> pd.DataF
             "These draws have no theta1, theta2 or b. For a model with names of your own, use "
             "arviz.summary."
         )
+    constants = groups_of(idata).get("constant_data", xr.Dataset())
+    if "option" in constants.coords:
+        dynamics = find_any_dynamics(read_options(constants["option"].values)["dynamics"])
+        meanings |= {p.name: p.meaning for p in dynamics.parameters + dynamics.derived}
+        if dynamics.name == AVERAGE:  # its a only serves to recover theta1
+            posterior = posterior.drop_vars("a", errors="ignore")
     names = list(meanings)
     if "site" in posterior.dims:
         names = [*vocabulary.shared(), *(vocabulary.of_site() if sites else ())]
-    on_level = "theta1_at_mean" in posterior or "level_covariates" in groups_of(idata).get(
-        "constant_data", ()
-    )
+    on_level = "theta1_at_mean" in posterior or "level_covariates" in constants
     if "theta1_at_mean" in posterior:
         for name in ("theta1", "a", "carrying_capacity"):
             meanings[name] += ", with every covariate at 0"

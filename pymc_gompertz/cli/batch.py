@@ -8,7 +8,7 @@ import pymc_gompertz as pg
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, for_shell, print_table
 from pymc_gompertz.inference.batch.journal import batch_paths
-from pymc_gompertz.model.dynamics import DYNAMICS
+from pymc_gompertz.model.dynamics.average import find_any_dynamics
 
 
 def run(args: Namespace, console: Console) -> None:
@@ -34,7 +34,7 @@ def run(args: Namespace, console: Console) -> None:
         table.loc[(table["status"] == "ok") & (table["warning"] != ""), "status"] = (
             "ok, but: " + table["warning"]
         )
-        main = [p.name for p in DYNAMICS[getattr(args, "dynamics", "gompertz")].parameters]
+        main = [p.name for p in find_any_dynamics(getattr(args, "dynamics", "gompertz")).parameters]
         spread = [f"{main[-1]}_{end}" for end in ("lower", "upper", "se")]
         shown = ["n_counts", *main, *spread, "r_hat", "status"]
         print_table(table[[name for name in shown if name in table]].reset_index())

@@ -36,6 +36,7 @@ def run(args: Namespace, console: Console) -> None:
         )
         write_files(dict(zip(paths, writers, strict=True)), args.overwrite)
 
+    averaged = "dynamics" in idata.posterior.coords
     if args.json:
         console.print_json(
             {
@@ -44,11 +45,15 @@ def run(args: Namespace, console: Console) -> None:
                 "prob": args.prob,
                 "data": inputs.data_facts(data),
             }
+            | ({"dynamics": pg.compare_dynamics(idata).to_dict("index")} if averaged else {})
         )
     else:
         shown = pg.summary(idata, prob=args.prob, sites=False) if brief and paths else table
         print(f"Posterior medians and {100 * args.prob:g}% credible intervals")
         print_table(shown.reset_index())
+        if averaged:
+            print("\nProbability of each dynamics, and its range if a prior is halved or doubled")
+            print_table(pg.compare_dynamics(idata).iloc[:, :-1].reset_index())
         if brief:
             console.say("Each site's own rows are in --json, and in the summary.csv of --out.")
     if paths:
@@ -58,7 +63,7 @@ def run(args: Namespace, console: Console) -> None:
 
 def sample(data: pg.CountData, args: Namespace, console: Console, random_seed: Any) -> Draws:
     """Call `fit` with the command's options."""
-    options = inputs.given(args, inputs.POSTERIOR)
+    options = inputs.given(args, inputs.POSTERIOR, by_site=data.site is not None)
     return pg.fit(data, **options, random_seed=random_seed, progressbar=not console.quiet)
 
 

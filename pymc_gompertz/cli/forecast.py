@@ -16,6 +16,8 @@ from pymc_gompertz.cli.fit import sample, stop_if_interrupted
 from pymc_gompertz.cli.netcdf import is_netcdf, load_fit, netcdf_writer
 from pymc_gompertz.data.counts import describe
 from pymc_gompertz.inference.posterior.results import read_result
+from pymc_gompertz.inference.suitability import last_counted
+from pymc_gompertz.model import AVERAGE
 
 
 def run(args: Namespace, console: Console) -> None:
@@ -35,8 +37,24 @@ def run(args: Namespace, console: Console) -> None:
     effort = _per_step(args.future_effort, "--future-effort", args.horizon)
     covariates = _future_covariates(args, data.covariate_names)
     if idata is None:
+        if (
+            data.site is None
+            and not any(name in args for name in ("dynamics", "priors"))
+            and getattr(args, "method", "") != "paper"
+        ):
+            args.dynamics = AVERAGE
         idata = sample(data, args, console, rng)
         stop_if_interrupted(console)
+    dynamics = read_result(idata)[0].dynamics.name
+    chances = pg.compare_dynamics(idata)["probability"] if dynamics == AVERAGE else None
+    if chances is not None:
+        listed = ", ".join(f"{name} {p:.0%}" for name, p in chances.items())
+        console.note(
+            f"The forecast is the average of five dynamics: {listed}. --dynamics chooses one."
+        )
+    if (counted := last_counted(data)) is not None:
+        last, end = (times[-1:].astype(str)[0] for times in (counted, data.time))
+        console.note(f"The last count was in {last}, so abundance up to {end} is a projection too.")
 
     common = {"covariates": covariates, "random_seed": rng, "progressbar": show}
     future = pg.forecast(idata, args.horizon, effort=effort, **common)
@@ -54,13 +72,15 @@ def run(args: Namespace, console: Console) -> None:
         console.print_json(
             {
                 "forecast": table.to_dict("records"),
+                "dynamics": dynamics,
                 "prob": args.prob,
                 "threshold": args.threshold,
                 "data": inputs.data_facts(data),
             }
         )
     else:
-        print(f"Forecast medians and {100 * args.prob:g}% intervals")
+        basis = "" if chances is None else ", from the average of five dynamics"
+        print(f"Forecast medians and {100 * args.prob:g}% intervals{basis}")
         print_table(table)
         if args.threshold is not None:
             print(f"risk: the probability that abundance has been below {args.threshold:g} by then")
@@ -80,9 +100,11 @@ def _future_covariates(args: Namespace, names: tuple[str, ...]) -> Any:
         if given:
             raise ValueError("The model has no covariates, so leave out --future-covariates.")
         return None
-    if given == ["mean"]:
-        return "mean"
-    values = {} if "mean" in given else {name.casefold(): x for name, x in given}
+    if given in (["mean"], ["trend"]):
+        return given[0]
+    values = (
+        {} if "mean" in given or "trend" in given else {name.casefold(): x for name, x in given}
+    )
     if set(values) != {name.casefold() for name in names}:
         raise ValueError(
             f"The forecast needs the future values of {', '.join(map(repr, names))}. Give "

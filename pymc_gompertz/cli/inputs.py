@@ -14,7 +14,7 @@ from pymc_gompertz.data.reader import read_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.errors import check_choice
-from pymc_gompertz.model.priors import MultiSitePriors, Priors
+from pymc_gompertz.model.priors import DynamicsPriors, MultiSitePriors, Priors
 
 _COLUMNS = ("time", "count", "site", "effort", "covariates")
 READING = (
@@ -27,15 +27,16 @@ SAMPLING = (*MODEL, "priors", "draws", "tune", "chains", "cores")
 POSTERIOR = (*SAMPLING, "pooling", "year_effect", "target_accept", "keep_z", "thin_z")
 
 
-def given(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def given(args: Namespace, names: tuple[str, ...], *, by_site: bool = False) -> dict[str, Any]:
     """Return those of the named options that the user gave, as keyword arguments."""
     options = {name: single(getattr(args, name)) for name in names if name in args}
     if isinstance(options.get("priors"), list):
         options["priors"] = Priors(*options["priors"])
     if isinstance(settings := options.get("priors"), dict):
+        kind = MultiSitePriors if by_site else DynamicsPriors
         for name in settings:
-            check_choice("Each name in --priors", name, [f.name for f in fields(MultiSitePriors)])
-        options["priors"] = MultiSitePriors(**settings)
+            check_choice("Each name in --priors", name, [f.name for f in fields(kind)])
+        options["priors"] = kind(**settings)
     if "where" in options:
         options["where"] = {}
         for column, wanted in args.where:

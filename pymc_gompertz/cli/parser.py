@@ -12,7 +12,7 @@ from typing import Any
 
 from pymc_gompertz._version import __version__
 from pymc_gompertz.cli import values
-from pymc_gompertz.model import DEFAULT_FAMILY, DYNAMICS_NAMES, FAMILY_NAMES
+from pymc_gompertz.model import AVERAGE, DEFAULT_FAMILY, DYNAMICS_NAMES, FAMILY_NAMES
 
 Parser = argparse.ArgumentParser
 # What an option takes: its reader, and its name in the help. A tuple of words is a choice.
@@ -94,7 +94,7 @@ def _forecast(command: Parser) -> None:
     add("--threshold", meaning, type=values.between(0, math.inf), metavar="ABUNDANCE", default=None)
     meaning = "one number, or one for each step, such as 2,2,3 (default: the median so far)"
     add("--future-effort", meaning, _NUMBERS, default=None)
-    meaning = "once for each covariate; or the word mean, to hold all at their past means"
+    meaning = "once for each covariate; or mean, to hold all at their past means; or trend"
     takes = {"type": values.future_covariate, "action": "append", "metavar": "NAME=VALUES"}
     add("--future-covariates", meaning, takes, default=None)
     _reading(command, "; or a fit.nc that the fit command wrote")
@@ -105,7 +105,7 @@ def _forecast(command: Parser) -> None:
 
 def _batch(command: Parser) -> None:
     _reading(command)
-    _model(command)("--method", "how to fit (default: gibbs)", ("gibbs", "mle"))
+    _model(command, average=True)("--method", "how to fit (default: gibbs)", ("gibbs", "mle"))
     meaning = "run on this Dask scheduler's workers, such as tcp://127.0.0.1:8786"
     _sampling(command)("--scheduler", meaning, metavar="ADDRESS", default=None)
     _output(command, "DIR", "store rows here as they finish, then results.csv; rerun to resume")
@@ -116,7 +116,7 @@ def _simulate(command: Parser) -> None:
 
     add = _model(command, covariates=False)
     for name, parameter in inputs().items():
-        add(f"--{name.replace('_', '-')}", parameter.meaning, _NUMBERS)
+        add(f"--{name.replace('_', '-')}", parameter.meaning.replace("%", "%%"), _NUMBERS)
     add("--n-times", "the length of each series", _POSITIVE_WHOLE, default=30)
     add("--n-sites", "or give a value for each site, as in --theta1 1,2", _POSITIVE_WHOLE)
     add("--effort", "one number, or one for each time", _NUMBERS)
@@ -153,9 +153,20 @@ def _reading(command: Parser, alternative: str = "") -> None:
     add("--sheet", "of a workbook", metavar="NAME")
 
 
-def _model(command: Parser, *, covariates: bool = True) -> Callable[..., None]:
+def _model(
+    command: Parser, *, covariates: bool = True, average: bool = False
+) -> Callable[..., None]:
     add = _group(command, "the model")
-    add("--dynamics", "how abundance changes (default: gompertz)", DYNAMICS_NAMES)
+    default = (
+        "average for one series, else gompertz" if command.prog.endswith("forecast") else "gompertz"
+    )
+    names = (*DYNAMICS_NAMES, *[AVERAGE] * average)
+    add(
+        "--dynamics",
+        f"how abundance changes: {', '.join(names)} (default: {default})",
+        names,
+        metavar="NAME",
+    )
     add("--family", f"the error in the counts (default: {DEFAULT_FAMILY})", FAMILY_NAMES)
     if covariates:
         add("--covariates-on", "what they add to (default: growth)", ("growth", "level"))
@@ -164,7 +175,9 @@ def _model(command: Parser, *, covariates: bool = True) -> Callable[..., None]:
 
 def _sampling(command: Parser) -> Callable[..., None]:
     add = _group(command, "sampling")
-    meaning = "auto (default), paper or PHI1,PHI2,ETA1,ETA2; for sites, as theta1_mu=0:20,year_sd=2"
+    meaning = (
+        "auto (default), paper or PHI1,PHI2,ETA1,ETA2; or as trend_scale=0.1 or theta1_mu=0:20"
+    )
     add("--priors", meaning, type=values.priors)
     add("--draws", "kept from each chain (default: 2000)", _POSITIVE_WHOLE)
     add("--tune", "warm-up draws (default: 1000)", _WHOLE)
@@ -174,7 +187,7 @@ def _sampling(command: Parser) -> Callable[..., None]:
 
 
 def _posterior(command: Parser) -> None:
-    add = _model(command)
+    add = _model(command, average=True)
     meaning = "of sites: pooled (default), shared or separate; or such as b=shared"
     add("--pooling", meaning, type=values.pooling)
     add("--year-effect", "add a fluctuation that all sites share", _FLAG)

@@ -60,10 +60,10 @@ def condition(text: str) -> tuple[str, list[Any]]:
 
 
 def future_covariate(text: str) -> str | tuple[str, list[float]]:
-    """Read NAME=VALUES, or the word mean."""
-    if text == "mean":
+    """Read NAME=VALUES, or the word mean or trend."""
+    if text in ("mean", "trend"):
         return text
-    name, values = _assignment(text, "NAME=VALUES or mean")
+    name, values = _assignment(text, "NAME=VALUES, mean or trend")
     return name, numbers(values)
 
 

@@ -9,6 +9,11 @@ import numpy as np
 LEVEL, INTERCEPT, SLOPE, VARIANCE = range(4)
 
 
+def from_middle(n_times: int) -> np.ndarray:
+    """Return each time as a dynamics takes it: in steps from the middle."""
+    return np.arange(n_times) - (n_times - 1) / 2
+
+
 class Process(NamedTuple):
     """The law of log abundance, Z_t = level_t + W_t.
 
@@ -31,11 +36,12 @@ class Process(NamedTuple):
         """Add to the step into each time, and to the level."""
         return Process(*self[:2], self.intercept + growth, *self[3:5], self.level + level)
 
-    def steps(self, n_times: int) -> np.ndarray:
-        """Return one series as rows by time, with the start as a step of slope 0 into time 0."""
-        rows = np.empty((4, n_times))
+    def steps(self, *shape: int) -> np.ndarray:
+        """Return rows of this shape, with the start as a step of slope 0 into time 0."""
+        rows = np.empty((4, *shape))
         rows[INTERCEPT], rows[SLOPE], rows[VARIANCE], rows[LEVEL] = self[2:]
-        rows[INTERCEPT, 0], rows[SLOPE, 0], rows[VARIANCE, 0] = self[0], 0.0, self[1]
+        first = rows[..., :1] if len(shape) > 1 else rows[:, 0]
+        first[INTERCEPT], first[SLOPE], first[VARIANCE] = self[0], 0.0, self[1]
         return rows
 
     def each(self, n_draws: int) -> Iterator["Process"]:

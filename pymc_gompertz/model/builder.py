@@ -10,8 +10,9 @@ from pytensor.tensor import TensorVariable
 
 from pymc_gompertz.model import DEFAULT_FAMILY, layout
 from pymc_gompertz.model.count_distribution import Counts
+from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.dynamics.gompertz import B
-from pymc_gompertz.model.priors import MultiSitePriors, Priors
+from pymc_gompertz.model.priors import AnyPriors
 from pymc_gompertz.model.process import GompertzProcess, LogAbundance
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
@@ -19,7 +20,7 @@ from pymc_gompertz.model.spec import ModelSpec, make_spec
 def build_model(
     data: Any,
     *,
-    priors: str | Priors | MultiSitePriors = "auto",
+    priors: str | AnyPriors = "auto",
     dynamics: str = "gompertz",
     family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
@@ -46,6 +47,7 @@ def build_model(
     >>> with pg.build_model(pg.datasets.redstart()):
     ...     idata = pm.sample(step=pg.GompertzGibbs())
     """
+    find_dynamics(dynamics)  # an average is no one model
     model: dict[str, Any] = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
     return model_of(
         make_spec(data, priors=priors, pooling=pooling, year_effect=year_effect, **model)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, ModelError, check_choice
-from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.kernels.process import Process, from_middle
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,21 @@ class Design:
         """Add the covariates' effect, by time, to a process."""
         return process.plus(**{self.acts_on: effect})
 
-    def regress(self, logs: np.ndarray, r: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return one series' least-squares level and coefficients, and its residuals by time.
+    def columns(self, r: float, trend: bool = False) -> np.ndarray:
+        """Return the paths that a level, any `trend` and each coefficient add to one series.
 
         An effect on growth lasts, and shrinks by the factor `r` in each step.
         """
-        columns = np.column_stack([np.ones(len(logs)), self.values])
-        for t in range(1, len(columns) if self.on_growth and len(self.centre) else 0):
-            columns[t, 1:] += r * columns[t - 1, 1:]
-        seen = ~np.isnan(logs)
+        effects, n_times = self.values.copy(), len(self.values)
+        for t in range(1, n_times if self.on_growth and len(self.centre) else 0):
+            effects[t] += r * effects[t - 1]
+        return np.column_stack([np.ones(n_times), *[from_middle(n_times)] * trend, effects])
+
+    def regress(
+        self, logs: np.ndarray, r: float, trend: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the least-squares weights of the `columns`, and the residuals by time."""
+        columns, seen = self.columns(r, trend), ~np.isnan(logs)
         solution = np.linalg.lstsq(columns[seen], logs[seen])[0]
         return solution, logs - columns @ solution
 

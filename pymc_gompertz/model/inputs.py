@@ -25,11 +25,6 @@ def start_of(data: CountData) -> dict[str, np.ndarray]:
     }
 
 
-def from_middle(n_times: int) -> np.ndarray:
-    """Return each time as a dynamics takes it."""
-    return np.arange(n_times) - (n_times - 1) / 2
-
-
 def check_values(
     dynamics: Dynamics,
     family: Family,

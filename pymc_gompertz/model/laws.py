@@ -19,7 +19,7 @@ POSITIVE = (
     "Weibull",
 )
 BOUNDED = ("TruncatedNormal", "Uniform")
-NAMES = (*POSITIVE, *BOUNDED, "Beta", "Flat", "Normal")
+NAMES = (*POSITIVE, *BOUNDED, "Beta", "Flat", "Normal", "StudentT")
 
 
 def support_of(name: str, values: tuple = ()) -> tuple[float, float]:
@@ -39,6 +39,8 @@ class Law(NamedTuple):
         """Add a variable with this law to the current PyMC model."""
         import pymc as pm
 
+        if self.name == "StudentT":
+            return pm.StudentT(name, *self.values[:2], sigma=self.values[2], **options)
         return getattr(pm, self.name)(name, *self.values, **options)
 
     def density(self, link: Link) -> Density | None:
@@ -48,19 +50,66 @@ class Law(NamedTuple):
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         """Return the distribution function, of the laws that the package's own priors use."""
-        from scipy import stats
+        from scipy import special
 
-        return {
-            "Normal": stats.norm,
-            "HalfNormal": lambda sd: stats.halfnorm(0, sd),
-            "InverseGamma": lambda shape, scale: stats.invgamma(shape, 0, scale),
-            "Uniform": lambda low, high: stats.uniform(low, high - low),
-        }[self.name](*self.values).cdf(x)
+        match self:
+            case "Normal", (mean, sd):
+                return special.ndtr((x - mean) / sd)
+            case "HalfNormal", (sd,):
+                return special.erf(np.maximum(x, 0.0) / (sd * math.sqrt(2)))
+            case "StudentT", (dof, mean, scale):
+                return special.stdtr(dof, (x - mean) / scale)
+            case "InverseGamma", (shape, scale):
+                return special.gammaincc(shape, scale / np.maximum(x, 1e-300))
+            case "Uniform", (low, high):
+                return np.clip((x - low) / (high - low), 0.0, 1.0)
+        raise NotImplementedError(self.name)
+
+    def score(self, x: np.ndarray) -> np.ndarray:
+        """Return the standard normal that has the same `cdf`."""
+        from scipy.special import ndtri
+
+        if self.name == "Normal":
+            return (x - self.values[0]) / self.values[1]
+        return ndtri(np.clip(self.cdf(x), 1e-300, 1 - 1e-16))
+
+    def at_score(self, u: np.ndarray) -> np.ndarray:
+        """Invert `score`, for the laws of `DynamicsPriors`."""
+        from scipy import special
+
+        match self:
+            case "Normal", (mean, sd):
+                return mean + sd * u
+            case "HalfNormal", (sd,):
+                return -sd * special.ndtri(0.5 * special.ndtr(-u))
+            case "StudentT", (dof, mean, scale):
+                return mean - scale * np.sign(u) * special.stdtrit(dof, special.ndtr(-np.abs(u)))
+            case "Uniform", (low, high):
+                return high - (high - low) * special.ndtr(-u)
+        raise NotImplementedError(self.name)
+
+    def log_ratio(self, x: np.ndarray, factor: float) -> np.ndarray:
+        """Return the change in log density if the law were `factor` times as wide.
+
+        A uniform keeps its upper end.
+        """
+        if self.name == "Uniform":
+            low, high = self.values
+            return np.where(high - x < factor * (high - low), -math.log(factor), -np.inf)
+        square = ((x - (self.name != "HalfNormal" and self.values[-2])) / self.values[-1]) ** 2
+        if self.name == "StudentT":
+            dof = self.values[0]
+            change = (dof + 1) * np.log((dof + square / factor**2) / (dof + square))
+        else:
+            change = square / factor**2 - square
+        return -0.5 * change - math.log(factor)
 
 
 def _of_value(name: str, p: tuple, bounds: tuple, link: Link) -> Density | None:
     if name in ("Normal", "HalfNormal", "TruncatedNormal"):
         density = Density.normal(0.0, p[-1]) if name == "HalfNormal" else Density.normal(*p[:2])
+    elif name == "StudentT":
+        density = replace(Density.normal(*p[1:]), dof=p[0])
     elif name == "Exponential":
         density = Density(power=-1 / p[0])
     elif name in ("Uniform", "Flat", "HalfFlat"):

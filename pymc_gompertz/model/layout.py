@@ -42,7 +42,7 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
         if isinstance(value, tuple):
             found[f"prior_{name}_mean"] = ((), np.asarray(value[0]))
             found[f"prior_{name}_sd"] = ((), np.asarray(value[1]))
-        else:
+        elif value is not None:
             found[f"prior_{name}"] = ((), np.asarray(value))
     return found
 

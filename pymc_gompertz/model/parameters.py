@@ -13,7 +13,7 @@ from pymc_gompertz.kernels.state import workspace
 
 # The part that a parameter plays in the engines, which is also where a chain keeps it.
 MEAN, VARIANCE, PERSISTENCE = workspace.THETA1, workspace.LOG_VARIANCE, workspace.ATANH_R
-DISPERSION, NO_ROLE = workspace.CV, -1
+TREND, DISPERSION, NO_ROLE = workspace.TREND, workspace.CV, -1
 
 
 class Link(NamedTuple):
@@ -113,5 +113,6 @@ YEAR_ATANH_R = Parameter(
     "year_atanh_r", "persistence of the shared fluctuation: atanh of its autocorrelation"
 )
 SYNCHRONY = Parameter(
-    "synchrony", "share of the site's variance in log abundance that all sites share"
+    "synchrony",
+    "share of the site's variance in log abundance (of a walk, in its steps) that all sites share",
 )

@@ -1,20 +1,19 @@
 """Priors for one series and for several sites."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 
-from pymc_gompertz.data.counts import CountData, log_counts
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.model.covariates import Design
 
 
-def _check_numbers(priors: "Priors | MultiSitePriors", signed: tuple[str, ...]) -> None:
+def _check_numbers(priors: "AnyPriors", signed: tuple[str, ...]) -> None:
     for field in fields(priors):
         value = getattr(priors, field.name)
+        if value is None and field.default is None:
+            continue
         if isinstance(field.default, tuple):
             if not (np.shape(value) == (2,) and _is_number(value[0]) and _is_positive(value[1])):
                 raise ModelError(
@@ -54,6 +53,8 @@ class Priors:
         Each coefficient is N(0, coef_sd) per standard deviation of its covariate.
     extra_cv_sd : float
         The scale of the half-normal prior of a count's extra coefficient of variation, 1 / √α.
+    trend_scale : float
+        As in `DynamicsPriors`.
     """
 
     phi1: float
@@ -63,9 +64,50 @@ class Priors:
     _: KW_ONLY
     coef_sd: float = 2.5
     extra_cv_sd: float = 1.0
+    trend_scale: float = 0.05
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=("eta1",))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DynamicsPriors:
+    """Priors of one series that suit every dynamics, and let them be compared.
+
+    They are the default of every dynamics but ``"gompertz"``, which takes them too. What is left
+    as None is measured on the counts, after what covariates and any trend explain, so that the
+    units of abundance and effort play no part.
+
+    Parameters
+    ----------
+    theta1_mean, theta1_sd : float
+        θ1 is normal. By default its mean is the log of the mean count per unit of effort.
+    spread_scale : float
+        √θ2 is half-normal. By default its scale is the sd of the log counts.
+    b_lower : float
+        b is uniform from this to 0. −1 rules out overshoot.
+    sigma_scale : float
+        A walk's σ is half-normal. By default its scale is the size of a step in the log counts.
+    trend_scale : float
+        The trend per time step is this times Student's t with 3 degrees of freedom. By default it
+        is 0.05, times the years in a step if there are several.
+    coef_sd, extra_cv_sd : float
+        As in `Priors`.
+    """
+
+    theta1_mean: float | None = None
+    theta1_sd: float = 3.0
+    spread_scale: float | None = None
+    b_lower: float = -2.0
+    sigma_scale: float | None = None
+    trend_scale: float | None = None
+    coef_sd: float = Priors.coef_sd
+    extra_cv_sd: float = 0.5
+
+    def __post_init__(self) -> None:
+        _check_numbers(self, signed=("theta1_mean", "b_lower"))
+        if not -2 <= self.b_lower < 0:
+            raise ModelError(f"b_lower must be −2 or more, and below 0; got {self.b_lower:g}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +127,8 @@ class MultiSitePriors:
         Mean and sd of the normal prior of atanh of the year effect's autocorrelation.
     coef_sd, extra_cv_sd : float
         As in `Priors`.
+    log_sigma2_mu, log_sigma2_sd, trend_mu, trend_sd
+        The same for a walk's log σ², and for the trend per time step.
     """
 
     theta1_mu: tuple[float, float] = (0.0, 10.0)
@@ -97,42 +141,14 @@ class MultiSitePriors:
     year_atanh_r: tuple[float, float] = (0.5, 1.0)
     coef_sd: float = Priors.coef_sd
     extra_cv_sd: float = Priors.extra_cv_sd
+    log_sigma2_mu: tuple[float, float] = (-3.0, 2.0)
+    log_sigma2_sd: float = 1.0
+    trend_mu: tuple[float, float] = (0.0, 0.2)
+    trend_sd: float = 0.1
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=())
 
 
+AnyPriors = Priors | DynamicsPriors | MultiSitePriors
 PAPER_PRIORS = Priors(phi1=0.1, phi2=0.1, eta1=0.0, eta2=100.0)
-# The values of r at which a lasting effect on growth is tried.
-_PERSISTENCES = np.tanh(np.linspace(-1.5, 2.5, 17))
-
-
-class Spread(NamedTuple):
-    """A series' rough centre and variance on the log scale, after what its covariates explain.
-
-    `effort` includes their effect. The variance is at least that of counting noise.
-    """
-
-    centre: float
-    variance: float
-    effort: np.ndarray
-
-
-def spread_of(data: CountData, design: Design) -> Spread:
-    """Measure one series."""
-    logs, seen = log_counts(data.counts, data.effort), data.observed
-    left, effort, lost = logs[seen], data.effort, 1
-    if 0 < len(design.centre) < len(left) - 1 - design.on_growth:
-        fits = [design.regress(logs, r) for r in (_PERSISTENCES if design.on_growth else [0.0])]
-        solution, residuals = min(fits, key=lambda fit: np.sum(fit[1][seen] ** 2))
-        left, effort = residuals[seen], effort * np.exp(logs - residuals - solution[0])
-        lost = len(solution) + design.on_growth
-    y = data.counts[seen]
-    variance = max(np.var(left, ddof=lost), 1 / (y.mean() + 0.5))
-    return Spread(math.log((y.sum() + 0.5) / effort[seen].sum()), float(variance), effort)
-
-
-def auto_priors(data: CountData, design: Design) -> Priors:
-    """Return the paper's prior, centred and scaled to one series."""
-    spread = spread_of(data, design)
-    return replace(PAPER_PRIORS, phi2=PAPER_PRIORS.phi2 * spread.variance, eta1=spread.centre)

@@ -20,6 +20,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.dynamics import DYNAMICS, Dynamics
+from pymc_gompertz.model.inputs import START_SD
 
 
 def as_float64(value: Any) -> TensorVariable:
@@ -162,6 +163,11 @@ class GompertzProcess(LogAbundance):
     growth : tensor_like, optional
         A path, with time last, that is added to the step into each time. The first value is
         not used.
+    trend : tensor_like, optional
+        Adds trend × (t − t̄) to the level, as in ``dynamics="gompertz_trend"``.
+    start_mean, start_sd : tensor_like, optional
+        With `start_mean`, Z_1 is normal with this mean and sd, as in
+        ``dynamics="gompertz_transient"``.
 
     Examples
     --------
@@ -171,8 +177,65 @@ class GompertzProcess(LogAbundance):
 
     @classmethod
     def dist(  # type: ignore[override]
-        cls, theta1: Any, theta2: Any, b: Any, *, level: Any = 0.0, growth: Any = 0.0, **kwargs: Any
+        cls,
+        theta1: Any,
+        theta2: Any,
+        b: Any,
+        *,
+        level: Any = 0.0,
+        growth: Any = 0.0,
+        trend: Any = None,
+        start_mean: Any = None,
+        start_sd: Any = None,
+        **kwargs: Any,
     ) -> TensorVariable:
         """Make a process that belongs to no model."""
-        values = {"theta1": theta1, "theta2": theta2, "b": b}
-        return LogAbundance.dist(DYNAMICS["gompertz"], values, level=level, growth=growth, **kwargs)
+        if start_mean is None and start_sd is not None:
+            raise ModelError("start_sd needs start_mean. Without both, the start is stationary.")
+        if start_mean is not None and trend is not None:
+            raise ModelError("Give trend or start_mean. To have both, write the trend as a level.")
+        name = "gompertz" + "_trend" * (trend is not None) + "_transient" * (start_mean is not None)
+        values = {"theta1": theta1, "theta2": theta2, "b": b, "trend": trend}
+        values |= {"start_mean": start_mean, "start_sd": START_SD if start_sd is None else start_sd}
+        return LogAbundance.dist(DYNAMICS[name], values, level=level, growth=growth, **kwargs)
+
+
+class RandomWalkProcess(LogAbundance):
+    """The log abundance of a population without regulation: a random walk along the last axis.
+
+    Z_1 ~ N(start_mean, start_sd²) and Z_t ~ N(Z_{t−1} + trend, σ²). Give the number of times by
+    ``shape`` or ``dims``. Leading axes hold independent series.
+
+    Parameters
+    ----------
+    sigma2 : tensor_like
+        The variance of a step, positive.
+    start_mean, start_sd : tensor_like
+        The mean and the sd of the first log abundance.
+    trend : tensor_like, optional
+        The mean of a step, as in ``dynamics="exponential"``.
+    level, growth : tensor_like, optional
+        As in `GompertzProcess`.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     z = pg.RandomWalkProcess("z", sigma2=0.02, start_mean=5.0, trend=-0.1, shape=30)
+    """
+
+    @classmethod
+    def dist(  # type: ignore[override]
+        cls,
+        sigma2: Any,
+        start_mean: Any,
+        start_sd: Any = START_SD,
+        *,
+        trend: Any = None,
+        level: Any = 0.0,
+        growth: Any = 0.0,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        """Make a process that belongs to no model."""
+        dynamics = DYNAMICS["random_walk" if trend is None else "exponential"]
+        values = {"sigma2": sigma2, "trend": trend, "start_mean": start_mean, "start_sd": start_sd}
+        return LogAbundance.dist(dynamics, values, level=level, growth=growth, **kwargs)

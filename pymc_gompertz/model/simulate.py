@@ -11,11 +11,12 @@ from pymc_gompertz.data.arrays import from_arrays
 from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.limits import MAX_CELLS, MAX_TIMES
 from pymc_gompertz.errors import DataError, check_whole
+from pymc_gompertz.kernels.process import from_middle
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import make_design, read_coef
 from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.families import find_family
-from pymc_gompertz.model.inputs import check_values, from_middle
+from pymc_gompertz.model.inputs import check_values
 from pymc_gompertz.model.parameters import MEAN
 
 _START = {"start_mean": math.log(100), "start_sd": 1e-9}
@@ -52,7 +53,9 @@ def simulate(
     dynamics, family : str
         As in `fit`.
     alpha, **parameters : optional
-        The parameters that other families and dynamics have.
+        The parameters that other families and dynamics have: ``sigma2`` and ``trend``. Dynamics
+        that are not stationary start at an abundance of 100, or at ``start_mean`` on the log
+        scale, give or take ``start_sd``.
     n_sites : int, optional
         The number of independent sites, if neither the parameters nor `site` give it.
     time, site, effort, covariates : optional

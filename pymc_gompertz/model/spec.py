@@ -9,16 +9,33 @@ import numpy as np
 
 from pymc_gompertz.data.counts import CountData, as_count_data
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.kernels.process import from_middle
 from pymc_gompertz.kernels.state import workspace
-from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.model import AVERAGE, DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import Design, make_design
-from pymc_gompertz.model.dynamics import Dynamics, find_dynamics
+from pymc_gompertz.model.dynamics import Dynamics
+from pymc_gompertz.model.dynamics.average import find_any_dynamics
 from pymc_gompertz.model.families import Family, find_family
-from pymc_gompertz.model.inputs import from_middle, start_of
+from pymc_gompertz.model.inputs import start_of
 from pymc_gompertz.model.laws import Law
-from pymc_gompertz.model.parameters import COEF, MEAN, VARIANCE, YEAR_ATANH_R, YEAR_SD
+from pymc_gompertz.model.parameters import (
+    COEF,
+    MEAN,
+    PERSISTENCE,
+    TREND,
+    VARIANCE,
+    YEAR_ATANH_R,
+    YEAR_SD,
+)
 from pymc_gompertz.model.prior_forms import AcrossSites, Direct, Prior
-from pymc_gompertz.model.priors import PAPER_PRIORS, MultiSitePriors, Priors, auto_priors
+from pymc_gompertz.model.priors import (
+    PAPER_PRIORS,
+    AnyPriors,
+    DynamicsPriors,
+    MultiSitePriors,
+    Priors,
+)
+from pymc_gompertz.model.scales import auto_priors, fill_priors
 
 POOLINGS = ("pooled", "shared", "separate")
 
@@ -32,7 +49,7 @@ class ModelSpec:
     """
 
     data: CountData
-    priors: Priors | MultiSitePriors
+    priors: AnyPriors
     dynamics: Dynamics
     family: Family
     design: Design
@@ -52,12 +69,24 @@ class ModelSpec:
             "year_effect": self.year_effect,
         }
 
+    @property
+    def averaged(self) -> bool:
+        """Whether each draw has its own dynamics."""
+        return self.dynamics.name == AVERAGE
+
+    def under(self, dynamics: str, priors: str | None = None) -> "ModelSpec":
+        """Return the model of the same counts under other dynamics."""
+        options: dict[str, Any] = {**self.options, "dynamics": dynamics}
+        return make_spec(self.data, priors=priors or self.priors, **options)
+
     @cached_property
     def site_priors(self) -> dict[str, Prior]:
         """The prior of each parameter of the dynamics. That of a level is `at_mean`."""
         settings, parameters = self.priors, self.dynamics.parameters
         found: list[Prior] = []
-        if isinstance(settings, Priors):
+        if self.averaged:  # its settings are left open, for each dynamics to measure
+            settings = self.under("gompertz_trend").priors
+        if not isinstance(settings, MultiSitePriors):
             found = self.dynamics.priors(settings)
         for p in parameters[len(found) :]:
             mean, spread = (getattr(settings, h.name) for h in p.hyperparameters)
@@ -103,6 +132,8 @@ class ModelSpec:
         found |= self.dynamics.derive({**sampled, **found}, xp)
         if self.year_effect:
             shared = sampled["year_sd"][by_site] ** 2
+            if not self.dynamics.stationary and PERSISTENCE not in self.dynamics.roles:
+                shared = 2 * shared * (1 - xp.tanh(sampled["year_atanh_r"][by_site]))
             found["synchrony"] = shared / (shared + sampled[self.dynamics.roles[VARIANCE].name])
         return found
 
@@ -110,7 +141,7 @@ class ModelSpec:
 def make_spec(
     data: Any,
     *,
-    priors: str | Priors | MultiSitePriors = "auto",
+    priors: str | AnyPriors = "auto",
     dynamics: str = "gompertz",
     family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
@@ -119,7 +150,13 @@ def make_spec(
 ) -> ModelSpec:
     """Check the data and the options against each other."""
     data = as_count_data(data)
-    model = find_dynamics(dynamics), find_family(family), make_design(data, covariates_on)
+    chosen = find_any_dynamics(dynamics)
+    if dynamics == AVERAGE and data.site is not None:
+        raise ModelError(
+            'dynamics="average" is for one series. For these sites use dynamics="gompertz_trend" '
+            'or dynamics="exponential", or average each site alone with fit_many.'
+        )
+    model = chosen, find_family(family), make_design(data, covariates_on)
     by_parameter = _resolve_pooling(pooling, [p.name for p in model[0].parameters])
     frame = {} if model[0].stationary else start_of(data), from_middle(data.n_times)[0]
     if data.site is not None:
@@ -130,19 +167,31 @@ def make_spec(
         option = "year_effect" if year_effect else "pooling"
         raise ModelError(f"{option} needs several sites, and these data are one series. Omit it.")
     return ModelSpec(
-        data, _series_priors(priors, data, model[2]), *model, {}, bool(year_effect), *frame
+        data, _series_priors(priors, data, chosen, model[2]), *model, {}, bool(year_effect), *frame
     )
 
 
-def _series_priors(priors: object, data: CountData, design: Design) -> Priors:
-    if isinstance(priors, Priors):
-        return priors
-    if priors in ("auto", "paper"):
-        return auto_priors(data, design) if priors == "auto" else PAPER_PRIORS
-    raise ModelError(
-        'For one series, priors must be "auto", "paper" or a Priors(phi1, phi2, eta1, eta2); '
-        f"got {priors!r}."
-    )
+def _series_priors(
+    priors: object, data: CountData, dynamics: Dynamics, design: Design
+) -> Priors | DynamicsPriors:
+    if priors == "auto" and dynamics.name == "gompertz":
+        return auto_priors(data, design)
+    priors = DynamicsPriors() if priors == "auto" else PAPER_PRIORS if priors == "paper" else priors
+    if isinstance(priors, DynamicsPriors):
+        if dynamics.name == AVERAGE:
+            return priors
+        return fill_priors(priors, data, design, TREND in dynamics.roles)
+    if not isinstance(priors, Priors):
+        raise ModelError(
+            'For one series, priors must be "auto", "paper", a Priors(phi1, phi2, eta1, eta2) or '
+            f"a DynamicsPriors(...); got {priors!r}."
+        )
+    if MEAN not in dynamics.roles:
+        raise ModelError(
+            f'The conjugate prior does not suit dynamics="{dynamics.name}". Use priors="auto", or '
+            "a DynamicsPriors(...)."
+        )
+    return priors
 
 
 def _site_priors(priors: object) -> MultiSitePriors:

@@ -29,6 +29,7 @@ def make_target(spec: ModelSpec) -> Target:
         coef=tuple(prior.density() for prior in spec.coef_priors),
         dispersion=1.0 if w.CV in shared else spec.family.dispersion({}),
         log_cv=shared.get(w.CV),
+        trend=layers.get(w.TREND),
         year=YearEffect(shared[w.YEAR_SD], shared[w.YEAR_ATANH_R]) if spec.year_effect else None,
     )
 

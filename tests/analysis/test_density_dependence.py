@@ -3,12 +3,13 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.analysis.trend import return_time, trend_problem
+from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.inference.estimation.open_start import OpenStart
 from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.suitability import trend_problem
+from tests.support.fits import ignore_trend
 
 REGULATED = pg.simulate(40, theta1=4, theta2=0.3, b=-0.9, random_seed=0).counts
-ignore_trend = pytest.mark.filterwarnings("ignore:The counts (rise|fall)")
 
 
 def run(data, replicates=19, random_seed=0, **options):

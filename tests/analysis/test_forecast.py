@@ -9,7 +9,7 @@ from scipy import stats
 import pymc_gompertz as pg
 from pymc_gompertz.analysis import forecast as module
 from tests.support.calibration import forecast_covers
-from tests.support.fits import fixed_fit, quick_fit
+from tests.support.fits import fixed_fit, ignore_trend, quick_fit
 from tests.support.monte_carlo import LIMIT
 
 N = 40_000
@@ -62,6 +62,7 @@ def test_counts_have_the_familys_error_at_the_given_effort(alpha):
 
 
 @pytest.mark.parametrize("where", ["growth", "level"])
+@ignore_trend
 def test_future_covariates_act_where_they_were_fitted(where):
     data = pg.CountData(Y, covariates={"rain": RAIN})
     idata = fixed_fit(data, N, z=Z, coef=[0.1], covariates_on=where, **THETA)
@@ -117,6 +118,7 @@ def test_risk_is_the_normal_tail_then_the_orthant_probability(draws, monkeypatch
     assert list(risk.index) == [4, 5, 6, 7, 8]
 
 
+@ignore_trend
 def test_intervals_cover_under_the_prior():
     n = 400
     coverage = np.mean([forecast_covers(seed, 8, 5) for seed in range(n)], axis=0)
@@ -124,6 +126,7 @@ def test_intervals_cover_under_the_prior():
 
 
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
+@ignore_trend
 def test_a_century_from_huge_counts_does_not_overflow(family):
     data = pg.simulate(12, theta1=27, theta2=6, b=-0.3, random_seed=8)
     future = pg.forecast(quick_fit(data, family=family), 100, random_seed=8)

@@ -50,7 +50,8 @@ def test_the_redstart_page_is_self_contained_and_gives_the_fits_numbers():
         assert words in page.text
     assert "a random walk could have given them" in page.text and "Warnings" not in page.text
     threshold, percent = re.search(r"falls below ([\d.]+),.*? is (\d+)%", page.text).groups()
-    risk = pg.extinction_risk(idata, float(threshold), 10, random_seed=1)["probability"]
+    average = quick_fit(pg.datasets.redstart(), dynamics="average", draws=4000)
+    risk = pg.extinction_risk(average, float(threshold), 10, random_seed=1)["probability"]
     assert abs(risk[2005] - int(percent) / 100) < 0.035
 
 

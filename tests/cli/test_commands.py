@@ -57,7 +57,7 @@ def test_fit_of_sites_writes_files_that_forecast_reads(run):
     found, _ = run(f"fit sites.csv {model} --pooling b=shared --year-effect {QUICK} --out o --json")
     assert {"b[=1+1]", "coef[rain]", "alpha", "year_sd"} <= set(found["params"])
     assert "atanh_r_sd" not in found["params"]
-    assert "--draws" in found["warnings"][0]
+    assert "--draws" in found["warnings"][-1]
     assert sorted(p.name for p in Path("o").iterdir()) == ["fit.nc", "report.html", "summary.csv"]
     assert_allclose(pd.read_csv("o/summary.csv")["median"], list(found["params"].values()))
     page = Path("o/report.html").read_text("utf-8")
@@ -80,7 +80,7 @@ def test_forecast_from_counts_with_risk(run):
     found, _ = run("forecast one.csv --horizon 3 --threshold 5 --seed 1 --json")
     table = pd.DataFrame(found["forecast"]).set_index("time")
     expected = pg.extinction_risk(
-        pg.fit(pg.datasets.redstart(), random_seed=2), 5, 3, random_seed=2
+        pg.fit(pg.datasets.redstart(), dynamics="average", random_seed=2), 5, 3, random_seed=2
     )
     assert list(table.index) == [1996, 1997, 1998]
     assert_allclose(table["risk"], expected["probability"], atol=4.5 * np.sqrt(0.5 / 6000))

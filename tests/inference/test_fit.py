@@ -13,6 +13,7 @@ from pymc_gompertz._compat import arviz, groups_of, pymc_major
 from pymc_gompertz.inference.posterior import chains
 from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.kernels.sampler.chain import Chain
+from tests.support.fits import ignore_trend
 
 QUICK = {"draws": 100, "tune": 50, "compute_convergence_checks": False, "random_seed": 1}
 REDSTART = pg.datasets.redstart()
@@ -200,6 +201,7 @@ def test_a_long_overdispersed_series_converges():
     assert pg.summary(pg.fit(data, draws=1000, **noisy))["ess_bulk"].min() > 500
 
 
+@ignore_trend
 def test_a_prior_that_swamps_the_data_is_reported():
     herd = pg.simulate(30, theta1=9, theta2=0.01, b=-0.7, random_seed=1)
     pg.fit(herd, **QUICK)

@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import pymc_gompertz as pg
+from tests.support.fits import ignore_trend
 from tests.support.monte_carlo import LIMIT, difference_errors, quantile_errors
 from tests.support.reference import (
     PROBABILITIES,
@@ -34,6 +35,7 @@ def worst_error(draws, quantiles, reference_error):
 
 @pytest.mark.parametrize("priors", ["paper", "auto"])
 @pytest.mark.parametrize("name", SERIES)
+@ignore_trend
 def test_reference_quantiles(name, priors):
     draws = posterior(reference_series(name), priors=priors, draws=10_000)
     error = 0.01 if (name, priors) == ("stable_herd", "paper") else 0.005
@@ -52,6 +54,7 @@ def test_the_wrong_prior_fails_the_comparison():
     assert worst_error(draws, reference_values("redstart")["posterior_paper"], 0.005) > LIMIT
 
 
+@ignore_trend
 def test_portal_hyperparameters(shared):
     quantiles = json.loads((shared / "reference/multi_site.json").read_text())["portal_PP"]
     assert worst_error(posterior(portal(shared, "PP")), quantiles, 0.015) < LIMIT

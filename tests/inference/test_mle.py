@@ -9,6 +9,7 @@ import pymc_gompertz as pg
 from pymc_gompertz.inference.estimation.surface import Surface
 from pymc_gompertz.inference.likelihood.series import Series
 from tests.support.brute_force import maximise
+from tests.support.fits import ignore_trend
 from tests.support.reference import SERIES, reference_series, reference_values
 
 NB = "negative_binomial"
@@ -31,6 +32,7 @@ def loglik_at(data, values, family="poisson", **options):
 
 
 @pytest.mark.parametrize("name", SERIES)
+@ignore_trend
 def test_reference_values(name):
     result, reference = pg.mle(reference_series(name)), reference_values(name)
     se = pd.Series(reference["se"])

@@ -66,7 +66,7 @@ def test_nothing_adapts_after_warm_up():
 
 
 def test_starts_are_dispersed(redstart):
-    starts = np.array([started(redstart, seed).get_state().sites[:, 0] for seed in range(30)])
+    starts = np.array([started(redstart, seed).get_state().sites[:3, 0] for seed in range(30)])
     assert np.all(starts.std(axis=0) > 0.1)
 
 
@@ -80,7 +80,7 @@ def test_no_counts_give_the_prior():
     chain = started(target)
     chain.advance(500)
     chain.stop_tuning()
-    theta1, log_theta2, atanh_r = chain.run(20_000)[0].sites[..., 0].T
+    theta1, log_theta2, atanh_r, _ = chain.run(20_000)[0].sites[..., 0].T
     for draws, law in [
         (theta1, stats.norm(2, 0.5)),
         (np.exp(log_theta2 / 2), stats.halfnorm(scale=0.7)),

@@ -13,7 +13,7 @@ from scipy import special
 
 from pymc_gompertz.kernels.sampler.chain import Chain
 from pymc_gompertz.kernels.state.target import Density, Layer, Target, YearEffect
-from pymc_gompertz.kernels.state.workspace import State
+from pymc_gompertz.kernels.state.workspace import KEPT, State
 from tests.support.monte_carlo import LIMIT
 from tests.support.states import make_state, named
 
@@ -21,6 +21,7 @@ N_TIMES = 6
 MEANS, SDS, SPREADS = np.array([[1.0, -1.0, 0.4], [0.8, 0.6, 0.6], [0.7, 0.6, 0.5]])
 PHI1, PHI2, ETA2, COEF_SD, CV_SD, YEAR_SD = 4.0, 1.5, 2.0, 0.4, 0.7, 0.6
 START_MEAN, START_SD = 1.8, 0.5
+TREND_MEAN, TREND_SD, TREND_SPREAD, TREND_DOF = -0.05, 0.12, 0.15, 5.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Model:
     year: bool = False
     log_effort: float = 0.0
     start: str = "stationary"  # or "open", or "walk" for that with r = 1
+    trend: str | None = None  # how the sites share it; "shared" has Student's t as its prior
+    renew: bool = False
 
     @property
     def n_sites(self):
@@ -53,6 +56,15 @@ MODELS = {
     "walk": Model(covariates="level", overdispersed=True, start="walk"),
     "open starts, year effect": Model(POOLED, year=True, start="open"),
     "walks, year effect": Model(POOLED, covariates="growth", year=True, start="walk"),
+    "trend": Model(covariates="growth", overdispersed=True, trend="shared"),
+    "renewed exponential": Model(
+        None, "joint", "growth", True, start="walk", trend="shared", renew=True
+    ),
+    "renewed walk": Model(start="walk", renew=True),
+    "exponential": Model(start="walk", trend="shared"),
+    "trends, year effect": Model(POOLED, covariates="level", year=True, trend="pooled"),
+    "separate trends, year effect": Model(POOLED, year=True, trend="separate"),
+    "exponentials, year effect": Model(POOLED, year=True, start="walk", trend="pooled"),
 }
 
 
@@ -60,9 +72,28 @@ def half_normal_score(x):
     return special.ndtri(special.erf(x / np.sqrt(2)))
 
 
-def forcing(model, target, coef):
+def forcing(model, target, coef, trend):
     effect = np.einsum("stk,...k->...st", target.covariates, coef)
-    return effect * (model.covariates == "level"), effect * (model.covariates == "growth")
+    level, growth = effect * (model.covariates == "level"), effect * (model.covariates == "growth")
+    if model.start == "walk":
+        return level, growth + trend[..., None]
+    return level + trend[..., None] * (np.arange(N_TIMES) - (N_TIMES - 1) / 2), growth
+
+
+def draw_trends(model, rng):
+    """Return the layer, the sites' values, and their mean and sd."""
+    prior, mu, sd = Density.normal(TREND_MEAN, TREND_SD), TREND_MEAN, TREND_SD
+    if model.trend is None:
+        return None, np.zeros(model.n_sites), 0.0, 1.0
+    if model.trend == "shared":
+        layer = Layer(mu=replace(prior, dof=TREND_DOF))
+        mu, sd = mu + sd * rng.standard_t(TREND_DOF), 0.0
+    elif model.trend == "pooled":
+        layer = Layer(0.0, 1.0, prior, Density.log_of_half_normal(TREND_SPREAD))
+        mu, sd = rng.normal(mu, sd), abs(rng.normal(0, TREND_SPREAD))
+    else:
+        layer = Layer(mu, sd)
+    return layer, rng.normal(mu, sd, model.n_sites), mu, sd
 
 
 def process_of(model, sites):
@@ -125,6 +156,8 @@ def draw_truth(model, rng):
     layers, sites, mu, sd = draw_sites(model, rng)
     if model.start == "walk":
         layers[0], layers[2], sites[[0, 2]] = Layer(), None, 0.0
+    trend_layer, trend, *across = draw_trends(model, rng)
+    sites, (mu, sd) = np.vstack([sites, trend]), np.column_stack([[mu, sd], across])
     year_priors = YearEffect(Density.log_of_half_normal(YEAR_SD), Density.normal(0.3, 0.5))
     target = Target(
         np.empty(grid),
@@ -139,12 +172,13 @@ def draw_truth(model, rng):
         dispersion=float(model.overdispersed),
         log_cv=Density.log_of_half_normal(CV_SD) if model.overdispersed else None,
         year=year_priors if model.year else None,
+        trend=trend_layer,
     )
     coef, cv = rng.normal(0, COEF_SD, n_covariates), abs(rng.normal(0, CV_SD))
     year_sd, year_atanh_r = abs(rng.normal(0, YEAR_SD)), rng.normal(0.3, 0.5)
     year = draw_path(year_process(year_sd, year_atanh_r), np.zeros((1, N_TIMES)), rng)[0]
     year *= model.year
-    level, growth = forcing(model, target, coef)
+    level, growth = forcing(model, target, coef, trend)
     z = level + draw_path(process_of(model, sites), growth, rng)
     mean = np.exp(z + target.log_effort + year)
     if model.overdispersed:
@@ -157,7 +191,7 @@ def draw_truth(model, rng):
 def scores(model, target, s):
     """Map stacked states to quantities that are standard normal under the prior."""
     theta1, theta2, r = s.sites[:, 0], np.exp(s.sites[:, 1]), np.tanh(s.sites[:, 2])
-    level, growth = forcing(model, target, s.coef)
+    level, growth = forcing(model, target, s.coef, s.sites[:, 3])
     found = {"path": path_scores(s.z - level, process_of(model, s.sites), growth)}
     found["first"] = found["path"][..., 0]
     if model.pooling is None:
@@ -176,6 +210,13 @@ def scores(model, target, s):
             for k, x in found.items()
             if k not in ("theta1", "r") and k[-2:] not in (" 0", " 2")
         }
+    if model.trend:
+        mean = ((s.sites if model.trend == "separate" else s.mu)[:, 3] - TREND_MEAN) / TREND_SD
+        heavy = model.trend == "shared"
+        found["trend"] = special.ndtri(special.stdtr(TREND_DOF, mean)) if heavy else mean
+    if model.trend == "pooled":
+        found["trend sd"] = half_normal_score(s.sd[:, 3] / TREND_SPREAD)
+        found["site trend"] = (s.sites[:, 3] - s.mu[:, 3, None]) / s.sd[:, 3, None]
     if model.covariates:
         found["coef"] = s.coef / COEF_SD
     if model.overdispersed:
@@ -207,6 +248,7 @@ def errors(model, replicates, distort=lambda target: target):
             25
         )  # so that the pseudo-observations are tuned ones, yet know nothing of the truth
         chain.stop_tuning()
+        chain.workspace.plan["renew"] = KEPT * model.renew
         chain.set_state(truth)
         states = named(chain.run(100)[0])
         row = {}
@@ -217,7 +259,7 @@ def errors(model, replicates, distort=lambda target: target):
         row["misfit"] = after.mean() - before.mean()
         row["misfit squared"] = np.mean(after**2) - np.mean(before**2)
         row["moved"] = np.mean(
-            np.diff(states.sites[:, 1 if model.start == "walk" else ...], axis=0) != 0
+            np.diff(states.sites[:, 1 if model.start == "walk" else slice(3)], axis=0) != 0
         )
         rows.append(row)
     table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -244,6 +286,13 @@ def test_a_slightly_wrong_start_is_caught():
         return replace(target, start=(START_MEAN + 0.2, START_SD**2))
 
     assert abs(errors(MODELS["walk"], 200, distort)["first"]) > LIMIT
+
+
+def test_a_wrong_prior_of_the_trend_is_caught():
+    def distort(target):
+        return replace(target, trend=Layer(mu=replace(target.trend.mu, mean=0.0)))
+
+    assert abs(errors(MODELS["exponential"], 400, distort)["trend"]) > LIMIT
 
 
 def test_slightly_wrong_effort_is_caught():

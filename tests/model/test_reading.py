@@ -119,7 +119,12 @@ def noise_sd_and_intercept():
 @case("")
 def priors_without_a_density():
     b = pm.TruncatedNormal("b", -0.5, 0.3, lower=-2, upper=0)
-    series(pm.StudentT("m", 3), pm.HalfCauchy("sd", 1) ** 2, b)
+    series(pm.Laplace("m", 0, 1), pm.HalfCauchy("sd", 1) ** 2, b)
+
+
+@case("m")
+def student_t_mean():
+    series(pm.StudentT("m", 4, mu=-1, sigma=2), 0.3, -0.5)
 
 
 @case("")
@@ -306,9 +311,10 @@ def year_effect_with_a_mean():
 
 
 def log_prior(density, u):
-    power, rate, exponent, mean, precision, flat_r, lower, upper = astuple(density)
+    power, rate, exponent, mean, precision, flat_r, lower, upper, dof = astuple(density)
     assert lower <= u <= upper
-    shape = power * u - rate * np.exp(exponent * u) - precision * (u - mean) ** 2 / 2
+    shape, t = power * u - rate * np.exp(exponent * u), np.sqrt(precision) * (u - mean)
+    shape += stats.t.logpdf(t, dof) if dof else -(t**2) / 2
     return shape - 2 * flat_r * np.log(np.cosh(u))
 
 
@@ -340,10 +346,11 @@ def log_target(target, state):
         vectors.append(state.year)
     total += sum(log_prior(density, u) for density, u in scalars if density)
 
-    theta1, log_theta2, atanh_r = state.sites[..., None]
+    theta1, log_theta2, atanh_r, trend = state.sites[..., None]
     effect = target.covariates @ state.coef
     growth, level = (effect, 0.0) if target.covariates_on_growth else (0.0, effect)
-    w = state.z - target.level - level - theta1
+    time = np.arange(state.z.shape[1]) - (state.z.shape[1] - 1) / 2
+    w = state.z - target.level - level - theta1 - trend * time
     total += log_process(w, np.exp(log_theta2), np.tanh(atanh_r), target.growth + growth)
     mean, seen = np.exp(target.log_effort + state.z + state.year), ~np.isnan(target.counts)
     if np.any(target.dispersion):
@@ -430,6 +437,8 @@ def test_own_models(name):
     [
         (Y, {"priors": "paper"}),
         (Y, {"covariates_on": "level", "family": "negative_binomial"}),
+        (Y, {"dynamics": "gompertz_trend"}),
+        (GRID, {"dynamics": "gompertz_trend", "year_effect": True}),
         (GRID, {"year_effect": True, "family": "negative_binomial"}),
         (GRID, {"covariates_on": "level", "pooling": {"theta1": "separate", "b": "shared"}}),
         (GRID, {"pooling": {"theta1": "shared", "theta2": "separate", "b": "separate"}}),

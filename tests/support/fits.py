@@ -3,11 +3,14 @@
 import warnings
 
 import numpy as np
+import pytest
 
 import pymc_gompertz as pg
 from pymc_gompertz.data.counts import as_count_data
 from pymc_gompertz.inference.posterior.results import build_result
 from pymc_gompertz.model.spec import make_spec
+
+ignore_trend = pytest.mark.filterwarnings("ignore:.*The stationary model assumes")
 
 
 def quick_fit(data, **options):

@@ -11,6 +11,7 @@ from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK
 from pymc_gompertz.errors import DataError, check_choice
 from pymc_gompertz.inference.posterior.diagnostics import scalars
 from pymc_gompertz.model import vocabulary
+from pymc_gompertz.model.parameters import MEAN
 from pymc_gompertz.model.prior_forms import Prior
 
 _MOST_NAMED_SITES = 60
@@ -26,7 +27,8 @@ def plot_prior_posterior(idata: Draws, parameter: str = "b", *, ax: Axes | None 
     parameter : str
         A row of `summary` that has a prior of its own, such as ``"theta2"``, ``"coef[rain]"``,
         ``"atanh_r_mu"`` or ``"b[north]"``. With covariates on the level, the prior of θ1 is
-        that of ``"theta1_at_mean"``.
+        that of ``"theta1_at_mean"``. Of an average, ``"b"`` and ``"trend"`` show the draws that
+        have one.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -35,6 +37,10 @@ def plot_prior_posterior(idata: Draws, parameter: str = "b", *, ax: Axes | None 
     """
     fitted = read_fit(idata)
     prior, draws = _find(fitted, parameter)
+    if fitted.spec.averaged and prior in fitted.spec.site_priors.values():
+        draws = draws[draws != 0]
+        if not draws.size:
+            raise DataError(f"No draw of this average has a {parameter}. See compare_dynamics.")
     own, (least, most) = prior.parameter, prior.parameter.limits
     ax, log = canvas.axes(ax, (5.0, 3.6)), canvas.is_logarithmic(own.name)
     values = np.log10(np.clip(draws, 1e-300, 1e300)) if log else draws
@@ -89,8 +95,8 @@ def plot_sites(
     idata : arviz.InferenceData or xarray.DataTree
         A fit of several sites.
     parameter : str
-        ``"carrying_capacity"``, ``"theta1"``, ``"theta2"``, ``"b"``, ``"a"``, ``"sigma2"`` or,
-        with a year effect, ``"synchrony"``.
+        Any that each site has, such as ``"b"``, ``"sigma2"``, ``"trend"`` or ``"synchrony"``. For
+        walks, which have no carrying capacity, the default shows the trend or else σ².
     prob : float
         The probability of the thin lines. The thick ones hold half.
     ax : matplotlib.axes.Axes, optional
@@ -103,6 +109,8 @@ def plot_sites(
     sites = fitted.data.site
     if sites is None:
         raise DataError("This fit is of one series. Use plot_prior_posterior for its parameters.")
+    if parameter == "carrying_capacity" and MEAN not in fitted.spec.dynamics.roles:
+        parameter = fitted.spec.dynamics.parameters[-1].name
     check_choice("parameter", parameter, [x for x in vocabulary.of_site() if x in fitted.posterior])
     draws = np.minimum(fitted.by_site(parameter), 1e300)
     order = np.argsort(np.median(draws, axis=0), kind="stable")

@@ -137,7 +137,7 @@ def plot_growth(
 
     The raw counts fall more steeply than the line even without regulation, because a count that
     is too high by chance is followed by an apparent fall. Only `density_dependence_test` tests
-    the slope. Covariates and any year effect are taken out of the points.
+    the slope. Covariates, any year effect and a trend in the level are taken out of the points.
 
     Parameters
     ----------

@@ -1,20 +1,25 @@
 """What the report computes, at a cost that stays bounded however large the fit."""
 
 import warnings
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz.analysis import density_dependence
 from pymc_gompertz.analysis.checks import check_residuals
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz.analysis.dynamics import compare_dynamics
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
 from pymc_gompertz.analysis.predictive import check_predictions
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
+from pymc_gompertz.inference.posterior.fit import fit
+from pymc_gompertz.model import AVERAGE, DEFAULT_DYNAMICS
 
 HORIZON = 10
 _CELLS_CHECKED, _SITES_CHECKED, _TIMES_CHECKED = 4000, 250, 1000
@@ -25,9 +30,13 @@ _REPLICATES, _COUNTS_TESTED = 199, 120
 
 @dataclass(frozen=True)
 class Answers:
-    """A forecast, the checks of the part `checked` and, for one series, risk and regulation."""
+    """A forecast, the checks of the part `checked` and, for one series, risk and regulation.
+
+    The forecast and the risk are those of `outlook`: the fit, or an average over dynamics.
+    """
 
     fitted: Fitted
+    outlook: Fitted
     future: xr.Dataset
     checked: Fitted
     residual_checks: pd.DataFrame
@@ -36,15 +45,20 @@ class Answers:
     threshold: float = np.nan
     risk: pd.DataFrame | None = None
     test: density_dependence.DensityDependenceResult | None = None
+    comparison: pd.DataFrame | None = None
 
 
-def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
-    """Forecast at average covariates, and check the model."""
-    data = fitted.data
-    covariates = "mean" if data.covariate_names else None
+def work_out(idata: Draws, rng: np.random.Generator) -> Answers:
+    """Forecast, with covariates at their means or along their trends, and check the model."""
+    fitted = read_fit(idata)
+    data, average = fitted.data, idata if fitted.spec.averaged else _average(idata, fitted, rng)
+    outlook = fitted if average is None else read_fit(average)
+    covariates = "trend" if data.covariate_names else None
     ahead: dict[str, Any] = {"covariates": covariates, "random_seed": rng, "progressbar": False}
-    some = fitted.about(max(100, _PATHS // data.n_sites))
-    future = forecast(some, HORIZON, effort=1.0, **ahead)
+    with _quietly():
+        future = forecast(
+            outlook.about(max(100, _PATHS // data.n_sites)), HORIZON, effort=1.0, **ahead
+        )
 
     n_times = min(data.n_times, _TIMES_CHECKED)
     counted = np.flatnonzero((~np.isnan(fitted.counts[:, :n_times])).any(axis=1))
@@ -57,12 +71,45 @@ def work_out(fitted: Fitted, rng: np.random.Generator) -> Answers:
         check_predictions(checked, random_seed=rng),
     )
     if data.site is not None:
-        return Answers(fitted, future, checked, *checks)
+        return Answers(fitted, outlook, future, checked, *checks)
 
-    present = abundance_of(fitted.last_z[:, 0])
+    present = abundance_of(outlook.last_z[:, 0])
     threshold = float(f"{np.median(present) / 2:.2g}")
-    risk = extinction_risk(fitted, threshold, HORIZON, **ahead)
-    return Answers(fitted, future, checked, *checks, present, threshold, risk, _test(fitted, rng))
+    with _quietly():
+        risk = extinction_risk(outlook, threshold, HORIZON, **ahead)
+    regulation = _test(fitted, rng), None if average is None else compare_dynamics(average)
+    return Answers(fitted, outlook, future, checked, *checks, present, threshold, risk, *regulation)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The page gives the warnings itself."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GompertzWarning)
+        yield
+
+
+def _average(idata: Draws, fitted: Fitted, rng: np.random.Generator) -> Draws | None:
+    """Average over dynamics, if one series got the stationary model only by default."""
+    spec = fitted.spec
+    if spec.data.site is not None or spec.dynamics.name != DEFAULT_DYNAMICS:
+        return None
+    usual = asdict(spec.under(DEFAULT_DYNAMICS, priors="auto").priors)
+    own_priors = any(
+        not np.isclose(x, usual.get(k, np.nan)) for k, x in asdict(spec.priors).items()
+    )
+    chosen = own_priors or groups_of(idata)["constant_data"].get("dynamics_chosen", False)
+    if chosen or spec.data.n_times > _TIMES_CHECKED:
+        return None
+    options: dict[str, Any] = {**spec.options, "dynamics": AVERAGE, "draws": 1000, "tune": 500}
+    with _quietly():
+        return fit(
+            spec.data,
+            **options,
+            compute_convergence_checks=False,
+            random_seed=rng,
+            progressbar=False,
+        )
 
 
 def _test(
@@ -73,9 +120,7 @@ def _test(
     extra = len(spec.data.covariate_names) + 2 * len(spec.family.parameters)
     if spec.data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
         return None
-    with suppress(DataError, ModelError), warnings.catch_warnings():
-        # The page gives the warning of a trend itself.
-        warnings.simplefilter("ignore", GompertzWarning)
+    with suppress(DataError, ModelError), _quietly():
         return density_dependence.density_dependence_test(
             spec.data,
             family=spec.family.name,

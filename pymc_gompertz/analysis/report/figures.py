@@ -32,8 +32,10 @@ class Picture(NamedTuple):
 def population_pictures(answers: Answers) -> list[Picture]:
     """Draw abundance, then growth and risk for one series, or else the sites."""
     fitted, data = answers.fitted, answers.fitted.data
-    abundance = partial(plot_abundance, fitted, forecast=answers.future)
+    abundance = partial(plot_abundance, answers.outlook, forecast=answers.future)
     fan = "The forecast's darker band holds half of the possible futures, and its lighter one 95%."
+    if answers.outlook.spec.averaged:
+        fan += " Both are averaged over five dynamics."
     if answers.risk is not None:
         return [
             _picture(f"The counts, and the abundance behind them. {fan}", 4.0, [abundance]),
@@ -92,7 +94,8 @@ def prior_pictures(answers: Answers) -> list[Picture]:
     fitted = answers.fitted
     own = [prior.parameter for prior in fitted.spec.site_priors.values()]
     names = [p.name if fitted.data.site is None else p.hyperparameters[0].name for p in own]
-    plots = [partial(plot_prior_posterior, fitted, n) for n in names if n in fitted.posterior]
+    names = [name for name in names if name in fitted.posterior and fitted.values(name).any()]
+    plots = [partial(plot_prior_posterior, fitted, name) for name in names]
     caption = "Where a posterior has the shape of its prior, the counts have taught little."
     return [_picture(caption, 2.7, plots)] if plots else []
 

@@ -9,20 +9,20 @@ import numpy as np
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._version import __version__
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz.analysis.forecast import total_problem
 from pymc_gompertz.analysis.report import figures, words
-from pymc_gompertz.analysis.report.answers import spaced, work_out
+from pymc_gompertz.analysis.report.answers import work_out
+from pymc_gompertz.analysis.scenario import trending_covariates
 from pymc_gompertz.analysis.summary import summary
-from pymc_gompertz.analysis.trend import trend_problem
-from pymc_gompertz.data.counts import CountData, describe
+from pymc_gompertz.data.counts import describe
 from pymc_gompertz.errors import ConvergenceWarning
 from pymc_gompertz.inference.posterior import diagnostics
-from pymc_gompertz.model.parameters import MEAN
+from pymc_gompertz.inference.suitability import shortness_problem, trend_problem
+from pymc_gompertz.model.parameters import MEAN, TREND
 
 _SITES_LISTED = 500
 _COUNTS_LISTED = 300
-# A few sites will wander by chance.
-_TRENDING_SHARE = 0.1
 
 
 def render_report(
@@ -36,7 +36,9 @@ def render_report(
     """Return a fit as one HTML page that needs no other file and runs no script.
 
     The page has the findings in plain words, a forecast, plots, checks, the parameters, what was
-    read, and the warnings. Write it with ``Path("report.html").write_text(page, "utf-8")``.
+    read, and the warnings. If one series got the stationary model only by default, the forecast is
+    averaged over dynamics, and the page says so. Write it with
+    ``Path("report.html").write_text(page, "utf-8")``.
 
     Parameters
     ----------
@@ -50,12 +52,19 @@ def render_report(
     random_seed : int or numpy.random.Generator, optional
         For the forecast and the checks. By default a fit always gives the same page.
     """
-    fitted, rng = read_fit(idata), np.random.default_rng(random_seed)
-    data, answers = fitted.data, work_out(fitted, rng)
+    rng = np.random.default_rng(random_seed)
+    answers = work_out(idata, rng)
+    fitted, data = answers.fitted, answers.fitted.data
     has_parameters = data.site is None or set(fitted.spec.pooling.values()) != {"separate"}
     table = summary(idata, sites=False) if has_parameters else None
+    if table is not None and trending_covariates(fitted) and "theta1_at_mean" in table.index:
+        # These are for covariates of 0, such as the year 0.
+        table = table.drop(["theta1", "a", "carrying_capacity"], errors="ignore")
     arrays = {str(name): variable.values for name, variable in fitted.posterior.items()}
-    problems = [diagnostics.prior_problem(fitted.spec, arrays), _trend(data)]
+    problems = [diagnostics.prior_problem(fitted.spec, arrays), shortness_problem(data)]
+    problems.append(trend_problem(data) if fitted.spec.dynamics.level_is_fixed else None)
+    later = answers.future["abundance"].values[..., -1].reshape(-1, data.n_sites)
+    problems.append(total_problem(fitted, later))
     given = [warnings] if isinstance(warnings, str) else list(warnings)
     if not any(isinstance(warning, ConvergenceWarning) for warning in given):
         diagnosed = diagnostics.convergence_table(
@@ -90,28 +99,15 @@ def render_report(
     )
 
 
-def _trend(data: CountData) -> str | None:
-    if data.site is None:
-        return trend_problem(data)
-    sites = data.site[spaced(np.arange(data.n_sites), _SITES_LISTED)]
-    trending = [str(site) for site in sites if trend_problem(data.select(site))]
-    if len(trending) < _TRENDING_SHARE * len(sites):
-        return None
-    return (
-        f"At {len(trending)} of {len(sites)} sites examined, such as {', '.join(trending[:3])}, a "
-        "trend explains most of the variation. The model assumes fluctuation around a fixed "
-        "level, so long-run abundance, return time and forecasts are doubtful there."
-    )
-
-
 def _site_rows(fitted: Fitted) -> list[list[str]]:
     if fitted.data.site is None:
         return []
     some = fitted.about(2000)
     columns: dict[str, np.ndarray] = {}
+    level = "Abundance mid-way" if TREND in fitted.spec.dynamics.roles else "Long-run abundance"
     for p in fitted.spec.dynamics.parameters:
         x = some.parameters[p.name]
-        columns |= {"Long-run abundance": abundance_of(x)} if p.role == MEAN else {p.name: x}
+        columns |= {level: abundance_of(x)} if p.role == MEAN else {p.name: x}
     rows = [["Site", "Counts", *columns]]
     for row, site in enumerate(fitted.data.site[:_SITES_LISTED]):
         estimates = (words.estimate(x[:, row]) for x in columns.values())

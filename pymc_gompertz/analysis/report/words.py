@@ -7,8 +7,12 @@ import pandas as pd
 
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of
 from pymc_gompertz.analysis.report.answers import Answers
-from pymc_gompertz.analysis.trend import return_time
-from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
+from pymc_gompertz.analysis.return_time import return_time
+from pymc_gompertz.analysis.scenario import trending_covariates
+from pymc_gompertz.inference.suitability import last_counted
+from pymc_gompertz.model.dynamics import DYNAMICS
+from pymc_gompertz.model.dynamics.average import CANDIDATES
+from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, TREND, VARIANCE
 
 _NO_TEST = (
     "The interval for b is no test of density dependence: the prior keeps b below 0, so it always "
@@ -41,26 +45,78 @@ def findings(answers: Answers) -> list[tuple[str, str]]:
 def _of_series(answers: Answers) -> Iterator[tuple[str, str]]:
     assert answers.present is not None and answers.risk is not None
     fitted, unit = answers.fitted, _unit(answers.fitted)
-    at_mean = " at average covariates" if fitted.data.covariate_names else ""
     now, end = _label(fitted.data.time), _label(answers.risk.index)
     size = f"Abundance in {now} was {estimate(answers.present, unit)}."
+    if (counted := last_counted(fitted.data)) is not None:
+        size = (
+            f"The last count was in {_label(counted)}, so abundance in {now} is a projection: "
+            f"{estimate(answers.present, unit)}."
+        )
     theta1, theta2, b = map(fitted.in_role, (MEAN, VARIANCE, PERSISTENCE))
-    if theta1 is not None and theta2 is not None:
+    if theta1 is not None and theta2 is not None and _has_long_run(fitted):
         factor = number(np.median(abundance_of(1.96 * np.sqrt(theta2))))
         size += (
-            f" In the long run it fluctuates around {estimate(abundance_of(theta1), unit)}"
-            f"{at_mean}, and stays within a factor of about {factor} of that 95% of the time."
+            f" Under the {fitted.spec.dynamics.label} model, in the long run it fluctuates around "
+            f"{estimate(abundance_of(theta1), unit)}{_at_mean(fitted)}, and stays within a factor "
+            f"of about {factor} of that 95% of the time."
         )
     yield "How large is the population?", size
-    yield "Is it regulated?", f"{_tested(answers)} {_regulation(b)}"
-    chance = answers.risk["probability"].iloc[-1]
-    risk = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    regulation = _tested(answers), _weighed(answers), "" if fitted.spec.averaged else _regulation(b)
+    yield "Is it regulated?", " ".join(filter(None, regulation))
+    chance = _chance(answers.risk["probability"].iloc[-1])
     last = answers.future["abundance"].values[..., -1]
     yield (
         "Where is it going?",
-        f"If the same dynamics hold{at_mean}, abundance in {end} will be {estimate(last, unit)}. "
-        f"The chance that it falls below {number(answers.threshold)}, half its latest level, "
-        f"at some time by then is {risk}.",
+        f"{_basis(answers)}If the same dynamics hold{_ahead(fitted)}, abundance in {end} will be "
+        f"{estimate(last, unit)}. The chance that it falls below {number(answers.threshold)}, half "
+        f"its latest level, at some time by then is {chance}.",
+    )
+
+
+def _chance(p: float) -> str:
+    return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{p:.0%}"
+
+
+def _has_long_run(fitted: Fitted) -> bool:
+    roles = fitted.spec.dynamics.roles
+    return MEAN in roles and TREND not in roles and not trending_covariates(fitted)
+
+
+def _at_mean(fitted: Fitted) -> str:
+    return " at average covariates" if fitted.data.covariate_names else ""
+
+
+def _ahead(fitted: Fitted) -> str:
+    """Say what the forecast takes the covariates to be."""
+    if not (trending := trending_covariates(fitted)):
+        return _at_mean(fitted)
+    others = ", and the other covariates at their means" * (
+        len(trending) < len(fitted.data.covariate_names)
+    )
+    return f", with {' and '.join(trending)} continuing along the same line{others}"
+
+
+def _basis(answers: Answers) -> str:
+    """Say what the forecast rests on: an average over dynamics, or a trend."""
+    if (table := answers.comparison) is not None:
+        chances = table["probability"].sort_values(ascending=False)
+        listed = ", ".join(f"{DYNAMICS[name].label} {_chance(p)}" for name, p in chances.items())
+        return f"This forecast is the average of five dynamics, weighed by the counts: {listed}. "
+    if (trend := answers.fitted.about(1000).in_role(TREND)) is None:
+        return ""
+    where = "" if answers.fitted.data.site is None else ", averaged over the sites,"
+    percent = 100 * np.expm1(trend.mean(axis=1))
+    return f"The trend{where} is {estimate(percent, '% a time step')}. "
+
+
+def _weighed(answers: Answers) -> str:
+    if (table := answers.comparison) is None:
+        return ""
+    regulated = [name for name in CANDIDATES if PERSISTENCE in DYNAMICS[name].roles]
+    return (
+        "The three regulated dynamics together have a probability of "
+        f"{_chance(table['probability'][regulated].sum())}, from 60% before the counts. That "
+        "leans on the priors, and compare_dynamics shows how much."
     )
 
 
@@ -68,14 +124,14 @@ def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
     fitted, unit = answers.fitted.about(1000), _unit(answers.fitted)
     sites = fitted.data.site
     assert sites is not None
-    theta1, b = fitted.typical_z, fitted.in_role(PERSISTENCE)
+    long_run = _has_long_run(fitted)
+    theta1, b = fitted.typical_z if long_run else fitted.last_z, fitted.in_role(PERSISTENCE)
     levels = abundance_of(np.median(theta1, axis=0))
-    at_mean = " at average covariates" if fitted.data.covariate_names else ""
+    at_mean = _at_mean(fitted) * _has_long_run(fitted)
     spread = (
         f" Sites range from {number(levels.min())} at “{sites[levels.argmin()]}” to "
         f"{number(levels.max())} at “{sites[levels.argmax()]}”."
     )
-    long_run = MEAN in fitted.spec.dynamics.roles
     what = (
         "In the long run the median site fluctuates around"
         if long_run
@@ -88,15 +144,15 @@ def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
     last = answers.future["abundance"].values[..., -1].mean(axis=-1)
     yield (
         "Where are they going?",
-        f"If the same dynamics hold{at_mean}, the mean abundance over sites in "
-        f"{_label(answers.future.get_index('time'))} will be {estimate(last, unit)}.",
+        f"{_basis(answers)}If the same dynamics hold{_ahead(fitted)}, the mean abundance over "
+        f"sites in {_label(answers.future.get_index('time'))} will be {estimate(last, unit)}.",
     )
     if fitted.spec.year_effect:
         share = 100 * np.median(fitted.by_site("synchrony"), axis=1)
         yield (
             "Do they move together?",
             f"A fluctuation that all sites share makes up {estimate(share, '%')} of the variance "
-            "in the median site's log abundance.",
+            f"in the median site's {'log abundance' if b is not None else 'steps'}.",
         )
 
 
@@ -114,7 +170,7 @@ def _tested(answers: Answers) -> str:
 
 def _regulation(by_site: np.ndarray | None, where: str = "") -> str:
     if by_site is None:
-        return "The fitted model has no b to estimate."
+        return "The fitted dynamics assume that there is no regulation."
     b = np.median(by_site, axis=1)
     overshoot = " It probably overshoots on the way back." if np.mean(b < -1) > 0.9 else ""
     return (
@@ -166,10 +222,17 @@ def model_facts(fitted: Fitted) -> list[tuple[str, str]]:
         parts.append(f"covariates on {'growth' if spec.design.on_growth else 'the level'}")
     parts += [f"{name} {pooling}" for name, pooling in spec.pooling.items()]
     parts += ["a year effect"] * spec.year_effect
-    priors = [prior.describe(number) for prior in spec.all_priors]
+    specs = [spec.under(name) for name in CANDIDATES] if spec.averaged else [spec]
+    priors = [
+        (
+            f"Priors, {x.dynamics.label}" if spec.averaged else "Priors",
+            "; ".join(p.describe(number) for p in x.all_priors),
+        )
+        for x in specs
+    ]
     return [
         ("Model", ", ".join(parts)),
-        ("Priors", "; ".join(priors)),
+        *priors,
         ("Draws", f"{sizes['draw']:,} from each of {sizes['chain']:,} chains"),
     ]
 

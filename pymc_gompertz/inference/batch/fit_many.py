@@ -21,7 +21,8 @@ from pymc_gompertz.inference.batch.series import as_batch, fingerprint
 from pymc_gompertz.inference.batch.table import Rows
 from pymc_gompertz.inference.posterior.latent_store import Keep, fit_bytes
 from pymc_gompertz.model import DEFAULT_FAMILY
-from pymc_gompertz.model.priors import Priors
+from pymc_gompertz.model.dynamics import find_dynamics
+from pymc_gompertz.model.priors import DynamicsPriors, Priors
 from pymc_gompertz.model.spec import make_spec
 
 _SAMPLING = {"priors": "auto", "draws": 2000, "tune": 1000, "chains": 4}
@@ -33,7 +34,7 @@ def fit_many(
     data: Any,
     *,
     method: str = "gibbs",
-    priors: str | Priors = "auto",
+    priors: str | Priors | DynamicsPriors = "auto",
     dynamics: str = "gompertz",
     family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
@@ -81,7 +82,8 @@ def fit_many(
         Indexed by site, with ``status`` (``"ok"``, or what is amiss), ``n_counts``, the
         estimates, and any ``warning``. ``"gibbs"`` gives medians, 95% intervals (``b_lower``,
         ``b_upper``, ...) and the worst ``ess_bulk``, ``ess_tail`` and ``r_hat``. ``"mle"`` gives
-        standard errors (``b_se``, ...), ``loglik`` and ``aic``.
+        standard errors (``b_se``, ...), ``loglik`` and ``aic``. An average adds
+        ``probability[gompertz]`` and so on.
 
     Raises
     ------
@@ -105,7 +107,7 @@ def fit_many(
     with ExitStack() as stack:
         journal = None
         if out is not None:
-            settings = {k: asdict(v) if isinstance(v, Priors) else v for k, v in options.items()}
+            settings = options if isinstance(priors, str) else options | {"priors": asdict(priors)}
             run = {"data": fingerprint(batch), "method": method, **settings, "random_seed": seed}
             journal = stack.enter_context(open_journal(out, run, entropy, overwrite))
             entropy = int(journal.header["entropy"])
@@ -138,6 +140,7 @@ def _options(method: str, sampling: dict[str, Any], **model: str) -> dict[str, A
     options: dict[str, Any] = dict(model)
     make_spec([1, 2, 3], priors=sampling["priors"], **options)
     if method == "mle":
+        find_dynamics(model["dynamics"])  # an average has no maximum
         if given := [name for name, value in sampling.items() if value != _SAMPLING[name]]:
             raise ModelError(f'method="mle" does not sample, so leave out {" and ".join(given)}.')
         return options

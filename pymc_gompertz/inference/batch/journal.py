@@ -46,7 +46,7 @@ class Journal:
     def run(self) -> dict[str, Any]:
         """The data and the settings, with any that are newer than the journal at their defaults."""
         run = {"dynamics": "gompertz", **self.header.get("run", {})}
-        if isinstance(run.get("priors"), dict):
+        if isinstance(run.get("priors"), dict) and "phi1" in run["priors"]:
             run["priors"] = asdict(Priors(**run["priors"]))
         return run
 

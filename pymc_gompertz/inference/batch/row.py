@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError
+from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError, warn
 from pymc_gompertz.inference.batch.series import generator_for
+from pymc_gompertz.inference.suitability import shortness_problem
 
 Row = dict[str, Any]
 # Begins the status of a series that may well succeed another time.
@@ -38,12 +39,15 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
             row["status"] = str(error)
         except Exception as error:
             row["status"] = f"{FAILED} with {type(error).__name__}: {error}"
+        if len(row) > 2 and (problem := shortness_problem(series)):
+            warn(problem)
     if messages := [str(w.message) for w in caught if str(w.message) not in row["status"]]:
         row["warning"] = " ".join(messages)
     return row
 
 
 def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random.Generator) -> Row:
+    from pymc_gompertz._compat import groups_of
     from pymc_gompertz.inference.posterior.diagnostics import (
         convergence_problem,
         convergence_table,
@@ -63,7 +67,7 @@ def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random
         progressbar=False,
     )
     model = {name: options[name] for name in ("dynamics", "family", "covariates_on")}
-    spec, posterior = make_spec(series, priors="paper", **model), posterior_of(idata)
+    spec, posterior = make_spec(series, priors=options["priors"], **model), posterior_of(idata)
     if posterior.sizes["draw"] < options["draws"]:
         raise KeyboardInterrupt  # fit answered Ctrl-C with part of the draws
     table = convergence_table(spec, posterior)
@@ -72,6 +76,9 @@ def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random
     for _, label, draws in scalars(posterior, [*(p.name for p in reported), "coef"]):
         quantiles = np.quantile(np.minimum(draws, np.finfo(float).max), [0.5, 0.025, 0.975])
         row |= zip((label, f"{label}_lower", f"{label}_upper"), quantiles.tolist(), strict=True)
+    if spec.averaged:
+        chances = groups_of(idata)["constant_data"]["dynamics_probability"].to_series()
+        row |= {f"probability[{name}]": chance for name, chance in chances.items()}
     ess_bulk, ess_tail, r_hat = table[["ess_bulk", "ess_tail", "r_hat"]].to_numpy().T
     return row | {"ess_bulk": ess_bulk.min(), "ess_tail": ess_tail.min(), "r_hat": r_hat.max()}
 

@@ -9,14 +9,14 @@ import pandas as pd
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.batch.journal import Journal, batch_paths
 from pymc_gompertz.inference.batch.row import Row
-from pymc_gompertz.model.dynamics import find_dynamics
+from pymc_gompertz.model.dynamics.average import find_any_dynamics
 
 
 class Rows:
     """Columns that fill in any order, at 8 bytes a number."""
 
     def __init__(self, labels: Sequence[int | str], dynamics: str) -> None:
-        self._labels, self._main = labels, [p.name for p in find_dynamics(dynamics).parameters]
+        self._labels, self._main = labels, [p.name for p in find_any_dynamics(dynamics).parameters]
         self._numbers: dict[str, np.ndarray] = {}
         self._texts = {name: [""] * len(labels) for name in ("status", "warning")}
 

@@ -7,6 +7,8 @@ import numpy as np
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.inference.estimation.search import is_idle, maximise
 from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.smoothing import smooth
+from pymc_gompertz.kernels.process import LEVEL
 from pymc_gompertz.model.parameters import PERSISTENCE
 
 
@@ -24,6 +26,10 @@ def bootstrap_intervals(
     percentiles would count that bias twice.
     """
     process, k = series.process_at(values)
+    if series.start:  # or replicates would begin anywhere in its wide prior
+        model = series.model_at(values)
+        first = smooth(series, model, 0.5)["z"].iloc[0] + series.log_effort[0]
+        process = process._replace(start_mean=first - model.steps[LEVEL, 0], start_variance=0.0)
     estimates: list[np.ndarray] = []
     with progress_bar("Bootstrap", replicates, progressbar) as advance:
         while len(estimates) < replicates:

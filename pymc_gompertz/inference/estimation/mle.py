@@ -7,6 +7,7 @@ from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_choice, w
 from pymc_gompertz.inference.estimation.estimates import MLEResult
 from pymc_gompertz.inference.estimation.search import maximise
 from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model import DEFAULT_FAMILY
 
 
@@ -42,6 +43,8 @@ def mle(
     ConvergenceWarning
         If the maximum is on the boundary or is not well determined. The result then has no
         standard errors.
+    GompertzWarning
+        If the counts have a trend that the dynamics cannot follow.
 
     Examples
     --------
@@ -51,6 +54,8 @@ def mle(
     check_choice("method", method, ("exact", "mcem"))
     model = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
     series = Series(as_count_data(data), caller="mle", **model)
+    if series.dynamics.level_is_fixed and (problem := trend_problem(series.data)):
+        warn(problem)
     if method == "mcem":
         if (dynamics, family) != ("gompertz", DEFAULT_FAMILY):
             raise ModelError('mcem covers Gompertz and Poisson only. Use mle with method="exact".')

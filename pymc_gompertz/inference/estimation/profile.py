@@ -173,7 +173,8 @@ class Profile:
 
     def _edge_height(self, x: np.ndarray, at: float, side: int) -> float:
         """Return the profile at an edge, which a climb from inside may not find."""
-        if side == 1:  # as b → 0 the scale must vanish too, or θ2 would grow without bound
+        if side == 1 and self.surface.series.dynamics.stationary:
+            # As b → 0 the scale must vanish too, or θ2 would grow without bound.
             x = x.copy()
             scale = self.surface.series.index[VARIANCE]
             x[scale] = 0.0

@@ -129,7 +129,15 @@ def _snap_to_edges(surface: Surface, summit: Summit) -> tuple[np.ndarray, float,
         if parameter.role == PERSISTENCE and is_idle(series, values):
             values[i] = -1.0  # the value at which nothing lasts
             continue
+        if parameter.role == PERSISTENCE and _never_levels_off(surface, summit):
+            edges.append(
+                "b = 0: the counts show no sign of levelling off, so theta1 and theta2 mean "
+                'nothing, and dynamics="exponential" fits as well'
+            )
+            continue
         for edge, meaning in parameter.edges.items():
+            if parameter.role == PERSISTENCE and edge == 0 and not series.dynamics.stationary:
+                continue
             trial = values.copy()
             trial[i] = edge
             if parameter.role != PERSISTENCE or abs(values[i] - edge) < 0.01:
@@ -139,6 +147,15 @@ def _snap_to_edges(surface: Surface, summit: Summit) -> tuple[np.ndarray, float,
                     number = f"{edge:g}".replace("inf", "∞").replace("-", "−")
                     edges.append(f"{parameter.name} = {number}: {meaning}")
     return values, height, edges
+
+
+def _never_levels_off(surface: Surface, summit: Summit) -> bool:
+    """Say whether an open start does as well in the limit b → 0, holding its drift and σ²."""
+    if surface.series.dynamics.stationary:
+        return False
+    x, b = summit.x.copy(), surface.series.index[PERSISTENCE]
+    x[b] = abs(x[b]) + 15.0
+    return surface.values(summit.x)[b] > -0.01 and surface(x)[0] > summit.height - TIE
 
 
 def _safe_inverse(curvature: np.ndarray) -> np.ndarray:

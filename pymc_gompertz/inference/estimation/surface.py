@@ -6,6 +6,8 @@ written as a `square`, which makes the edge an ordinary stationary point. By rol
     VARIANCE      θ2 (1 − r), which the data fix at both ends of r's range; or σ² if there is no r
     PERSISTENCE   (1 + r) / (1 − r)
     DISPERSION    k
+
+From an open start the data fix θ1 (1 − r) as r nears 1, so that is the mean's coordinate.
 """
 
 import math
@@ -18,7 +20,7 @@ import numpy as np
 from pymc_gompertz.inference.estimation.objective import Objective, derivative, root, square
 from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.kernels.process import Process
-from pymc_gompertz.model.parameters import DISPERSION, MEAN, PERSISTENCE, VARIANCE
+from pymc_gompertz.model.parameters import DISPERSION, MEAN, PERSISTENCE, TREND, VARIANCE
 
 
 def autocorrelation(residuals: np.ndarray) -> float:
@@ -39,10 +41,11 @@ class Surface(Objective):
         self._mean, self._r, self._k = map(index.get, (MEAN, PERSISTENCE, DISPERSION))
         self._variance = index[VARIANCE]
         self.folded = [i for i in (self._variance, self._r, self._k) if i is not None]
-        self._power = int(held != self._variance)
+        self._power, self._trend = int(held != self._variance), TREND in index
+        self._as_drift = self._mean not in (None, held) and not series.dynamics.stationary
 
         self.noise = 1 / (series.counts[series.observed].mean() + 1)
-        self._fit = series.design.regress(series.logs, 0.0)
+        self._fit = series.design.regress(series.logs, 0.0, self._trend)
         self.residuals = self._fit[1][series.observed]
         spread = math.sqrt(np.mean(self.residuals**2) + self.noise)
         units = {VARIANCE: 0.5 * math.sqrt(self.noise), PERSISTENCE: math.sqrt(self.noise) / spread}
@@ -71,11 +74,12 @@ class Surface(Objective):
         own = list(map(mul, x, units := self._own_units))
         for i in self.folded:
             own[i] = square(x[i], units[i])
-        if self._mean is not None:
-            own[self._mean] += self._origin
+        gap = 1.0
         if self._r is not None:
             gap = 2 / (1 + own[self._r])  # 1 − r
             own[self._r], own[self._variance] = -gap, own[self._variance] / gap**self._power
+        if self._mean is not None:
+            own[self._mean] = self._origin + own[self._mean] / (gap if self._as_drift else 1.0)
         return own
 
     def unfold(self, x: list[Any]) -> tuple[Process, Any]:
@@ -116,6 +120,8 @@ class Surface(Objective):
         if self._r is not None:
             gap = max(-values[self._r], 1e-14)
             own[self._r], own[self._variance] = 2 / gap - 1, own[self._variance] * gap**self._power
+            if self._as_drift:
+                own[self._mean] *= gap
         if self._k is not None:
             own[self._k] = series.family.dispersion({series.names[self._k]: values[self._k]})
         x = own / self.units
@@ -137,11 +143,15 @@ class Surface(Objective):
         pairs = pairs if self._k is None else [(persistences[0], 0.9), *pairs]
         lasting = series.design.on_growth and self.size > series.first_coef
         for r, share in pairs:
-            solution, residuals = series.design.regress(series.logs, r) if lasting else self._fit
+            solution, residuals = (
+                series.design.regress(series.logs, r, self._trend) if lasting else self._fit
+            )
+            coef = solution[1 + self._trend :]
             seen = residuals[series.observed]
             variance = max(seen @ seen / len(seen) - self.noise, 0.3 * self.noise)
             by_role = {
-                MEAN: solution[0] - series.design.level_centre @ solution[1:],
+                MEAN: solution[0] - series.design.level_centre @ coef,
+                TREND: solution[1] if self._trend else 0.0,
                 VARIANCE: share
                 * variance
                 * (1 if self._r is not None or series.dynamics.stationary else 1 - r),
@@ -150,4 +160,4 @@ class Surface(Objective):
             own = [by_role.get(parameter.role, 0.0) for parameter in series.parameters]
             if self._k is not None:
                 own[self._k] = self._of_k((1 - share) * variance)
-            yield self.coordinates(np.array([*own, *solution[1:]]))
+            yield self.coordinates(np.array([*own, *coef]))

@@ -17,7 +17,6 @@ from pymc_gompertz.kernels.simd.lanes import lane_array
 
 # Grids end where the density has fallen by exp(−depth), and alias by exp(−fineness).
 DEPTH, FINENESS = 24.0, 23.0
-_EDGE_PROBABILITY, _MISMATCH = 1e-9, 1e-9
 _MOST_BLOCKS = 8_000_000
 
 
@@ -75,18 +74,21 @@ class GridFilter:
             self.points = lane_array(blocks + blocks // 4, ROWS)
         return run_passes(self.nodes, self.points, depth, one_sided)
 
-    def loglik(self, model: StateSpace, fineness: float = FINENESS) -> float:
-        """Return the log-likelihood, or NaN if no grid of bounded size passes its checks."""
+    def loglik(self, model: StateSpace, fineness: float = FINENESS, digits: float = 9) -> float:
+        """Return the log-likelihood, or NaN if no grid of bounded size passes its checks.
+
+        Each count's term is good to about so many `digits`.
+        """
         if not self.centre(model):
             return math.nan
-        depth = DEPTH
+        depth, fineness, tolerance = DEPTH * digits / 9, fineness * digits / 9, 10.0**-digits
         for _ in range(5):
             value, edge, mismatch = self.integrate(depth, fineness, one_sided=False)
             if not math.isfinite(value):
                 break
-            if not edge < _EDGE_PROBABILITY:
+            if not edge < tolerance:
                 depth *= 2
-            elif not mismatch < _MISMATCH * (100 + len(self.nodes)):
+            elif not mismatch < tolerance * (100 + len(self.nodes)):
                 fineness *= 3
             else:
                 return value

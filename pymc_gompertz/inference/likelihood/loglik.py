@@ -44,7 +44,8 @@ def loglik(
     dynamics, family, covariates_on : str
         As in `fit`.
     alpha, **parameters : float, optional
-        The parameters that other families and dynamics have.
+        The parameters that other families and dynamics have: ``sigma2`` and ``trend``. A start
+        that is not stationary is that of `fit`, unless ``start_mean`` and ``start_sd`` are given.
     coef : array_like or mapping, optional
         The coefficient of each covariate in `data`, in order or by name.
     pointwise : bool

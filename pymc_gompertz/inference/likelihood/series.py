@@ -10,12 +10,12 @@ import numpy as np
 from pymc_gompertz.data.counts import CountData, log_counts
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
-from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.kernels.process import Process, from_middle
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import make_design
 from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.families import find_family
-from pymc_gompertz.model.inputs import from_middle, start_of
+from pymc_gompertz.model.inputs import start_of
 from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
 from pymc_gompertz.model.vocabulary import reserved_names
 
@@ -105,4 +105,6 @@ class Series:
         counts = self.family.draw(np.exp(np.minimum(log_rate, 60.0)), k, rng)
         twin = copy.copy(self)
         twin.counts = np.where(self.observed, counts, math.nan)
+        if self.start:  # it follows the first count
+            twin.start = self.start | {"start_mean": float(twin.logs[self.observed][0])}
         return twin

@@ -9,8 +9,10 @@ import xarray as xr
 
 from pymc_gompertz._compat import ess, rhat
 from pymc_gompertz.kernels.moments import moment_estimates
-from pymc_gompertz.model.prior_forms import Conjugate
-from pymc_gompertz.model.priors import Priors, spread_of
+from pymc_gompertz.model.parameters import TREND
+from pymc_gompertz.model.prior_forms import Conjugate, Direct
+from pymc_gompertz.model.priors import DynamicsPriors, Priors
+from pymc_gompertz.model.scales import spread_of
 from pymc_gompertz.model.spec import ModelSpec
 
 LARGEST_RHAT = 1.01
@@ -46,6 +48,9 @@ def convergence_table(
     """Return `diagnose` for each parameter or, without `sites`, for each shared one."""
     priors = spec.all_priors[: None if sites else -len(spec.site_priors)]
     names = dict.fromkeys(prior.parameter.name for prior in priors)
+    if spec.averaged:
+        # b and the trend are 0 in many draws, or in all, which the diagnostics cannot take.
+        names = dict.fromkeys(["sigma2", *(name for name in names if name not in spec.site_priors)])
     rows = {label: diagnose(draws) for _, label, draws in scalars(posterior, names)}
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -78,6 +83,8 @@ def prior_problem(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str |
     if isinstance(spec.priors, Priors):
         conjugate = any(isinstance(prior, Conjugate) for prior in spec.site_priors.values())
         return _series_prior_problem(spec, spec.priors) if conjugate else None
+    if isinstance(spec.priors, DynamicsPriors):
+        return None if spec.averaged else _conflict(spec, posterior)
     found, wider = [], []
     for name, setting in asdict(spec.priors).items():
         mean, sd = setting if isinstance(setting, tuple) else (0.0, setting)
@@ -92,10 +99,25 @@ def prior_problem(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str |
     return f"The prior pulls against the data: {'; '.join(found)}. {remedy}" if found else None
 
 
+def _conflict(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str | None:
+    """Name a parameter whose posterior lies far out in a normal or half-normal prior."""
+    for prior in spec.site_priors.values():
+        assert isinstance(prior, Direct)
+        if prior.law.name.endswith("Normal") and prior.parameter.name in posterior:
+            median = np.median(posterior[prior.parameter.name])
+            if abs(prior.law.score(median ** (1 / prior.power))) > 3:
+                return (
+                    f"The prior pulls against the data: {prior.parameter.name} is about "
+                    f"{median:.3g}, far out in {prior.describe('{:.3g}'.format)}. Unless that is "
+                    "intended, widen it in a DynamicsPriors(...)."
+                )
+    return None
+
+
 def _series_prior_problem(spec: ModelSpec, priors: Priors) -> str | None:
     """Compare the conjugate update with the data's own answer, as if the counts were exact."""
-    n, (centre, variance, effort) = spec.data.observed.sum(), spread_of(spec.data, spec.design)
-    distance = centre - priors.eta1
+    centre, variance, effort = spread_of(spec.data, spec.design, TREND in spec.dynamics.roles)
+    n, distance = spec.data.observed.sum(), centre - priors.eta1
     scale = priors.phi2 + 0.5 * distance**2 / (priors.eta2 + 1 / n)
     ratio = (scale / variance + n / 2) / (priors.phi1 + n / 2)
     remedy = 'Unless that is intended, use priors="auto".'

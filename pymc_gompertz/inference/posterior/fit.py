@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,28 @@ from pymc_gompertz import errors
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.errors import ModelError, check_choice, check_share, check_whole, warn
 from pymc_gompertz.inference.posterior import diagnostics
+from pymc_gompertz.inference.posterior.averaging import mix_draws, weigh_dynamics
 from pymc_gompertz.inference.posterior.chains import run_chains
 from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore, check_memory
 from pymc_gompertz.inference.posterior.results import build_result, posterior_of
-from pymc_gompertz.model import DEFAULT_FAMILY
-from pymc_gompertz.model.priors import MultiSitePriors, Priors
+from pymc_gompertz.inference.suitability import trend_problem
+from pymc_gompertz.model import DEFAULT_DYNAMICS, DEFAULT_FAMILY
+from pymc_gompertz.model.dynamics.average import CANDIDATES
+from pymc_gompertz.model.priors import AnyPriors, Priors
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 from pymc_gompertz.model.targets import make_target, name_states
 
 _SCHEMES = {"gibbs": "joint", "paper": "paper"}
+# An average's probabilities are as exact as shares of about a tenth of its draws.
+_WEIGHT_ERROR, _LARGEST_WEIGHT_ERROR = 1.5, 0.035
 
 
 def fit(
     data: Any,
     *,
     method: str = "gibbs",
-    priors: str | Priors | MultiSitePriors = "auto",
-    dynamics: str = "gompertz",
+    priors: str | AnyPriors = "auto",
+    dynamics: str = DEFAULT_DYNAMICS,
     family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
@@ -42,9 +48,9 @@ def fit(
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
 ) -> Draws:
-    """Draw from the posterior of the Gompertz model, for one series or several sites.
+    """Draw from the posterior of a population model, for one series or several sites.
 
-    Ctrl-C after warm-up returns the draws so far.
+    Ctrl-C after warm-up returns the draws so far, unless they are being averaged.
 
     Parameters
     ----------
@@ -53,16 +59,20 @@ def fit(
     method : {"gibbs", "paper", "nuts"}
         The exact compiled sampler; the slower-mixing scheme of Onorati, Ruiz-Suarez and Craiu
         alone (one Poisson series without covariates); or NUTS, by nutpie if it is installed.
-    priors : {"auto", "paper"}, Priors or MultiSitePriors
+    priors : {"auto", "paper"}, Priors, DynamicsPriors or MultiSitePriors
         ``"auto"`` is weak on the scale of the data. The paper's prior swamps a steady population.
-    dynamics : {"gompertz"}
-        How log abundance changes.
+    dynamics : str
+        How log abundance changes. ``"gompertz"`` fluctuates around a fixed level,
+        ``"gompertz_trend"`` around a line in time, and ``"gompertz_transient"`` approaches its
+        level from anywhere. ``"random_walk"`` is not regulated, and ``"exponential"`` adds a
+        trend to that. ``"average"`` mixes the five by their probabilities: use it to forecast
+        one series.
     family : {"poisson", "negative_binomial"}
         The error in the counts. The negative binomial has variance μ + μ² / α.
     covariates_on : {"growth", "level"}
         Whether the data's covariates at time t add to the growth into t, or to log abundance at t.
     pooling : {"pooled", "shared", "separate"} or dict
-        How sites share θ1, θ2 and b. A dict such as ``{"b": "shared"}`` chooses for each.
+        How sites share the parameters. A dict such as ``{"b": "shared"}`` chooses for each.
     year_effect : bool
         Add a regional fluctuation to every site's log rate, and report synchrony.
     draws, tune, chains : int
@@ -85,9 +95,15 @@ def fit(
     Returns
     -------
     arviz.InferenceData or xarray.DataTree
-        Whichever ``pm.sample`` returns. Its posterior has ``theta1``, ``theta2``, ``b``, ``z``,
-        ``a``, ``sigma2`` and ``carrying_capacity``, and the parameters that the options add. A
-        thinned or summarised z is in the group ``latent``.
+        Whichever ``pm.sample`` returns. Its posterior has ``z``, the parameters of the dynamics
+        (by default ``theta1``, ``theta2``, ``b``, ``a``, ``sigma2`` and ``carrying_capacity``),
+        and those that the options add. An average has ``b``, ``sigma2``, ``trend``, ``a`` and the
+        coordinate ``dynamics``. A thinned or summarised z is in the group ``latent``.
+
+    Warns
+    -----
+    GompertzWarning
+        If the counts have a trend that the dynamics cannot follow, or the prior swamps them.
 
     Raises
     ------
@@ -111,14 +127,23 @@ def fit(
         "progressbar": progressbar,
     }
     keep = _keep(keep_z, thin_z)
-    # NUTS holds all of z until it ends.
-    check_memory(
-        None if method == "nuts" else keep, chains, draws, spec.data.n_sites, spec.data.n_times
-    )
+    # NUTS and the average hold all of z until they end.
+    whole = method == "nuts" or spec.averaged
+    check_memory(None if whole else keep, chains, draws, spec.data.n_sites, spec.data.n_times)
+    sample: Any = partial(_sample_compiled, keep=Keep() if whole else keep, method=method)
     if method == "nuts":
-        posterior, stats = _sample_by_nuts(spec, keep, target_accept=target_accept, **run)
+        from pymc_gompertz.inference.posterior.nuts import sample_nuts
+
+        sample = partial(sample_nuts, target_accept=target_accept)
+    comparison = None
+    if spec.averaged:
+        error = min(_WEIGHT_ERROR / (chains * draws) ** 0.5, _LARGEST_WEIGHT_ERROR)
+        specs, comparison = weigh_candidates(spec, error, run["rng"], progressbar)
+        posterior, stats = mix_draws(specs, comparison["probability"], sample, **run)
     else:
-        posterior, stats = _sample_compiled(spec, keep, _SCHEMES[method], **run)
+        posterior, stats = sample(spec, **run)
+    if whole and not keep.everything:
+        posterior |= _reduce_z(posterior.pop("z"), keep)
     if (made := next(iter(stats.values())).shape) != (chains, draws):
         which = "each chain" if made[0] == chains else f"{made[0]} of {chains} chains"
         message = f"Interrupted: returning the first {made[1]:,} of {draws:,} draws of {which}."
@@ -128,8 +153,13 @@ def fit(
             "The sampler reached numbers too large to represent. Check that the priors, effort "
             "and covariates are on sensible scales."
         )
-    idata = build_result(spec, posterior, stats, thin_z=keep.thin)
+    chosen = dynamics is not DEFAULT_DYNAMICS or method == "paper"
+    idata = build_result(
+        spec, posterior, stats, thin_z=keep.thin, comparison=comparison, chosen=chosen
+    )
 
+    if spec.dynamics.level_is_fixed and (problem := trend_problem(spec.data)):
+        warn(problem)
     if problem := diagnostics.prior_problem(spec, posterior):
         warn(problem)
     if divergences := np.sum(stats.get("diverging", 0)):
@@ -150,25 +180,28 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _sample_compiled(spec: ModelSpec, keep: Keep, scheme: str, **run: Any) -> tuple[dict, dict]:
-    states, latent, stats = run_chains(make_target(spec), scheme, keep=keep, **run)
+def weigh_candidates(
+    spec: ModelSpec, error: float, rng: np.random.Generator, progressbar: bool
+) -> tuple[list[ModelSpec], dict[str, np.ndarray]]:
+    """Return the models that an average mixes, and the table of their probabilities."""
+    specs = [spec.under(name) for name in CANDIDATES]
+    sample = partial(_sample_compiled, keep=Keep(), method="gibbs")
+    return specs, weigh_dynamics(specs, sample, error, rng, progressbar)
+
+
+def _sample_compiled(spec: ModelSpec, keep: Keep, method: str, **run: Any) -> tuple[dict, dict]:
+    states, latent, stats = run_chains(make_target(spec), _SCHEMES[method], keep=keep, **run)
     named = {"latent_tries": stats[..., 0], "joint_accept": stats[..., 1]}
     if spec.data.site is None:
         latent = {name: x.squeeze(-1 if name == "z_last" else -2) for name, x in latent.items()}
     return name_states(spec, states) | latent, named
 
 
-def _sample_by_nuts(spec: ModelSpec, keep: Keep, **run: Any) -> tuple[dict, dict]:
-    from pymc_gompertz.inference.posterior.nuts import sample_nuts
-
-    posterior, stats = sample_nuts(spec, **run)
-    if not keep.everything:
-        z = posterior.pop("z")
-        chains, draws = z.shape[:2]
-        store = LatentStore(keep, chains, draws, z.shape[2:])
-        store.add(0, z)
-        posterior |= store.result(draws)
-    return posterior, stats
+def _reduce_z(z: np.ndarray, keep: Keep) -> dict[str, np.ndarray]:
+    chains, draws = z.shape[:2]
+    store = LatentStore(keep, chains, draws, z.shape[2:])
+    store.add(0, z)
+    return store.result(draws)
 
 
 def _keep(keep_z: str, thin_z: int) -> Keep:
@@ -186,6 +219,8 @@ def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> 
             "The paper's scheme covers one Poisson series with Gompertz dynamics and no "
             'covariates. Use method="gibbs", which is exact too.'
         )
+    if method == "paper" and not isinstance(spec.priors, Priors):
+        raise ModelError('The paper\'s scheme needs the conjugate prior. Use method="gibbs".')
     if target_accept is None:
         return
     if method != "nuts":

@@ -99,7 +99,7 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
         row[:] = np.interp(times, times[seen], logs[seen]) if seen.any() else overall
     log_variance = np.log(path.var(axis=-1).mean() + 1 / (counts.mean() + 1))
     by_role = {MEAN: overall, VARIANCE: log_variance, PERSISTENCE: 0.5}
-    centres: dict[str, Any] = {}
+    centres: dict[str, Any] = {"trend_sd": -np.log(10.0 * data.n_times)}
     for prior in spec.site_priors.values():
         p, centre = prior.parameter, by_role.get(prior.parameter.role, 0.0)
         if isinstance(prior, AcrossSites):
@@ -118,8 +118,10 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
             starts[name] = 0.3 * noise / np.sqrt(counts.max(axis=0) + 1)
         elif name == "coef":
             starts[name] = 0.1 * noise / spec.design.spread
+        elif name in ("trend", "trend_mu"):
+            starts[name] = 0.1 * noise / data.n_times
         elif name == "b":
-            starts[name] = 0.6 * noise - 0.7
+            starts[name] = (0.3 * noise - 0.35) * -getattr(spec.priors, "b_lower", -2.0)
         elif model.rvs_to_transforms[rv] is not None:
             starts[name] = pm.math.exp(noise + centres.get(name, -1.0))
         else:

@@ -13,7 +13,8 @@ from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.posterior.migrations import options_of_format_1
 from pymc_gompertz.model import layout, vocabulary
-from pymc_gompertz.model.priors import MultiSitePriors, Priors
+from pymc_gompertz.model.dynamics.average import CANDIDATES
+from pymc_gompertz.model.priors import AnyPriors, DynamicsPriors, MultiSitePriors, Priors
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
 
@@ -29,11 +30,14 @@ def build_result(
     sample_stats: Mapping[str, np.ndarray],
     *,
     thin_z: int = 1,
+    comparison: Mapping[str, np.ndarray] | None = None,
+    chosen: bool = False,
 ) -> Draws:
     """Label (chain, draw, ...) arrays and add the data.
 
     If `posterior` has `z_last`, then `z_mean`, `z_sd` and any `z`, which holds every `thin_z`-th
-    draw, go to the group ``latent``.
+    draw, go to the group ``latent``. An average has the `comparison` of its dynamics. `chosen` says
+    that the user asked for the dynamics, and did not just get the default.
     """
     grid = layout.grid_dims(spec)
     own_dims = _own_dims(grid)
@@ -58,12 +62,16 @@ def build_result(
         groups["latent"] = dataset(latent, draw=np.arange(0, draws, thin_z))
     if sample_stats:
         groups["sample_stats"] = dataset(by_draw(sample_stats))
+    constants = layout.constant_data(spec) | {"dynamics_chosen": ((), np.asarray(int(chosen)))}
+    constants |= {f"dynamics_{k}": (("candidate",), x) for k, x in (comparison or {}).items()}
+    # As a coordinate, the names stay out of the way of ArviZ's statistics.
+    of_draws = dataset(variables).set_coords("dynamics") if spec.averaged else dataset(variables)
     return make_draws(
         {
-            "posterior": dataset(variables),
+            "posterior": of_draws,
             **groups,
             "observed_data": dataset({"counts": (grid, spec.data.counts.copy())}),
-            "constant_data": dataset(layout.constant_data(spec)),
+            "constant_data": dataset(constants, candidate=np.array(CANDIDATES)),
         }
     )
 
@@ -108,7 +116,8 @@ def read_result(idata: Draws) -> tuple[ModelSpec, xr.Dataset]:
         options = layout.read_options(constants["option"].values)
     else:
         raise ModelError("These draws have lost the options in their constant_data. Keep it whole.")
-    priors = _read_priors(Priors if data.site is None else MultiSitePriors, constants)
+    kind = Priors if "prior_phi1" in constants else DynamicsPriors
+    priors = _read_priors(kind if data.site is None else MultiSitePriors, constants)
     return make_spec(data, priors=priors, **options), posterior
 
 
@@ -138,7 +147,7 @@ def _read_data(observed: np.ndarray, constants: xr.Dataset) -> CountData:
     )
 
 
-def _read_priors(kind: Any, constants: xr.Dataset) -> Priors | MultiSitePriors:
+def _read_priors(kind: Any, constants: xr.Dataset) -> AnyPriors:
     def read(name: str, is_pair: bool) -> Any:
         if is_pair:
             return read(f"{name}_mean", False), read(f"{name}_sd", False)

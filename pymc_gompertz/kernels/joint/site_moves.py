@@ -7,13 +7,18 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.joint.sites import adopt_site, transport_parameters, weigh_site
-from pymc_gompertz.kernels.joint.transport import NOISE, Move, holding
+from pymc_gompertz.kernels.joint.sites import (
+    Candidates,
+    adopt_site,
+    current_candidates,
+    transport_parameters,
+    weigh_site,
+)
+from pymc_gompertz.kernels.joint.transport import Move, fill_noise, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.simd.jit import inner, section
-from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_numbers, load, splat, store, where
-from pymc_gompertz.kernels.simd.random import normal_pair
-from pymc_gompertz.kernels.state.workspace import ATANH_R, LOG_VARIANCE, Workspace
+from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_numbers, load, where
+from pymc_gompertz.kernels.state.workspace import ATANH_R, LOG_VARIANCE, TREND, Workspace
 
 # The finite-difference step of `measure_site`.
 _STEP = 0.1
@@ -21,9 +26,9 @@ _STEP = 0.1
 
 @section
 def move_site(ws: Workspace, s: int) -> bool:
-    """Propose seven new (θ1, θ2, b) for site s, and transport its path. Return whether it moved."""
-    log_variance, atanh_r, weight = transport_parameters(ws, s, lane=0, redraw=True)
-    weight += weigh_site(ws, s, log_variance, atanh_r, holding(0, redraw_theta1=True))
+    """Propose seven sets of parameters for site s, with its path. Return whether it moved."""
+    candidates, weight = transport_parameters(ws, s, lane=0, redraw=True)
+    weight += weigh_site(ws, s, candidates, holding(0, redraw_theta1=True))
     lane = choose(weight, 0, ws.stream)[0]
     if lane != 0:
         adopt_site(ws, s, lane)
@@ -37,20 +42,14 @@ def move_path(ws: Workspace, s: int, spacing: float, ignore_zeros: bool) -> floa
     One time at a time, a path crosses a long gap or a run of zeros only slowly. Return the
     spacing of angles to use next time.
     """
-    n_times = len(ws.year)
-    for start in range(0, n_times, 2 * WIDTH):
-        first, second = normal_pair(ws.stream)
-        for i in range(min(2 * WIDTH, n_times - start)):
-            store(ws.work, (start + i, NOISE), where(i < WIDTH, first, second)[i % WIDTH])
+    fill_noise(ws)
     angle, current = lattice(spacing, ws.stream)
     for lane in range(WIDTH):
         ws.site_values[s, 0, lane] = math.cos(angle[lane])
         ws.site_values[s, 1, lane] = math.sin(angle[lane])
     cosine, sine = load(ws.site_values, (s, 0)), load(ws.site_values, (s, 1))
     move = Move(current, cosine, sine, redraw_theta1=False, ignore_zeros=ignore_zeros)
-    value = ws.sites[s].value
-    log_variance, atanh_r = splat(value[LOG_VARIANCE]), splat(value[ATANH_R])
-    weight = weigh_site(ws, s, log_variance, atanh_r, move)
+    weight = weigh_site(ws, s, current_candidates(ws, s), move)
     lane, spread = choose(weight, current, ws.stream)
     if lane != current:
         adopt_site(ws, s, lane)
@@ -59,14 +58,15 @@ def move_path(ws: Workspace, s: int, spacing: float, ignore_zeros: bool) -> floa
 
 @section
 def measure_site(ws: Workspace, s: int, totals: np.record) -> None:
-    """Add site s's (log variance, atanh r), and its likelihood's derivatives there, to `totals`."""
+    """Add site s's parameters, and its likelihood's derivatives there, to `totals`."""
     value = ws.sites[s].value
     # Lane 0 is the centre. Lanes 1 to 6 step forth and back along each axis, then along both.
     i = lane_numbers()
     step = where((i == 1.0) | (i == 3.0) | (i == 5.0), _STEP, where(i == 0.0, 0.0, -_STEP))
     log_variance = value[LOG_VARIANCE] + where((i < 3.0) | (i > 4.0), step, 0.0)
     atanh_r = value[ATANH_R] + where(i > 2.0, step, 0.0)
-    f = weigh_site(ws, s, log_variance, atanh_r, holding(0))
+    now = current_candidates(ws, s)
+    f = weigh_site(ws, s, Candidates(log_variance, atanh_r, now.trend), holding(0))
     h11, h22, both = 2 * f[0] - f[1] - f[2], 2 * f[0] - f[3] - f[4], 2 * f[0] - f[5] - f[6]
     if not abs(h11 + h22 + both) < math.inf:
         return
@@ -78,3 +78,11 @@ def measure_site(ws: Workspace, s: int, totals: np.record) -> None:
     totals.c11 += h11 / _STEP**2
     totals.c12 += 0.5 * (both - h11 - h22) / _STEP**2
     totals.c22 += h22 / _STEP**2
+    if ws.sites[s].scale[TREND] > 0.0:
+        small = 1.0 / len(ws.year)  # a step that moves the ends of the line by _STEP / 2
+        steeper = Candidates(now.log_variance, now.atanh_r, now.trend + step * small)
+        f = weigh_site(ws, s, steeper, holding(0))
+        if abs(f[1] + f[2]) < math.inf:
+            totals.trend += value[TREND]
+            totals.by_trend += (f[1] - f[2]) / (2 * _STEP * small)
+            totals.trend_curvature += (2 * f[0] - f[1] - f[2]) / (_STEP * small) ** 2

@@ -16,9 +16,18 @@ import numpy as np
 from pymc_gompertz.kernels.families import loglik_change
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner
-from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, mirror, splat, store, where
-from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal
-from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset
+from pymc_gompertz.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    lane_numbers,
+    load,
+    mirror,
+    splat,
+    store,
+    where,
+)
+from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal, normal_pair
+from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset, trend_time
 from pymc_gompertz.kernels.state.workspace import COEF, Workspace
 
 # Rows of the scratch array. Callers fill MEAN, and NOISE if they rotate ε.
@@ -56,18 +65,29 @@ def holding(lane: int, redraw_theta1: bool = False, ignore_zeros: bool = False) 
 
 
 @inline
-def fill_mean(ws: Workspace, s: int, r: Lanes) -> None:
-    """Write site s's mean path, less θ1, for each r and the coefficients in `ws.proposed`."""
+def fill_noise(ws: Workspace) -> None:
+    """Draw one path of fresh noise, the same in every lane, for a rotation to turn towards."""
+    n_times = len(ws.year)
+    for start in range(0, n_times, 2 * WIDTH):
+        first, second = normal_pair(ws.stream)
+        for i in range(min(2 * WIDTH, n_times - start)):
+            store(ws.work, (start + i, NOISE), where(i < WIDTH, first, second)[i % WIDTH])
+
+
+@inline
+def fill_mean(ws: Workspace, s: int, r: Lanes, steeper: Lanes) -> None:
+    """Write site s's mean path, less θ1, for each r, change of trend and `ws.proposed`."""
     cells, covariates = ws.cells, ws.covariates
     on_growth = ws.plan[0].on_growth
-    drift = splat(0.0)
+    drift, first = splat(0.0), trend_time(ws, 0)
     for t in range(cells.shape[1]):
         effect = splat(0.0)
         for k in range(covariates.shape[2]):
             change = load(ws.proposed, COEF + k) - ws.shared[COEF + k]
             effect += change * covariates[s, t, k]
         drift = r * drift + (cells[s, t].intercept + where(on_growth, effect, 0.0))
-        store(ws.work, (t, MEAN), cells[s, t].shift + drift + where(on_growth, 0.0, effect))
+        shift = cells[s, t].shift + steeper * (first + t)
+        store(ws.work, (t, MEAN), shift + drift + where(on_growth, 0.0, effect))
 
 
 @inline

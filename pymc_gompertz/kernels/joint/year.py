@@ -4,7 +4,8 @@ Three updates are interwoven, because each is slow where another is fast:
 
 - Holding the sites' z, u is one series with the summed counts. This suits small counts.
 - Holding the log rates x = z + u, u is Gaussian. This suits large counts.
-- A constant can pass between u and the sites' θ1 without changing any rate.
+- A constant can pass between u and the sites' θ1, and a line between u and their trends, without
+  changing any rate.
 """
 
 import math
@@ -24,6 +25,7 @@ from pymc_gompertz.kernels.state.site_process import (
     current_process,
     start_offset,
     stationary_process,
+    trend_time,
 )
 
 # Scratch rows of the Gaussian update: its precision's two bands and its linear term, then
@@ -161,51 +163,51 @@ def _update_holding_x(ws: w.Workspace) -> None:
         pull = (work[t, _BELOW, 0] - coupling[lane]) * year[t]
 
 
-@inline
-def _trade_with_theta1(ws: w.Workspace, unrefreshed: float) -> None:
-    """Add a constant to u and take it from every z and θ1, and from their mean if free.
-
-    `unrefreshed` is the change in u at the first time that the cells' `shift` still lacks.
-    """
+@inner
+def _trade(ws: w.Workspace, row: int) -> None:
+    """Take a constant from every site's θ1 or trend, and from their mean, and add its path to u."""
     plan, shared, year = ws.plan[0], ws.shared, ws.year
     r, sigma2, theta2, _ = _own_process(ws)
-    renewal = sigma2 / theta2
-    first, second = renewal * year[0], renewal
+    origin, slope = (trend_time(ws, 0), 1.0) if row == w.TREND else (1.0, 0.0)
+    first, second = origin * year[0] * sigma2 / theta2, origin**2 * sigma2 / theta2
     for t in range(1, len(year)):
-        first += (1.0 - r) * (year[t] - r * year[t - 1])
-        second += (1.0 - r) ** 2
+        innovation = (1.0 - r) * (origin + slope * t) + r * slope
+        first += innovation * (year[t] - r * year[t - 1])
+        second += innovation**2
     changes, current = lattice(math.sqrt(sigma2 / second), ws.stream)
     weight = -changes * (first + 0.5 * second * changes) / sigma2
     for s in range(0 if plan.stationary else len(ws.sites)):
         cell = ws.cells[s, 0]
-        start = cell.x - cell.shift - unrefreshed - cell.intercept - changes
+        start = cell.x - cell.shift - cell.intercept - origin * changes
         weight -= 0.5 * start * start / ws.sites[s].start_variance
-    if plan.free[w.MU + w.THETA1]:
-        weight += log_prior(ws.priors, w.MU + w.THETA1, shared[w.MU + w.THETA1] - changes)
-    elif not plan.walk:
-        for s in range(len(ws.sites)):
+    n_changed = 0 if plan.walk and row == w.THETA1 else len(ws.sites)
+    if plan.free[w.MU + row]:
+        weight += log_prior(ws.priors, w.MU + row, shared[w.MU + row] - changes)
+    else:
+        for s in range(n_changed):
             site = ws.sites[s]
-            sd = site.scale[w.THETA1] * shared[w.SD + w.THETA1]
-            if plan.theta1_scaled:
+            sd = site.scale[row] * shared[w.SD + row]
+            if plan.theta1_scaled and row == w.THETA1:
                 sd *= math.exp(0.5 * site.value[w.LOG_VARIANCE])
-            raw = (
-                site.value[w.THETA1] - site.offset[w.THETA1] - changes
-            ) / sd  # no weight if fixed
+            raw = (site.value[row] - site.offset[row] - changes) / sd  # no weight if fixed
             weight -= 0.5 * raw * raw
     change = changes[choose(weight, current, ws.stream)[0]]
     for t in range(len(year)):
-        year[t] += change
-    for s in range(0 if plan.walk else len(ws.sites)):
-        ws.sites[s].value[w.THETA1] -= change
-    if plan.free[w.MU + w.THETA1]:
-        shared[w.MU + w.THETA1] -= change
+        year[t] += change * (origin + slope * t)
+    for s in range(n_changed):
+        ws.sites[s].value[row] -= change
+    if plan.free[w.MU + row]:
+        shared[w.MU + row] -= change
 
 
 @inner
 def update_year(ws: w.Workspace) -> None:
     """Update the year effect and its parameters."""
     _update_holding_z(ws)
-    first = ws.year[0]
     _update_holding_x(ws)
-    _trade_with_theta1(ws, unrefreshed=ws.year[0] - first)
+    for row in (w.THETA1, w.TREND):
+        if not ws.plan[0].stationary:  # the trade reads the start
+            refresh_mean_path(ws)
+        if row == w.THETA1 or ws.plan[0].trend:
+            _trade(ws, row)
     refresh_mean_path(ws)

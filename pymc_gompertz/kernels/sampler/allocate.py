@@ -28,7 +28,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     plan = np.zeros(1, w.PLAN)
     plan["family"] = CODES[target.family]
     plan["stationary"], plan["walk"] = target.start is None, target.atanh_r is None
-    plan["on_growth"] = target.covariates_on_growth
+    plan["trend"], plan["on_growth"] = target.trend is not None, target.covariates_on_growth
     plan["theta1_scaled"] = target.theta1_scales_with_theta2
     plan["free"] = [place in densities for place in range(w.COEF)]
     covariates = np.zeros((n_sites + 1, n_times, len(target.coef)))

@@ -17,8 +17,8 @@ from pymc_gompertz.kernels.state.target import Density, Target
 
 def is_conjugate(target: Target) -> bool:
     """Return whether the collapsed draw can update θ1, θ2 and b; b may be fixed or bounded."""
-    theta1, theta2, r = target.layers
-    if target.start is not None:
+    theta1, theta2, r, _ = target.layers
+    if target.start is not None or target.trend is not None:
         return False
     if len(target.counts) > 1 or not target.theta1_scales_with_theta2 or theta2.mu is None:
         return False
@@ -148,4 +148,5 @@ class Chain:
         """End warm-up. From here on the chain's transition is fixed."""
         if self.tuning and self._totals.events[0]["sweeps"] >= tuning.FIRST_REFIT:
             tuning.refit(self.workspace, self._totals)
-        self.workspace.plan["tuning"] = False
+        plan = self.workspace.plan[0]
+        plan["tuning"], plan["renew"] = False, w.KEPT if plan["renew"] == w.KEPT else w.DROPPED

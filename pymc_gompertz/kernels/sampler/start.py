@@ -3,16 +3,25 @@
 import numpy as np
 
 from pymc_gompertz.kernels.moments import moment_start
+from pymc_gompertz.kernels.process import from_middle
 from pymc_gompertz.kernels.state import workspace as w
 
 
 def estimate_sites(ws: w.Workspace) -> np.ndarray:
-    """Return moment estimates of each site's θ1, log θ2 and atanh r, of shape (3, S)."""
+    """Return moment estimates of each site's parameters, as rows by site."""
     cells = ws.cells[:-1]
     seen = cells["base"] > 0
-    effort = np.exp(np.clip(cells["log_effort"] + cells["level"], -300, 300))
+    plan, known, trend = ws.plan[0], cells["log_effort"] + cells["level"], np.zeros(len(cells))
+    if plan["trend"]:
+        time = from_middle(len(ws.year))
+        centred = seen * (time - (seen @ time / np.maximum(seen.sum(axis=1), 1))[:, None])
+        logs = np.log(cells["count"] + 0.5) - known
+        trend = (centred * logs).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 0.5)
+        known = known + trend[:, None] * time
+    effort = np.exp(np.clip(known, -300, 300))
     theta1, theta2, r = moment_start(np.where(seen, cells["count"], np.nan), effort)
-    estimates = np.array([theta1, np.log(theta2), np.arctanh(r)])
+    variance = theta2 * (1 - r) if plan["walk"] else theta2
+    estimates = np.array([theta1, np.log(variance), np.arctanh(r), trend])
     counted = seen.any(axis=1)
     if counted.any() and not counted.all():
         estimates[:, ~counted] = np.median(estimates[:, counted], axis=1, keepdims=True)
@@ -26,6 +35,9 @@ def rough_scales(ws: w.Workspace, estimates: np.ndarray) -> np.ndarray:
     spread = np.exp(0.5 * estimates[w.LOG_VARIANCE].mean())
     scales = np.full(len(ws.shared), 0.4)
     scales[w.MU + w.THETA1] = scales[w.SD + w.THETA1] = spread
+    scales[w.MU + w.TREND] = scales[w.SD + w.TREND] = spread / n_times ** (
+        0.5 if ws.plan[0]["walk"] else 1
+    )
     scales[w.CV] = 0.3 * spread / np.sqrt(cells["dispersion"].mean() or 1.0)
     size = np.sqrt(np.mean(ws.covariates[:-1] ** 2, axis=(0, 1)))
     scales[w.COEF :] = spread / (np.where(size > 0, size, 1.0) * np.sqrt(n_times))
@@ -46,11 +58,14 @@ def disperse_parameters(ws: w.Workspace, rng: np.random.Generator) -> None:
         if index >= w.COEF or free[index]:
             shared[index] = _allowed(ws.priors[index], value, w.SD <= index <= w.YEAR_SD)
 
-    for row in range(w.N_ROWS):
+    rows = range(w.N_ROWS if ws.plan[0]["trend"] else w.TREND)
+    if w.TREND in rows:
+        estimates[w.TREND] += scales[w.MU + w.TREND] * rng.standard_normal()
+    for row in rows:
         offset, scale = sites["offset"][:, row], sites["scale"][:, row]
         residual = estimates[row] - offset
         place(w.MU + row, residual.mean())
-        sd = max(residual.std(), 0.1) / (scale.mean() or 1.0)
+        sd = max(residual.std(), 0.01 if row == w.TREND else 0.1) / (scale.mean() or 1.0)
         place(w.SD + row, sd * rng.uniform(0.4, 1.0))
         centre, reach = offset + shared[w.MU + row], scale * shared[w.SD + row]
         if row == w.THETA1 and ws.plan["theta1_scaled"][0]:
@@ -67,7 +82,7 @@ def disperse_parameters(ws: w.Workspace, rng: np.random.Generator) -> None:
 def _allowed(prior: np.void, value: float, positive: bool) -> float:
     """Move a value well inside its prior's support, and within reach of a normal prior."""
     u = np.log(value) if positive else value
-    if prior["precision"] > 0:
+    if prior["precision"] > 0 and not prior["dof"]:
         reach = 4 / np.sqrt(prior["precision"])
         u = min(max(u, prior["mean"] - reach), prior["mean"] + reach)
     margin = 0.05 * min(prior["upper"] - prior["lower"], 1.0)

@@ -8,14 +8,25 @@ from pymc_gompertz.kernels.families import score_and_curvature
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
-from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_shared
+from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_shared, renew_path
 from pymc_gompertz.kernels.joint.site_moves import measure_site, move_path, move_site
 from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
 from pymc_gompertz.kernels.joint.year import update_year
 from pymc_gompertz.kernels.joint.zeros import move_ignoring_zeros
 from pymc_gompertz.kernels.simd.jit import inline, lean_kernel, section
 from pymc_gompertz.kernels.state.site_process import current_process
-from pymc_gompertz.kernels.state.workspace import CV, N_ROWS, THETA1, Record, Totals, Workspace
+from pymc_gompertz.kernels.state.workspace import (
+    CV,
+    N_ROWS,
+    THETA1,
+    UNTRIED,
+    Record,
+    Totals,
+    Workspace,
+)
+
+# With `renew_path`, one sweep in so many is still the usual one, which needs no pseudo-observation.
+_USUAL_EVERY = 8
 
 
 @section
@@ -60,7 +71,21 @@ def _accumulate(ws: Workspace, totals: Totals) -> None:
 
 @section
 def _sweep(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
-    """Make every update in the plan; return tries per latent draw, and the share of joint moves."""
+    """Return tries per latent draw, and the share of joint moves that moved."""
+    plan = ws.plan[0]
+    if plan.renew > UNTRIED and plan.sweeps % _USUAL_EVERY != 0:
+        moved = 1.0 * renew_path(ws)
+    else:
+        plan.tries, moved = _update_all(ws, totals, year)
+    if plan.tuning:
+        totals.events[0].accepted += moved
+        _accumulate(ws, totals)
+    plan.sweeps += 1
+    return plan.tries, moved
+
+
+@section
+def _update_all(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
     plan, n_sites = ws.plan[0], len(ws.sites)
     tries = moved = 0.0
     propose_current(ws)
@@ -82,10 +107,6 @@ def _sweep(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[floa
         for i in range(plan.lines + 1):
             line = (plan.sweeps * plan.lines + i) % len(ws.spacings) if i < plan.lines else -1
             moved = move_shared(ws, line)
-    if plan.tuning:
-        totals.events[0].accepted += moved
-        _accumulate(ws, totals)
-    plan.sweeps += 1
     return tries, moved
 
 

@@ -17,6 +17,7 @@ _KEPT = 0.4
 _MIXES = ((0.8, 0, 32), (0.6, 1, 3), (0.0, 4, 1))
 _MIXES_WITH_DISPERSION = ((0.88, 0, 32), (0.6, 4, 3), (0.0, 4, 1))
 _MIXES_FOR_SITES = ((0.4, 2, 0), (0.0, 4, 0))
+_RENEWALS_ACCEPTED = 0.8
 
 
 def next_refit(sweeps: int) -> int:
@@ -73,6 +74,9 @@ def _approximate_sites(sites: np.ndarray, totals: np.ndarray) -> None:
     curvature = (vectors * np.clip(values, 0.0, 1e8)[:, None]) @ vectors.swapaxes(1, 2)
     sites["curvature"] = curvature[:, *np.triu_indices(2)]
     sites["slope"] = gradient + np.einsum("sij,sj->si", curvature, place)
+    trend, gradient, curvature = mean("trend", "by_trend", "trend_curvature").T
+    sites["trend_curvature"] = np.clip(curvature, 0.0, 1e14)
+    sites["trend_slope"] = gradient + sites["trend_curvature"] * trend
 
 
 def _fit_proposal(ws: w.Workspace, totals: w.Totals) -> None:
@@ -99,6 +103,9 @@ def _choose_moves(
     mixes: tuple = _MIXES_WITH_DISPERSION if plan["free"][w.CV] else _MIXES
     if len(ws.sites) > 1:
         mixes = _MIXES_FOR_SITES
+    if plan["renew"] > w.UNTRIED:
+        plan["renew"] = w.KEPT if acceptance >= _RENEWALS_ACCEPTED else w.DROPPED
+        return
     _, lines, collapse_every = next(mix for mix in mixes if acceptance >= mix[0])
     plan["lines"] = min(lines, len(ws.spacings))
     if plan["collapse_every"]:
@@ -112,3 +119,10 @@ def _choose_moves(
     only_dynamics = list(ws.axes["place"]) == [w.MU + w.LOG_VARIANCE, w.MU + w.ATANH_R]
     easy = plan["collapse_every"] and only_dynamics and not lines
     plan["path_known"] = easy and np.max(variance / sigma2[:, None]) < 0.005
+    others = ("lines", "collapse_every", "move_paths", "move_zeros", "move_sites")
+    # With θ1 and b to move as well, it costs more in acceptance than it saves.
+    alone = (
+        plan["walk"] and len(ws.sites) == 1 and plan["move_shared"] and not plan["free"][w.YEAR_SD]
+    )
+    if alone and plan["renew"] == w.UNTRIED and not any(plan[name] for name in others):
+        plan["renew"] = w.ON_TRIAL

@@ -20,8 +20,10 @@ def log_prior(priors: np.ndarray, place: int, value: Lanes) -> Lanes:
     prior = priors[place]
     positive = SD <= place <= YEAR_SD
     u = math.log(value) if positive else value
-    distance = u - prior.mean
-    result = (prior.power - positive) * u - 0.5 * prior.precision * distance * distance
+    square = prior.precision * (u - prior.mean) * (u - prior.mean)
+    if prior.dof != 0.0:
+        square = (prior.dof + 1.0) * math.log1p(square / prior.dof)
+    result = (prior.power - positive) * u - 0.5 * square
     if prior.rate != 0.0:
         result -= prior.rate * math.exp(prior.exponent * u)
     if prior.flat_r != 0.0:

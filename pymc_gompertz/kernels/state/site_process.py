@@ -60,6 +60,12 @@ def current_process(ws: Workspace, s: int) -> SiteProcess:
 
 
 @inline
+def trend_time(ws: Workspace, t: int) -> float:
+    """Return what multiplies the trend at time t. It leaves an open start where it is."""
+    return t - 0.5 * (len(ws.year) - 1) * ws.plan[0].stationary
+
+
+@inline
 def start_offset(process: SiteProcess, theta1: Lanes) -> Lanes:
     """Return how far the mean of w_0 lies below its intercept."""
     return where(process.stationary, 0.0, theta1)

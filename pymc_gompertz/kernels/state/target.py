@@ -3,13 +3,14 @@
 For site s and time t::
 
     y[s, t] follows the family, with mean exp(log_effort[s, t] + z[s, t] + year[t])
-    w = z − level − (covariates · coef, if they act on the level)
+    w = z − level − trend × time − (covariates · coef, if they act on the level)
     w[s, 0] ~ N(θ1, θ2), or else `start`
     w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), σ²)
 
 The variance parameter is θ2, with σ² = θ2 (1 − r²); in a walk, where r = 1, it is σ² itself.
-A site's θ1, log variance and atanh r each come from a `Layer`. Every other unknown is one number
-that all sites share, with a `Density` as its prior.
+Time counts from the middle or, if there is a `start`, from the first. A site's θ1, log variance,
+atanh r and trend each come from a `Layer`. Every other unknown is one number that all sites share,
+with a `Density` as its prior.
 """
 
 import math
@@ -25,7 +26,7 @@ class Density:
     """A prior for one number u on the real line, zero outside (lower, upper).
 
     Its log is ``power u − rate exp(exponent u) − precision (u − mean)² / 2
-    + flat_r log(1 − tanh² u)``, up to a constant.
+    + flat_r log(1 − tanh² u)``, up to a constant. With `dof`, the normal term is Student's t.
     """
 
     power: float = 0.0
@@ -36,6 +37,7 @@ class Density:
     flat_r: float = 0.0
     lower: float = -math.inf
     upper: float = math.inf
+    dof: float = 0.0
 
     @classmethod
     def normal(cls, mean: float, sd: float) -> Self:
@@ -119,7 +121,7 @@ class Target:
     ----------
     counts
         Shape (site, time), NaN where there is no count. At least two times.
-    theta1, log_variance, atanh_r
+    theta1, log_variance, atanh_r, trend
         The priors of the sites' parameters. Without `atanh_r`, the process is a walk.
     start
         The mean and variance, by site, of a start that is not the stationary one.
@@ -159,8 +161,9 @@ class Target:
     dispersion: ArrayLike = 0.0
     log_cv: Density | None = None
     year: YearEffect | None = None
+    trend: Layer | None = None
 
     @property
     def layers(self) -> tuple[Layer, ...]:
         """The layer of each row of a site's parameters."""
-        return self.theta1, self.log_variance, self.atanh_r or Layer()
+        return self.theta1, self.log_variance, self.atanh_r or Layer(), self.trend or Layer()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 # Rows of a site's parameters.
-THETA1, LOG_VARIANCE, ATANH_R = range(N_ROWS := 3)
+THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROWS := 4)
 # Places in `Workspace.shared`; MU and SD are followed by one for each row, COEF by each covariate.
 MU, SD = 0, N_ROWS
 CV, YEAR_SD, YEAR_ATANH_R, COEF = range(2 * N_ROWS, 2 * N_ROWS + 4)
@@ -35,7 +35,7 @@ CELL = np.dtype(
         "log_effort",
         "level",  # known parts of the mean path
         "growth",
-        "shift",  # the same with covariates, effort and the year effect: see `SiteProcess`
+        "shift",  # the same with the trend, covariates, effort and year effect
         "intercept",
         # The count's Gaussian pseudo-observation: its value and precision, and the variance of
         # the log count when they were fitted, without and with the family's dispersion.
@@ -54,28 +54,35 @@ SITE = np.dtype(
         # The site's likelihood of u = (log variance, atanh r) is about slope·u − u'Cu / 2.
         ("slope", "f8", 2),
         ("curvature", "f8", 3),  # C11, C12, C22
+        *_floats("trend_slope", "trend_curvature"),  # the same for its trend
     ]
 )
 PRIOR = np.dtype(
-    _floats("power", "rate", "exponent", "mean", "precision", "flat_r", "lower", "upper")
+    _floats("power", "rate", "exponent", "mean", "precision", "flat_r", "lower", "upper", "dof")
 )
 # One row for each shared unknown that the joint move changes.
 AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
 # What the model has; then which moves a sweep makes. With `path_known`, the counts fix the path,
-# and the collapsed update replaces the joint move.
+# and the collapsed update replaces the joint move. For `renew`, see `renew_path`.
 PLAN = np.dtype(
-    [(name, "?") for name in ("stationary", "walk", "on_growth", "theta1_scaled")]
+    [(name, "?") for name in ("stationary", "walk", "trend", "on_growth", "theta1_scaled")]
     + [("family", "i8"), ("free", "u1", COEF)]
     + [(name, "?") for name in ("tuning", "update_latent", "path_known")]
     + [(f"move_{what}", "?") for what in ("shared", "sites", "paths", "zeros")]
-    + [(name, "i8") for name in ("collapse_every", "lines", "sweeps")],
+    + [(name, "i8") for name in ("collapse_every", "lines", "sweeps", "renew")]
+    + _floats("tries"),  # per draw, in the last latent update
     align=True,
 )
+# The values of `renew`: warm-up tries the move once, and drops it if it is seldom accepted.
+DROPPED, UNTRIED, ON_TRIAL, KEPT = range(-1, 3)
 # The sums that warm-up keeps. A cell's x is measured from its anchor, and the derivatives of its
 # count's likelihood are weighted by `noise`. A site's are those of `measure_site`.
 EVENT_TOTALS = np.dtype(_floats("sweeps", "accepted", "cv2"))
 CELL_TOTALS = np.dtype(_floats("x", "x2", "mean", "score", "curvature", "noise"))
-SITE_TOTALS = np.dtype(_floats("n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22"))
+SITE_TOTALS = np.dtype(
+    _floats("n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22")
+    + _floats("trend", "by_trend", "trend_curvature")
+)
 
 
 class Workspace(NamedTuple):

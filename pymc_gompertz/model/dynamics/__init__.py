@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
-from pymc_gompertz.errors import check_choice
-from pymc_gompertz.model import DYNAMICS_NAMES
+from pymc_gompertz.errors import ModelError, check_choice
+from pymc_gompertz.model import AVERAGE, DYNAMICS_NAMES
 from pymc_gompertz.model.dynamics.base import Dynamics
 
 DYNAMICS: dict[str, Dynamics] = {
@@ -13,4 +13,9 @@ DYNAMICS: dict[str, Dynamics] = {
 
 def find_dynamics(name: str) -> Dynamics:
     """Return the dynamics that the user named."""
+    if name == AVERAGE:
+        raise ModelError(
+            'dynamics="average" mixes the posteriors of several models, so only fit and fit_many '
+            f"take it. Choose one of {', '.join(DYNAMICS)}."
+        )
     return DYNAMICS[check_choice("dynamics", name, DYNAMICS)]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pymc_gompertz.kernels.process import Process
-from pymc_gompertz.model.parameters import START, Parameter
+from pymc_gompertz.model.parameters import START, TREND, Parameter
 from pymc_gompertz.model.prior_forms import Prior
 
 
@@ -42,6 +42,15 @@ class Dynamics(ABC):
         """The parameters by role."""
         return {parameter.role: parameter for parameter in self.parameters}
 
+    @property
+    def level_is_fixed(self) -> bool:
+        """Whether it can only fluctuate around one level."""
+        return self.stationary and TREND not in self.roles
+
+    def starts_open(self, values: Mapping[str, Any]) -> Any:
+        """Return whether the process at these values starts from `START`."""
+        return not self.stationary
+
     @abstractmethod
     def process(self, values: Mapping[str, Any], time: Any) -> Process:
         """Return the process, given the `inputs` by name and the steps from the data's middle.
@@ -51,7 +60,10 @@ class Dynamics(ABC):
 
     @abstractmethod
     def priors(self, settings: Any) -> list[Prior]:
-        """Return the prior of each parameter of one series, given a `Priors`."""
+        """Return the prior of each parameter of one series, given a `DynamicsPriors`.
+
+        One that has a mean and a persistence may be given a `Priors` instead.
+        """
 
     def derive(self, values: Mapping[str, Any], xp: Any) -> dict[str, Any]:
         """Return the `derived` quantities, with NumPy or PyTensor."""

@@ -8,6 +8,7 @@ from pymc_gompertz.model.dynamics.base import Dynamics
 from pymc_gompertz.model.laws import Law
 from pymc_gompertz.model.parameters import ATANH_R, LOG, MEAN, PERSISTENCE, VARIANCE, Parameter
 from pymc_gompertz.model.prior_forms import Conjugate, Direct, Prior
+from pymc_gompertz.model.priors import Priors
 
 THETA1 = Parameter(
     "theta1",
@@ -78,6 +79,13 @@ class Gompertz(Dynamics):
         return Process(0.0, theta2, 0.0, 1 + b, sigma2, values["theta1"])
 
     def priors(self, settings: Any) -> list[Prior]:
+        if not isinstance(settings, Priors):
+            spread = Law("HalfNormal", (settings.spread_scale,))
+            return [
+                Direct(THETA1, Law("Normal", (settings.theta1_mean, settings.theta1_sd))),
+                Direct(THETA2, spread, alias="spread", power=2),
+                Direct(B, Law("Uniform", (settings.b_lower, 0.0))),
+            ]
         theta2 = Direct(THETA2, Law("InverseGamma", (settings.phi1, settings.phi2)))
         theta1 = Conjugate(THETA1, settings.eta1, settings.eta2, theta2)
         return [theta1, theta2, Direct(B, Law("Uniform", (-2.0, 0.0)))]

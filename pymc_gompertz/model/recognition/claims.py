@@ -47,7 +47,7 @@ class SiteEffect(NamedTuple):
 
 @dataclass
 class SiteParameter:
-    """θ1, log θ2 or atanh r: ``offset + mu + sd × |scale| × exp(log_scale) × N(0, 1)``."""
+    """θ1, log θ2, atanh r or trend: ``offset + mu + sd × |scale| × exp(log_scale) × N(0, 1)``."""
 
     offset: Polynomial
     scale: Polynomial

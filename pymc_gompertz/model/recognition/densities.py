@@ -108,4 +108,5 @@ def _constant_bounds(graph: Graph, lower: Any, upper: Any) -> Bounds | None:
 def _are_valid(name: str, values: tuple[float, ...]) -> bool:
     values = values[:2] if name == "TruncatedNormal" else values
     positive = () if name == "Uniform" else values[1:] if "Normal" in name else values
+    positive = values[::2] if name == "StudentT" else positive
     return all(map(math.isfinite, values)) and all(value > 0 for value in positive)

@@ -10,7 +10,16 @@ from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.kernels.state.target import Layer, Target, YearEffect
-from pymc_gompertz.kernels.state.workspace import ATANH_R, COEF, MU, N_ROWS, SD, YEAR_ATANH_R, State
+from pymc_gompertz.kernels.state.workspace import (
+    ATANH_R,
+    COEF,
+    MU,
+    N_ROWS,
+    SD,
+    TREND,
+    YEAR_ATANH_R,
+    State,
+)
 from pymc_gompertz.model.count_distribution import LARGEST_COUNT
 from pymc_gompertz.model.recognition.claims import Regression, Scalar, SiteParameter
 from pymc_gompertz.model.recognition.counts import Counts
@@ -97,7 +106,7 @@ class Reading:
         Without them, the parts that vary are set to 1: the result shows the posterior's form.
         """
         roles = self.z.owner.op.dynamics.roles
-        theta1, log_variance, atanh_r = (
+        theta1, log_variance, atanh_r, trend = (
             self._layer(roles[row].name if row in roles else "", p, values)
             for row, p in enumerate(self.parameters)
         )
@@ -127,6 +136,7 @@ class Reading:
             dispersion=dispersion.reshape(self.shape),
             log_cv=self.log_cv and self.log_cv.prior,
             year=self.year and YearEffect(self.year.log_sd.prior, self.year.atanh_r.prior),
+            trend=trend if TREND in roles else None,
         )
 
     def total_log_effort(self, log_effort: np.ndarray) -> np.ndarray:

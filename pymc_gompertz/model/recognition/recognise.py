@@ -16,7 +16,7 @@ from pymc.distributions.timeseries import AutoRegressiveRV
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.model.parameters import IDENTITY, MEAN, NO_ROLE, PERSISTENCE, VARIANCE
+from pymc_gompertz.model.parameters import IDENTITY, MEAN, NO_ROLE, PERSISTENCE, TREND, VARIANCE
 from pymc_gompertz.model.process import ProcessRV
 from pymc_gompertz.model.recognition.algebra import Algebra
 from pymc_gompertz.model.recognition.claims import Regression, take_scalar, take_site_parameter
@@ -125,6 +125,7 @@ def _propose(algebra: Algebra, z: Variable, parameters_only: bool) -> Reading:
         ),
         variance,
         take_site_parameter(algebra, roles[PERSISTENCE]),
+        take_site_parameter(algebra, roles[TREND]),
     )
     counts = read_counts(algebra, z) if z in algebra.wanted else no_counts()
     reading = Reading(
@@ -165,7 +166,7 @@ def _take_year(algebra: Algebra, reading: Reading) -> Reading:
         log_sd, roles[VARIANCE] = take_scalar(algebra, roles[VARIANCE].scaled(0.5))
         persistence, roles[PERSISTENCE] = take_scalar(algebra, roles[PERSISTENCE])
         parts = *roles.values(), *known.values()
-        plain = rv.owner.op.dynamics.stationary and all(part.is_zero for part in parts)
+        plain = rv.owner.op.dynamics.level_is_fixed and all(part.is_zero for part in parts)
         if log_sd and persistence and plain and np.all(sum(term.weight for term in terms) == 1):
             year = Year(rv, log_sd, persistence)
             return replace(reading, year=year, log_effort=offset.without(terms))

@@ -1,0 +1,179 @@
+"""One dynamics' marginal likelihood, p(later counts | first count), by importance sampling.
+
+The grid filter integrates Z out, which leaves a few parameters. Each is mapped to its standard
+normal score under the prior. There the posterior is nearly normal and its tails are no heavier
+than the prior's, so a Student t proposal has bounded weights. Conditioning on the first count
+cancels the width of the start's prior, and that of a stationary θ1.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpace
+from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
+from pymc_gompertz.model import parameters as roles
+from pymc_gompertz.model.prior_forms import Direct
+from pymc_gompertz.model.spec import ModelSpec
+
+_DOF = 6.0
+# The filter's error is then far below the Monte Carlo error.
+_DIGITS = 4
+_FIRST_COUNT_DRAWS = 32
+_CELLS_AT_ONCE = 200_000
+# Later ones depend on earlier ones for their place and their spread.
+_ORDER = (
+    roles.PERSISTENCE,
+    roles.VARIANCE,
+    roles.DISPERSION,
+    roles.TREND,
+    roles.NO_ROLE,
+    roles.MEAN,
+)
+# The changes to a prior's width whose effect is reported, by role.
+CHANGES = [
+    (roles.PERSISTENCE, 0.5),
+    *((role, by) for role in _ORDER[1:] for by in (0.5, 2.0)),
+]
+
+
+class Proposal:
+    """Each coordinate is Student's t, with a place and a log scale linear in those before it."""
+
+    def __init__(self, draws: np.ndarray) -> None:
+        """Fit to draws of shape (coordinate, draw)."""
+        self._parts = []
+        x = np.column_stack([np.ones(draws.shape[1]), draws.T])
+        for j, u in enumerate(draws, start=1):
+            inverse = np.linalg.pinv(x[:, :j].T @ x[:, :j], hermitian=True) @ x[:, :j].T
+            place = inverse @ u
+            size = np.abs(u - x[:, :j] @ place) + 1e-12
+            spread = inverse @ np.log(size + 0.2 * size.mean())
+            spread[0] += 0.5 * math.log(np.mean((size / np.exp(x[:, :j] @ spread)) ** 2))
+            fitted = x[:, :j] @ spread
+            self._parts.append((place, spread, fitted.min(), fitted.max()))
+
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return draws, and their log density."""
+        t = rng.standard_t(_DOF, (len(self._parts), n))
+        constant = (
+            math.lgamma((_DOF + 1) / 2) - math.lgamma(_DOF / 2) - math.log(_DOF * math.pi) / 2
+        )
+        density = np.sum(constant - 0.5 * (_DOF + 1) * np.log1p(t**2 / _DOF), axis=0)
+        x = np.ones((len(t) + 1, n))
+        for j, (place, spread, least, most) in enumerate(self._parts, start=1):
+            log_scale = np.clip(spread @ x[:j], least, most)
+            x[j], density = place @ x[:j] + np.exp(log_scale) * t[j - 1], density - log_scale
+        return x[1:], density
+
+
+class Evidence:
+    """An estimate that `refine` makes more exact. It starts from a rough posterior, by name."""
+
+    def __init__(self, spec: ModelSpec, posterior: dict, rng: np.random.Generator) -> None:
+        self._spec, self._rng, self._grid = spec, rng, GridFilter(spec.data.counts)
+        priors = [prior for prior in spec.all_priors if isinstance(prior, Direct)]
+        self._priors = sorted(priors, key=lambda prior: _ORDER.index(prior.parameter.role))
+        coefs = iter(np.moveaxis(posterior.get("coef", np.empty(0)), -1, 0))
+        scores = [
+            p.law.score(
+                next(coefs) if p.parameter == roles.COEF else posterior[p.alias or p.parameter.name]
+            ).ravel()
+            for p in self._priors
+        ]
+        self._proposal = Proposal(np.array(scores))
+        self._values, self._log_weights = np.empty((len(priors), 0)), np.empty(0)
+        self._of_first = self._first_count()
+
+    @property
+    def size(self) -> int:
+        """The number of draws so far."""
+        return len(self._log_weights)
+
+    def refine(self, n: int) -> None:
+        """Weigh `n` more draws."""
+        scores, density = self._proposal.draw(n, self._rng)
+        weights = -density - 0.5 * np.sum(scores**2 + math.log(2 * math.pi), axis=0)
+        values = np.array([p.law.at_score(u) for p, u in zip(self._priors, scores, strict=True)])
+        at_once = max(_CELLS_AT_ONCE // self._spec.data.n_times, 1)
+        for start in range(0, n, at_once):
+            part = slice(start, start + at_once)
+            weights[part] += self._logliks(self._grid, *self._steps(values[:, part]))
+        self._values = np.hstack([self._values, np.nan_to_num(values, posinf=0.0, neginf=0.0)])
+        self._log_weights = np.concatenate([self._log_weights, weights])
+
+    def estimate(self) -> tuple[float, float]:
+        """Return the log marginal likelihood, and its standard error."""
+        value, error = _log_mean(self._log_weights)
+        return value - self._of_first, error
+
+    def if_changed(self, role: int, factor: float) -> float:
+        """Return the same if the priors in one role were `factor` times as wide."""
+        weights = self._log_weights
+        if not (role == roles.MEAN and self._spec.dynamics.stationary):  # where it cancels
+            for prior, x in zip(self._priors, self._values, strict=True):
+                if prior.parameter.role == role:
+                    weights = weights + prior.law.log_ratio(x, factor)
+        return _log_mean(weights)[0] - self._of_first
+
+    def _steps(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `Process.steps` of the log rate, and the dispersion, under each column."""
+        spec, (_, n) = self._spec, values.shape
+        names = {prior.parameter.role: name for name, prior in spec.site_priors.items()}
+        named, coef = dict(spec.start), [np.empty((0, n))]
+        with np.errstate(all="ignore"):
+            for prior, x in zip(self._priors, values, strict=True):
+                if prior.parameter == roles.COEF:
+                    coef.append(x[None])
+                else:
+                    name = names.get(prior.parameter.role, prior.parameter.name)
+                    named[name] = x[:, None] ** prior.power
+            process = spec.dynamics.process(named, spec.first_time + np.arange(spec.data.n_times))
+            process = spec.design.act(process, (spec.design.values @ np.vstack(coef)).T)
+            steps = process.plus(level=np.log(spec.data.effort)).steps(n, spec.data.n_times)
+            return steps, np.broadcast_to(spec.family.dispersion(named), (n, 1))[:, 0]
+
+    def _logliks(self, grid: GridFilter, steps: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """A draw so extreme that the filter cannot take it gets no weight."""
+        steps, found = np.ascontiguousarray(steps.swapaxes(0, 1)), np.full(len(k), np.nan)
+        for i in np.flatnonzero(np.isfinite(steps).all(axis=(1, 2)) & np.isfinite(k)).tolist():
+            model = StateSpace(steps[i], self._spec.family.kernel, k[i])
+            found[i] = grid.loglik(model, digits=_DIGITS)
+        return np.where(np.isnan(found), -np.inf, found)
+
+    def _first_count(self) -> float:
+        """Return log p(first count). It varies so little over the prior that a few strata do.
+
+        What has a normal prior adds to the log rate in proportion, and is integrated exactly.
+        """
+        from scipy.special import ndtri
+
+        n, first = _FIRST_COUNT_DRAWS, self._grid.times[0]
+        strata = np.tile(ndtri((np.arange(n) + 0.5) / n), (len(self._priors), 1))
+        normal = np.flatnonzero([prior.law.name == "Normal" for prior in self._priors])
+        scores = np.repeat(self._rng.permuted(strata, axis=1)[:, None], 1 + len(normal), axis=1)
+        scores[normal] = np.eye(1 + len(normal))[1:, :, None]
+        values = [p.law.at_score(u.ravel()) for p, u in zip(self._priors, scores, strict=True)]
+        steps, k = self._steps(np.array(values))
+        mean = variance = np.zeros(steps.shape[1])
+        for step in np.moveaxis(steps[..., : first + 1], -1, 0):
+            mean = step[INTERCEPT] + step[SLOPE] * mean
+            variance = step[VARIANCE] + step[SLOPE] ** 2 * variance
+        means = (mean + steps[LEVEL, :, first]).reshape(-1, n)
+        alone = np.zeros((4, n, 1))
+        alone[LEVEL, :, 0] = means[0]
+        alone[VARIANCE, :, 0] = variance[:n] + np.sum((means[1:] - means[0]) ** 2, axis=0)
+        grid = GridFilter(self._spec.data.counts[first : first + 1])
+        return _log_mean(self._logliks(grid, alone, k[:n]))[0]
+
+
+def _log_mean(logs: np.ndarray) -> tuple[float, float]:
+    """Return the log of a mean of exponentials, and its standard error."""
+    top = logs.max()
+    if top == -np.inf:
+        return -math.inf, 1.0
+    weights = np.exp(logs - top)
+    mean = weights.sum() / len(logs)
+    return top + math.log(mean), math.sqrt(
+        max(weights @ weights / mean**2 / len(logs) - 1, 0) / len(logs)
+    )
