@@ -37,7 +37,8 @@ idata = pg.fit(data, **new, random_seed=1)
 with pg.build_model(data, **new) as model:
     assert len(pg.GompertzGibbs().vars) == len(model.free_RVs)
     stepped = sample(draws=4000)["posterior"]
-with pm.do(pg.build_model(data, family="negative_binomial"), {"b": -1.0, "alpha": 1.0}):
+alike = pg.build_model(data, family="negative_binomial", priors=pg.DynamicsPriors())
+with pm.do(alike, {"b": -1.0, "alpha": 1.0}):
     reference = sample(draws=4000)["posterior"]
 for name in truth:
     for draws in (idata["posterior"], stepped):

@@ -64,7 +64,8 @@ def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.nd
         raise DataError(
             f"The forecast needs the future values of the covariates {absent}. Pass "
             f"covariates={{{absent[0]!r}: values}}, with one number or {len(times)} for each, or "
-            'covariates="mean" to hold them all at their past means.'
+            'covariates="mean" to hold them all at their past means, or covariates="trend" to '
+            "continue the line of any that has one."
         )
     columns = [on_grid(f"Covariate {name!r}", given[name], data.site, times) for name in names]
     return np.stack(columns, axis=-1) - fitted.spec.design.centre

@@ -5,10 +5,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import pymc_gompertz as pg
-from tests.support.fits import quick_fit
+from tests.support.fits import ignore_trend, quick_fit
 from tests.support.monte_carlo import LIMIT, difference_errors
 
 
+@ignore_trend
 @pytest.mark.slow
 def test_draws_from_pm_sample_give_the_same_answers():
     import pymc as pm

@@ -1,11 +1,12 @@
 """The fallback: NUTS on `build_model`'s model, by nutpie where it is installed."""
 
 import logging
-import math
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import Any
 
@@ -141,29 +142,44 @@ def _nutpie(model: pm.Model, starts: Any, *, seed: int, show: bool, **options: A
 
 
 def _pymc_nuts(model: pm.Model, starts: Any, *, seed: int, show: bool, **options: Any) -> Draws:
-    made = [0] * options["chains"]
-
-    def stop_with_the_last(trace: Any, draw: Any) -> None:
-        """On one core, PyMC answers Ctrl-C by going on to the next chain."""
-        made[draw.chain] += 1
-        before = made[draw.chain - 1] if draw.chain and options["cores"] == 1 else math.inf
-        if before < options["tune"] + options["draws"]:
-            raise KeyboardInterrupt
-
-    options |= {
-        "callback": stop_with_the_last,
-        "nuts_sampler": "pymc",
-        "init": "adapt_diag",
-        "compute_convergence_checks": False,
-    }
+    options |= {"nuts_sampler": "pymc", "init": "adapt_diag", "compute_convergence_checks": False}
     try:
-        return pm.sample(
-            model=model, initvals=starts, random_seed=seed, progressbar=show, **options
-        )
+        with _interrupt_between_draws() as callback:
+            return pm.sample(
+                model=model, initvals=starts, random_seed=seed, progressbar=show,
+                callback=callback, **options,
+            )  # fmt: skip
     except ValueError as error:
         if "Not enough samples" in str(error):  # its only sign of a Ctrl-C during warm-up
             raise KeyboardInterrupt from None
         raise
+
+
+@contextmanager
+def _interrupt_between_draws() -> Iterator[Callable[..., None]]:
+    """Yield a callback for `pm.sample` that raises a Ctrl-C, in this chain and every later one.
+
+    Numba would turn one inside the gradient into a SystemError, and on one core PyMC answers it by
+    going on to the next chain.
+    """
+    drawing = interrupted = False
+
+    def on_signal(*_: Any) -> None:
+        nonlocal interrupted
+        again, interrupted = interrupted, True
+        if again or not drawing:
+            raise KeyboardInterrupt
+
+    def after_draw(**_: Any) -> None:
+        nonlocal drawing
+        drawing = True
+        if interrupted:
+            raise KeyboardInterrupt
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, on_signal))
+        yield after_draw
 
 
 @contextmanager
