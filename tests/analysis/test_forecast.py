@@ -63,6 +63,7 @@ def test_counts_have_the_familys_error_at_the_given_effort(alpha):
 
 @pytest.mark.parametrize("where", ["growth", "level"])
 @ignore_trend
+@pytest.mark.filterwarnings("ignore:'rain' has a strong trend")
 def test_future_covariates_act_where_they_were_fitted(where):
     data = pg.CountData(Y, covariates={"rain": RAIN})
     idata = fixed_fit(data, N, z=Z, coef=[0.1], covariates_on=where, **THETA)
