@@ -66,14 +66,19 @@ def rhat(draws: np.ndarray) -> float:
     return float(array_stats.rhat(draws))
 
 
-def gradient_method() -> str:
-    """Return the name of the method by which a PyTensor operation gives its gradient."""
-    return "L_op" if pymc_major() < 6 else "pullback"
-
-
-def begin_chain(step: Any, rng: np.random.Generator) -> None:
-    """Give a PyMC step the generator of a new chain."""
+def join_parts(node: Any) -> tuple[Any, list[Any]]:
+    """Return the axis, as a variable, and the parts of a PyTensor `Join`."""
     if pymc_major() < 6:
-        step.set_rng(rng)
-    else:
-        step.setup_chain(rng, tune=0, draws=0)
+        return node.inputs[0], node.inputs[1:]
+    from pytensor.tensor import constant
+
+    return constant(node.op.axis), node.inputs
+
+
+def inner_outputs(op: Any, inputs: list[Any]) -> list[Any]:
+    """Return the graph inside a PyTensor `OpFromGraph`, built on other inputs."""
+    if pymc_major() >= 6:
+        return list(op.fgraph.bind(inputs))
+    from pytensor.graph.replace import clone_replace
+
+    return clone_replace(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))

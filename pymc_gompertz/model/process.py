@@ -27,7 +27,8 @@ def as_float64(value: Any) -> TensorVariable:
     """Make a tensor. PyTensor would keep a number such as 0.5 in single precision."""
     if isinstance(value, Real):
         return pt.constant(np.float64(value))
-    return pt.as_tensor_variable(value).astype("float64")
+    labelled = hasattr(getattr(value, "type", None), "dims")  # by pymc.dims
+    return pt.as_tensor_variable(value.values if labelled else value).astype("float64")
 
 
 def process_of(dynamics: Dynamics, parameters: Sequence[TensorVariable]) -> Process:
@@ -37,6 +38,12 @@ def process_of(dynamics: Dynamics, parameters: Sequence[TensorVariable]) -> Proc
     time = pt.arange(level.shape[-1]) - (level.shape[-1] - 1) / 2
     process = dynamics.process(values, time).plus(growth=growth, level=level)
     return Process(*(pt.atleast_1d(as_float64(field)) for field in process))
+
+
+def within_limits(dynamics: Dynamics, parameters: Sequence[TensorVariable]) -> list[TensorVariable]:
+    """Return the conditions that a `ProcessRV`'s parameters must meet."""
+    limits = [(x, *p.limits) for p, x in zip(dynamics.inputs, parameters, strict=False)]
+    return [(x > low) & (x < high) for x, low, high in limits if np.isfinite(low)]
 
 
 def _later(field: TensorVariable) -> TensorVariable:
@@ -139,8 +146,7 @@ def _logp(op: ProcessRV, values: Any, rng: Any, size: Any, *parameters: Any, **_
     shocks = w[..., 1:] - _later(p.slope) * w[..., :-1] - _later(p.intercept)
     terms = (w[..., :1] - p.start_mean, p.start_variance), (shocks, _later(p.variance))
     logp = -0.5 * sum((x**2 / v + pt.log(2 * np.pi * v)).sum(-1) for x, v in terms)
-    limits = [(x, *q.limits) for q, x in zip(op.dynamics.inputs, parameters, strict=False)]
-    inside = [(x > low) & (x < high) for x, low, high in limits if np.isfinite(low)]
+    inside = within_limits(op.dynamics, parameters)
     return check_parameters(logp, *inside, msg="a parameter of the process is out of its range")
 
 

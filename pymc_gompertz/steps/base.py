@@ -3,7 +3,6 @@
 import pickle
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cache
 from operator import is_
 from typing import Any
 
@@ -15,11 +14,8 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state.target import Layer, Target
 from pymc_gompertz.model.recognition.graph import Graph
 from pymc_gompertz.steps.block import Block, Progress
-from pymc_gompertz.steps.nuts_transport import NutsTransport
 from pymc_gompertz.steps.point import Point
 
 
@@ -29,14 +25,6 @@ class GompertzStepState(StepMethodState):
 
     tune: bool
     _saved_progress: bytes
-
-
-@cache
-def _load_kernels() -> None:
-    """Compile or load the kernels here, or every forked worker would do so again."""
-    chain = Chain(Target(np.ones((1, 3)), Layer(), Layer(), Layer()), np.random.default_rng(0))
-    chain.disperse()
-    chain.run(1)
 
 
 class GompertzStep(BlockedStep):
@@ -69,19 +57,19 @@ class GompertzStep(BlockedStep):
         if vars is not None:
             values = get_value_vars_from_user_vars(vars, self._model)
             self._requested = [self._model.values_to_rvs[value] for value in values]
-        self.vars: list[Variable] = []
+        self._vars: list[Variable] = []
         self._blocks: list[Block] = []
         self._read_model()
         self.set_rng(rng)
-        _load_kernels()
+
+    @property
+    def vars(self) -> list[Variable]:
+        """The value variables that the step updates."""
+        return self._vars
 
     @abstractmethod
     def _make_blocks(self, graph: Graph, allowed: Sequence[Variable]) -> list[Block]:
         """Return the blocks, which claim only `allowed` variables."""
-
-    def _make_transport(self, graph: Graph) -> NutsTransport | None:
-        """Return the move that follows the blocks, if there is one."""
-        return None
 
     def set_rng(self, rng: Any) -> None:
         """Begin a chain. PyMC 5 calls this."""
@@ -109,48 +97,39 @@ class GompertzStep(BlockedStep):
         pairs = zip(self._blocks, self._progress, strict=True)
         each = [block.step(point, progress, self.tune) for block, progress in pairs]
         stats = each[0] if len(each) == 1 else np.mean(each, axis=0).tolist()
-        if self._transport:
-            point = self._transport.step(point, self._progress, self.tune)
         return point, [dict(zip(self.stats_dtypes_shapes, stats, strict=False))]
 
     @property
     def _saved_progress(self) -> bytes:
-        return pickle.dumps((self._progress, self._transport and self._transport.nuts.get_state()))
+        return pickle.dumps(self._progress)
 
     @_saved_progress.setter
     def _saved_progress(self, saved: bytes) -> None:
-        self._progress, nuts = pickle.loads(saved)
-        if self._transport and self._progress:
-            self._transport.nuts.set_state(nuts)
+        self._progress = pickle.loads(saved)
 
     def _begin(self) -> None:
         self._follow_model()
         seeds = self.rng.integers(2**63, size=len(self._blocks))
         self._progress = [Progress(np.random.default_rng(seed)) for seed in seeds]
-        self._begin_transport()
-
-    def _begin_transport(self) -> None:
-        if self._transport:
-            self._transport.nuts.begin(np.random.default_rng(self.rng.integers(2**63)))
 
     def _read_model(self) -> None:
         """Make the moves. When read again, a model must give the same variables and processes."""
         model, graph = self._model, Graph(self._model)
         blocks = self._make_blocks(graph, self._requested or model.free_RVs)
-        claimed = {rv for block in blocks for rv in block.reading.claims()}
+        claimed = {rv for block in blocks for rv in block.claims}
         if left := [rv.name for rv in self._requested or () if rv not in claimed]:
             raise ModelError(
                 f"{type(self).__name__} cannot update {', '.join(map(repr, left))} exactly in "
                 "this model. Leave out vars, and the step will take all that it can."
             )
         values = [model.rvs_to_values[rv] for rv in model.free_RVs if rv in claimed]
-        if self._blocks and (values, len(blocks)) != (self.vars, len(self._blocks)):
+        kinds = [list(map(type, each)) for each in (blocks, self._blocks)]
+        if self._blocks and (values, kinds[0]) != (self._vars, kinds[1]):
             raise ModelError(
                 f"The model has changed since this {type(self).__name__} was made, and with it "
                 "the variables that the step can update. Make a new step."
             )
-        self.vars, self._blocks = values, blocks
-        self._transport = self._make_transport(graph)
+        self._vars, self._blocks = values, blocks
         self._terms = self._model_terms()
         self._data = [shared.container for shared in graph.shared]
         self._held = [data.storage[0] for data in self._data]
@@ -173,5 +152,3 @@ class GompertzStep(BlockedStep):
             return
         self._read_model()
         self._progress = [Progress(progress.rng, fresh=False) for progress in self._progress]
-        if self._progress:
-            self._begin_transport()

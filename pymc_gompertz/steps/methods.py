@@ -1,39 +1,43 @@
 """The step methods."""
 
+import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from pymc_gompertz.errors import ModelError, check_choice
+from pymc_gompertz.errors import ModelError, check_choice, warn
 from pymc_gompertz.kernels.sampler.chain import is_conjugate
 from pymc_gompertz.model.recognition.graph import Graph
+from pymc_gompertz.model.recognition.processes import find_processes, read_each
 from pymc_gompertz.model.recognition.reading import Reading
-from pymc_gompertz.model.recognition.recognise import find_processes, recognise
+from pymc_gompertz.model.recognition.recognise import recognise
+from pymc_gompertz.model.transcription.transcribe import transcribe
+from pymc_gompertz.steps.account import account_of, slowness_problem
 from pymc_gompertz.steps.base import GompertzStep
-from pymc_gompertz.steps.block import Block
-from pymc_gompertz.steps.nuts_transport import NutsTransport, make_transport
+from pymc_gompertz.steps.block import STATS, Block
+from pymc_gompertz.steps.gibbs_block import GibbsBlock
+from pymc_gompertz.steps.nuts_block import NUTS_STATS, NutsBlock, NutsSettings
+from pymc_gompertz.steps.sample_options import sample_keywords
 
 # Up to this size, a second sweep costs less than PyMC's own work on each draw.
 _CHEAP_CELLS = 120
+# Under PyMC's logger, so that it shows and is silenced as the other steps' lines are.
+_LOG = logging.getLogger("pymc.gompertz")
 
 
 def _read_processes(
     graph: Graph, allowed: Sequence[Variable], read: Callable[[Variable], Reading]
 ) -> list[Reading]:
-    """Read each process that can be read. It is an error only if none can."""
-    readings: list[Reading] = []
-    errors = []
-    for z in find_processes(graph):
-        if z in allowed and not any(z in reading.claims() for reading in readings):
-            try:
-                readings.append(read(z))
-            except ModelError as error:
-                errors.append(error)
-    if not readings:
-        raise errors[0] if errors else ModelError("vars must include the GompertzProcess.")
-    return readings
+    """Read each process that an earlier one has not claimed."""
+
+    def unclaimed(z: Variable, found: list[Reading]) -> Reading | None:
+        return None if any(z in reading.claims() for reading in found) else read(z)
+
+    return read_each(graph, allowed, unclaimed)
 
 
 def _is_conjugate(reading: Reading) -> bool:
@@ -65,7 +69,7 @@ class LatentStep(GompertzStep):
 
     def _make_blocks(self, graph: Graph, allowed: Sequence[Variable]) -> list[Block]:
         readings = _read_processes(graph, allowed, lambda z: recognise(graph, z, [z]))
-        return [Block(reading, "paper", sweeps=1) for reading in readings]
+        return [GibbsBlock(reading, "paper", sweeps=1) for reading in readings]
 
 
 class CollapsedStep(GompertzStep):
@@ -103,7 +107,8 @@ class CollapsedStep(GompertzStep):
                 )
             return reading
 
-        return [Block(r, "collapsed", sweeps=1) for r in _read_processes(graph, processes, read)]
+        readings = _read_processes(graph, processes, read)
+        return [GibbsBlock(reading, "collapsed", sweeps=1) for reading in readings]
 
 
 def _read_conjugate(graph: Graph, z: Variable, allowed: Sequence[Variable]) -> Reading | None:
@@ -119,10 +124,12 @@ def _read_conjugate(graph: Graph, z: Variable, allowed: Sequence[Variable]) -> R
 
 
 class GompertzGibbs(GompertzStep):
-    """Update a process and all else that the compiled chain can, leaving the rest to NUTS.
+    """Update a process and every continuous variable of its model, in compiled code.
 
-    The step reads the priors, the counts and the rest of their mean from the model's graph.
-    ``step.vars`` lists what it took.
+    The process is a `GompertzProcess`, a `RandomWalkProcess`, a ``pm.AR`` of order 1 or a
+    ``pm.GaussianRandomWalk``. A model of a form that the Gibbs chain knows gets that chain. Any
+    other gets the step's own NUTS, under which the path moves along with the parameters.
+    ``print(step)`` says which, what it took and what it left.
 
     Parameters
     ----------
@@ -132,6 +139,11 @@ class GompertzGibbs(GompertzStep):
         ``"paper"`` is `LatentStep`, then `CollapsedStep` where the prior is conjugate. ``"joint"``
         adds moves of the parameters and the path together, which mix far better and take other
         priors, coefficients, α and hierarchies too.
+    target_accept : float
+        For the step's NUTS: nearer 1 takes smaller steps. ``pm.sample(target_accept=...)``
+        overrides it.
+    max_treedepth : int
+        For the same.
     model : pymc.Model, optional
         By default, the model of the enclosing ``with`` block.
     rng : int or numpy.random.Generator, optional
@@ -142,11 +154,16 @@ class GompertzGibbs(GompertzStep):
     ModelError
         If anything but counts of a known family uses the process.
 
+    Warns
+    -----
+    GompertzWarning
+        If ``pm.sample`` would probably be faster without the step.
+
     Notes
     -----
     The statistic ``latent_tries`` is the mean number of accept–reject tries for each log
     abundance, and ``joint_accept`` is the share of joint moves that moved. With several
-    processes, each is their mean.
+    processes, each is their mean. NUTS adds ``diverging`` and its other usual statistics.
 
     Examples
     --------
@@ -155,15 +172,55 @@ class GompertzGibbs(GompertzStep):
     """
 
     name = "gompertz_gibbs"
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
-        "latent_tries": (np.float64, []),
-        "joint_accept": (np.float64, []),
-    }
+    stats_dtypes_shapes: dict[str, Any] = {name: (kind, []) for name, kind in STATS.items()}  # noqa: RUF012
 
-    def __init__(self, vars: Any = None, *, scheme: str = "joint", **options: Any) -> None:
-        check_choice("scheme", scheme, ("joint", "paper"))
-        self.scheme = scheme
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        scheme: str = "joint",
+        target_accept: float = 0.8,
+        max_treedepth: int = 10,
+        **options: Any,
+    ) -> None:
+        self.scheme = check_choice("scheme", scheme, ("joint", "paper"))
+        self._settings = self._own_settings = NutsSettings(target_accept, max_treedepth)
         super().__init__(vars, **options)
+        if isinstance(block := self._blocks[0], NutsBlock):
+            # Beside PyMC's NUTS, the same names would give its statistics another dimension.
+            prefix = "joint_" if self._left_for_nuts() else ""
+            self.stats_dtypes = [STATS | {prefix + k: kind for k, kind in NUTS_STATS.items()}]
+            self.stats_dtypes_shapes = {k: (kind, []) for k, kind in self.stats_dtypes[0].items()}
+            if problem := slowness_problem(block.transcript):
+                warn(problem)
+        _LOG.info("%s", self)
+
+    def __str__(self) -> str:
+        return account_of(self._model, self._blocks)
+
+    @property
+    def vars(self) -> list[Variable]:
+        """The value variables that the step updates."""
+        if (keywords := sample_keywords()) is not None:
+            left = self._left_for_nuts()
+            self._use(
+                keywords.get("nuts", {}) if left else keywords.pop("nuts", {}), alone=not left
+            )
+        return self._vars
+
+    def _left_for_nuts(self) -> bool:
+        return any("float" in x.dtype and x not in self._vars for x in self._model.value_vars)
+
+    def _use(self, options: dict[str, Any], alone: bool) -> None:
+        """Take the options for NUTS from ``pm.sample``."""
+        blocks = [block for block in self._blocks if isinstance(block, NutsBlock)]
+        known = {field.name for field in fields(NutsSettings) if blocks}
+        self._settings = replace(self._own_settings, **{k: options[k] for k in known & {*options}})
+        for block in blocks:
+            block.settings = self._settings
+        if alone and (unused := sorted({*options} - known)):
+            why = "its NUTS has no such option" if blocks else "this model needs no NUTS"
+            warn(f"GompertzGibbs does not use {', '.join(unused)}: {why}.")
 
     def _make_blocks(self, graph: Graph, allowed: Sequence[Variable]) -> list[Block]:
         if self.scheme == "paper":
@@ -171,11 +228,14 @@ class GompertzGibbs(GompertzStep):
             def read(z: Variable) -> Reading:
                 return _read_conjugate(graph, z, allowed) or recognise(graph, z, [z])
 
-            return [Block(r, "paper", sweeps=1) for r in _read_processes(graph, allowed, read)]
-        readings = _read_processes(graph, allowed, lambda z: recognise(graph, z, allowed))
-        return [Block(r, "joint", 2 if np.prod(r.shape) <= _CHEAP_CELLS else 1) for r in readings]
-
-    def _make_transport(self, graph: Graph) -> NutsTransport | None:
-        if self.scheme == "paper" or self._requested:
-            return None
-        return make_transport(graph, [block.reading for block in self._blocks])
+            return [GibbsBlock(r, "paper", 1) for r in _read_processes(graph, allowed, read)]
+        readings = []
+        with suppress(ModelError):  # if NUTS cannot take the model either, it says why
+            readings = _read_processes(graph, allowed, lambda z: recognise(graph, z, allowed))
+        claims = {rv for reading in readings for rv in reading.claims()}
+        whole = readings and all(rv in claims for rv in allowed if "float" in rv.dtype)
+        if not whole or (len(readings) > 1 and any(reading.inputs() for reading in readings)):
+            return [NutsBlock(transcribe(graph, allowed), self._settings)]
+        return [
+            GibbsBlock(r, "joint", 2 if np.prod(r.shape) <= _CHEAP_CELLS else 1) for r in readings
+        ]

@@ -74,20 +74,20 @@ class PointMap:
                     "its prior. Give a valid one in initvals, or none."
                 )
 
-    def at_default(self, values: Values) -> list[Variable]:
-        """Return the written variables that are where PyMC puts them when given no initvals."""
-        model = self._graph.model
-        current = {rv: values[rv].reshape(self._graph.shape(rv)) for rv in self._plain}
-        given: dict[Variable, np.ndarray] = {}
 
-        def default(rv: Variable) -> np.ndarray:
-            for parent in self._graph.depends(*rv.owner.inputs) & set(model.free_RVs):
-                if parent not in given:
-                    given[parent] = current[parent] if parent in current else default(parent)
-            try:
-                return Graph(model, given).value(support_point(rv))
-            except NotImplementedError:  # PyMC draws from the prior instead
-                return np.full(self._graph.shape(rv), np.nan)
+def at_default(graph: Graph, values: Values, asked: Sequence[Variable]) -> list[Variable]:
+    """Return those variables that are where PyMC puts them when given no initvals."""
+    model = graph.model
+    current = {rv: values[rv].reshape(graph.shape(rv)) for rv in model.free_RVs if rv in values}
+    given: dict[Variable, np.ndarray] = {}
 
-        written = (rv for rv, _, _ in self._written)
-        return [rv for rv in written if np.allclose(current[rv], default(rv), 1e-6, 1e-12)]
+    def default(rv: Variable) -> np.ndarray:
+        for parent in graph.depends(*rv.owner.inputs) & set(model.free_RVs):
+            if parent not in given:
+                given[parent] = current[parent] if parent in current else default(parent)
+        try:
+            return Graph(model, given).value(support_point(rv))
+        except NotImplementedError:  # PyMC draws from the prior instead
+            return np.full(graph.shape(rv), np.nan)
+
+    return [rv for rv in asked if np.allclose(current[rv], default(rv), 1e-6, 1e-12, True)]

@@ -11,7 +11,13 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from tests.support.gompertz import draw_paths
-from tests.support.monte_carlo import LIMIT, difference_errors, quantile_errors
+from tests.support.monte_carlo import (
+    LIMIT,
+    difference_errors,
+    importance_error,
+    quantile_errors,
+    worst_error,
+)
 from tests.support.pymc_models import conjugate_process, sample, start_of, walk
 from tests.support.reference import (
     PROBABILITIES,
@@ -22,13 +28,6 @@ from tests.support.reference import (
 )
 
 REDSTART = reference_values("redstart")["posterior_paper"]
-
-
-def worst_error(posterior, reference, reference_error=0.005):
-    return max(
-        quantile_errors(posterior[name].values, quantiles, PROBABILITIES, reference_error).max()
-        for name, quantiles in reference.items()
-    )
 
 
 @pytest.mark.parametrize("priors", ["paper", "auto"])
@@ -64,18 +63,6 @@ def test_redstart_in_a_model_written_by_hand(make_step):
     assert worst_error(posterior, REDSTART) < LIMIT
 
 
-def importance_error(posterior, prior, log_weight):
-    """The largest error against quantiles of weighted draws from the prior."""
-    weight = np.exp(log_weight - log_weight.max())
-    weight /= weight.sum()
-    assert 1 / np.sum(weight**2) > 10_000
-    reference = {}
-    for name, draws in prior.items():
-        order = np.argsort(draws)
-        reference[name] = draws[order[np.searchsorted(np.cumsum(weight[order]), PROBABILITIES)]]
-    return worst_error(posterior, reference)
-
-
 def test_priors_that_are_not_conjugate():
     y, rng, n = np.array([4, 0, 2]), np.random.default_rng(0), 600_000
     with pm.Model():
@@ -96,21 +83,22 @@ def test_priors_that_are_not_conjugate():
     assert importance_error(posterior, prior, log_weight) < LIMIT
 
 
-@pytest.mark.slow
-def test_own_hierarchy_beside_nuts():
+@pytest.mark.parametrize("left", [(), pytest.param(("slope", "seen"), marks=pytest.mark.slow)])
+def test_own_hierarchy_alone_and_beside_nuts(left):
     """Expressions, a Potential, a term in the mean and a gap, with the progress bar on."""
     y, habitat = np.array([[2, np.nan, 1], [0, 1, 4]]), np.array([-1.0, 1.0])
-    with pm.Model(), warnings.catch_warnings():
+    with pm.Model() as model, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Data in y contains|invalid value encountered in cast)")
         slope, sd, b = pm.Normal("slope", 0, 0.7), pm.HalfNormal("sd", 1), pm.Uniform("b", -2, 0)
         pm.Potential("penalty", -2 * sd)
         theta1 = pm.Normal("mean", 0.5, 0.5) + pt.sin(slope * habitat)
         z = pg.GompertzProcess("z", theta1, sd**2 * pt.exp(slope * habitat), b, shape=(2, 3))
         pm.Poisson("y", pt.exp(z) * pm.Beta("seen", 6, 2), observed=y)
-        step = pg.GompertzGibbs()
-        assert {value.name for value in step.vars} == {"b_interval__", "mean", "z", "y_unobserved"}
+        step = pg.GompertzGibbs([rv for rv in model.free_RVs if rv.name not in left])
         groups = sample(step, draws=2000, chains=1, progressbar=True, target_accept=0.9)
     assert {"latent_tries", "joint_accept", "diverging"} <= set(groups["sample_stats"])
+    assert groups["sample_stats"]["diverging"].dims == ("chain", "draw")
+    assert ("joint_diverging" in groups["sample_stats"]) == bool(left)
 
     rng, n = np.random.default_rng(0), 400_000
     prior = {

@@ -12,8 +12,6 @@ from pymc.step_methods.compound import CompoundStep
 from pymc.step_methods.state import equal_dataclass_values
 
 import pymc_gompertz as pg
-from pymc_gompertz._compat import begin_chain
-from pymc_gompertz.steps.dense_nuts import fit_covariance
 from tests.support.pymc_models import (
     conjugate_parameters,
     conjugate_process,
@@ -125,15 +123,14 @@ def test_replay_from_a_saved_state(model, method):
     assert_replays(method(rng=1), start_of(model) | {"z": np.log(Y)})
 
 
-@pytest.mark.slow
-def test_replay_and_reuse_with_variables_left_to_nuts():
+def test_replay_and_reuse_of_the_steps_nuts():
     with pm.Model() as model:
-        z = pg.GompertzProcess("z", pm.StudentT("theta1", 3), 0.5, -0.5, shape=8)
+        z = pg.GompertzProcess("z", pm.Laplace("theta1", 0, 3), 0.5, -0.5, shape=8)
         pm.Poisson("y", pt.exp(z), observed=Y)
         step, start = pg.GompertzGibbs(rng=1), start_of(model)
         first = walk(step, start, 30)
         assert_replays(step, start)
-        begin_chain(step, np.random.default_rng(1))
+        step.set_rng(np.random.default_rng(1))
         np.testing.assert_equal(walk(step, start, 30), first)
         assert np.ptp(first["theta1"]) > 0
         assert np.ptp(walk(pg.GompertzGibbs([z]), start, 5)["theta1"]) == 0
@@ -215,15 +212,6 @@ def test_the_collapsed_draw_is_used_only_under_its_own_prior():
         assert names(pg.GompertzGibbs(scheme="paper")) == {"z"}
         with pytest.raises(pg.ModelError, match="Use GompertzGibbs"):
             pg.CollapsedStep()
-
-
-def test_the_mass_matrix_of_a_normal_is_its_covariance():
-    rng = np.random.default_rng(0)
-    scale = np.array([1e-3, 1.0, 50.0])
-    covariance = (0.7 + 0.3 * np.eye(3)) * np.outer(scale, scale)
-    draws = rng.multivariate_normal(np.zeros(3), covariance, size=30)
-    found = fit_covariance(draws, -np.linalg.solve(covariance, draws.T).T)
-    np.testing.assert_allclose(found, covariance, rtol=0.05)
 
 
 def test_the_statistics_cover_every_process():

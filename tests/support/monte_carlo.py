@@ -3,6 +3,7 @@
 import numpy as np
 
 from pymc_gompertz._compat import ess
+from tests.support.reference import PROBABILITIES
 
 # A false alarm about once in 150,000 comparisons.
 LIMIT = 4.5
@@ -28,3 +29,22 @@ def difference_errors(first, second, probabilities=(0.1, 0.5, 0.9)):
         variance = sum(p * (1 - p) / (ess(x, "mean") if x.std() > 0 else x.size) for x in below)
         errors.append(abs(below[0].mean() - below[1].mean()) / np.sqrt(variance))
     return np.array(errors)
+
+
+def worst_error(posterior, reference, reference_error=0.005):
+    return max(
+        quantile_errors(posterior[name].values, quantiles, PROBABILITIES, reference_error).max()
+        for name, quantiles in reference.items()
+    )
+
+
+def importance_error(posterior, prior, log_weight):
+    """The largest error against quantiles of weighted draws from the prior."""
+    weight = np.exp(log_weight - log_weight.max())
+    weight /= weight.sum()
+    assert 1 / np.sum(weight**2) > 10_000
+    reference = {}
+    for name, draws in prior.items():
+        order = np.argsort(draws)
+        reference[name] = draws[order[np.searchsorted(np.cumsum(weight[order]), PROBABILITIES)]]
+    return worst_error(posterior, reference)

@@ -28,13 +28,12 @@ def loglik_change(d: Lanes, y: Lanes, mean: Lanes, k: Lanes) -> Lanes:
 
 
 @inner
-def loglik_at_anchor(y: float, k: Lanes) -> Lanes:
+def loglik_at_anchor(y: Lanes, k: Lanes) -> Lanes:
     """Return log p(y | mean = max(y, 1)), constants included."""
     alpha = 1.0 / maximum(k, _SMALLEST_K)
-    if y == 0:
-        return -alpha * math.log1p(1.0 / alpha)
-    plain = poisson.loglik_at_anchor(y, 0.0)
-    return plain - 0.5 * math.log1p(y * k) + stirling_error(y + alpha) - stirling_error(alpha)
+    first = math.log1p(maximum(y, 1.0) / alpha)
+    gaps = stirling_error(y + alpha) - stirling_error(alpha)
+    return where(y > 0.0, poisson.loglik_at_anchor(y, k) - 0.5 * first + gaps, -alpha * first)
 
 
 @inline

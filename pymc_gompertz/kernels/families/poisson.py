@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, minimum, stirling_error
+from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, maximum, minimum, stirling_error
 from pymc_gompertz.kernels.simd.jit import inline
-from pymc_gompertz.kernels.simd.lanes import Lanes
+from pymc_gompertz.kernels.simd.lanes import Lanes, where
 
 
 @inline
@@ -16,9 +16,10 @@ def loglik_change(d: Lanes, y: Lanes, mean: Lanes, k: Lanes) -> Lanes:
 
 
 @inline
-def loglik_at_anchor(y: float, k: Lanes) -> Lanes:
+def loglik_at_anchor(y: Lanes, k: Lanes) -> Lanes:
     """Return log p(y | mean = max(y, 1)), constants included, in as many lanes as k has."""
-    return 0.0 * k + (-0.5 * math.log(2 * math.pi * y) - stirling_error(y) if y else -1.0)
+    n = maximum(y, 1.0)
+    return 0.0 * k - where(y > 0.0, 0.5 * math.log(2 * math.pi * n) + stirling_error(n), 1.0)
 
 
 @inline

@@ -4,6 +4,7 @@ from dataclasses import astuple
 
 import numpy as np
 
+from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.families import CODES
 from pymc_gompertz.kernels.simd.lanes import lane_array
 from pymc_gompertz.kernels.state import workspace as w
@@ -100,10 +101,6 @@ def _cells(counts: np.ndarray) -> np.ndarray:
     seen = np.vstack([seen, seen.any(axis=0)])
     counts = np.vstack([counts, counts.sum(axis=0)])
     cells = np.zeros(counts.shape, w.CELL)
-    cells["count"] = counts
-    cells["base"] = seen * np.maximum(counts, 1.0)
-    cells["x"] = cells["anchor"] = np.log(np.maximum(counts, 1.0))
-    cells["precision"] = seen * (counts + 0.5)
-    cells["counting_noise"] = cells["noise"] = 1 / (counts + 0.5)
-    cells["pseudo"] = np.log(counts + 0.5)
+    pseudo_observations.start(cells, counts, seen)
+    cells["x"] = cells["anchor"]
     return cells

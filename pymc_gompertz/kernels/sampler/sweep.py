@@ -1,10 +1,7 @@
 """One sweep of every update, and runs of sweeps."""
 
-import math
-
 import numpy as np
 
-from pymc_gompertz.kernels.families import score_and_curvature
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
@@ -13,6 +10,7 @@ from pymc_gompertz.kernels.joint.site_moves import measure_site, move_path, move
 from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
 from pymc_gompertz.kernels.joint.year import update_year
 from pymc_gompertz.kernels.joint.zeros import move_ignoring_zeros
+from pymc_gompertz.kernels.pseudo_observations import accumulate
 from pymc_gompertz.kernels.simd.jit import inline, lean_kernel, section
 from pymc_gompertz.kernels.state.site_process import current_process
 from pymc_gompertz.kernels.state.workspace import (
@@ -48,20 +46,18 @@ def _update_site(ws: Workspace, totals: Totals, s: int) -> tuple[float, bool]:
 @inline
 def _accumulate(ws: Workspace, totals: Totals) -> None:
     totals.events[0].sweeps += 1.0
-    totals.events[0].cv2 += ws.shared[CV] ** 2
     for s in range(len(ws.sites)):
         for t in range(len(ws.year)):
-            cell, sums = ws.cells[s, t], totals.cells[s, t]
-            sums.x += cell.x - cell.anchor
-            sums.x2 += (cell.x - cell.anchor) ** 2
-            mean = math.exp(min(cell.x, 50.0))
+            cell = ws.cells[s, t]
             k = cell.dispersion * ws.shared[CV] ** 2
-            score, curvature = score_and_curvature(ws.plan[0].family, cell.count, mean, k)
-            noise = 1.0 / (cell.count + 0.5) + k  # or the sweeps with the least would dominate
-            sums.mean += mean
-            sums.score += score * noise
-            sums.curvature += curvature * noise
-            sums.noise += noise
+            accumulate(
+                totals.cells[s, t],
+                ws.plan[0].family,
+                cell.count,
+                cell.anchor,
+                cell.x - cell.anchor,
+                k,
+            )
     for i in range(len(ws.axes)):
         ws.work[i, 0, 0] = coordinate(ws, i)
         totals.first[i] += ws.work[i, 0, 0]

@@ -5,6 +5,7 @@ None of this affects what is sampled, only how fast. It stops when warm-up ends.
 
 import numpy as np
 
+from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.state import workspace as w
 
 FIRST_REFIT = 20
@@ -35,32 +36,22 @@ def new_totals(ws: w.Workspace) -> w.Totals:
     """Return empty totals."""
     n_axes = len(ws.axes)
     events, sites = np.zeros(1, w.EVENT_TOTALS), np.zeros(len(ws.sites), w.SITE_TOTALS)
-    cells = np.zeros(ws.cells[:-1].shape, w.CELL_TOTALS)
+    cells = np.zeros(ws.cells[:-1].shape, pseudo_observations.TOTALS)
     return w.Totals(events, cells, sites, np.zeros(n_axes), np.zeros((n_axes, n_axes)))
 
 
 def refit(ws: w.Workspace, totals: w.Totals) -> None:
     """Learn from the sweeps so far, then partly forget them."""
-    (n, accepted, cv2), cells = totals.events[0], ws.cells[:-1]
-    mean, square, expected, score, curvature, noise = (
-        totals.cells[k] / n for k in w.CELL_TOTALS.names or ()
-    )
-    score, curvature = score / noise, curvature / noise
-    # Each pseudo-observation matches its likelihood's average slope and curvature. Without the
-    # floor, a count that the model cannot explain would get one that is endlessly far away.
-    curvature = np.maximum(curvature, 0.2 * np.abs(score) + 1e-12)
-    cells["pseudo"] = cells["anchor"] + mean + score / curvature
-    curvature *= cells["base"] > 0
-    cells["precision"] = curvature
-    cells["counting_noise"] = 1 / np.maximum(expected, 1e-12)
-    cells["noise"] = cells["counting_noise"] + cells["dispersion"] * cv2 / n
+    (n, accepted), cells = totals.events[0], ws.cells[:-1]
+    pseudo_observations.refit(cells, totals.cells, n)
     if ws.plan["move_sites"][0]:
         _approximate_sites(ws.sites, totals.sites)
     if len(ws.axes):
         _fit_proposal(ws, totals)
     exploring = ws.plan["sweeps"][0] < _EXPLORATION
     if not exploring:
-        _choose_moves(ws, accepted / n, square - mean**2, curvature)
+        variance = totals.cells["x2"] / n - (totals.cells["x"] / n) ** 2
+        _choose_moves(ws, accepted / n, variance, cells["precision"])
     for array in totals:
         array.view(float)[...] *= 0.1 if exploring else _KEPT
 

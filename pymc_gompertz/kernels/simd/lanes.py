@@ -16,6 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from pymc_gompertz.kernels.simd.jit import inline
+
 WIDTH = 8
 
 # In annotations: eight floats, or one float that stands for eight equal ones.
@@ -189,6 +191,12 @@ def reinterpret(typer: Any, x: Any) -> Any:
     return other(x), lambda context, b, _, v: b.bitcast(v[0], context.get_value_type(other))
 
 
+def _held(array: Any, index: Any) -> Any:
+    """Return the type of ``array[index]``: lanes, unless the index has every axis."""
+    n_axes = len(index) if isinstance(index, types.BaseTuple) else 1
+    return array.dtype if n_axes == array.ndim else _Vector(array.dtype)
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
@@ -197,15 +205,16 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     else:
         parts = zip([values[1]], [index_type], strict=True)
     indices = [context.cast(builder, value, have, types.intp) for value, have in parts]
-    first = [*indices, context.get_constant(types.intp, 0)]
+    first = [*indices, context.get_constant(types.intp, 0)][: array_type.ndim]
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, first)
-    return builder.bitcast(pointer, context.get_value_type(_Vector(array_type.dtype)).as_pointer())
+    held = context.get_value_type(_held(array_type, index_type))
+    return builder.bitcast(pointer, held.as_pointer())
 
 
 @intrinsic
 def load(typer: Any, array: Any, index: Any) -> Any:
-    """Return ``array[index]``, for a C-ordered array whose last axis has `WIDTH` entries."""
-    return _Vector(array.dtype)(array, index), lambda context, builder, *rest: builder.load(
+    """Return ``array[index]``: a C-ordered array's last axis of `WIDTH` entries, or one number."""
+    return _held(array, index)(array, index), lambda context, builder, *rest: builder.load(
         _address(context, builder, *rest), align=8
     )
 
@@ -215,11 +224,17 @@ def store(typer: Any, array: Any, index: Any, value: Any) -> Any:
     """Set ``array[index]``, as `load` reads it, to lanes or to one number."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = _widen(context, builder, values[2], signature.args[2], _Vector(array.dtype))
+        lanes = _widen(context, builder, values[2], signature.args[2], _held(array, index))
         builder.store(lanes, _address(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
     return types.none(array, index, value), lower
+
+
+@inline
+def add_to(array: np.ndarray, index: Any, value: Lanes) -> None:
+    """Add to ``array[index]``, as `load` reads it."""
+    store(array, index, load(array, index) + value)
 
 
 def lane_array(*shape: int) -> np.ndarray:

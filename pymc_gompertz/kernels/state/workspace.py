@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_gompertz.kernels import pseudo_observations
+
 # Rows of a site's parameters.
 THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROWS := 4)
 # Places in `Workspace.shared`; MU and SD are followed by one for each row, COEF by each covariate.
@@ -26,23 +28,15 @@ def _floats(*names: str) -> list[tuple]:
 
 
 CELL = np.dtype(
-    _floats(
+    pseudo_observations.FIELDS
+    + _floats(
         "x",
-        "count",  # 0 in a gap
-        "base",  # max(count, 1), or 0 in a gap: the mean from which likelihoods are measured
-        "anchor",  # log max(count, 1)
         "dispersion",
         "log_effort",
         "level",  # known parts of the mean path
         "growth",
         "shift",  # the same with the trend, covariates, effort and year effect
         "intercept",
-        # The count's Gaussian pseudo-observation: its value and precision, and the variance of
-        # the log count when they were fitted, without and with the family's dispersion.
-        "pseudo",
-        "precision",
-        "counting_noise",
-        "noise",
     )
 )
 SITE = np.dtype(
@@ -75,10 +69,8 @@ PLAN = np.dtype(
 )
 # The values of `renew`: warm-up tries the move once, and drops it if it is seldom accepted.
 DROPPED, UNTRIED, ON_TRIAL, KEPT = range(-1, 3)
-# The sums that warm-up keeps. A cell's x is measured from its anchor, and the derivatives of its
-# count's likelihood are weighted by `noise`. A site's are those of `measure_site`.
-EVENT_TOTALS = np.dtype(_floats("sweeps", "accepted", "cv2"))
-CELL_TOTALS = np.dtype(_floats("x", "x2", "mean", "score", "curvature", "noise"))
+# The sums that warm-up keeps. A site's are those of `measure_site`.
+EVENT_TOTALS = np.dtype(_floats("sweeps", "accepted"))
 SITE_TOTALS = np.dtype(
     _floats("n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22")
     + _floats("trend", "by_trend", "trend_curvature")
@@ -116,7 +108,7 @@ class Totals(NamedTuple):
     """What warm-up learns from: sums over sweeps."""
 
     events: np.ndarray  # (1,) EVENT_TOTALS
-    cells: np.ndarray  # (S, T) CELL_TOTALS
+    cells: np.ndarray  # (S, T) those of the pseudo-observations
     sites: np.ndarray  # (S,) SITE_TOTALS
     first: np.ndarray  # (D,) coordinates of the shared unknowns
     second: np.ndarray  # (D, D) their products

@@ -52,7 +52,7 @@ class Family(ABC):
         """Return the log probability of counts as a tensor, keeping its digits even at 1e12."""
 
     def read_pymc(self, algebra: Any, *picks: Any) -> tuple[Any, Any]:
-        """Expand log mean and log k, given the parameters of `pymc_name`; None where absent."""
+        """Pick the mean, or None, and the family's parameter out of those of `pymc_name`."""
         raise NotImplementedError
 
     def priors(self, settings: Any) -> list[Direct]:

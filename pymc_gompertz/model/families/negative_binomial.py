@@ -54,7 +54,7 @@ class NegativeBinomial(Family):
         if logs := algebra.inside(p, "Sigmoid", "Sub"):
             pairs = [[pick for log in logs for pick in algebra.inside(log, "Log")]]
         means = (pair[1] for pair in pairs if len(pair) == 2 and algebra.same(pair[0], alpha))
-        return next(map(algebra.log, means), None), algebra.log(alpha).scaled(-1.0)
+        return next(means, None), alpha
 
 
 FAMILY = NegativeBinomial()

@@ -32,7 +32,7 @@ class Poisson(Family):
         return -half_deviance(pt, y, log_mean) - stirling_gap(pt, y)
 
     def read_pymc(self, algebra: Any, *picks: Any) -> tuple[Any, Any]:
-        return algebra.log(picks[0]), None
+        return picks[0], None
 
 
 def stirling_gap(pt: Any, x: Any) -> Any:

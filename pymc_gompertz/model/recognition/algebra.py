@@ -16,19 +16,18 @@ from pytensor.graph.basic import Variable
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import math as ptm
 from pytensor.tensor import subtensor
-from pytensor.tensor.basic import Alloc, ScalarFromTensor, TensorFromScalar
-from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.basic import Alloc, Join, MakeVector, ScalarFromTensor, TensorFromScalar
 from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.extra_ops import Repeat
 from pytensor.tensor.shape import Reshape, SpecifyShape
 
 from pymc_gompertz.model.parameters import LOG, LOG_ABS, Link
 from pymc_gompertz.model.recognition.densities import is_positive
-from pymc_gompertz.model.recognition.graph import Graph, perform, scalar_op
+from pymc_gompertz.model.recognition.graph import Graph, is_dot, joined, perform, scalar_op
 from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial
 
 # Operations that only rearrange the elements of their first input.
-_REARRANGING = (
+REARRANGING = (
     Alloc,
     CheckAndRaise,
     DimShuffle,
@@ -62,16 +61,42 @@ class Algebra:
 
     def source(self, pick: Pick) -> Pick:
         """Follow a pick back through indexing, reshaping and renaming."""
-        while (node := pick.var.owner) is not None:
-            if isinstance(node.op, _REARRANGING) and self.graph.is_constant(*node.inputs[1:]):
-                operands = [self._positions(node.inputs[0])]
-                operands += [self.graph.value(var) for var in node.inputs[1:]]
-                pick = Pick(node.inputs[0], np.ravel(perform(node, operands)[0])[pick.at])
-            elif scalar_op(pick.var) in (ps.Identity, ps.Second) or _is_float_cast(pick.var):
-                pick = self.operands(pick)[-1]
-            else:
-                break
+        while (earlier := self.before(pick)) is not None:
+            pick = earlier
         return pick
+
+    def before(self, pick: Pick) -> Pick | None:
+        """Make one step of `source`, if there is one."""
+        node = pick.var.owner
+        if node and isinstance(node.op, REARRANGING) and self.graph.is_constant(*node.inputs[1:]):
+            operands = [self._positions(node.inputs[0])]
+            operands += [self.graph.value(var) for var in node.inputs[1:]]
+            return Pick(node.inputs[0], np.ravel(perform(node, operands)[0])[pick.at])
+        if scalar_op(pick.var) in (ps.Identity, ps.Second) or _is_float_cast(pick.var):
+            return self.operands(pick)[-1]
+        return None
+
+    def pieces(self, pick: Pick) -> list[tuple[np.ndarray, Pick]]:
+        """Split a join, or a choice by a fixed mask: where each piece goes, and what it is."""
+        node = pick.var.owner
+        if node and isinstance(node.op, Join | MakeVector):
+            parts: list[Variable] = []
+
+            def number(part: Variable) -> np.ndarray:
+                parts.append(part)
+                return np.full(self.graph.shape(part), len(parts) - 1)
+
+            which = joined(self.graph, node, number).ravel()[pick.at]
+            at = joined(self.graph, node, self._positions).ravel()[pick.at]
+            choices = [Pick(part, at) for part in parts]
+        elif scalar_op(pick.var) is ps.Switch and self.graph.is_constant(node.inputs[0]):
+            mask, *choices = self.operands(pick)
+            which = np.equal(self.constant(mask), 0)
+        else:
+            return []
+        places = [np.flatnonzero(which == i) for i in range(len(choices))]
+        pairs = zip(places, choices, strict=True)
+        return [(here, Pick(var, at[here])) for here, (var, at, _) in pairs if len(here)]
 
     def operands(self, pick: Pick) -> list[Pick]:
         """Return the matching elements of the inputs of an elementwise operation."""
@@ -128,7 +153,12 @@ class Algebra:
         pick = self.source(pick)
         if within_bounds and not self.wanted.isdisjoint(self.graph.depends(pick.var)):
             self._depth += 1
-            expanded = rules(pick)
+            if 0 < len(pieces := self.pieces(pick)) <= _MAX_SUMMANDS and link.kind != "atanh":
+                parts = [self._expand(piece._replace(link=link), rules) for _, piece in pieces]
+                order = np.concatenate([here for here, _ in pieces]).argsort()
+                expanded: Polynomial | None = Polynomial.concatenate(parts).take(order)
+            else:
+                expanded = rules(pick)
             self._depth -= 1
             if expanded is not None:
                 return expanded
@@ -137,7 +167,7 @@ class Algebra:
     def _linear_rules(self, pick: Pick) -> Polynomial | None:
         op = scalar_op(pick.var)
         if op is None:
-            products = self._summands(pick)
+            products = self.summands(pick)
             if not products:
                 return None
             return reduce(add, (reduce(mul, map(self.linear, picks)) for picks in products))
@@ -156,34 +186,49 @@ class Algebra:
             return self.linear(operands[0]).scaled(1 / divisor)
         return self.log(operands[0]) if op is ps.Log else None
 
-    def _summands(self, pick: Pick) -> list[list[Pick]]:
+    def summands(self, pick: Pick) -> list[list[Pick]]:
         """Write a sum or a matrix product as a short list of elementwise products."""
         node = pick.var.owner
-        op = node and (node.op.core_op if isinstance(node.op, Blockwise) else node.op)
-        if type(op) is ptm.Sum and op is node.op:
+        if node and type(node.op) is ptm.Sum:
             (grid,) = map(self._positions, node.inputs)
-            axes = tuple(range(grid.ndim)) if op.axis is None else op.axis
+            axes = tuple(range(grid.ndim)) if node.op.axis is None else node.op.axis
             grid = np.moveaxis(grid, axes, range(len(axes)))
             n = int(np.prod(grid.shape[: len(axes)]))
             grids = [grid.reshape(n, self.graph.size(pick.var))]
-        elif type(op) is ptm.Dot:
-            left, right = map(self._positions, node.inputs)
-            n = left.shape[-1]
-            if n > _MAX_SUMMANDS or min(left.ndim, right.ndim) < 2:
-                return []
-            pair = np.broadcast_arrays(left[..., :, None, :], right.mT[..., None, :, :])
-            grids = [grid.reshape(-1, n).T for grid in pair]
+        elif node and is_dot(node):
+            grids = self._factors(*node.inputs)
         else:
             return []
-        if n > _MAX_SUMMANDS:
+        if not grids or len(grids[0]) > _MAX_SUMMANDS:
             return []
         inputs = list(zip(node.inputs, grids, strict=True))
-        return [[Pick(var, grid[k][pick.at]) for var, grid in inputs] for k in range(n)]
+        return [[Pick(var, grid[k][pick.at]) for var, grid in inputs] for k in range(len(grids[0]))]
+
+    def _factors(self, *matrices: Variable) -> list[np.ndarray]:
+        """Return the positions that a matrix product multiplies, by term and by element.
+
+        A fixed matrix's zeros are left out where they can be, so a selection has one term.
+        """
+        left, right = self._positions(matrices[0]), self._positions(matrices[1]).mT
+        n, fixed = left.shape[-1], [self.graph.is_constant(var) for var in matrices]
+        if n > _MAX_SUMMANDS and not any(fixed):
+            return []
+        pair = np.broadcast_arrays(left[..., :, None, :], right[..., None, :, :])
+        if any(fixed):
+            side = fixed.index(True)
+            values = np.ravel(self.graph.value(matrices[side]))
+            zero = (values == 0)[right[..., None, :, :] if side else left[..., :, None, :]]
+            n = max(np.sum(~zero, axis=-1).max(initial=0), 1)
+            order = np.argsort(zero, axis=-1, kind="stable")[..., : min(n, _MAX_SUMMANDS + 1)]
+            pair = tuple(np.take_along_axis(grid, order, axis=-1) for grid in pair)
+        return [grid.reshape(-1, grid.shape[-1]).T for grid in pair]
 
     def _log_rules(self, pick: Pick) -> Polynomial | None:
         # The log of each factor's size is taken. A wanted variable is exposed only in factors
         # that are always positive, so it cannot decide the sign of the whole.
         op = scalar_op(pick.var)
+        if op is None and len(products := self.summands(pick)) == 1:
+            return self._log_of_product(products[0])
         if op is None:
             positive = is_positive(self.graph, pick.var)
             return Polynomial.of(pick._replace(link=LOG)) if positive else None
@@ -201,13 +246,19 @@ class Algebra:
                 return self.log(operands[0]).scaled(constants[1])
             if constants[0] is not None and (constants[0] > 0).all():
                 return self.linear(operands[1]).scaled(np.log(constants[0]))
-        if any(values is not None and (values < 0).any() for values in constants):
-            return None
         if op is ps.Mul:
-            return reduce(add, map(self.log, operands))
+            return self._log_of_product(operands)
+        if self._any_negative(operands):
+            return None
         if op is ps.TrueDiv:
             return self.log(operands[0]) + self.log(operands[1]).scaled(-1.0)
         return self.log(operands[0]).scaled(_POWERS[op]) if op in _POWERS else None
+
+    def _log_of_product(self, factors: list[Pick]) -> Polynomial | None:
+        return None if self._any_negative(factors) else reduce(add, map(self.log, factors))
+
+    def _any_negative(self, picks: list[Pick]) -> bool:
+        return any(x is not None and (x < 0).any() for x in map(self.constant, picks))
 
     def _atanh_rules(self, pick: Pick) -> Polynomial | None:
         b = self.linear(pick)

@@ -1,5 +1,6 @@
 """Finding the counts of a process: which cell each belongs to, and the rest of its log mean."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
@@ -12,20 +13,26 @@ from pymc_gompertz.errors import ModelError
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.count_distribution import CountsRV
 from pymc_gompertz.model.families import FAMILIES, Family
-from pymc_gompertz.model.parameters import IDENTITY
+from pymc_gompertz.model.parameters import IDENTITY, LOG
 from pymc_gompertz.model.recognition.algebra import Algebra
 from pymc_gompertz.model.recognition.graph import Graph, parameters_of, scalar_op
-from pymc_gompertz.model.recognition.polynomial import Polynomial
+from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial
 
 
 class CountVariable(NamedTuple):
-    """A variable of some family, flattened. `log_dispersion` is None if the family has none."""
+    """A variable of some family, flattened. `log_dispersion` is None if the family has none.
+
+    The link of `mean` gives the log mean, and k is `spread` to the `power`.
+    """
 
     rv: Variable
     shape: tuple[int, ...]
     log_mean: Polynomial
     log_dispersion: Polynomial | None
     family: Family
+    mean: Pick
+    spread: Pick | None
+    power: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,13 +43,28 @@ class Counts:
     count variables, such as PyMC makes for NaN.
     """
 
-    observed: list[Variable]
+    seen: list[CountVariable]
     unobserved: list[CountVariable]
     values: np.ndarray
     cell: np.ndarray
     offset: Polynomial
     log_dispersion: Polynomial | None = None
-    family: Family = FAMILIES[DEFAULT_FAMILY]
+
+    @property
+    def observed(self) -> list[Variable]:
+        """The observed variables."""
+        return [variable.rv for variable in self.seen]
+
+    @property
+    def family(self) -> Family:
+        """The family of the first counts."""
+        return self.seen[0].family if self.seen else FAMILIES[DEFAULT_FAMILY]
+
+    @property
+    def add_up(self) -> bool:
+        """Whether they are of one family, and those of each cell act as one count."""
+        alike = all(variable.family.name == self.family.name for variable in self.seen)
+        return alike and (self.family.adds_up or len(np.unique(self.cell)) == len(self.cell))
 
 
 def refuse_user(z: Variable, user: Variable, how: str) -> NoReturn:
@@ -54,6 +76,23 @@ def refuse_user(z: Variable, user: Variable, how: str) -> NoReturn:
         f"form exp({z.name} + offset). Rewrite or remove {user.name!r}, or sample with NUTS: "
         "call pm.sample() without this step."
     )
+
+
+def refuse_others(
+    graph: Graph, z: Variable, counts: Counts, own: Collection[Variable] = ()
+) -> None:
+    """Refuse any use of a process or its unobserved counts, but by its counts and `own` terms."""
+    unobserved = [variable.rv for variable in counts.unobserved]
+    inside, essential = {z, *counts.observed, *unobserved, *own}, {z, *unobserved}
+    for user in graph.model.basic_RVs + graph.model.potentials:
+        used = (
+            graph.read_by(user) if user not in inside else graph.depends(*user.owner.inputs) - {z}
+        )
+        for rv in used & essential:
+            if user in graph.model.potentials:
+                refuse_user(z, user, f"is a Potential that uses {rv.name!r}")
+            name = getattr(user.owner.op, "_print_name", ["own"])[0]
+            refuse_user(z, user, f"uses {rv.name!r} in its {name} distribution")
 
 
 def no_counts() -> Counts:
@@ -85,26 +124,14 @@ def read_counts(algebra: Algebra, z: Variable) -> Counts:
             raise ModelError(
                 f"{user.rv.name!r} has a positive count where its mean is 0. Check the effort."
             )
-    cell = np.concatenate(cells)
-    family = seen[0].family if seen else Counts.family
-    repeats = len(np.unique(cell)) < len(cell) and not family.adds_up
-    if repeats or any(user.family.name != family.name for user in seen):
-        names = " and ".join(repr(user.rv.name) for user in seen)
-        single = next(user.family.label for user in seen if not user.family.adds_up)
-        raise ModelError(
-            f"The step takes one {single} count for each value of {z.name!r}, and no other "
-            f"family beside them, which does not hold for {names}. Make all the counts "
-            f"{Counts.family.label}, or sample with NUTS: call pm.sample() without this step."
-        )
     logs = [user.log_dispersion for user in seen if user.log_dispersion is not None]
     return Counts(
-        observed=[user.rv for user in seen],
+        seen=seen,
         unobserved=unseen,
         values=np.concatenate(values),
-        cell=cell,
+        cell=np.concatenate(cells),
         offset=Polynomial.concatenate(offsets),
         log_dispersion=Polynomial.concatenate(logs) if logs else None,
-        family=family,
     )
 
 
@@ -129,27 +156,37 @@ def _read_variable(algebra: Algebra, z: Variable, rv: Variable, family: Family) 
         ) from None
     picks = [algebra.pick(parameter, shape) for parameter in parameters]
     if isinstance(rv.owner.op, CountsRV):
-        log_k = algebra.log(picks[1]) if family.parameters or family.dispersion({}) else None
-        return CountVariable(rv, shape, algebra.linear(picks[0]), log_k, family)
-    log_mean, log_k = family.read_pymc(algebra, *picks)
-    if log_mean is None:
-        names = " and ".join(["mu", *(parameter.name for parameter in family.parameters)])
-        refuse_user(z, rv, f"is a {family.label} that is not given by {names}")
-    return CountVariable(rv, shape, log_mean, log_k, family)
+        mean, power = picks[0], 1.0
+        spread = picks[1] if family.parameters or family.dispersion({}) else None
+    else:
+        mean, spread = family.read_pymc(algebra, *picks)
+        if mean is None:
+            names = " and ".join(["mu", *(parameter.name for parameter in family.parameters)])
+            refuse_user(z, rv, f"is a {family.label} that is not given by {names}")
+        mean = mean._replace(link=LOG)
+        power = next((2 * parameter.weight for parameter in family.parameters), 1.0)
+    log_k = None if spread is None else algebra.log(spread).scaled(power)
+    return CountVariable(
+        rv, shape, algebra.linked(mean, mean.link), log_k, family, mean, spread, power
+    )
 
 
 def _split_off(graph: Graph, z: Variable, user: CountVariable) -> tuple[np.ndarray, Polynomial]:
     """Return the cell of z in each log mean, and the rest."""
     terms = user.log_mean.linear_in(z)
     offset = user.log_mean.without(terms)
+    weights = np.reshape([term.weight for term in terms], (len(terms), len(offset.constant)))
     if (
-        len(terms) != 1
-        or terms[0].factors[0].link != IDENTITY
-        or np.any(terms[0].weight != 1)
+        any(term.factors[0].link != IDENTITY for term in terms)
+        or np.any(np.sum(weights != 0, axis=0) != 1)
+        or np.any(weights.sum(axis=0) != 1)
         or z in graph.depends(*offset.variables)
     ):
         refuse_user(z, user.rv, "has a mean of another form")
-    return terms[0].factors[0].at, offset
+    if user.spread is not None and z in graph.depends(user.spread.var):
+        refuse_user(z, user.rv, f"has a dispersion that uses {z.name!r}")
+    cells = (np.where(term.weight, term.factors[0].at, 0) for term in terms)
+    return sum(cells, np.zeros(len(offset.constant), int)), offset
 
 
 def _observed_values(graph: Graph, user: CountVariable) -> np.ndarray:

@@ -63,16 +63,20 @@ def is_positive(graph: Graph, var: Variable) -> bool:
     return bounds is not None and bounds.lower >= 0
 
 
+def bounds_of(graph: Graph, rv: Variable) -> Bounds | None:
+    """Return the interval that a variable's transform maps to the real line, if that is all."""
+    transform = graph.model.rvs_to_transforms[rv]
+    if type(transform) in (Interval, IntervalTransform):
+        return _constant_bounds(graph, *transform.args_fn(*rv.owner.inputs))
+    known = {type(None): Bounds(), LogTransform: Bounds(0.0), LogOddsTransform: Bounds(0.0, 1.0)}
+    return known.get(type(transform))
+
+
 def transform_of(graph: Graph, rv: Variable) -> Bounds | None:
     """Return a variable's transform, unless it is unknown or cuts off part of the support."""
-    transform, inside = graph.model.rvs_to_transforms[rv], support(graph, rv)
-    if transform is None:
-        return Bounds()
-    if type(transform) in (Interval, IntervalTransform):
-        bounds = _constant_bounds(graph, *transform.args_fn(*rv.owner.inputs))
-    else:
-        known = {LogTransform: Bounds(0.0), LogOddsTransform: Bounds(0.0, 1.0)}
-        bounds = known.get(type(transform))
+    bounds, inside = bounds_of(graph, rv), support(graph, rv)
+    if graph.model.rvs_to_transforms[rv] is None:
+        return bounds
     if inside is None or bounds is None:
         return None
     return bounds if bounds.lower <= inside.lower and inside.upper <= bounds.upper else None

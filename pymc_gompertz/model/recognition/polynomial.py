@@ -56,6 +56,14 @@ class Polynomial:
             start = stop
         return cls(constant, tuple(terms))
 
+    def take(self, order: np.ndarray) -> "Polynomial":
+        """Rearrange the vector."""
+        terms = (
+            Term(weight[order], tuple(f._replace(at=f.at[order]) for f in factors))
+            for weight, factors in self.terms
+        )
+        return Polynomial(self.constant[order], tuple(terms))
+
     @property
     def variables(self) -> list[Variable]:
         """The variables in the terms, in order of appearance."""

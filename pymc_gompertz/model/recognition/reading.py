@@ -198,7 +198,7 @@ class Reading:
             values[self.z] = states.z.reshape(n_draws, -1)
             if by_cell.any():
                 values[self.z] = values[self.z] - coef @ by_cell.T
-        for rv, shape, log_mean, log_k, family in self.counts.unobserved:
+        for rv, shape, log_mean, log_k, family, *_ in self.counts.unobserved:
             mean = np.broadcast_to(np.exp(log_mean.evaluate(values)), (n_draws, math.prod(shape)))
             k = np.exp(log_k.evaluate(values)) if log_k else 0.0
             values[rv] = np.minimum(family.draw(mean, k, rng), LARGEST_COUNT)

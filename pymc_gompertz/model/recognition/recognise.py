@@ -9,10 +9,9 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
-from pymc.distributions.timeseries import AutoRegressiveRV
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
@@ -20,31 +19,12 @@ from pymc_gompertz.model.parameters import IDENTITY, MEAN, NO_ROLE, PERSISTENCE,
 from pymc_gompertz.model.process import ProcessRV
 from pymc_gompertz.model.recognition.algebra import Algebra
 from pymc_gompertz.model.recognition.claims import Regression, take_scalar, take_site_parameter
-from pymc_gompertz.model.recognition.counts import Counts, no_counts, read_counts, refuse_user
+from pymc_gompertz.model.recognition.counts import Counts, no_counts, read_counts, refuse_others
 from pymc_gompertz.model.recognition.densities import transform_of
 from pymc_gompertz.model.recognition.graph import Graph, parameters_of
 from pymc_gompertz.model.recognition.polynomial import Polynomial
+from pymc_gompertz.model.recognition.processes import check_path
 from pymc_gompertz.model.recognition.reading import Reading, Year
-
-
-def find_processes(graph: Graph) -> list[Variable]:
-    """Return the model's free processes, largest first."""
-    free = graph.model.free_RVs
-    if found := [rv for rv in free if type(rv.owner.op) is ProcessRV]:
-        return sorted(found, key=graph.size, reverse=True)
-    for rv in free:
-        if isinstance(rv.owner.op, AutoRegressiveRV):
-            raise ModelError(
-                f"{rv.name!r} is a pm.AR, which does not record whether it starts from its "
-                "stationary distribution. For an AR(1) with coefficient r, constant c and noise "
-                f"sd sigma, write instead:\n    pg.GompertzProcess({rv.name!r}, "
-                "theta1=c / (1 - r), theta2=sigma**2 / (1 - r**2), b=r - 1, "
-                f"shape={graph.shape(rv)})"
-            )
-    raise ModelError(
-        "The model has no free GompertzProcess. Write log abundance as "
-        'pg.GompertzProcess("z", theta1, theta2, b, shape=n_times), or use pg.build_model.'
-    )
 
 
 def recognise(
@@ -55,49 +35,44 @@ def recognise(
     If `z` is not allowed, its parameters are read given its value. With `parameters_only`, no
     coefficient, dispersion or year effect is claimed.
     """
-    if graph.model.rvs_to_transforms[z] is not None:
-        raise ModelError(f"{z.name!r} has a transform, which the step cannot follow. Remove it.")
-    if graph.shape(z)[-1] < 2 or graph.size(z) == 0:
-        raise ModelError(f"{z.name!r} has shape {graph.shape(z)}, and needs two times or more.")
+    check_path(graph, z)
+    if type(z.owner.op) is not ProcessRV:
+        _refuse(f"{z.name!r} is one of PyMC's own time series")
     wanted = {rv for rv in allowed if transform_of(graph, rv) is not None}
     while True:
         with np.errstate(all="ignore"):
             reading = _propose(Algebra(graph, wanted), z, parameters_only)
         claims = Counter(reading.claims())
         withdrawn = {rv for rv, n in claims.items() if n > 1}
-        essential = {z, *(variable.rv for variable in reading.counts.unobserved)} & set(claims)
-        for user, used in _outside_uses(graph, reading):
-            for rv in used & essential:
-                kind = "is a Potential that uses" if user in graph.model.potentials else "uses"
-                refuse_user(z, user, f"{kind} {rv.name!r}{_description(graph, user)}")
+        if reading.updates_z:
+            refuse_others(graph, z, reading.counts, claims)
+        for used in _outside_uses(graph, reading):
             withdrawn |= used & set(claims)
+        if z in withdrawn:
+            _refuse(f"{z.name!r} is used in several ways")
         if not withdrawn:
             return reading
         wanted -= withdrawn
 
 
-def _description(graph: Graph, user: Variable) -> str:
-    if user in graph.model.potentials:
-        return ""
-    return f" in its {getattr(user.owner.op, '_print_name', ['own'])[0]} distribution"
+def _refuse(reason: str) -> NoReturn:
+    raise ModelError(f"{reason}, which only GompertzGibbs() with its default scheme can update.")
 
 
-def _outside_uses(graph: Graph, reading: Reading) -> Iterator[tuple[Variable, frozenset[Variable]]]:
-    """Yield each term of the model, and the variables that the chain must not change under it."""
+def _outside_uses(graph: Graph, reading: Reading) -> Iterator[frozenset[Variable]]:
+    """Yield, for each term of the model, the variables that the chain must not change under it."""
     model, counts = graph.model, reading.counts
     inside = {reading.z, *reading.claims(), *counts.observed}
     for term in model.basic_RVs + model.potentials:
         if term not in inside:
-            yield term, graph.read_by(term)
-    if counts.observed:
-        yield counts.observed[0], graph.depends(*reading.known_in_counts())
-    yield reading.z, graph.depends(*reading.known_in_process())
+            yield graph.read_by(term)
+    yield graph.depends(*reading.known_in_counts(), *reading.known_in_process())
     for variable in counts.unobserved:
         # These are drawn last, so they may use the claimed variables, but only directly.
         polynomials = filter(None, (variable.log_mean, variable.log_dispersion))
         used = [var for polynomial in polynomials for var in polynomial.variables]
         direct = inside - {other.rv for other in counts.unobserved}
-        yield variable.rv, graph.depends(*(var for var in used if var not in direct))
+        yield graph.depends(*(var for var in used if var not in direct))
 
 
 def _read_process(algebra: Algebra, z: Variable) -> tuple[dict[Any, Polynomial], ...]:
@@ -128,6 +103,9 @@ def _propose(algebra: Algebra, z: Variable, parameters_only: bool) -> Reading:
         take_site_parameter(algebra, roles[TREND]),
     )
     counts = read_counts(algebra, z) if z in algebra.wanted else no_counts()
+    if not counts.add_up:
+        names = " and ".join(repr(rv.name) for rv in counts.observed)
+        _refuse(f"The counts in {names} do not add up to one for each value of {z.name!r}")
     reading = Reading(
         graph=algebra.graph,
         z=z,

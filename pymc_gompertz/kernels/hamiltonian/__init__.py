@@ -1,0 +1,1 @@
+"""NUTS on any model whose counts have a process in their log mean."""

@@ -1,0 +1,94 @@
+"""The Gaussian Markov chains in a model: ours, and PyMC's own of order 1."""
+
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+import pytensor.tensor as pt
+from pymc.distributions.timeseries import AutoRegressiveRV, RandomWalkRV
+from pytensor.graph.basic import Variable
+
+from pymc_gompertz.errors import ModelError
+from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model.process import ProcessRV, process_of, within_limits
+from pymc_gompertz.model.recognition.densities import prior_name
+from pymc_gompertz.model.recognition.graph import Graph, parameters_of
+
+T = TypeVar("T")
+
+
+def find_processes(graph: Graph) -> list[Variable]:
+    """Return the model's free time series, largest first."""
+    kinds = (ProcessRV, AutoRegressiveRV, RandomWalkRV)
+    if found := [rv for rv in graph.model.free_RVs if type(rv.owner.op) in kinds]:
+        return sorted(found, key=graph.size, reverse=True)
+    raise ModelError(
+        "The model has no free GompertzProcess, pm.AR or pm.GaussianRandomWalk. Write log abundance "
+        'as pg.GompertzProcess("z", theta1, theta2, b, shape=n_times), or use pg.build_model.'
+    )
+
+
+def read_each(
+    graph: Graph, allowed: Collection[Variable], read: Callable[[Variable, list[T]], T | None]
+) -> list[T]:
+    """Read each process that can be read, given those so far. It is an error only if none can."""
+    found: list[T] = []
+    errors = []
+    for z in find_processes(graph):
+        try:
+            if z in allowed and (one := read(z, found)) is not None:
+                found.append(one)
+        except ModelError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0] if errors else ModelError("vars must include the GompertzProcess.")
+    return found
+
+
+def check_path(graph: Graph, z: Variable) -> None:
+    """Refuse a process that no step can update."""
+    if graph.model.rvs_to_transforms[z] is not None:
+        raise ModelError(f"{z.name!r} has a transform, which the step cannot follow. Remove it.")
+    if graph.shape(z)[-1] < 2 or graph.size(z) == 0:
+        raise ModelError(f"{z.name!r} has shape {graph.shape(z)}, and needs two times or more.")
+
+
+def law_of(z: Variable) -> tuple[Process, list[Any]]:
+    """Return a process, whose fields broadcast to its shape, and what its parameters must meet."""
+    op, inputs = z.owner.op, z.owner.inputs
+    if type(op) is ProcessRV:
+        parameters = parameters_of(z)
+        return process_of(op.dynamics, parameters), within_limits(op.dynamics, parameters)
+    if type(op) is AutoRegressiveRV:
+        if op.ar_order != 1:
+            _refuse(z, f"is a pm.AR of order {op.ar_order}")
+        rho, sd = inputs[0], inputs[1][..., None]
+        start_mean, start_sd = _normal(z, inputs[2], "start")
+        constant, slope = (
+            rho[..., :1] if op.constant_term else 0.0,
+            rho[..., op.constant_term :][..., :1],
+        )
+    else:
+        # Time is the first axis of a walk's start and of its steps.
+        start, step = _normal(z, inputs[0], "start"), _normal(z, inputs[1], "step")
+        start_mean, start_sd, constant, sd = (
+            pt.moveaxis(pt.atleast_Nd(x, n=z.ndim), 0, -1) for x in (*start, *step)
+        )
+        constant, sd = (
+            x if x.broadcastable[-1] else pt.join(-1, x[..., :1], x) for x in (constant, sd)
+        )
+        slope = 1.0
+    process = Process(start_mean, start_sd**2, constant, slope, sd**2, 0.0)
+    return process, [start_sd > 0, sd > 0]
+
+
+def _normal(z: Variable, part: Variable, name: str) -> list[Variable]:
+    if prior_name(part) != "Normal":
+        _refuse(z, f"has a {name} that is not pm.Normal.dist(...)")
+    return [x.astype("float64") for x in parameters_of(part)]
+
+
+def _refuse(z: Variable, how: str) -> None:
+    raise ModelError(
+        f"{z.name!r} {how}. Only a process of order 1, with a normal start and normal steps, can be "
+        "followed. Rewrite it so, or sample with NUTS: call pm.sample() without this step."
+    )

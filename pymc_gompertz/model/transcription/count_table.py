@@ -1,0 +1,44 @@
+"""Recording the offset and the dispersion of each count."""
+
+import math
+
+import numpy as np
+
+from pymc_gompertz.errors import ModelError
+from pymc_gompertz.kernels.families import CODES
+from pymc_gompertz.model.parameters import LOG
+from pymc_gompertz.model.recognition.counts import Counts, CountVariable
+from pymc_gompertz.model.transcription.elementwise import log
+from pymc_gompertz.model.transcription.recorder import Recorder
+from pymc_gompertz.model.transcription.slots import Slots
+from pymc_gompertz.model.transcription.strips import Observed
+
+
+def log_mean_and_dispersion(recorder: Recorder, variable: CountVariable) -> tuple[Slots, Slots]:
+    """Return the slots of each count's log mean and k. A parameter out of range gives NaN."""
+    mean = recorder.pick(variable.mean)
+    spread = mean * 0.0 if variable.spread is None else recorder.pick(variable.spread)
+    return log(mean) if variable.mean.link == LOG else mean, dispersion(variable, spread)
+
+
+def dispersion(variable: CountVariable, spread: Slots) -> Slots:
+    """Return k, given the slots of a variable's `spread`."""
+    return (spread >= 0).where(spread**variable.power, math.nan)
+
+
+def record_counts(recorder: Recorder, counts: Counts, first_cell: int) -> list[Observed]:
+    """Record the counts of each variable, given a recorder in which z is 0."""
+    found, start, constants = [], 0, recorder.recording.constants
+    for variable in counts.seen:
+        rows = np.arange(start, start := start + math.prod(variable.shape))
+        made = counts.offset.constant[rows] != -np.inf  # without effort, a count says nothing
+        offset, k = (x[made] for x in log_mean_and_dispersion(recorder, variable))
+        if not np.isfinite(constants(offset) + constants(k)).all():
+            raise ModelError(
+                f"The mean or the dispersion of {variable.rv.name!r} is negative or not finite. "
+                "Check the effort."
+            )
+        values, cell = counts.values[rows[made]], first_cell + counts.cell[rows[made]]
+        family, varies = CODES[variable.family.kernel], len(constants(k)) < len(values)
+        found.append(Observed(values, cell, offset.ids, k.ids, family, varies))
+    return found

@@ -1,0 +1,71 @@
+"""One process whose whole form is recognised, driven by the Gibbs chain."""
+
+from functools import cache
+
+import numpy as np
+
+from pymc_gompertz.kernels.sampler.chain import Chain
+from pymc_gompertz.kernels.state.target import Layer, Target
+from pymc_gompertz.kernels.state.workspace import State
+from pymc_gompertz.model.recognition.polynomial import Values
+from pymc_gompertz.model.recognition.reading import Reading
+from pymc_gompertz.steps.block import Block, Progress
+from pymc_gompertz.steps.point import Point, PointMap, at_default
+
+# Limits on the draws that are made ahead.
+_MOST_DRAWS = 512
+_MOST_CELLS = 2**16
+
+
+@cache
+def _load_kernels() -> None:
+    """Compile or load the kernels here, or every forked worker would do so again."""
+    chain = Chain(Target(np.ones((1, 3)), Layer(), Layer(), Layer()), np.random.default_rng(0))
+    chain.disperse()
+    chain.run(1)
+
+
+class GibbsBlock(Block):
+    """Updates the variables claimed in a `Reading`."""
+
+    def __init__(self, reading: Reading, scheme: str, sweeps: int) -> None:
+        self.reading, self.claims = reading, reading.claims()
+        self._scheme, self._sweeps = scheme, sweeps
+        self._inputs = reading.inputs()
+        self._map = PointMap(reading.graph, self.claims, self._inputs)
+        self.names, self.watched = self._map.names, self._map.names_read
+        with np.errstate(all="ignore"):
+            reading.target(None)  # refuses bad constants now, not in a worker
+        self.longest = int(np.clip(_MOST_CELLS // np.prod(reading.shape), 1, _MOST_DRAWS))
+        _load_kernels()
+
+    def run(
+        self, point: Point, progress: Progress, tune: bool, n_draws: int, restart: bool
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        values = self._map.read(point)
+        chain = progress.chain
+        if chain is None:
+            chain = progress.chain = self._start(values, progress)
+        elif restart:
+            if self._inputs:
+                chain.update_known(self.reading.target(values))
+            chain.set_state(self.reading.state(values))
+        if chain.tuning and not tune:
+            chain.stop_tuning()
+        states, stats = chain.run(n_draws, self._sweeps)
+        return self._map.write(self.reading.values(states, values, progress.rng)), stats
+
+    def _start(self, values: Values, progress: Progress) -> Chain:
+        """Make the chain. Variables that the user gave no initial value start dispersed."""
+        reading = self.reading
+        self._map.check(values)
+        chain = Chain(reading.target(values), progress.rng, self._scheme)
+        disperse = progress.fresh and reading.updates_z
+        if disperse and (unset := at_default(reading.graph, values, self.claims)):
+            chain.disperse()
+            states = State(*(part[None] for part in chain.get_state()))
+            dispersed = reading.values(states, values, progress.rng)
+            values = {**values, **{rv: dispersed[rv][0] for rv in unset}}
+        progress.fresh = False
+        chain.set_state(reading.state(values))
+        return chain
