@@ -6,15 +6,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pymc_gompertz._compat import Draws
+from pymc_gompertz.analysis.draws import Counted, check_chains
 from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.survey import Survey
-from pymc_gompertz.errors import ModelError, check_whole
+from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.inference.posterior.results import read_result
+from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import equilibrium_of
@@ -23,8 +24,8 @@ from pymc_gompertz.model.spec import ModelSpec
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A model and its posterior. Arrays have one axis for all draws, and always one for sites."""
+class Fitted(Counted):
+    """One of the package's models, and its posterior."""
 
     spec: ModelSpec
     posterior: xr.Dataset
@@ -33,21 +34,6 @@ class Fitted:
     def data(self) -> CountData:
         """The counts that were fitted."""
         return self.spec.data
-
-    @property
-    def n_draws(self) -> int:
-        """The number of draws in all chains."""
-        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
-
-    @property
-    def counts(self) -> np.ndarray:
-        """The counts, (site, time)."""
-        return np.atleast_2d(self.data.counts)
-
-    @property
-    def effort(self) -> np.ndarray:
-        """The effort, (site, time)."""
-        return np.atleast_2d(self.data.effort)
 
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
@@ -94,6 +80,20 @@ class Fitted:
         return self.by_site("z_last" if "z_last" in self.posterior else "z", time=-1)
 
     @property
+    def last_abundance(self) -> np.ndarray:
+        """Abundance at the last time, (draw, site)."""
+        return abundance_of(self.last_z + self.year[:, -1:])
+
+    @property
+    def level_is_fixed(self) -> bool:
+        """Whether the process returns to one level, but for its covariates."""
+        return self.spec.dynamics.level_is_fixed
+
+    def trend_problem(self) -> str | None:
+        """Describe a trend in the counts that a stationary process is left to explain."""
+        return trend_problem(self.data) if self.level_is_fixed else None
+
+    @property
     def typical_z(self) -> np.ndarray:
         """The long-run mean of log abundance or, if there is none, its last value; (draw, site)."""
         mean = self.in_role(MEAN)
@@ -103,14 +103,6 @@ class Fitted:
     def covariates(self) -> np.ndarray:
         """The centred covariates, (site, time, covariate)."""
         return self.spec.design.values.reshape(*self.counts.shape, len(self.data.covariate_names))
-
-    def values(self, name: str, **position: int) -> np.ndarray:
-        """Return a variable's draws, optionally at one position along some dimensions."""
-        if name not in self.posterior:
-            raise ModelError(f"These draws have no {name}. Keep it when sampling or saving.")
-        variable = self.posterior[name].variable.isel(position, missing_dims="ignore")
-        array = variable.transpose("chain", "draw", ...).values
-        return array.reshape(self.n_draws, *array.shape[2:])
 
     def by_site(self, name: str, **position: int) -> np.ndarray:
         """Return a variable's draws as (draw, site)."""
@@ -139,10 +131,6 @@ class Fitted:
         for process, k in zip(processes, self.dispersion, strict=True):
             yield StateSpace(process.steps(self.data.n_times), self.spec.family.kernel, k)
 
-    def select(self, **positions: Any) -> "Fitted":
-        """Keep some positions along ``chain`` and ``draw``."""
-        return replace(self, posterior=self.posterior.isel(positions))
-
     def one_draw(self, rng: np.random.Generator) -> "Fitted":
         """Keep one draw at random; that of an average, as a draw of its own dynamics."""
         sizes = self.posterior.sizes
@@ -156,18 +144,6 @@ class Fitted:
             replace(self.spec, dynamics=dynamics, priors=self.spec.under(dynamics.name).priors),
             posterior,
         )
-
-    def thinned(self, draws: int | None) -> "Fitted":
-        """Keep at most `draws` evenly spaced draws of each chain."""
-        if draws is None:
-            return self
-        check_whole("draws", draws, 1)
-        length = self.posterior.sizes["draw"]
-        return self if draws >= length else self.select(draw=np.arange(draws) * length // draws)
-
-    def about(self, total: int) -> "Fitted":
-        """Keep about `total` draws in all."""
-        return self.thinned(-(-total // self.posterior.sizes["chain"]))
 
     def part(self, sites: np.ndarray, n_times: int) -> "Fitted":
         """Keep the first times of the sites at these positions: at least two, of several."""
@@ -186,32 +162,13 @@ class Fitted:
             self.posterior.isel(site=sites, time=times, missing_dims="ignore"),
         )
 
-    def index(self, time: pd.Index) -> pd.Index:
-        """Return the rows of a long table: times, within sites if there are several."""
-        if self.data.site is None:
-            return time.rename("time")
-        return pd.MultiIndex.from_product([self.data.site, time], names=["site", "time"])
-
-    def dataset(self, time: pd.Index, arrays: dict[str, np.ndarray]) -> xr.Dataset:
-        """Label (draw, site, time) and (draw, time) arrays as the posterior is labelled."""
-        coords = {dim: self.posterior.get_index(dim) for dim in ("chain", "draw")}
-        if self.data.site is not None:
-            coords["site"] = self.data.site
-        coords["time"] = time
-        variables = {}
-        for name, array in arrays.items():
-            dims = [dim for dim in coords if dim != "site" or array.ndim == 3]
-            variables[name] = (dims, array.reshape([len(coords[dim]) for dim in dims]))
-        return xr.Dataset(variables, {dim: (dim, labels) for dim, labels in coords.items()})
-
 
 def read_fit(idata: Draws) -> Fitted:
     """Read the draws of `fit`, or of ``pm.sample`` on `build_model`; a `Fitted` passes."""
     if isinstance(idata, Fitted):
         return idata
     spec, posterior = read_result(idata)
-    if not (posterior.sizes.get("chain") and posterior.sizes.get("draw")):
-        raise ModelError("The posterior must have draws along both chain and draw.")
+    check_chains(posterior)
     for dim, labels in (("site", spec.data.site), ("time", spec.data.time)):
         if dim in posterior.dims and not posterior.get_index(dim).equals(labels):
             raise ModelError(

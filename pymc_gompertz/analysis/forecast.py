@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,16 @@ import xarray as xr
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._memory import check_room
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
+from pymc_gompertz.analysis.draws import Counted, Stretch
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.scenario import future_covariates, future_effort, on_grid
 from pymc_gompertz.errors import DataError, warn
-from pymc_gompertz.inference.suitability import reversal_problem, trend_problem
+from pymc_gompertz.inference.suitability import reversal_problem
 from pymc_gompertz.model.dynamics import DYNAMICS
+
+if TYPE_CHECKING:
+    from pymc_gompertz.analysis.own_model.own_fit import OwnFit
 
 _NUMBERS_PER_BLOCK = 1_000_000
 # Enough for a Monte Carlo error of 0.006 at most.
@@ -26,6 +32,7 @@ def forecast(
     idata: Draws,
     horizon: int,
     *,
+    model: Any = None,
     effort: Any = None,
     covariates: Any = None,
     draws: int | None = None,
@@ -40,9 +47,13 @@ def forecast(
     Parameters
     ----------
     idata : arviz.InferenceData or xarray.DataTree
-        From `fit`, or from ``pm.sample`` on `build_model`.
+        From `fit`, or from ``pm.sample``.
     horizon : int
         The number of time steps after the last of the data.
+    model : pymc.Model, optional
+        The model that was sampled, if it was written by hand. Abundance is then the expected count
+        without the fixed numbers that multiply it, which are its effort. `covariates` must give,
+        by name, each other variable that changes in time; ``"prior"`` draws a normal effect anew.
     effort : float, array_like, Series or DataFrame, optional
         The effort behind the future ``counts``: one number, one for each future time, or
         site × time. pandas objects are matched by their labels, and a Series may be by site.
@@ -74,32 +85,33 @@ def forecast(
     >>> future = pg.forecast(idata, 10, random_seed=1)
     >>> future["abundance"].quantile([0.05, 0.5, 0.95], ("chain", "draw"))
     """
-    fitted = read_fit(idata).thinned(draws)
-    times = _future_times(fitted, horizon)
-    centred = future_covariates(fitted, times, covariates)
-    effort = future_effort(fitted, times, effort)
+    fitted = read_with(idata, model).thinned(draws)
+    times, rng = _future_times(fitted, horizon), np.random.default_rng(random_seed)
     shape = (fitted.n_draws, fitted.data.n_sites, horizon)
+    stretches = _future(fitted, times, covariates, rng, progressbar)
+    effort = future_effort(fitted, times, effort)
     check_draws_fit(shape, arrays=4)
-    rng = np.random.default_rng(random_seed)
     found = {name: np.empty(shape) for name in ("z", "abundance", "counts")}
-    if fitted.spec.year_effect:
-        found["year_effect"] = np.empty(shape[::2])
-    k = fitted.dispersion[:, None, None]
-    for block, z, year in run_forward(fitted, centred, rng, progressbar):
-        abundance = abundance_of(z + year[:, None])
-        counts = fitted.spec.family.draw(abundance * effort[:, block], k, rng)
-        for array, values in zip(found.values(), (z, abundance, counts, year), strict=False):
-            array[..., block] = values
+    for rows, block, paths, log_abundance, draw_counts in stretches:
+        abundance = abundance_of(log_abundance)
+        drawn = paths | {
+            "abundance": abundance,
+            "counts": draw_counts(abundance * effort[:, block]),
+        }
+        for name, values in drawn.items():
+            if name not in found:
+                found[name] = np.empty(shape[::2])
+            found[name][rows, ..., block] = values
     if problem := total_problem(fitted, found["abundance"][..., -1]):
         warn(problem)
     return fitted.dataset(times, found)
 
 
-def total_problem(fitted: Fitted, later: np.ndarray) -> str | None:
+def total_problem(fitted: "Fitted | OwnFit", later: np.ndarray) -> str | None:
     """Describe how the sum of future abundances, (draw, site), misleads."""
-    if fitted.data.site is None or fitted.spec.dynamics.level_is_fixed:
+    if fitted.data.site is None or fitted.level_is_fixed:
         return None
-    return reversal_problem(fitted.data, abundance_of(fitted.last_z + fitted.year[:, -1:]), later)
+    return reversal_problem(fitted.data, fitted.last_abundance, later)
 
 
 def extinction_risk(
@@ -107,6 +119,7 @@ def extinction_risk(
     threshold: Any,
     horizon: int,
     *,
+    model: Any = None,
     covariates: Any = None,
     random_seed: Any = None,
     progressbar: bool = True,
@@ -119,12 +132,12 @@ def extinction_risk(
     Parameters
     ----------
     idata : arviz.InferenceData or xarray.DataTree
-        From `fit`, or from ``pm.sample`` on `build_model`.
+        From `fit`, or from ``pm.sample``.
     threshold : float, or dict or Series by site
         An abundance, which is the expected count per unit of effort.
     horizon : int
         The number of time steps after the last of the data.
-    covariates : mapping, DataFrame, "mean" or "trend", optional
+    model, covariates : optional
         As in `forecast`.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
@@ -139,28 +152,39 @@ def extinction_risk(
     --------
     >>> pg.extinction_risk(idata, threshold=2, horizon=20, random_seed=1)
     """
-    fitted = read_fit(idata)
-    times = _future_times(fitted, horizon)
-    centred = future_covariates(fitted, times, covariates)
+    fitted = read_with(idata, model)
+    times, rng = _future_times(fitted, horizon), np.random.default_rng(random_seed)
     floor = _log_threshold(fitted, threshold, times)
     if (repeats := -(-_FEWEST_PATHS // fitted.n_draws)) > 1:
-        last = fitted.posterior.isel(time=[-1], missing_dims="ignore")
-        chains = np.tile(np.arange(last.sizes["chain"]), repeats)
-        fitted = Fitted(fitted.spec, last).select(chain=chains)
-    rng = np.random.default_rng(random_seed)
-    fallen = np.zeros((fitted.n_draws, fitted.data.n_sites, 1), dtype=bool)
-    risk = np.empty(floor.shape)
-    for block, z, year in run_forward(fitted, centred, rng, progressbar):
-        below = z + year[:, None] < floor[:, block]
-        fallen = fallen[..., -1:] | np.logical_or.accumulate(below, axis=-1)
-        risk[:, block] = fallen.mean(axis=0)
-    return pd.DataFrame({"probability": risk.ravel()}, fitted.index(times))
+        if isinstance(fitted, Fitted):
+            fitted = Fitted(fitted.spec, fitted.posterior.isel(time=[-1], missing_dims="ignore"))
+        fitted = fitted.select(chain=np.tile(np.arange(fitted.posterior.sizes["chain"]), repeats))
+    fallen, total = np.zeros((fitted.n_draws, len(floor), 1), dtype=bool), np.zeros(floor.shape)
+    for stretch in _future(fitted, times, covariates, rng, progressbar):
+        below = stretch.log_abundance < floor[:, stretch.times]
+        below = fallen[stretch.draws] | np.logical_or.accumulate(below, axis=-1)
+        fallen[stretch.draws] = below[..., -1:]
+        total[:, stretch.times] += below.sum(axis=0)
+    return pd.DataFrame({"probability": total.ravel() / fitted.n_draws}, fitted.index(times))
 
 
-def run_forward(
+def _future(
+    fitted: "Fitted | OwnFit",
+    times: pd.Index,
+    covariates: Any,
+    rng: np.random.Generator,
+    progressbar: bool,
+) -> Iterator[Stretch]:
+    if isinstance(fitted, Fitted):
+        return _run_forward(fitted, future_covariates(fitted, times, covariates), rng, progressbar)
+    return fitted.run_forward(times, covariates, rng)
+
+
+def _run_forward(
     fitted: Fitted, centred: np.ndarray, rng: np.random.Generator, progressbar: bool
-) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """Yield blocks of future times, with z (draw, site, time) and the year effect (draw, time)."""
+) -> Iterator[Stretch]:
+    """Yield the future of all the draws, some times at a time."""
+    draw_counts = partial(fitted.spec.family.draw, k=fitted.dispersion[:, None, None], rng=rng)
     horizon = centred.shape[1]
     everywhere, n_times = slice(None), fitted.data.n_times
     now = fitted.process(everywhere, fitted.covariates[:, -1:], n_times - 1)
@@ -173,7 +197,8 @@ def run_forward(
             process = fitted.process(everywhere, centred[:, block], n_times + start)
             z = process.draw((*last.shape[:2], steps), rng, after=last)
             last, year = (z - process.level)[..., -1:], draw_year_effect(fitted, steps, rng, year)
-            yield block, z, year
+            paths = {"z": z, "year_effect": year} if fitted.spec.year_effect else {"z": z}
+            yield Stretch(everywhere, block, paths, z + year[:, None], draw_counts)
             advance(steps)
 
 
@@ -196,15 +221,15 @@ def check_draws_fit(shape: tuple[int, int, int], arrays: int) -> None:
     check_room(8.0 * arrays * math.prod(shape), what, lambda room: remedy)
 
 
-def _future_times(fitted: Fitted, horizon: int) -> pd.Index:
+def _future_times(fitted: "Fitted | OwnFit", horizon: int) -> pd.Index:
     """Return the times ahead, with a warning if the model is no guide to them."""
     times = fitted.data.future_times(horizon)
-    if fitted.spec.dynamics.level_is_fixed and (problem := trend_problem(fitted.data)):
+    if problem := fitted.trend_problem():
         warn(problem)
     return times
 
 
-def _log_threshold(fitted: Fitted, threshold: Any, times: pd.Index) -> np.ndarray:
+def _log_threshold(fitted: Counted, threshold: Any, times: pd.Index) -> np.ndarray:
     data = fitted.data
     if np.ndim(threshold) == 1 and not isinstance(threshold, pd.Series):
         if len(threshold) != data.n_sites:

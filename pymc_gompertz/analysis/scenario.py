@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz.analysis.draws import Counted
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.data.tables.words import TIME, is_one_of
 from pymc_gompertz.errors import DataError, warn
@@ -13,7 +14,7 @@ from pymc_gompertz.inference.suitability import strong_trends
 _TRENDING_SITES = 0.25
 
 
-def future_effort(fitted: Fitted, times: pd.Index, effort: Any) -> np.ndarray:
+def future_effort(fitted: Counted, times: pd.Index, effort: Any) -> np.ndarray:
     """Return the effort at each site and future time."""
     data = fitted.data
     if effort is None:

@@ -41,7 +41,7 @@ def strong_trends(values: np.ndarray, others: np.ndarray | None = None) -> tuple
     return slope * strong, share * strong
 
 
-def trend_problem(data: CountData) -> str | None:
+def trend_problem(data: CountData, remedy: str | None = None) -> str | None:
     """Describe a trend in the counts that their covariates do not explain, if it is strong."""
     logs = np.atleast_2d(log_counts(data.counts, data.effort))
     covariates = data.covariates.reshape(*logs.shape, len(data.covariate_names))
@@ -55,8 +55,8 @@ def trend_problem(data: CountData) -> str | None:
             return None
         return (
             f"The counts {_moving(slope[0])}, and that trend explains {share[0]:.0%} of their "
-            f'variation on the log scale. {harm} Fit with dynamics="average" instead.'
-        )
+            f"variation on the log scale. {harm} "
+        ) + (remedy or 'Fit with dynamics="average" instead.')
     if any(np.sum(share >= least) >= max(part * len(share), n) for part, n, least in _SITES):
         names = ", ".join(map(str, data.site[np.argsort(-share)[: min(3, np.sum(share > 0))]]))
         found = (
@@ -67,7 +67,8 @@ def trend_problem(data: CountData) -> str | None:
         found = f"Over all the sites, the counts {_moving(common)}."
     else:
         return None
-    return f'{found} {harm} Fit with dynamics="gompertz_trend" or dynamics="exponential" instead.'
+    remedy = remedy or 'Fit with dynamics="gompertz_trend" or dynamics="exponential" instead.'
+    return f"{found} {harm} {remedy}"
 
 
 def _common_trend(logs: np.ndarray, covariates: np.ndarray) -> float:

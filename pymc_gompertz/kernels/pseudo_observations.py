@@ -19,7 +19,7 @@ FIELDS = [
     ("noise", "f8"),
 ]
 # Sums over draws. x is measured from the anchor, and the derivatives are weighted by `noise`.
-TOTALS = np.dtype([(name, "f8") for name in ("x", "x2", "mean", "score", "curvature", "noise")])
+TOTALS = np.dtype([(name, "f8") for name in ("x", "x2", "expected", "score", "curvature", "noise")])
 
 
 def start(cells: Any, counts: np.ndarray, seen: np.ndarray) -> None:
@@ -42,7 +42,7 @@ def accumulate(
     mean = math.exp(min(anchor + change, 50.0))
     score, curvature = score_and_curvature(family, count, mean, k)
     noise = 1.0 / (count + 0.5) + k  # or the draws with the least would dominate
-    sums.mean += mean
+    sums.expected += mean
     sums.score += score * noise
     sums.curvature += curvature * noise
     sums.noise += noise

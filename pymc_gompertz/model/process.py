@@ -86,7 +86,9 @@ class ProcessRV(SymbolicRandomVariable):
             outputs_info=[pt.zeros_like(shocks[..., 0])],
             return_updates=False,
         )
-        z = pt.specify_shape(pt.moveaxis(path, 0, -1) + p.level, noise.type.shape)
+        z = pt.specify_shape(
+            (pt.moveaxis(path, 0, -1) + p.level).astype(noise.dtype), noise.type.shape
+        )
         signature = f"[rng],[size],{'(),' * len(dynamics.inputs)}(t),(t)->[rng],(t)"
         op = cls(inputs=[rng, size, *own], outputs=[next_rng, z], extended_signature=signature)
         title = f"{dynamics.name.title().replace('_', '')}Process"
@@ -136,7 +138,7 @@ class LogAbundance(pm.distributions.Continuous):
 def _flat_path(op: ProcessRV, rv: Any, rng: Any, size: Any, *parameters: Any) -> TensorVariable:
     process = process_of(op.dynamics, parameters)
     path = process.level + process.start_mean
-    return path if rv.ndim == 1 else pt.full(_shape(size, *parameters), path)
+    return (path if rv.ndim == 1 else pt.full(_shape(size, *parameters), path)).astype(rv.dtype)
 
 
 @_logprob.register(ProcessRV)

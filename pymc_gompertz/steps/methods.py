@@ -185,6 +185,7 @@ class GompertzGibbs(GompertzStep):
     ) -> None:
         self.scheme = check_choice("scheme", scheme, ("joint", "paper"))
         self._settings = self._own_settings = NutsSettings(target_accept, max_treedepth)
+        self._keywords: dict[str, Any] | None = None
         super().__init__(vars, **options)
         if isinstance(block := self._blocks[0], NutsBlock):
             # Beside PyMC's NUTS, the same names would give its statistics another dimension.
@@ -201,8 +202,9 @@ class GompertzGibbs(GompertzStep):
     @property
     def vars(self) -> list[Variable]:
         """The value variables that the step updates."""
-        if (keywords := sample_keywords()) is not None:
-            left = self._left_for_nuts()
+        keywords = sample_keywords()
+        if keywords is not None and keywords is not self._keywords:  # one call asks twice
+            self._keywords, left = keywords, self._left_for_nuts()
             self._use(
                 keywords.get("nuts", {}) if left else keywords.pop("nuts", {}), alone=not left
             )

@@ -21,7 +21,7 @@ from pymc_gompertz.model.transcription.transcribe import Transcript
 from pymc_gompertz.steps.block import Block, Progress
 from pymc_gompertz.steps.point import Point, at_default
 
-NUTS_STATS = dict.fromkeys(nuts.STATS[1:], np.float64)
+NUTS_STATS: dict[str, type] = dict.fromkeys(nuts.STATS[1:], np.float64)
 NUTS_STATS |= {"diverging": bool, "n_steps": np.int64, "tree_depth": np.int64}
 # In tape instructions: what a value of z costs, and how much is done ahead.
 _CELL, _AHEAD = 8, 50_000
@@ -160,6 +160,6 @@ def _no_start(given: list[Variable]) -> str:
             "Give valid initvals, or none."
         )
     return (
-        f"The model's density is 0, or not finite, wherever the step tried to start. {limits} Check "
-        "the model's constants, or give initvals at which model.debug() finds no fault."
+        f"The model's density is 0, or not finite, wherever the step tried to start. {limits} "
+        "Check the model's constants, or give initvals at which model.debug() finds no fault."
     )

@@ -28,7 +28,7 @@ def walks_by_site():
 
 def autoregressions_by_site():
     rho, tau = pm.Uniform("rho", -1, 1, shape=(3, 1)), pm.Gamma("tau", 2, 2, shape=3)
-    z = pm.AR("z", rho, tau=tau, init_dist=pm.Normal.dist(0, tau**-0.5), shape=(3, 5))
+    z = pm.AR("z", rho, tau=tau, init_dist=pm.Normal.dist(0, tau[:, None] ** -0.5), shape=(3, 5))
     gallery.poisson(z + pm.Normal("m"), GRID)
 
 
@@ -186,7 +186,7 @@ def test_every_elementwise_operation_matches_pytensor(dtype):
         with np.errstate(all="ignore"):
             theirs = out.eval(dict(zip(inputs, values, strict=True)), on_unused_input="ignore")
         assert not recorder.calls
-        np.testing.assert_allclose(ours[0], theirs, rtol=1e-10, err_msg=kind.__name__)
+        np.testing.assert_allclose(ours[0], theirs, rtol=1e-10, atol=1e-300, err_msg=kind.__name__)
         checked += 1
     assert checked >= len(elementwise._TABLES[dtype == "bool"]) - 1
 

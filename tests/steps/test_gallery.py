@@ -1,6 +1,5 @@
 """The step on models as users write them, against importance sampling and PyMC's NUTS."""
 
-
 import numpy as np
 import pymc as pm
 import pytest

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from pytensor.compile.ops import wrap_py
 from scipy import stats
 from scipy.special import k0
@@ -105,6 +106,7 @@ def test_an_operation_that_is_not_compiled_is_exact_and_said_to_be_slow():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_variables_without_a_gradient_are_left_to_pymc():
     opaque = wrap_py(itypes=[pt.dscalar], otypes=[pt.dscalar])(np.array)
     with pm.Model():
@@ -140,9 +142,9 @@ def test_a_prior_that_is_wider_than_the_support():
 
 @pytest.mark.parametrize("initvals", [{"sigma": -1.0}, {"b": 0.5}, {"z": np.full(5, np.inf)}])
 def test_invalid_starts_are_refused(initvals):
-    with build(gallery.textbook, Y), np.errstate(all="ignore"):
-        with pytest.raises(pg.ModelError, match="initial value of"):
-            sample(initvals=initvals, **SHORT)
+    model = build(gallery.textbook, Y)
+    with pytest.raises(pg.ModelError, match="initial value of"), np.errstate(all="ignore"):
+        sample(pg.GompertzGibbs(model=model), model=model, initvals=initvals, **SHORT)
 
 
 @pytest.mark.parametrize("size", [1e3, 1e9])
@@ -178,7 +180,8 @@ def test_the_draws_are_the_same_in_any_process(function):
     with build(function, gallery.full_size()[function]):
         first = sample(draws=50)["posterior"]
         for context in ("fork", "spawn"):
-            assert sample(draws=50, cores=2, mp_ctx=context)["posterior"].equals(first)
+            again = sample(draws=50, cores=2, mp_ctx=context)["posterior"]
+            xr.testing.assert_equal(again, first)
     assert not np.any(first["z"][0] == first["z"][1])
 
 

@@ -9,10 +9,12 @@ from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
-from pymc_gompertz.analysis.paths import for_paths, site_z
+from pymc_gompertz.analysis.fitted import abundance_of, read_fit
+from pymc_gompertz.analysis.own_model import read_with
+from pymc_gompertz.analysis.paths import for_paths, mean_abundance, site_z
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK, ORANGE
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError
 
 _MOST_NAMED_CURVES = 8
@@ -21,6 +23,7 @@ _MOST_NAMED_CURVES = 8
 def plot_abundance(
     idata: Draws,
     *,
+    model: Any = None,
     forecast: xr.Dataset | None = None,
     site: Any = None,
     prob: float = 0.95,
@@ -32,7 +35,9 @@ def plot_abundance(
     Parameters
     ----------
     idata : arviz.InferenceData or xarray.DataTree
-        From `fit`, or from ``pm.sample`` on `build_model`.
+        From `fit`, or from ``pm.sample``.
+    model : pymc.Model, optional
+        The model that was sampled, if it was written by hand. See `forecast`.
     forecast : xarray.Dataset, optional
         What `forecast` returned for this fit. Its fan also shades the central half.
     site : optional
@@ -48,18 +53,15 @@ def plot_abundance(
     -------
     matplotlib.axes.Axes
     """
-    fitted, ax = read_fit(idata), canvas.axes(ax)
+    fitted, ax = read_with(idata, model), canvas.axes(ax)
     data = fitted.data
     overall = site is None and data.site is not None
     rows = range(data.n_sites) if overall else [canvas.site_position(ax, data.site, site)]
-    fitted = for_paths(fitted, len(rows))
-    past = np.zeros(fitted.year.shape)
-    for row in rows:
-        past += abundance_of(site_z(fitted, row) + fitted.year) / len(rows)
+    past = mean_abundance(fitted, rows)
     low, median, high = canvas.interval(past, prob)
     times, future = data.time, None
     if forecast is not None:
-        future = _future_abundance(fitted, forecast, site)
+        future = _future_abundance(data, forecast, site)
         times = times.append(data.future_times(future.shape[1]))
     x = canvas.time_axis(ax, times)
     x, ahead = x[: data.n_times], x[data.n_times - 1 :]
@@ -94,8 +96,7 @@ def plot_abundance(
     return ax
 
 
-def _future_abundance(fitted: Fitted, forecast: xr.Dataset, site: Any) -> np.ndarray:
-    data = fitted.data
+def _future_abundance(data: CountData, forecast: xr.Dataset, site: Any) -> np.ndarray:
     if not (
         isinstance(forecast, xr.Dataset)
         and "abundance" in forecast

@@ -18,7 +18,7 @@ from pymc_gompertz.analysis.summary import summary
 from pymc_gompertz.data.counts import describe
 from pymc_gompertz.errors import ConvergenceWarning
 from pymc_gompertz.inference.posterior import diagnostics
-from pymc_gompertz.inference.suitability import shortness_problem, trend_problem
+from pymc_gompertz.inference.suitability import shortness_problem
 from pymc_gompertz.model.parameters import MEAN, TREND
 
 _SITES_LISTED = 500
@@ -62,7 +62,7 @@ def render_report(
         table = table.drop(["theta1", "a", "carrying_capacity"], errors="ignore")
     arrays = {str(name): variable.values for name, variable in fitted.posterior.items()}
     problems = [diagnostics.prior_problem(fitted.spec, arrays), shortness_problem(data)]
-    problems.append(trend_problem(data) if fitted.spec.dynamics.level_is_fixed else None)
+    problems.append(fitted.trend_problem())
     later = answers.future["abundance"].values[..., -1].reshape(-1, data.n_sites)
     problems.append(total_problem(fitted, later))
     given = [warnings] if isinstance(warnings, str) else list(warnings)

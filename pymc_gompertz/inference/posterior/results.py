@@ -94,7 +94,8 @@ def read_result(idata: Draws) -> tuple[ModelSpec, xr.Dataset]:
     if "format_version" not in constants or "observed_data" not in groups:
         raise ModelError(
             "These draws do not record their model. Use draws from fit, or from pm.sample on "
-            "build_model, with their observed_data and constant_data groups."
+            "build_model, with their observed_data and constant_data groups. For a model "
+            "written by hand, forecast, extinction_risk and plot_abundance take it as model=."
         )
     version = constants["format_version"].item()
     if version > layout.FORMAT_VERSION:

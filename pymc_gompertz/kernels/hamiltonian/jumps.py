@@ -95,17 +95,15 @@ def fit_proposal(
     log_sizes = np.linalg.slogdet(factors)[1]
     follow = np.linalg.solve(covariance[:, places], covariance)
     follow *= (draws[:, places].std(axis=0) / x.std(axis=0))[:, None]
-    arrays = (
-        [share, share * np.exp(log_sizes[-1] - log_sizes)],
-        centres.T,
-        factors.transpose(1, 2, 0),
-    )
     return Proposal(
-        places,
-        np.array(powers),
-        *map(np.ascontiguousarray, (*arrays, follow)),
-        np.zeros((d, WIDTH)),
-        np.zeros((2, d)),
+        places=places,
+        powers=np.array(powers),
+        weights=np.array([share, share * np.exp(log_sizes[-1] - log_sizes)]),
+        centres=centres.T.copy(),
+        factors=factors.transpose(1, 2, 0).copy(),
+        follow=follow.copy(),
+        scratch=np.zeros((d, WIDTH)),
+        scaled=np.zeros((2, d)),
     )
 
 

@@ -5,7 +5,7 @@ of lanes, and otherwise none; the kernels are the same source for both. A *sourc
 the tape, one for each strip, that feed some field. Few are distinct, so few are gathered.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class Density(NamedTuple):
 def restored(density: Density) -> Density:
     """Return a density whose tables are views of one array again, as they are not once copied."""
     strips = WIDTH if density.steps.strips.ndim == 3 else 1
-    tables = {}
+    tables: dict[str, Any] = {}
     for name, table in density._asdict().items():
         if isinstance(table, Table):
             tables[name] = new_table(len(table.flat), table.flat.shape[1] // strips, strips)

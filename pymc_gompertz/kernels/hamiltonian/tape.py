@@ -50,8 +50,8 @@ class Op(IntEnum):
     RESULT = auto()  # one of them
 
 
-# The adjoints of a and b go to `to_a` and `to_b`. For a constant that is the instruction's own slot,
-# which is then spent: to add to one slot time after time would be slow.
+# The adjoints of a and b go to `to_a` and `to_b`. For a constant that is the instruction's own
+# slot, which is then spent: to add to one slot time after time would be slow.
 INSTRUCTION = np.dtype([(name, "u4") for name in ("op", "a", "b", "c", "to_a", "to_b")])
 SLOT = np.dtype([(name, "f8") for name in ("value", "adjoint", "by_a", "by_b")])
 _ERF_SLOPE = 2 / math.sqrt(math.pi)

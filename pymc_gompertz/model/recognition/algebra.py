@@ -91,7 +91,7 @@ class Algebra:
             choices = [Pick(part, at) for part in parts]
         elif scalar_op(pick.var) is ps.Switch and self.graph.is_constant(node.inputs[0]):
             mask, *choices = self.operands(pick)
-            which = np.equal(self.constant(mask), 0)
+            which = np.ravel(self.graph.value(mask.var))[mask.at] == 0
         else:
             return []
         places = [np.flatnonzero(which == i) for i in range(len(choices))]

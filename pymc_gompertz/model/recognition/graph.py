@@ -267,7 +267,8 @@ class Graph:
                 pass  # the placeholders are not valid inputs
         for ancestor in ancestors([var]):
             self._watch(ancestor)
-        return var.shape.eval(mode=Mode(linker="py", optimizer="fast_run"))
+        plain = var.values if hasattr(var.type, "dims") else var  # of pymc.dims
+        return plain.shape.eval(mode=Mode(linker="py", optimizer="fast_run"))
 
     def _random_shape(self, rv: Variable) -> tuple[int, ...] | None:
         op = rv.owner.op

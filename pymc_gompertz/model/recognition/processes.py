@@ -22,8 +22,9 @@ def find_processes(graph: Graph) -> list[Variable]:
     if found := [rv for rv in graph.model.free_RVs if type(rv.owner.op) in kinds]:
         return sorted(found, key=graph.size, reverse=True)
     raise ModelError(
-        "The model has no free GompertzProcess, pm.AR or pm.GaussianRandomWalk. Write log abundance "
-        'as pg.GompertzProcess("z", theta1, theta2, b, shape=n_times), or use pg.build_model.'
+        "The model has no free GompertzProcess, pm.AR or pm.GaussianRandomWalk. Write log "
+        'abundance as pg.GompertzProcess("z", theta1, theta2, b, shape=n_times), or use '
+        "pg.build_model."
     )
 
 
@@ -89,6 +90,6 @@ def _normal(z: Variable, part: Variable, name: str) -> list[Variable]:
 
 def _refuse(z: Variable, how: str) -> None:
     raise ModelError(
-        f"{z.name!r} {how}. Only a process of order 1, with a normal start and normal steps, can be "
-        "followed. Rewrite it so, or sample with NUTS: call pm.sample() without this step."
+        f"{z.name!r} {how}. Only a process of order 1, with a normal start and normal steps, can "
+        "be followed. Rewrite it so, or sample with NUTS: call pm.sample() without this step."
     )

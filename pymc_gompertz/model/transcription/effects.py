@@ -41,7 +41,7 @@ class Effect(NamedTuple):
     def record(
         self, recorder: Recorder, shape: tuple[int, ...]
     ) -> tuple[Slots, Slots, list[Slots]]:
-        """Return the centre and the precision of its flattened value, and the slots of `Effects`."""
+        """Return the centre and precision of its flattened value, and the slots of `Effects`."""
         mean, sd = (recorder.record(part).flat(shape) for part in (self.mean, self.sd))
         size = len(mean.ids)
         loading = recorder.recording.constant(np.ones(size))

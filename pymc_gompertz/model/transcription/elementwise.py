@@ -35,6 +35,7 @@ def _extreme(beyond: Callable[..., Slots]) -> Callable[..., Slots]:
     return lambda *xs: reduce(lambda x, y: _equal(x, x).where(beyond(x, y).where(x, y), x), xs)
 
 
+_SAME_NAME = "Exp Expm1 Log Log1p Sqrt Abs Floor Sigmoid Softplus Tanh Sin Cos Erf Erfc"
 _OF_NUMBERS: dict[str, Callable[..., Slots]] = {
     "Add": lambda *xs: reduce(add, xs),
     "Mul": lambda *xs: reduce(mul, xs),
@@ -63,10 +64,7 @@ _OF_NUMBERS: dict[str, Callable[..., Slots]] = {
     "ArcTanh": lambda x: (x.apply(Op.LOG1P) - (-x).apply(Op.LOG1P)) / 2,
     "ArcTan": _direct(Op.ATAN),
     "GammaLn": _direct(Op.LGAMMA),
-    **{
-        name: _direct(Op[name.upper()])
-        for name in "Exp Expm1 Log Log1p Sqrt Abs Floor Sigmoid Softplus Tanh Sin Cos Erf Erfc".split()  # noqa: SIM905
-    },
+    **{name: _direct(Op[name.upper()]) for name in _SAME_NAME.split()},
 }
 # These give 0 or 1.
 _OF_TRUTH: dict[str, Callable[..., Slots]] = {

@@ -192,7 +192,7 @@ class Recorder:
     def _call(
         self, original: Apply, node: Apply, varying: Mapping[int, Slots], shapes: list[tuple]
     ) -> list[Slots]:
-        """Have PyTensor evaluate `node`, a copy of the `original` with placeholders for `varying`."""
+        """Have PyTensor evaluate `node`, which is the `original` with inputs for `varying`."""
         recording, sources = self.recording, [original.inputs[i] for i in varying]
         smooth = any("float" in getattr(out, "dtype", "") for out in node.outputs)
         moving = [
@@ -203,18 +203,19 @@ class Recorder:
         try:
             if not all(isinstance(x.type, TensorType) or x.type.ndim == 0 for x in sources):
                 raise NoGradientError
-            functions = compile_call(node, {i: node.inputs[i] for i in varying}, moving)
+            function, pullback = compile_call(node, {i: node.inputs[i] for i in varying}, moving)
         except NoGradientError:
             raise NoGradientError(original) from None
         ready = recording.join(list(varying.values())).reduce(lambda x, y: x.apply(Op.AFTER, y))
         number = recording.constant(len(self.calls))
         call = recording.fresh((), Op.CALL, int(ready.ids), int(number.ids))
         results = [recording.fresh(shape, Op.RESULT, int(call.ids)) for shape in shapes]
-        ids = [[x.ids for x in part] for part in (varying.values(), results)]
-        op = getattr(node.op, "scalar_op", core_op(node))
-        self.calls.append(
-            Call(type(op).__name__, *ids, [x.dtype for x in sources], *functions, moving)
+        operands, written = ([x.ids for x in part] for part in (varying.values(), results))
+        name, dtypes = (
+            type(getattr(node.op, "scalar_op", core_op(node))).__name__,
+            [x.dtype for x in sources],
         )
+        self.calls.append(Call(name, operands, written, dtypes, function, pullback, moving))
         return results
 
 

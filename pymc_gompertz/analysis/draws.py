@@ -1,0 +1,96 @@
+"""What all posteriors have in common, whether their model is the package's or the user's own."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.errors import ModelError, check_whole
+
+
+class Stretch(NamedTuple):
+    """The future of some `draws` over some `times`. Arrays are (draw, [site,] time)."""
+
+    draws: slice
+    times: slice
+    paths: dict[str, np.ndarray]
+    log_abundance: np.ndarray
+    draw_counts: Callable[[np.ndarray], np.ndarray]  # given their mean
+
+
+class Counted:
+    """Counts and their posterior. Arrays have one axis for all draws, and always one for sites."""
+
+    posterior: xr.Dataset
+
+    @property
+    def data(self) -> CountData:
+        """The counts that were fitted."""
+        raise NotImplementedError
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws in all chains."""
+        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The counts, (site, time)."""
+        return np.atleast_2d(self.data.counts)
+
+    @property
+    def effort(self) -> np.ndarray:
+        """The effort, (site, time)."""
+        return np.atleast_2d(self.data.effort)
+
+    def values(self, name: str, **position: int) -> np.ndarray:
+        """Return a variable's draws, optionally at one position along some dimensions."""
+        if name not in self.posterior:
+            raise ModelError(f"These draws have no {name}. Keep it when sampling or saving.")
+        variable = self.posterior[name].variable.isel(position, missing_dims="ignore")
+        array = variable.transpose("chain", "draw", ...).values
+        return array.reshape(self.n_draws, *array.shape[2:])
+
+    def select(self, **positions: Any) -> Self:
+        """Keep some positions along ``chain`` and ``draw``."""
+        return replace(self, posterior=self.posterior.isel(positions))  # type: ignore[type-var]
+
+    def thinned(self, draws: int | None) -> Self:
+        """Keep at most `draws` evenly spaced draws of each chain."""
+        if draws is None:
+            return self
+        check_whole("draws", draws, 1)
+        length = self.posterior.sizes["draw"]
+        return self if draws >= length else self.select(draw=np.arange(draws) * length // draws)
+
+    def about(self, total: int) -> Self:
+        """Keep about `total` draws in all."""
+        return self.thinned(-(-total // self.posterior.sizes["chain"]))
+
+    def index(self, time: pd.Index) -> pd.Index:
+        """Return the rows of a long table: times, within sites if there are several."""
+        if self.data.site is None:
+            return time.rename("time")
+        return pd.MultiIndex.from_product([self.data.site, time], names=["site", "time"])
+
+    def dataset(self, time: pd.Index, arrays: dict[str, np.ndarray]) -> xr.Dataset:
+        """Label (draw, site, time) and (draw, time) arrays as the posterior is labelled."""
+        coords = {dim: self.posterior.get_index(dim) for dim in ("chain", "draw")}
+        if self.data.site is not None:
+            coords["site"] = self.data.site
+        coords["time"] = time
+        variables = {}
+        for name, array in arrays.items():
+            dims = [dim for dim in coords if dim != "site" or array.ndim == 3]
+            variables[name] = (dims, array.reshape([len(coords[dim]) for dim in dims]))
+        return xr.Dataset(variables, {dim: (dim, labels) for dim, labels in coords.items()})
+
+
+def check_chains(posterior: xr.Dataset) -> None:
+    """Refuse a posterior from which one chain or one draw was selected."""
+    if not (posterior.sizes.get("chain") and posterior.sizes.get("draw")):
+        raise ModelError("The posterior must have draws along both chain and draw.")

@@ -1,0 +1,243 @@
+"""Carrying a hand-written model's expressions on to future times.
+
+What is the same at all of a site's times stays so, and a process runs on. Any other expression is
+taken apart, down to named variables. The user gives their future values, and nothing is guessed.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import add, mul
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from pymc.distributions.multivariate import ZeroSumNormalRV
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import ancestors
+
+from pymc_gompertz.analysis.own_model.replay import Replay
+from pymc_gompertz.analysis.own_model.series import Cells, Series
+from pymc_gompertz.analysis.scenario import on_grid
+from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.errors import DataError, ModelError
+from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model.process import ProcessRV
+from pymc_gompertz.model.recognition.algebra import Algebra
+from pymc_gompertz.model.recognition.densities import prior_name
+from pymc_gompertz.model.recognition.graph import parameters_of, scalar_op
+from pymc_gompertz.model.recognition.polynomial import Pick
+from pymc_gompertz.model.recognition.processes import find_processes, law_of
+from pymc_gompertz.model.transcription.count_table import dispersion
+from pymc_gompertz.model.transcription.elementwise import sqrt
+from pymc_gompertz.model.transcription.slots import Slots
+
+_PRIOR = "prior"
+
+
+class Extension:
+    """Records future values, each of which broadcasts to (site, future time)."""
+
+    def __init__(
+        self, replay: Replay, data: CountData, times: pd.Index, given: Mapping[str, Any]
+    ) -> None:
+        self.replay, self.graph, self.times, self.sites = replay, replay.graph, times, data.site
+        self._n_times = data.n_times
+        self._algebra, self._named = Algebra(self.graph, set()), self.graph.model.named_vars
+        self._given = {self._named[name]: x for name, x in given.items() if name in self._named}
+        self.unused = list(given)
+        self._drawn: dict[Variable, Slots] = {}
+
+    def series(self, one: Series) -> Slots:
+        """Return z, log abundance and the dispersion of one series' counts, stacked."""
+        z, variable = self._path(one.z), one.variable
+        total, k, trail = z, self.replay.record(0.0), (variable.rv,)
+        for term in one.terms.terms:
+            if (weight := one.cells.steady(term.weight)) is None:
+                self._refuse_unnamed((*trail, term.factors[0].var))
+            total += weight * self.replay.product(term, lambda x: self._extend(x, one.cells, trail))
+        if variable.spread is not None:
+            spread = variable.spread._replace(at=variable.spread.at[one.rows])
+            k = dispersion(variable, self._extend(spread, one.cells, trail))
+        return self.replay.recording.stack([z, total, k])
+
+    def _path(self, z: Variable) -> Slots:
+        """Run a process on from its last value."""
+        if z not in self._drawn:
+            shape, replay = self.graph.shape(z), self.replay
+            now = (replay.record(z) - replay.record(law_of(z)[0].level))[..., -1].flat()
+            noise = replay.noise(len(now.ids), len(self.times))
+            *_, intercept, slope, variance, level = self._law(z, shape)
+            shocks = intercept + sqrt(replay.recording.slots(variance)) * noise
+            slopes = replay.recording.stack([replay.recording.slots(slope), shocks])[0]
+            path = [now := slopes[:, t] * now + shocks[:, t] for t in range(len(self.times))]
+            self._drawn[z] = Slots(replay.recording, replay.recording.stack(path).ids.T) + level
+        return self._drawn[z]
+
+    def _law(self, z: Variable, shape: tuple[int, ...]) -> Process:
+        n_times = shape[-1]
+        site, time = np.divmod(np.arange(self.graph.size(z)), n_times)
+        cells = Cells(site[time > 0], time[time > 0], site[-1] + 1)  # time 0 has no step
+
+        def extend(field: Any) -> Any:
+            if not isinstance(field, Variable):
+                return field
+            return self._extend(
+                Pick(field, self._algebra.pick(field, shape).at[time > 0]), cells, (z,)
+            )
+
+        if type(z.owner.op) is not ProcessRV:
+            return Process(0.0, 0.0, *map(extend, law_of(z)[0][2:]))
+        dynamics, (*inputs, level, growth) = z.owner.op.dynamics, parameters_of(z)
+        values = {
+            p.name: extend(x[..., None]) for p, x in zip(dynamics.inputs, inputs, strict=True)
+        }
+        ahead = (n_times + 1) / 2 + np.arange(len(self.times))
+        return dynamics.process(values, ahead).plus(level=extend(level), growth=extend(growth))
+
+    def _extend(self, pick: Pick, cells: Cells, trail: tuple[Variable, ...]) -> Slots:
+        """Return the future of a pick, which has an element for each of the `cells`."""
+        var, replay, algebra = pick.var, self.replay, self._algebra
+        fixed_place, trail = cells.steady(pick.at) is not None, (*trail, var)
+        if var in self._given and not fixed_place:
+            return self._from_user(pick, cells, trail)
+        steady = cells.steady(replay.pick(pick).ids)
+        if steady is not None and (fixed_place or not self._has_given(var)):
+            return Slots(replay.recording, steady)
+        if var in find_processes(self.graph):
+            row, time = np.divmod(pick.at, self.graph.shape(var)[-1])
+            ends_together = self.graph.shape(var)[-1] == self._n_times
+            if (
+                ends_together
+                and np.all(time == cells.time)
+                and (at := cells.steady(row)) is not None
+            ):
+                return self._path(var)[at[:, 0]]
+        if var.owner is None or self.graph.is_random(var):
+            self._refuse(trail)
+
+        def extend(*picks: Pick) -> list[Slots]:
+            return [self._extend(x, cells, trail) for x in picks]
+
+        if self._has_given(*var.owner.inputs[1:]) and (index := _index_of(var)) is not None:
+            return self._look_up(var.owner.inputs[0], index, *extend(Pick(index, pick.at)))
+        if (earlier := algebra.before(pick)) is not None:
+            return extend(earlier)[0]
+        if scalar_op(var):
+            return replay.elementwise(var, extend(*algebra.operands(pick)))
+        if len(pieces := algebra.pieces(pick)) == 1:
+            return extend(pieces[0][1])[0]
+        if products := algebra.summands(pick):
+            return reduce(add, (reduce(mul, extend(*picks)) for picks in products))
+        self._refuse(trail)
+
+    def _has_given(self, *variables: Variable) -> bool:
+        reached = ancestors(variables, self.graph.model.basic_RVs)
+        return not self._given.keys().isdisjoint(reached)
+
+    def _look_up(self, table: Variable, index: Variable, future: Slots) -> Slots:
+        """Return the elements of a vector at the positions that the user gave."""
+        at, n = (
+            np.reshape(self.replay.recording.constants(future), future.ids.shape),
+            self.graph.size(table),
+        )
+        if not np.isin(at, range(n)).all():
+            raise DataError(
+                f"{index.name or 'The index'} must be a whole number from 0 to {n - 1} at every "
+                f"future time. For a new group, give the values of {table.name or 'its effect'}."
+            )
+        return self.replay.record(table)[at.astype(int)]
+
+    def _from_user(self, pick: Pick, cells: Cells, trail: tuple[Variable, ...]) -> Slots:
+        var, given, shape = pick.var, self._given[pick.var], self.graph.shape(pick.var)
+        self.unused = [name for name in self.unused if name != var.name]
+        if isinstance(given, str) and given == _PRIOR:
+            return self._from_prior(pick, cells, trail)
+        places = [cells.steady(at) for at in np.unravel_index(pick.at, shape)]
+        # An axis along which all sites take one position holds columns, as of a design matrix.
+        columns = [
+            i for i, at in enumerate(places) if at is not None and not np.ptp(at) and shape[i] > 1
+        ]
+        if columns:
+            wanted = [
+                n if at is not None else len(self.times)
+                for n, at in zip(shape, places, strict=True)
+            ]
+            try:
+                given = np.broadcast_to(np.asarray(given, float), wanted)
+            except (TypeError, ValueError):
+                raise DataError(
+                    f"The future values of {var.name!r} must have shape {tuple(wanted)}."
+                ) from None
+            given = given[tuple(np.arange(len(self.times)) if at is None else at for at in places)]
+        sites = self.sites if cells.n_sites > 1 else None
+        if sites is not None and len(sites) != cells.n_sites:
+            sites = pd.RangeIndex(cells.n_sites)
+        return self.replay.record(on_grid(repr(var.name), given, sites, self.times))
+
+    def _from_prior(self, pick: Pick, cells: Cells, trail: tuple[Variable, ...]) -> Slots:
+        """Draw a new effect at each time: one for all sites, if they have always shared it."""
+        var = pick.var
+        if (parts := _normal_parts(var)) is None:
+            raise DataError(
+                f'"{_PRIOR}" needs a Normal or ZeroSumNormal variable, which {var.name!r} is not. '
+                "Give its future values."
+            )
+        if var not in self._drawn:
+            n_sites = 1 if cells.by_time(pick.at) else cells.n_sites
+            self._drawn[var] = self.replay.noise(n_sites, len(self.times))
+        mean, sd = (
+            self._extend(
+                Pick(x, self._algebra.pick(x, self.graph.shape(var)).at[pick.at]), cells, trail[:1]
+            )
+            for x in parts
+        )
+        return mean + sd * self._drawn[var]
+
+    def _names(self, variables: Any) -> list[str]:
+        return list(dict.fromkeys(x.name for x in variables if self._named.get(x.name) is x))
+
+    def _refuse(self, trail: tuple[Variable, ...]) -> NoReturn:
+        """Name what is missing. The `trail` leads from the counts or the process down to it."""
+        if not (names := self._names(trail[1:])):
+            self._refuse_unnamed(trail)
+        others = names[:-1] + self._names(
+            x for var in trail[1:] if (x := _index_of(var)) is not None
+        )
+        new = f', or {{{names[-1]!r}: "{_PRIOR}"}} to draw new ones' * bool(
+            _normal_parts(self._named[names[-1]])
+        )
+        raise DataError(
+            f"The forecast needs the future values of {names[-1]!r}, which changes in time in "
+            f"{trail[0].name!r}. Pass covariates={{{names[-1]!r}: values}}, with one number or one "
+            f"for each future time{new}."
+            + f" Or give those of {' or '.join(map(repr, others))}."
+            * bool(others)
+        )
+
+    def _refuse_unnamed(self, trail: tuple[Variable, ...]) -> NoReturn:
+        inside = sorted(self._names(ancestors(trail[1:2], self.graph.model.basic_RVs)))
+        raise ModelError(
+            f"A term of {trail[0].name!r}"
+            + f", the one with {', '.join(map(repr, inside))}," * bool(inside)
+            + " changes in time by numbers that have no name. Build the model again with them "
+            'in pm.Data("x", ...), or with the term in a pm.Deterministic; you need not sample '
+            'again. Then pass covariates={"x": future_values}.'
+        )
+
+
+def _index_of(var: Variable) -> Variable | None:
+    """Return i, if `var` is ``vector[i]`` for an array of whole numbers i."""
+    node = var.owner
+    if node and type(node.op).__name__ in ("AdvancedSubtensor", "AdvancedSubtensor1"):
+        table, *index = node.inputs
+        if table.ndim == len(index) == 1 and "int" in index[0].dtype:
+            return index[0]
+    return None
+
+
+def _normal_parts(var: Variable) -> list[Variable] | None:
+    """Return the mean and the sd of a new element of a normal variable."""
+    if var.owner and type(var.owner.op) is ZeroSumNormalRV:
+        sd = parameters_of(var)[0]
+        return [0 * sd, sd]
+    return parameters_of(var) if var.owner and prior_name(var) == "Normal" else None
