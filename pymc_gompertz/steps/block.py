@@ -44,7 +44,9 @@ class Block(ABC):
         if restart or progress.used == len(progress.stats):
             n_draws = 1 if restart else min(4 * progress.used, self.longest)
             with np.errstate(all="ignore"):
-                progress.ahead, stats = self.run(point, progress, tune, n_draws, restart)
+                ahead, stats = self.run(point, progress, tune, n_draws, restart)
+            # As in a worker process. PyMC would round a sum over a strided draw differently.
+            progress.ahead = [np.ascontiguousarray(draws) for draws in ahead]
             progress.stats, progress.used = stats.tolist(), 0
         i = progress.used
         for name, draws in zip(self.names, progress.ahead, strict=True):

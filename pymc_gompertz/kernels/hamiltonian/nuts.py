@@ -166,15 +166,33 @@ def _turned(sampler: Sampler, first: int, last: int, time: float) -> bool:
     return at_first <= 0.0 or at_last <= 0.0
 
 
+@inner
+def _draw_normal(stream: np.ndarray, x: np.ndarray) -> None:
+    for start in range(0, len(x), 2 * WIDTH):
+        first, second = normal_pair(stream)
+        for i in range(min(2 * WIDTH, len(x) - start)):
+            x[start + i] = first[i] if i < WIDTH else second[i - WIDTH]
+
+
+@section
+def _renew_paths(density: Density, sampler: Sampler) -> None:
+    """Propose a new ε from its prior. A trajectory that suits the parameters is short for ε."""
+    trial, n = sampler.points[_TRIAL, POSITION], len(sampler.scale)
+    _copy(sampler, CURRENT, _TRIAL, n, 1)
+    _draw_normal(sampler.stream, trial[n:])
+    sampler.logps[_TRIAL] = log_density(density, trial, trial[:0])
+    change = sampler.logps[_TRIAL] - sampler.logps[CURRENT]
+    if math.log(uniform(sampler.stream)[0]) < change < math.inf:
+        _copy(sampler, _TRIAL, CURRENT, len(trial), 1)
+
+
 @inline
 def _begin(sampler: Sampler) -> float:
     """Draw a momentum, and start a tree. Return its energy."""
     point = sampler.points[CURRENT]
-    for start in range(0, point.shape[1], 2 * WIDTH):
-        first, second = normal_pair(sampler.stream)
-        for i in range(min(2 * WIDTH, point.shape[1] - start)):
-            point[_MOMENTUM, start + i] = first[i] if i < WIDTH else second[i - WIDTH]
-            point[_STANDARD, start + i] = 0.0
+    _draw_normal(sampler.stream, point[_MOMENTUM])
+    for i in range(len(sampler.scale)):
+        point[_STANDARD, i] = 0.0
     for end in range(2):
         _copy(sampler, CURRENT, end, point.shape[1])
     return _energy(sampler, CURRENT)
@@ -241,6 +259,8 @@ def run_transitions(
         if draw == 0:
             _evaluate(density, sampler, CURRENT)
         _transition(density, sampler, stats[draw])
+        if density.steps.strips.ndim == 2:  # for many series it is hardly ever accepted
+            _renew_paths(density, sampler)
         if settings.tries > 0:
             proposal, logp = sampler.proposal, sampler.logps[CURRENT]
             settings.accepted += jump(
