@@ -3,9 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
+from pymc_gompertz.model.recognition.processes import is_walk
 from pymc_gompertz.model.transcription.transcribe import Transcript
 from pymc_gompertz.steps.block import Block
 from pymc_gompertz.steps.nuts_block import NutsBlock
+
+_LARGE_COUNT = 50
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -23,8 +28,18 @@ def account_of(model: Any, blocks: Sequence[Block]) -> str:
     )
     if isinstance(first, NutsBlock) and (calls := first.transcript.calls):
         text += f" It calls PyTensor for {_listed(call.name for call in calls)}, which is slow."
+    elif isinstance(first, NutsBlock) and _suits_nutpie(first.transcript):
+        text += " With so simple a walk and such large counts, nutpie is probably faster."
     left = _listed(rv.name for rv in model.free_RVs if rv not in taken)
     return f"{text} It leaves {left} to PyMC." if left else f"{text} Nothing is left to PyMC."
+
+
+def _suits_nutpie(transcript: Transcript) -> bool:
+    """Return whether the counts all but fix one random walk, so that its posterior is normal."""
+    (z, counts), *others = transcript.paths
+    plain = z.ndim == 1 and not (others or transcript.effects or counts.offset.terms)
+    large = len(counts.values) > 0 and np.quantile(counts.values, 0.25) >= _LARGE_COUNT
+    return bool(plain and large and counts.log_dispersion is None and is_walk(z))
 
 
 def slowness_problem(transcript: Transcript) -> str | None:

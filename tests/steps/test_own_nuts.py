@@ -79,6 +79,15 @@ def test_the_step_says_what_it_took_and_left(caplog):
     assert "its Gibbs chain. Nothing is left" in str(pg.GompertzGibbs(model=pg.build_model(Y)))
 
 
+def test_the_step_says_when_nutpie_would_be_faster():
+    def advises(function, y):
+        return "nutpie is probably faster" in str(pg.GompertzGibbs(model=build(function, y)))
+
+    assert advises(gallery.random_walk, 100 * REDSTART)
+    assert not advises(gallery.random_walk, REDSTART)
+    assert not advises(gallery.textbook, 100 * REDSTART)
+
+
 def independent_years(m):
     """The log-likelihood of θ1 when b = −1 and θ2 = 0.5, by quadrature."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(60)

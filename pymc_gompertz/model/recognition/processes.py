@@ -9,6 +9,7 @@ from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model.parameters import PERSISTENCE
 from pymc_gompertz.model.process import ProcessRV, process_of, within_limits
 from pymc_gompertz.model.recognition.densities import prior_name
 from pymc_gompertz.model.recognition.graph import Graph, parameters_of
@@ -43,6 +44,14 @@ def read_each(
     if not found:
         raise errors[0] if errors else ModelError("vars must include the GompertzProcess.")
     return found
+
+
+def is_walk(z: Variable) -> bool:
+    """Return whether a process has no regulation."""
+    op = z.owner.op
+    return (
+        PERSISTENCE not in op.dynamics.roles if type(op) is ProcessRV else type(op) is RandomWalkRV
+    )
 
 
 def check_path(graph: Graph, z: Variable) -> None:
