@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from pymc_gompertz._memory import check_room
 from pymc_gompertz.analysis.draws import Counted, Stretch, check_chains
 from pymc_gompertz.analysis.fitted import abundance_of
 from pymc_gompertz.analysis.own_model.extension import Extension
@@ -24,6 +25,7 @@ from pymc_gompertz.model.transcription.elementwise import exp, log
 from pymc_gompertz.model.transcription.slots import Slots
 
 _DRAWS_FOR_A_MEDIAN = 200
+_BYTES_TO_RECORD = 3000.0  # for each site and future time
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,9 @@ class OwnFit(Counted):
         given = {} if covariates is None else covariates
         if not isinstance(given, Mapping | pd.DataFrame):
             raise DataError("With model=, covariates must map names in the model to future values.")
+        cells = self.data.n_sites * len(times)
+        what = f"{cells:,} future values of a hand-written model"
+        check_room(_BYTES_TO_RECORD * cells, what, lambda room: "Ask for a shorter horizon.")
         replay = Replay(self.graph)
         extension = Extension(replay, self.data, times, dict(given.items()))
         outputs = _join([extension.series(one) for one in self.series], 1)
