@@ -1,5 +1,6 @@
 """What all posteriors have in common, whether their model is the package's or the user's own."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -22,15 +23,15 @@ class Stretch(NamedTuple):
     draw_counts: Callable[[np.ndarray], np.ndarray]  # given their mean
 
 
-class Counted:
+class Counted(ABC):
     """Counts and their posterior. Arrays have one axis for all draws, and always one for sites."""
 
     posterior: xr.Dataset
 
     @property
+    @abstractmethod
     def data(self) -> CountData:
         """The counts that were fitted."""
-        raise NotImplementedError
 
     @property
     def n_draws(self) -> int:

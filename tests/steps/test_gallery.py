@@ -1,7 +1,8 @@
-"""The step on models as users write them, against importance sampling and PyMC's NUTS."""
+"""The step on models as users write them, against importance sampling and long runs of NUTS."""
+
+import warnings
 
 import numpy as np
-import pymc as pm
 import pytest
 from scipy import stats
 
@@ -132,9 +133,13 @@ def test_a_planted_error_in_the_jumps_is_found(monkeypatch):
 @each_model
 def test_full_sizes_match_nuts(function):
     with build(function, gallery.full_size()[function]) as model:
-        ours = sample(draws=4000, tune=1000, chains=1)
-        options = {"progressbar": False, "compute_convergence_checks": False}
-        theirs = pm.sample(1500, tune=600, chains=1, nuts_sampler="pymc", random_seed=1, **options)
+        ours = sample(draws=10_000, tune=1000, chains=1)
+    options = {"chains": 1, "seed": 1, "progress_bar": False, "target_accept": 0.95}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Numba's, on compiling PyMC's graph
+        import nutpie
+
+        theirs = nutpie.sample(nutpie.compile_pymc_model(model), draws=10_000, **options)
     assert ours["sample_stats"]["diverging"].sum() == 0
     for rv in model.free_RVs:
         both = (x["posterior"][rv.name].values for x in (ours, groups_of(theirs)))
