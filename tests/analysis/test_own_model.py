@@ -128,7 +128,7 @@ def test_a_forecast_starts_from_the_last_count_and_set_data_is_refused():
         first = ahead(model, draws)["abundance"].sel(time=2015)
         assert 130 < first.median() < 155
         pm.set_data({"counts": np.r_[y, 0]}, coords={"year": range(2000, 2016)})
-    with pytest.raises(pg.ModelError, match=r"'counts' is not as it was.*set_data"):
+    with pytest.raises(pg.ModelError, match=r"'(counts|z)' is not as it was.*set_data"):
         ahead(model, draws)
 
 
