@@ -27,8 +27,12 @@ def as_float64(value: Any) -> TensorVariable:
     """Make a tensor. PyTensor would keep a number such as 0.5 in single precision."""
     if isinstance(value, Real):
         return pt.constant(np.float64(value))
-    labelled = hasattr(getattr(value, "type", None), "dims")  # by pymc.dims
-    return pt.as_tensor_variable(value.values if labelled else value).astype("float64")
+    return pt.as_tensor_variable(without_dims(value)).astype("float64")
+
+
+def without_dims(value: Any) -> Any:
+    """Drop the labels of a ``pymc.dims`` variable. Anything else passes."""
+    return value.values if hasattr(getattr(value, "type", None), "dims") else value
 
 
 def process_of(dynamics: Dynamics, parameters: Sequence[TensorVariable]) -> Process:

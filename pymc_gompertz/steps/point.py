@@ -8,7 +8,7 @@ from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.model.recognition.densities import support, transform_of
-from pymc_gompertz.model.recognition.graph import Graph
+from pymc_gompertz.model.recognition.graph import Graph, refuse_undeclared
 from pymc_gompertz.model.recognition.polynomial import Values
 
 Point = dict[str, np.ndarray]
@@ -34,10 +34,7 @@ class PointMap:
         self.names = [self._plain[rv][0] for rv in written]
         self.names_read = [v.name for v in model.value_vars] if read else self.names
         if not graph.depends(*read) <= set(model.free_RVs):
-            raise ModelError(
-                "The process or its counts depend on a random variable that is not part of the "
-                "model, such as one made by .dist(). Declare it with a name."
-            )
+            refuse_undeclared()
         if self._compiled:
             outputs = model.replace_rvs_by_values(self._compiled)
             self._function = model.compile_fn(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pytensor
@@ -24,7 +24,8 @@ from pytensor.tensor.random.op import RNGConsumerOp
 from pytensor.tensor.shape import Shape, Shape_i
 
 from pymc_gompertz._compat import inner_outputs, join_parts
-from pymc_gompertz.model.process import ProcessRV
+from pymc_gompertz.errors import ModelError
+from pymc_gompertz.model.process import ProcessRV, without_dims
 
 _ELEMENTWISE_TRANSFORMS = ("Interval", "IntervalTransform", "LogOddsTransform", "LogTransform")
 
@@ -95,6 +96,14 @@ def _inside(node: Apply) -> tuple[list[Variable], list[Variable]] | None:
     inputs = [var.type() for var in node.inputs]
     outputs = node.clone_with_new_inputs(inputs).outputs
     return inputs, rewrite_graph(outputs, include=("lower_xtensor",), clone=False)
+
+
+def refuse_undeclared() -> NoReturn:
+    """Raise the error for a random variable that is used by a model, and is no part of it."""
+    raise ModelError(
+        "The process or its counts depend on a random variable that is not part of the "
+        "model, such as one made by .dist(). Declare it with a name."
+    )
 
 
 def fold(
@@ -267,8 +276,7 @@ class Graph:
                 pass  # the placeholders are not valid inputs
         for ancestor in ancestors([var]):
             self._watch(ancestor)
-        plain = var.values if hasattr(var.type, "dims") else var  # of pymc.dims
-        return plain.shape.eval(mode=Mode(linker="py", optimizer="fast_run"))
+        return without_dims(var).shape.eval(mode=Mode(linker="py", optimizer="fast_run"))
 
     def _random_shape(self, rv: Variable) -> tuple[int, ...] | None:
         op = rv.owner.op

@@ -15,7 +15,6 @@ from pytensor.tensor.basic import Join, MakeVector
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.extra_ops import CumOp
 
-from pymc_gompertz.errors import ModelError
 from pymc_gompertz.kernels.hamiltonian.tape import Op, Tape, run_each
 from pymc_gompertz.model.recognition.algebra import REARRANGING
 from pymc_gompertz.model.recognition.graph import (
@@ -25,6 +24,7 @@ from pymc_gompertz.model.recognition.graph import (
     is_dot,
     joined,
     perform,
+    refuse_undeclared,
     relabels,
 )
 from pymc_gompertz.model.recognition.polynomial import Pick
@@ -83,10 +83,7 @@ class Recorder:
         if var in graph.model.free_RVs:
             return [graph.from_value(var)]
         if graph.is_random(var) or var.owner is None:
-            raise ModelError(
-                "The process or its counts depend on a random variable that is not part of the "
-                "model, such as one made by .dist(). Declare it with a name."
-            )
+            refuse_undeclared()
         if (inner := graph.inlined(var)) is not None:
             return [inner]
         return [x for x in var.owner.inputs if not graph.is_constant(x)]
