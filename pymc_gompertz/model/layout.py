@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.model.spec import ModelSpec
 
 # Raise this with any change that an older reader would misread, and migrate in `read_result`.
@@ -50,3 +51,23 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
 def read_options(labels: Any) -> dict[str, Any]:
     """Return the options that `coords` wrote."""
     return {name: json.loads(text) for name, text in (str(x).split("=", 1) for x in labels)}
+
+
+def read_data(observed: np.ndarray, constants: Any) -> CountData:
+    """Return the data, given the observed counts and what `constant_data` wrote."""
+    surveyed = constants["surveyed"].values > 0
+    counts = np.full(surveyed.shape, np.nan)
+    # PyMC stores the surveyed cells alone.
+    counts[surveyed] = observed[surveyed] if observed.shape == surveyed.shape else observed
+    covariates = None
+    for name in {"growth_covariates", "level_covariates"} & set(constants):
+        columns = np.moveaxis(constants[name].values, -1, 0)
+        covariates = dict(zip(constants["covariate"].values.tolist(), columns, strict=True))
+    effort = constants["effort"].values
+    return CountData(
+        counts,
+        time=constants.indexes["time"],
+        site=constants.indexes.get("site"),
+        effort=None if np.all(effort == 1) else effort,
+        covariates=covariates,
+    )

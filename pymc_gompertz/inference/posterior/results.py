@@ -9,7 +9,6 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws, groups_of, make_draws
 from pymc_gompertz._version import __version__
-from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.posterior.migrations import options_of_format_1
 from pymc_gompertz.model import layout, vocabulary
@@ -104,7 +103,7 @@ def read_result(idata: Draws) -> tuple[ModelSpec, xr.Dataset]:
             f"{layout.FORMAT_VERSION}. Upgrade pymc_gompertz."
         )
     # What pm.do or pm.observe fixed is among the data, and is the same in every draw.
-    data = _read_data(groups["observed_data"]["counts"].values, constants)
+    data = layout.read_data(groups["observed_data"]["counts"].values, constants)
     own_dims, sizes = _own_dims(constants["surveyed"].dims), {**constants.sizes, **posterior.sizes}
     for name, fixed in {**groups["observed_data"].data_vars, **constants.data_vars}.items():
         if name not in posterior and (name in own_dims or name in vocabulary.shared()):
@@ -127,25 +126,6 @@ def _with_dates(group: xr.Dataset) -> xr.Dataset:
     if not isinstance(times := group.indexes.get("time"), xr.CFTimeIndex):
         return group
     return group.assign_coords(time=np.array([t.isoformat() for t in times], "datetime64[s]"))
-
-
-def _read_data(observed: np.ndarray, constants: xr.Dataset) -> CountData:
-    surveyed = constants["surveyed"].values > 0
-    counts = np.full(surveyed.shape, np.nan)
-    # PyMC stores the surveyed cells alone.
-    counts[surveyed] = observed[surveyed] if observed.shape == surveyed.shape else observed
-    covariates = None
-    for name in {"growth_covariates", "level_covariates"} & set(constants):
-        columns = np.moveaxis(constants[name].values, -1, 0)
-        covariates = dict(zip(constants["covariate"].values.tolist(), columns, strict=True))
-    effort = constants["effort"].values
-    return CountData(
-        counts,
-        time=constants.indexes["time"],
-        site=constants.indexes.get("site"),
-        effort=None if np.all(effort == 1) else effort,
-        covariates=covariates,
-    )
 
 
 def _read_priors(kind: Any, constants: xr.Dataset) -> AnyPriors:
