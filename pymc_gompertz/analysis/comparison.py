@@ -54,10 +54,10 @@ def with_log_likelihood(
     terms = np.empty((fitted.n_draws, len(times)))
     batch = max(1, _CELLS_PER_CALL // data.n_times)
     with progress_bar("Leaving out", data.n_sites * fitted.n_draws, progressbar) as advance:
-        for site, counts in enumerate(fitted.counts):
-            laws, columns = fitted.models(site), sites == site
+        for site in range(data.n_sites):
+            given, laws, columns = fitted.given(site), fitted.models(site), sites == site
             for start in range(0, fitted.n_draws, batch):
-                block = leave_one_out(counts, islice(laws, batch))
+                block = leave_one_out(given, islice(laws, batch))
                 terms[start : start + batch, columns] = block[:, times[columns]]
                 advance(len(block))
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.return_time import return_time
-from pymc_gompertz.data.counts import CountData, as_count_data
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, ModelError, check_whole, warn
 from pymc_gompertz.inference.estimation.ascent import Summit
 from pymc_gompertz.inference.estimation.open_start import ANGLE, OpenStart
@@ -18,7 +18,7 @@ from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import check_acts_on
-from pymc_gompertz.model.families import find_family
+from pymc_gompertz.model.families.surveying import pair_with_family
 
 # A statistic below the optimiser's accuracy is 0.
 _SMALLEST = 1e-3
@@ -110,15 +110,18 @@ def density_dependence_test(
     GompertzWarning
         If a trend makes a stationary model doubtful, or a site could not be tested.
     """
-    data = as_count_data(data)
     # A bad option is no fault of any one site.
-    model = {"family": find_family(family).name, "covariates_on": check_acts_on(covariates_on)}
+    data, observation = pair_with_family(data, family)
+    model: dict[str, Any] = {
+        "family": observation.name,
+        "covariates_on": check_acts_on(covariates_on),
+    }
     check_whole("replicates", replicates, 19)
     rng = np.random.default_rng(random_seed)
     with progress_bar("Bootstrap", replicates * data.n_sites, progressbar) as advance:
 
         def test(one: CountData, stream: np.random.Generator) -> DensityDependenceResult:
-            series = Series(as_count_data(one), caller="this test", **model)
+            series = Series(one, caller="this test", **model)
             return _test_series(series, replicates, stream, advance)
 
         if data.site is not None:

@@ -10,15 +10,16 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.draws import Counted, check_chains
-from pymc_gompertz.data.counts import CountData, from_survey
-from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.inference.suitability import trend_problem
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import equilibrium_of
+from pymc_gompertz.model.families.surveying import Protocol
 from pymc_gompertz.model.parameters import MEAN
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -131,6 +132,15 @@ class Fitted(Counted):
         for process, k in zip(processes, self.dispersion, strict=True):
             yield StateSpace(process.steps(self.data.n_times), self.spec.family.kernel, k)
 
+    @cached_property
+    def protocol(self) -> Protocol:
+        """How the counts were recorded."""
+        return Protocol.of(self.data)
+
+    def given(self, site: int) -> Observations:
+        """Return one site's counts as the filter takes them."""
+        return self.protocol.at_site(site).observations(self.counts[site])
+
     def one_draw(self, rng: np.random.Generator) -> "Fitted":
         """Keep one draw at random; that of an average, as a draw of its own dynamics."""
         sizes = self.posterior.sizes
@@ -147,15 +157,9 @@ class Fitted(Counted):
 
     def part(self, sites: np.ndarray, n_times: int) -> "Fitted":
         """Keep the first times of the sites at these positions: at least two, of several."""
-        data, times = self.data, slice(n_times)
-        x = data.covariates.reshape(self.covariates.shape)
-        counts, effort, x, centred = (
-            whole[sites, times] for whole in (self.counts, self.effort, x, self.covariates)
-        )
-        labels = None if data.site is None else data.site[sites]
-        effort_given = effort if data.has_effort else None
-        survey = Survey(counts, data.time[times], labels, effort_given, x, data.covariate_names)
-        design = replace(self.spec.design, values=centred)
+        times = slice(n_times)
+        survey = as_survey(self.data).part(sites, times)
+        design = replace(self.spec.design, values=self.covariates[sites, times])
         start = {name: np.atleast_1d(x)[sites] for name, x in self.spec.start.items()}
         return Fitted(
             replace(self.spec, data=from_survey(survey), design=design, start=start),

@@ -70,9 +70,10 @@ def forecast(
     Returns
     -------
     xarray.Dataset
-        ``z``, ``abundance`` (per unit of effort) and ``counts`` (whole numbers held as floats),
-        with dimensions (chain, draw, [site,] time). Abundance is exp z; with a year effect it is
-        exp(z + ``year_effect``).
+        ``z``, ``abundance`` (per unit of effort) and ``counts``, with dimensions (chain, draw,
+        [site,] time). Abundance is exp z; with a year effect it is exp(z + ``year_effect``).
+        ``counts`` are what a survey would record: whole numbers held as floats, or the values of
+        an index, each with its site's median standard error.
 
     Warns
     -----
@@ -184,7 +185,8 @@ def _run_forward(
     fitted: Fitted, centred: np.ndarray, rng: np.random.Generator, progressbar: bool
 ) -> Iterator[Stretch]:
     """Yield the future of all the draws, some times at a time."""
-    draw_counts = partial(fitted.spec.family.draw, k=fitted.dispersion[:, None, None], rng=rng)
+    protocol, k = fitted.protocol.in_future(), fitted.dispersion[:, None, None]
+    draw_counts = partial(protocol.draw, fitted.spec.family, k=k, rng=rng)
     horizon = centred.shape[1]
     everywhere, n_times = slice(None), fitted.data.n_times
     now = fitted.process(everywhere, fitted.covariates[:, -1:], n_times - 1)

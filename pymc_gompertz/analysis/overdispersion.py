@@ -12,6 +12,7 @@ import numpy as np
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.predictive import replicate_site
 from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpace
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import LEVEL, VARIANCE, Process
 from pymc_gompertz.model.families import FAMILIES
 
@@ -65,7 +66,8 @@ def _nudged(point: Fitted, site: int) -> list[Process]:
 
 def _scores(series: np.ndarray, law: StateSpace, nudged: list[Process]) -> np.ndarray:
     """Return each series' slopes in log k and in the parameters; NaN if beyond the filter."""
-    grid, scores = GridFilter(series[0]), np.full((len(series), 1 + len(nudged)), np.nan)
+    grid = GridFilter(Observations.of_counts(series[0]))
+    scores = np.full((len(series), 1 + len(nudged)), np.nan)
     for counts, row in zip(series, scores, strict=True):
         grid.nodes["y"] = counts[grid.times]
         if not np.isnan(grid.loglik(law)):

@@ -44,5 +44,5 @@ def site_z(fitted: Fitted, site: int) -> np.ndarray:
     if "z" in fitted.posterior:
         return fitted.values("z", site=site)
     # A fixed seed, so that a fit always gives the same picture.
-    rates = draw_log_rates(fitted.counts[site], fitted.models(site), np.random.default_rng(site))
+    rates = draw_log_rates(fitted.given(site), fitted.models(site), np.random.default_rng(site))
     return rates - np.log(fitted.effort[site]) - fitted.year

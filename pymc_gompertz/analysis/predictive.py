@@ -14,7 +14,6 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.forecast import check_draws_fit, draw_year_effect
 from pymc_gompertz.analysis.paths import site_z
-from pymc_gompertz.data.counts import log_counts
 from pymc_gompertz.errors import check_share
 
 _REPLICATES = 1000
@@ -76,8 +75,8 @@ def check_predictions(
     pandas.DataFrame
         A row for each feature: ``observed``, the replicates' ``median``, ``lower`` and
         ``upper``, the two-sided ``p_value``, ``flagged`` and ``meaning``. A log count is
-        log((count + ½) / effort). Features are averaged over sites, and are NaN if they need
-        consecutive counts and there are none.
+        log((count + ½) / effort), without the ½ for an index. Features are averaged over sites,
+        and are NaN if they need consecutive counts and there are none.
     """
     check_share("level", level)
     rows = {}
@@ -106,7 +105,8 @@ def replicate_site(
             start_variance=np.where(opens, 0.0, process.start_variance),
         )
     log_rate = process.draw((size or fitted.n_draws, fitted.data.n_times), rng)
-    counts = fitted.spec.family.draw(abundance_of(log_rate), fitted.dispersion[:, None], rng)
+    mean, k = abundance_of(log_rate), fitted.dispersion[:, None]
+    counts = fitted.protocol.at_site(site).draw(fitted.spec.family, mean, k, rng)
     return np.where(np.isnan(fitted.counts[site]), np.nan, counts)
 
 
@@ -118,16 +118,16 @@ def replicate_features(fitted: Fitted, rng: np.random.Generator) -> dict[str, np
     sites = np.zeros((len(FEATURES), 1))
     for site, (counts, effort) in enumerate(zip(fitted.counts, fitted.effort, strict=True)):
         series = np.vstack([counts, replicate_site(fitted, site, year, rng)])
-        for row, values in enumerate(_features(series, effort)):
+        logs = fitted.protocol.at_site(site).logs(series, effort)
+        for row, values in enumerate(_features(series, logs)):
             if values is not None:
                 totals[row] += values
                 sites[row] += 1
     return dict(zip(FEATURES, totals / np.where(sites, sites, np.nan), strict=True))
 
 
-def _features(series: np.ndarray, effort: np.ndarray) -> list[np.ndarray | None]:
+def _features(series: np.ndarray, logs: np.ndarray) -> list[np.ndarray | None]:
     """Return `FEATURES` of series with the same gaps; None for any that the gaps rule out."""
-    logs = log_counts(series, effort)
     steps = np.diff(logs)
     turns = steps[:, 1:] * steps[:, :-1]
     series, logs, steps, turns = (x[:, ~np.isnan(x[0])] for x in (series, logs, steps, turns))

@@ -15,6 +15,7 @@ from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.inference.likelihood.pointwise import one_step
+from pymc_gompertz.kernels.observations import Observations
 
 # The filter's probabilities are good to about this.
 _SMALLEST_TAIL = 1e-7
@@ -35,6 +36,7 @@ def residuals(idata: Draws, *, random_seed: Any = None, progressbar: bool = True
         From `fit`, or from ``pm.sample`` on `build_model`.
     random_seed : int or numpy.random.Generator, optional
         Counts are discrete, so each residual is drawn from an interval: a wide one for a zero.
+        Of an index, only the zeros are.
     progressbar : bool
 
     Returns
@@ -57,17 +59,17 @@ def site_residuals(
     rows = []
     with progress_bar("Residuals", len(sites), progressbar and len(sites) > 1) as advance:
         for site in sites:
-            rows.append(quantile_residuals(fitted.counts[site], fitted.models(site), rng))
+            rows.append(quantile_residuals(fitted.given(site), fitted.models(site), rng))
             advance(1)
     return np.where(fitted.predicted[list(sites)], rows, np.nan)
 
 
 def quantile_residuals(
-    counts: np.ndarray, models: Iterator[StateSpace], rng: np.random.Generator
+    given: Observations, models: Iterator[StateSpace], rng: np.random.Generator
 ) -> np.ndarray:
     """Return one series' residuals, with the predictions averaged over some models."""
     from scipy.special import ndtri
 
-    below, up_to = (x.mean(axis=0) for x in one_step(counts, models)[1:])
-    u = below + rng.random(len(counts)) * (up_to - below)
+    below, up_to = (x.mean(axis=0) for x in one_step(given, models)[1:])
+    u = below + rng.random(len(given.y)) * (up_to - below)
     return ndtri(np.clip(u, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))

@@ -14,18 +14,19 @@ from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.sites import site_index, site_names
 from pymc_gompertz.data.survey import Records, Survey, assemble
+from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.times import Times
 from pymc_gompertz.errors import DataError
 
 
-def from_arrays(
-    counts: Any, time: Any, site: Any, effort: Any, covariates: Any, *, by_series: bool = False
-) -> Survey:
-    """Check array input and put it on its grid."""
+def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey:
+    """Check array input and put it on its grid. What is `given` is arrays, and not their names."""
+    time, site, effort, measure = given.time, given.site, given.effort, given.measure
+    measure.check(given.se is not None)
     if hasattr(counts, "dims"):
         counts, time, site = _from_xarray(counts, time, site)
     index = counts.index if isinstance(counts, pd.Series) else None
-    values = _numbers(counts, "count")
+    values = _numbers(counts, measure.role)
     shape = values.shape
     if values.ndim not in (1, 2) or not 0 < values.size <= MAX_CELLS:
         raise DataError(
@@ -53,16 +54,18 @@ def from_arrays(
             ) from None
 
     faults = Faults(sites, by_series)
-    y = checks.check_counts(values.ravel(), place, faults.refuse)
-    checks.warn_of_codes(y, "count")
+    y, se = measure.values(values.ravel(), place, faults.refuse), None
+    checks.warn_of_codes(values.ravel(), measure.role)
+    if given.se is not None:
+        se = measure.log_se(flat(given.se, "standard error"), y, place, faults.refuse)
     if effort is not None:
         effort = flat(effort, "effort")
         y = checks.check_effort(effort, y, place, faults.refuse)
-    named = named_covariates(covariates, shape)
+    named = named_covariates(given.covariates, shape)
     x = {name: flat(column, f"covariate {name!r}") for name, column in named.items()}
     for name, column in x.items():
         checks.check_covariate(name, column, place, faults.refuse)
-    survey = assemble(Records(grid, sites, site_labels, y, effort, x), place, faults)
+    survey = assemble(Records(grid, sites, site_labels, y, effort, x, measure, se), place, faults)
     for k, column in enumerate(named.values()):
         _fill_by_label(survey.covariates[..., k], column, time, grid.labels)
     return survey
@@ -101,7 +104,7 @@ def _numbers(given: Any, role: str) -> np.ndarray:
             f"The rows of the {role}s differ in length. Pad them with NaN, so that each column "
             "is one time."
         ) from None
-    if array.dtype.kind in ("iuf" if role == "count" else "iufb"):
+    if array.dtype.kind in ("iuf" if role in ("count", "value") else "iufb"):
         return array.astype(float)
     if array.ndim == 0 or array.dtype.kind in "mM":
         raise DataError(f"The {role}s must be an array of numbers; got {given!r:.60}.")

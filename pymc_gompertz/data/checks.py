@@ -15,7 +15,7 @@ _USUAL_CODES = (-9999, -999, -99, 99, 999, 9999, 99999, 999999)
 
 def check_counts(counts: np.ndarray, place: Place, refuse: Refuse) -> np.ndarray:
     """Return flat counts, less any rounding error, having refused those that cannot be counts."""
-    because = _describer("count", counts, place)
+    because = describer("count", counts, place)
     refuse(counts > MAX_COUNT, because(f"above the limit of {MAX_COUNT:g}."))
     whole = np.rint(counts)
     with np.errstate(invalid="ignore"):
@@ -23,25 +23,31 @@ def check_counts(counts: np.ndarray, place: Place, refuse: Refuse) -> np.ndarray
     refuse(
         fractional,
         because(
-            "not a whole number. The model needs raw counts, not log counts, densities, means or "
-            "indices. For a density, give the count itself, and the area or hours with effort=."
+            "not a whole number, so these are not raw counts. For densities, means, estimates or "
+            'indices, read them with kind="index" (for logs, kind="log") and fit with '
+            'family="lognormal". Or give the count itself, and the area or hours with effort=.'
         ),
     )
-    refuse(
-        counts < 0,
-        because(
-            "negative. Correct it or, if it is a code for no count, name it with missing= in "
-            "read_counts (in an array, use NaN)."
-        ),
-    )
+    refuse_negative("count", counts, place, refuse)
     return whole + 0.0  # no negative zero
+
+
+def refuse_negative(
+    role: str, values: np.ndarray, place: Place, refuse: Refuse, advice: str = ""
+) -> None:
+    """Refuse values below 0."""
+    reason = (
+        f"negative. Correct it or, if it is a code for no {role}, name it with missing= in "
+        f"read_counts (in an array, use NaN).{advice}"
+    )
+    refuse(values < 0, describer(role, values, place)(reason))
 
 
 def check_effort(
     effort: np.ndarray, counts: np.ndarray, place: Place, refuse: Refuse
 ) -> np.ndarray:
     """Check flat effort against its counts; return them with gaps where there was no effort."""
-    because = _describer("effort", effort, place)
+    because = describer("effort", effort, place)
     refuse(
         (effort < 0) | np.isinf(effort),
         because("negative or infinite. Correct it or, if it is a code, name it with missing=."),
@@ -59,7 +65,7 @@ def check_effort(
 
 def check_covariate(name: str, values: np.ndarray, place: Place, refuse: Refuse) -> None:
     """Refuse an infinite covariate."""
-    because = _describer(f"covariate {name!r}", values, place)
+    because = describer(f"covariate {name!r}", values, place)
     refuse(np.isinf(values), because("not finite. Correct it."))
 
 
@@ -87,7 +93,9 @@ def warn_of_codes(values: np.ndarray, role: str) -> None:
             )
 
 
-def _describer(role: str, values: np.ndarray, place: Place) -> Callable[[str], Place]:
+def describer(role: str, values: np.ndarray, place: Place) -> Callable[[str], Place]:
+    """Return a function from a reason to the description of a bad value."""
+
     def describe(reason: str, i: int) -> str:
         value = "missing" if np.isnan(values[i]) else repr(float(values[i])).removesuffix(".0")
         return f"The {role} at {place(i)} is {value}, which is {reason}"

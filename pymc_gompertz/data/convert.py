@@ -23,8 +23,13 @@ def to_survey(
     covariates: Any = None,
     *,
     by_series: bool = False,
+    **measure: Any,
 ) -> Survey:
-    """Check counts in any container; `by_series` keeps a bad value from stopping other sites."""
+    """Check counts in any container; `by_series` keeps a bad value from stopping other sites.
+
+    `measure` is any of ``kind``, ``se`` and ``se_scale``.
+    """
+    names = Names(time, None, site, effort, covariates, **measure)
     if isinstance(counts, str | PathLike):
         raise DataError(f"To use a file, read it first: read_counts({str(counts)[:200]!r}).")
     if isinstance(counts, pd.Series) and isinstance(counts.index, pd.MultiIndex) and time is None:
@@ -36,11 +41,10 @@ def to_survey(
         except ValueError as error:
             raise DataError(f"This dict is not a table of equal columns: {error}.") from None
     if not isinstance(counts, pd.DataFrame):
-        return from_arrays(counts, time, site, effort, covariates, by_series=by_series)
+        return from_arrays(counts, names, by_series=by_series)
     unlabelled = all(
         axis.equals(pd.RangeIndex(len(axis))) and not axis.name for axis in counts.axes
     )
     if unlabelled and counts.shape[1] > 2:
-        return from_arrays(counts.to_numpy(), time, site, effort, covariates, by_series=by_series)
-    names = Names(time, None, site, effort, covariates)
+        return from_arrays(counts.to_numpy(), names, by_series=by_series)
     return from_table(table_from_frame(counts), names, by_series=by_series)

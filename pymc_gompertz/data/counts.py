@@ -9,6 +9,7 @@ import pandas as pd
 from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.grid import continue_labels
 from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
+from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.errors import DataError
 
@@ -32,6 +33,14 @@ class CountData:
     covariates : mapping, DataFrame or array_like, optional
         For each name, values that broadcast against `counts`; or an array whose last axis is
         the covariate.
+    kind : {"count", "index", "log"}
+        Whether the values are raw counts; measurements, such as indices, densities and estimates;
+        or the natural logs of measurements. The last two are for the lognormal family. A zero
+        among them means less than half the series' smallest other value.
+    se : array_like, optional
+        The known standard error of each measurement. It broadcasts against `counts`.
+    se_scale : {"natural", "log"}, optional
+        Whether `se` is that of the value, or of its log. By default it is that of what is given.
 
     Attributes
     ----------
@@ -48,6 +57,10 @@ class CountData:
     covariates : ndarray
         Shape ``counts.shape + (covariate,)``; NaN where unknown.
     covariate_names : tuple of str
+    kind : {"count", "index"}
+        Logs are kept as the index that they are the logs of.
+    se : ndarray or None
+        The shape of `counts`, on the log scale; 0 where there is none.
     notes : tuple of str
         What was inferred in reading the data.
 
@@ -65,6 +78,8 @@ class CountData:
     covariates: np.ndarray
     covariate_names: tuple[str, ...]
     notes: tuple[str, ...]
+    kind: str = "count"
+    se: np.ndarray | None = None
 
     def __init__(
         self,
@@ -74,10 +89,14 @@ class CountData:
         site: Any = None,
         effort: Any = None,
         covariates: Any = None,
+        kind: str = "count",
+        se: Any = None,
+        se_scale: str | None = None,
     ) -> None:
         if isinstance(counts, CountData):
             raise DataError("These counts are a CountData already. To change it, use its arrays.")
-        self.__setstate__(_attributes(to_survey(counts, time, site, effort, covariates)))
+        measure: dict[str, Any] = {"kind": kind, "se": se, "se_scale": se_scale}
+        self.__setstate__(_attributes(to_survey(counts, time, site, effort, covariates, **measure)))
         _check_fittable(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -127,7 +146,7 @@ class CountData:
         return continue_labels(self.time, horizon)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a long table: site (if several), time, count, effort (if given), covariates."""
+        """Return a long table: time and count, with any site, effort, se_log and covariates."""
         columns: dict[str, Any] = {}
         if self.site is not None:
             columns["site"] = self.site.repeat(self.n_times)
@@ -135,6 +154,8 @@ class CountData:
         columns["count"] = self.counts.ravel()
         if self.has_effort:
             columns["effort"] = self.effort.ravel()
+        if self.se is not None:
+            columns["se_log"] = self.se.ravel()
         for k, name in enumerate(self.covariate_names):
             columns[f"covariate_{name}" if name in columns else name] = self.covariates[
                 ..., k
@@ -142,10 +163,16 @@ class CountData:
         return pd.DataFrame(columns)
 
 
-def as_count_data(data: Any, *, fittable: bool = True) -> CountData:
-    """Convert whatever a `CountData` is made from; unless `fittable`, allow any few counts."""
+def as_count_data(data: Any, *, fittable: bool = True, kind: str = "count") -> CountData:
+    """Convert whatever a `CountData` is made from; unless `fittable`, allow any few counts.
+
+    With the `kind` ``"index"``, counts too are taken as an index.
+    """
     if not isinstance(data, CountData):
-        data = from_survey(to_survey(data))
+        data = from_survey(to_survey(data, kind=kind))
+    elif (data.kind, kind) == ("count", "index"):
+        notes = (*data.notes, *Measure(kind).notes(data.counts, has_se=False))
+        data = from_survey(as_survey(data)._replace(kind=kind, notes=notes))
     if fittable:
         _check_fittable(data)
     return data
@@ -162,13 +189,9 @@ def as_survey(data: CountData) -> Survey:
     """Unwrap the arrays, with a leading site axis."""
     rows = np.newaxis if data.site is None else slice(None)
     effort = data.effort[rows] if data.has_effort else None
-    x = data.covariates[rows]
-    return Survey(data.counts[rows], data.time, data.site, effort, x, data.covariate_names)
-
-
-def log_counts(counts: np.ndarray, effort: np.ndarray) -> np.ndarray:
-    """Return a rough log abundance for each count, finite for a zero too."""
-    return np.log((counts + 0.5) / effort)
+    x, se = data.covariates[rows], None if data.se is None else data.se[rows]
+    survey = Survey(data.counts[rows], data.time, data.site, effort, x, data.covariate_names)
+    return survey._replace(kind=data.kind, se=se)
 
 
 def describe(data: CountData) -> str:
@@ -178,11 +201,13 @@ def describe(data: CountData) -> str:
     parts = [
         "one series" if data.site is None else f"{data.n_sites:,} sites",
         f"{data.n_times:,} times from {first} to {last}",
-        f"{counted:,} counts",
+        f"{counted:,} {'counts' if data.kind == 'count' else 'values of an index'}",
         f"{data.counts.size - counted:,} missing",
     ]
     if data.has_effort:
         parts.append("with effort")
+    if data.se is not None:
+        parts.append("with standard errors")
     if data.covariate_names:
         parts.append(f"covariates {', '.join(data.covariate_names)}")
     return ", ".join(parts)
@@ -201,6 +226,8 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "covariates": np.ascontiguousarray(survey.covariates[rows]),
         "covariate_names": survey.covariate_names,
         "notes": survey.notes,
+        "kind": survey.kind,
+        "se": None if survey.se is None else np.ascontiguousarray(survey.se[rows]),
     }
 
 
@@ -232,5 +259,15 @@ def _check_fittable(data: CountData) -> None:
             "All counts are zero, so they say nothing about the population's dynamics. Such a "
             "series can only be fitted together with sites where the species was seen."
         )
-    if counts.max() > MAX_COUNT:
+    if data.kind == "index" and data.se is None and _never_varies(data):
+        raise DataError(
+            "The values never change, so nothing gives the size of their error. If they are "
+            "counts, fit them as counts; if not, give their standard errors with se=."
+        )
+    if data.kind == "count" and counts.max() > MAX_COUNT:
         raise DataError(f"A count of {counts.max():g} is above the limit of {MAX_COUNT:g}.")
+
+
+def _never_varies(data: CountData) -> bool:
+    values = data.counts / data.effort
+    return not np.any(np.fmin.reduce(values, axis=-1) < np.fmax.reduce(values, axis=-1))

@@ -25,6 +25,9 @@ def read_counts(
     site: ColumnName | Sequence[ColumnName] | None = None,
     effort: ColumnName | None = None,
     covariates: ColumnName | Sequence[ColumnName] | None = None,
+    kind: str = "count",
+    se: ColumnName | Sequence[ColumnName] | None = None,
+    se_scale: str | None = None,
     missing: Any = None,
     where: Mapping[ColumnName, Any] | None = None,
     repeats: str = "refuse",
@@ -56,6 +59,10 @@ def read_counts(
         Hours, area, traps or the like. It is used only if named.
     covariates : column or list of columns, optional
         They are used only if named.
+    kind, se_scale : str, optional
+        As in `CountData`: what the values and their standard errors are.
+    se : column or list of columns, optional
+        Known standard errors: one column, one for each column of values, or a stem.
     missing : value or list of values, optional
         Codes for "no value", such as 999, beside the usual blank, ``NA``, ``n/a`` and so on.
     where : mapping, optional
@@ -86,9 +93,8 @@ def read_counts(
     file: dict = {"delimiter": delimiter, "encoding": encoding, "header": header, "sheet": sheet}
     cells: dict = {"missing": missing, "date_format": date_format, "decimal": decimal}
     rows: dict = {"where": where, "repeats": repeats, "time_step": time_step}
-    survey = read_survey(
-        path, Names(time, count, site, effort, covariates), **file, **cells, **rows
-    )
+    names = Names(time, count, site, effort, covariates, se, kind, se_scale)
+    survey = read_survey(path, names, **file, **cells, **rows)
     return as_count_data(from_survey(survey))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from pymc_gompertz.data.cells import Place, listing, quote
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.grid import Grid
 from pymc_gompertz.data.limits import MAX_CELLS
+from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.errors import DataError
 
 
@@ -30,12 +31,22 @@ class Survey(NamedTuple):
     covariate_names: tuple[str, ...]
     notes: tuple[str, ...] = ()
     faults: Mapping[int, str] = MappingProxyType({})
+    kind: str = "count"
+    se: np.ndarray | None = None
+
+    def part(self, rows: Any, times: slice = slice(None)) -> "Survey":
+        """Return the sites at some positions, over some times."""
+        counts, effort, x, se = (
+            None if whole is None else whole[rows, times]
+            for whole in (self.counts, self.effort, self.covariates, self.se)
+        )
+        site = None if self.site is None else self.site[rows]
+        grid: Any = counts, self.time[times], site, effort, x
+        return Survey(*grid, self.covariate_names, kind=self.kind, se=se)  # type: ignore[misc]
 
     def series(self, row: int) -> "Survey":
         """Return one site's part."""
-        effort = None if self.effort is None else self.effort[[row]]
-        x = self.covariates[[row]]
-        return Survey(self.counts[[row]], self.time, None, effort, x, self.covariate_names)
+        return self._replace(site=None).part([row])
 
 
 class Records(NamedTuple):
@@ -47,6 +58,8 @@ class Records(NamedTuple):
     counts: np.ndarray
     effort: np.ndarray | None
     covariates: Mapping[str, np.ndarray]
+    measure: Measure
+    se: np.ndarray | None
 
 
 def assemble(
@@ -79,9 +92,11 @@ def assemble(
         total = np.bincount(cells[known], values[known], minlength=size)
         return np.where(n > 0, total / np.maximum(n, 1) if mean else total, np.nan).reshape(shape)
 
-    notes, effort = list(grid.notes), records.effort
-    counts = combine(records.counts)
+    counts, effort, se = combine(records.counts), records.effort, records.se
+    notes = [*grid.notes, *records.measure.notes(counts, se is not None)]
     if add_repeats and rows_in_cell.max() > 1:
+        if se is not None:
+            raise DataError("Repeats with standard errors cannot be added up. Combine them first.")
         notes.append(
             f"Added up repeat visits at {np.count_nonzero(rows_in_cell > 1):,} times"
             + ("; effort is the number of visits." if effort is None else ", and their effort.")
@@ -108,6 +123,8 @@ def assemble(
         tuple(records.covariates),
         tuple(notes),
         faults.reasons,
+        records.measure.kept_as,
+        None if se is None else np.nan_to_num(combine(se)),
     )
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.counts import CountData, log_counts
+from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.model.families.surveying import rough_logs
 
 # A trend is strong if a line explains this share of the variance, and would seldom do so by chance.
 _SHARE, _P_VALUE = 0.5, 0.02
@@ -43,7 +44,7 @@ def strong_trends(values: np.ndarray, others: np.ndarray | None = None) -> tuple
 
 def trend_problem(data: CountData, remedy: str | None = None) -> str | None:
     """Describe a trend in the counts that their covariates do not explain, if it is strong."""
-    logs = np.atleast_2d(log_counts(data.counts, data.effort))
+    logs = np.atleast_2d(rough_logs(data))
     covariates = data.covariates.reshape(*logs.shape, len(data.covariate_names))
     slope, share = strong_trends(logs, covariates)
     harm = (
@@ -97,7 +98,7 @@ def reversal_problem(data: CountData, now: np.ndarray, later: np.ndarray) -> str
     if data.site is None or not rise > _REVERSAL:
         return None
     times, total = np.arange(data.n_times), np.zeros(data.n_times)
-    for logs, seen in zip(log_counts(data.counts, data.effort), data.observed, strict=True):
+    for logs, seen in zip(rough_logs(data), data.observed, strict=True):
         total += np.exp(np.interp(times, times[seen], logs[seen])) if seen.any() else 0.0
     if not strong_trends(np.log(total)[None])[0][0] < 0:
         return None

@@ -38,3 +38,13 @@ def moment_start(counts: np.ndarray, effort: np.ndarray) -> tuple[np.ndarray, ..
     r = np.where(theta2 > 0, np.clip(np.nan_to_num(r), -0.9, 0.9), 0.0)
     theta2 = np.fmax(np.minimum(theta2, 10.0), floor)
     return np.log(count / np.where(exposure > 0, exposure, 1.0)) - theta2 / 2, theta2, r
+
+
+def log_moments(logs: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the same from (site, time) logs of measurements, taken to have no error."""
+    with np.errstate(all="ignore"):
+        theta1 = np.nan_to_num(_mean(logs))
+        left = logs - theta1[:, None]
+        theta2 = np.nan_to_num(_mean(left**2))
+        r = np.nan_to_num(_mean(left[:, 1:] * left[:, :-1]) / theta2)
+    return theta1, np.maximum(theta2, 0.1 * theta2.mean() + 1e-16), np.clip(r, -0.9, 0.9)

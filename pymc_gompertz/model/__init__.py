@@ -1,14 +1,20 @@
 """The model: its families, dynamics and priors, its PyMC graph, and recognising a user's graph."""
 
 # Each is the name of a file in its folder. They stand here so that --help need not import those.
-FAMILY_NAMES = ("poisson", "negative_binomial")
+FAMILY_NAMES = ("poisson", "negative_binomial", "lognormal")
 DYNAMICS_NAMES = ("gompertz", "gompertz_trend", "gompertz_transient", "random_walk", "exponential")
 AVERAGE = "average"
-DEFAULT_FAMILY = FAMILY_NAMES[0]
+INDEX_FAMILY = "lognormal"
 
 
 class _Unchosen(str):
     """A default that can be told from the same word, typed."""
 
 
+DEFAULT_FAMILY: str = _Unchosen(FAMILY_NAMES[0])
 DEFAULT_DYNAMICS: str = _Unchosen(DYNAMICS_NAMES[0])
+
+
+def is_default(option: str) -> bool:
+    """Return whether the user left this option out."""
+    return isinstance(option, _Unchosen)

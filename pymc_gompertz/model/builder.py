@@ -9,9 +9,10 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_gompertz.model import DEFAULT_FAMILY, layout
-from pymc_gompertz.model.count_distribution import Counts
+from pymc_gompertz.model.count_distribution import Counts, Measurements
 from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.dynamics.gompertz import B
+from pymc_gompertz.model.families.surveying import Protocol
 from pymc_gompertz.model.priors import AnyPriors
 from pymc_gompertz.model.process import GompertzProcess, LogAbundance
 from pymc_gompertz.model.spec import ModelSpec, make_spec
@@ -88,9 +89,17 @@ def _covariate_paths(spec: ModelSpec, model: pm.Model) -> dict[str, TensorVariab
 
 def _observe(spec: ModelSpec, model: pm.Model, log_mean: TensorVariable, dims: Any) -> None:
     # Floats, because PyMC narrows integer data to 32 bits.
-    counts, observed = spec.data.counts, spec.data.observed
-    if not observed.all():
-        counts, log_mean, dims = counts[observed], log_mean[np.nonzero(observed)], "observation"
+    data, k = spec.data, spec.family.dispersion(model.named_vars)
+    counts, cells = data.counts, ...
+    if not data.observed.all():
+        cells, dims = np.nonzero(data.observed), "observation"  # type: ignore[assignment]
+        counts, log_mean = counts[cells], log_mean[cells]
         model.add_coord(dims, np.arange(counts.size))
-    k = spec.family.dispersion(model.named_vars)
-    Counts("counts", spec.family, log_mean, k, observed=counts, shape=counts.shape, dims=dims)
+    where = {"observed": counts, "shape": counts.shape, "dims": dims}
+    if data.kind == "count":
+        Counts("counts", spec.family, log_mean, k, **where)
+        return
+    if data.se is not None:
+        k = k + model["se_log"][cells] ** 2
+    floor = np.broadcast_to(Protocol.of(data).floor, data.counts.shape)[cells]
+    Measurements("counts", spec.family, log_mean, k, floor, **where)

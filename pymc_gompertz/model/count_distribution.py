@@ -36,10 +36,10 @@ class CountsRV(SymbolicRandomVariable):
 
     @classmethod
     def rv_op(cls, *parameters: Any, family: Family, size: Any = None, rng: Any = None) -> Any:
-        """Make the variable from the log mean and the dispersion."""
+        """Make the variable from the log mean, the dispersion and any others."""
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        log_mean, k = (variable.type() for variable in parameters)
-        state, shape = rng, _shape(size, log_mean, k)
+        log_mean, k, *others = inputs = [variable.type() for variable in parameters]
+        state, shape = rng, _shape(size, *inputs)
 
         def random(name: str, *values: Any) -> TensorVariable:
             nonlocal state
@@ -47,10 +47,14 @@ class CountsRV(SymbolicRandomVariable):
             return drawn
 
         counts = family.sample(pt, random, pt.exp(pt.minimum(log_mean, 600.0)), k)
-        counts = pt.minimum(counts, LARGEST_COUNT).astype("int64")
-        op = cls(inputs=[rng, size, log_mean, k], outputs=[state, counts])
+        op = cls(inputs=[rng, size, *inputs], outputs=[state, cls.record(counts, *others)])
         op.family, op._print_name = family, (family.label, rf"\operatorname{{{family.label}}}")
         return op(rng, size, *parameters)
+
+    @staticmethod
+    def record(drawn: TensorVariable, *others: TensorVariable) -> TensorVariable:
+        """Return the family's draws as they are written down."""
+        return pt.minimum(drawn, LARGEST_COUNT).astype("int64")
 
     def rebuild_rv(self, *parameters: Any, **options: Any) -> Any:
         """Make the variable again, as PyMC does to resize it."""
@@ -59,6 +63,30 @@ class CountsRV(SymbolicRandomVariable):
     def infer_shape(self, *arguments: Any) -> list[Any]:
         """Return the outputs' shapes. To work them out from the draws would slow every fit."""
         return [None, _shape(*arguments[-2].inputs[1:])]
+
+
+class MeasurementsRV(CountsRV):
+    """The operation behind `Measurements`."""
+
+    name = "measurements"
+    extended_signature = "[rng],[size],(),(),()->[rng],()"
+
+    @staticmethod
+    def record(drawn: TensorVariable, *others: TensorVariable) -> TensorVariable:
+        """Write 0 for those below the limit."""
+        return pt.where(drawn < others[0], 0.0, drawn)
+
+
+class Measurements(pm.distributions.Continuous):
+    """Values of an index, with a 0 for any below `limit`. The density is that of their logs."""
+
+    rv_type = MeasurementsRV
+    rv_op = MeasurementsRV.rv_op
+
+    @classmethod
+    def dist(cls, family: Family, log_mean: Any, k: Any, limit: Any, **kwargs: Any) -> Any:
+        """Make values that belong to no model."""
+        return super().dist([*map(as_float64, (log_mean, k, limit))], family=family, **kwargs)
 
 
 class Counts(pm.distributions.Discrete):
@@ -74,11 +102,13 @@ class Counts(pm.distributions.Discrete):
 
 
 @_support_point.register(CountsRV)
-def _typical_counts(op: CountsRV, rv: Any, rng: Any, size: Any, log_mean: Any, k: Any) -> Any:
-    return pt.full(_shape(size, log_mean, k), pt.floor(pt.exp(log_mean)))
+def _typical_counts(op: CountsRV, rv: Any, rng: Any, size: Any, *parameters: Any) -> Any:
+    return pt.full(_shape(size, *parameters), op.record(pt.exp(parameters[0]), *parameters[2:]))
 
 
 @_logprob.register(CountsRV)
-def _logp(op: CountsRV, values: Any, rng: Any, size: Any, log_mean: Any, k: Any, **_: Any) -> Any:
-    y = values[0].astype("float64")
+def _logp(op: CountsRV, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
+    y, (log_mean, k, *limit) = values[0].astype("float64"), parameters
+    if limit:  # in units of itself, as in `Observations`
+        y, log_mean = pt.sign(y), log_mean - pt.log(pt.where(y > 0, y, limit[0]))
     return pt.where((y < 0) | (k < 0), -np.inf, op.family.log_density(pt, y, log_mean, k))

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.data.counts import CountData, log_counts
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.model.dynamics import DYNAMICS, Dynamics
 from pymc_gompertz.model.families import FAMILIES, Family
+from pymc_gompertz.model.families.surveying import rough_logs
 
 START_SD = 3.0
 
 
 def start_of(data: CountData) -> dict[str, np.ndarray]:
     """Return a wide start around each site's first count or, if it has none, the others'."""
-    logs = log_counts(data.counts, data.effort)
+    logs = rough_logs(data)
     first = np.take_along_axis(logs, data.observed.argmax(axis=-1)[..., None], -1)[..., 0]
     usual = np.nanmedian(first) if data.observed.any() else 0.0
     return {

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.model.families import find_family
 from pymc_gompertz.model.spec import ModelSpec
 
 # Raise this with any change that an older reader would misread, and migrate in `read_result`.
@@ -36,6 +38,8 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
         "effort": (dims, data.effort),
         "surveyed": (dims, data.observed.astype(np.int32)),
     }
+    if data.se is not None:
+        found["se_log"] = (dims, data.se)
     if data.covariate_names:
         name = f"{spec.design.acts_on}_covariates"
         found[name] = ((*dims, "covariate"), np.nan_to_num(data.covariates))
@@ -64,10 +68,14 @@ def read_data(observed: np.ndarray, constants: Any) -> CountData:
         columns = np.moveaxis(constants[name].values, -1, 0)
         covariates = dict(zip(constants["covariate"].values.tolist(), columns, strict=True))
     effort = constants["effort"].values
+    options = read_options(constants["option"].values) if "option" in constants.coords else {}
     return CountData(
         counts,
         time=constants.indexes["time"],
         site=constants.indexes.get("site"),
         effort=None if np.all(effort == 1) else effort,
         covariates=covariates,
+        kind=find_family(options.get("family", DEFAULT_FAMILY)).kind,
+        se=constants["se_log"].values if "se_log" in constants else None,
+        se_scale="log",
     )

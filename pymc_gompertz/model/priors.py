@@ -53,7 +53,7 @@ class Priors:
         Each coefficient is N(0, coef_sd) per standard deviation of its covariate.
     extra_cv_sd : float
         The scale of the half-normal prior of a count's extra coefficient of variation, 1 / √α.
-    trend_scale : float
+    trend_scale, obs_sd_scale : float
         As in `DynamicsPriors`.
     """
 
@@ -65,6 +65,7 @@ class Priors:
     coef_sd: float = 2.5
     extra_cv_sd: float = 1.0
     trend_scale: float = 0.05
+    obs_sd_scale: float | None = None
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=("eta1",))
@@ -93,6 +94,9 @@ class DynamicsPriors:
         is 0.05, times the years in a step if there are several.
     coef_sd, extra_cv_sd : float
         As in `Priors`.
+    obs_sd_scale : float
+        The lognormal family's ``obs_sd`` is half-normal. By default its scale is the sd of the
+        steps in the log values.
     """
 
     theta1_mean: float | None = None
@@ -103,6 +107,7 @@ class DynamicsPriors:
     trend_scale: float | None = None
     coef_sd: float = Priors.coef_sd
     extra_cv_sd: float = 0.5
+    obs_sd_scale: float | None = None
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=("theta1_mean", "b_lower"))
@@ -125,7 +130,7 @@ class MultiSitePriors:
         Scale of the half-normal prior of the year effect's stationary sd.
     year_atanh_r : (float, float)
         Mean and sd of the normal prior of atanh of the year effect's autocorrelation.
-    coef_sd, extra_cv_sd : float
+    coef_sd, extra_cv_sd, obs_sd_scale : float
         As in `Priors`.
     log_sigma2_mu, log_sigma2_sd, trend_mu, trend_sd
         The same for a walk's log σ², and for the trend per time step.
@@ -145,6 +150,7 @@ class MultiSitePriors:
     log_sigma2_sd: float = 1.0
     trend_mu: tuple[float, float] = (0.0, 0.2)
     trend_sd: float = 0.1
+    obs_sd_scale: float = 1.0
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=())

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.counts import CountData, log_counts
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.model.covariates import Design
+from pymc_gompertz.model.families.surveying import least_variance, rough_logs
 from pymc_gompertz.model.priors import PAPER_PRIORS, DynamicsPriors, Priors
 
 # The values of r at which a lasting effect on growth is tried.
@@ -30,7 +31,7 @@ class Spread(NamedTuple):
 
 def spread_of(data: CountData, design: Design, trend: bool = False) -> Spread:
     """Measure one series around its covariates' effect, and any `trend`."""
-    logs, seen = log_counts(data.counts, data.effort), data.observed
+    logs, seen = rough_logs(data), data.observed
     left, effort, lost = logs[seen], data.effort, 1
     lasting = design.on_growth and len(design.centre) > 0
     if 0 < len(design.centre) + trend < len(left) - 1 - lasting:
@@ -38,25 +39,23 @@ def spread_of(data: CountData, design: Design, trend: bool = False) -> Spread:
         solution, residuals = min(fits, key=lambda fit: np.sum(fit[1][seen] ** 2))
         left, effort = residuals[seen], effort * np.exp(logs - residuals - solution[0])
         lost = len(solution) + lasting
-    variance = max(np.var(left, ddof=lost), _counting_variance(data))
+    variance = max(np.var(left, ddof=lost), least_variance(data))
     centre = math.log((data.counts[seen].sum() + 0.5) / effort[seen].sum())
+    if data.kind == "index":
+        centre = float(np.mean((logs - np.log(effort / data.effort))[seen]))
     return Spread(centre, float(variance), effort)
-
-
-def _counting_variance(data: CountData) -> float:
-    return 1 / (data.counts[data.observed].mean() + 0.5)
 
 
 def _step_variance(data: CountData, design: Design, trend: bool) -> float:
     """Return the mean square of a step in the log counts, after covariates and any `trend`."""
-    paths = np.column_stack([design.columns(1.0, trend), log_counts(data.counts, data.effort)])
+    paths = np.column_stack([design.columns(1.0, trend), rough_logs(data)])
     lags = np.diff(np.flatnonzero(data.observed))
     steps = np.diff(paths[data.observed, 1:], axis=0) / np.sqrt(lags)[:, None]
     x, left = steps[:, :-1], steps[:, -1]
     lost = x.shape[1] * (x.shape[1] < len(left) - 1)
     if lost:
         left = left - x @ np.linalg.lstsq(x, left)[0]
-    return max(left @ left / (len(left) - lost), _counting_variance(data) / lags.mean())
+    return max(left @ left / (len(left) - lost), least_variance(data) / lags.mean())
 
 
 def _years_in_step(time: pd.Index) -> float:
@@ -71,6 +70,14 @@ def auto_priors(data: CountData, design: Design) -> Priors:
     """Return the paper's prior, centred and scaled to one series."""
     spread = spread_of(data, design)
     return replace(PAPER_PRIORS, phi2=PAPER_PRIORS.phi2 * spread.variance, eta1=spread.centre)
+
+
+def with_error_scale(given: Any, data: CountData, design: Design) -> Any:
+    """Measure the scale of an index's error, if that was left open; alike for every dynamics."""
+    if data.kind == "count" or given.obs_sd_scale is not None:
+        return given
+    lag = np.diff(np.flatnonzero(data.observed)).mean()
+    return replace(given, obs_sd_scale=math.sqrt(lag * _step_variance(data, design, trend=True)))
 
 
 def fill_priors(

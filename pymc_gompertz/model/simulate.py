@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_gompertz.data.arrays import from_arrays
+from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.limits import MAX_CELLS, MAX_TIMES
 from pymc_gompertz.errors import DataError, check_whole
@@ -53,9 +53,9 @@ def simulate(
     dynamics, family : str
         As in `fit`.
     alpha, **parameters : optional
-        The parameters that other families and dynamics have: ``sigma2`` and ``trend``. Dynamics
-        that are not stationary start at an abundance of 100, or at ``start_mean`` on the log
-        scale, give or take ``start_sd``.
+        The parameters that other families and dynamics have: ``obs_sd``, ``sigma2`` and ``trend``.
+        Dynamics that are not stationary start at an abundance of 100, or at ``start_mean`` on the
+        log scale, give or take ``start_sd``.
     n_sites : int, optional
         The number of independent sites, if neither the parameters nor `site` give it.
     time, site, effort, covariates : optional
@@ -76,7 +76,9 @@ def simulate(
     given = {"theta1": theta1, "theta2": theta2, "b": b, "alpha": alpha, **parameters}
     values = check_values(process_of, observation, given, _START, by_site=True)
     shape = _shape(n_times, n_sites, site, values)
-    survey = from_arrays(np.zeros(shape), time, site, effort, covariates)
+    survey = to_survey(np.zeros(shape), time, site, effort, covariates)._replace(
+        kind=observation.kind
+    )
     if len(survey.time) != n_times:
         raise DataError("time must be evenly spaced, without gaps, to simulate.")
     blank = from_survey(survey)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.data.counts import CountData, as_count_data
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.kernels.process import from_middle
 from pymc_gompertz.kernels.state import workspace
@@ -15,7 +15,8 @@ from pymc_gompertz.model import AVERAGE, DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import Design, make_design
 from pymc_gompertz.model.dynamics import Dynamics
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
-from pymc_gompertz.model.families import Family, find_family
+from pymc_gompertz.model.families import Family
+from pymc_gompertz.model.families.surveying import pair_with_family
 from pymc_gompertz.model.inputs import start_of
 from pymc_gompertz.model.laws import Law
 from pymc_gompertz.model.parameters import (
@@ -35,7 +36,7 @@ from pymc_gompertz.model.priors import (
     MultiSitePriors,
     Priors,
 )
-from pymc_gompertz.model.scales import auto_priors, fill_priors
+from pymc_gompertz.model.scales import auto_priors, fill_priors, with_error_scale
 
 POOLINGS = ("pooled", "shared", "separate")
 
@@ -149,14 +150,14 @@ def make_spec(
     year_effect: bool = False,
 ) -> ModelSpec:
     """Check the data and the options against each other."""
-    data = as_count_data(data)
+    data, observation = pair_with_family(data, family)
     chosen = find_any_dynamics(dynamics)
     if dynamics == AVERAGE and data.site is not None:
         raise ModelError(
             'dynamics="average" is for one series. For these sites use dynamics="gompertz_trend" '
             'or dynamics="exponential", or average each site alone with fit_many.'
         )
-    model = chosen, find_family(family), make_design(data, covariates_on)
+    model = chosen, observation, make_design(data, covariates_on)
     by_parameter = _resolve_pooling(pooling, [p.name for p in model[0].parameters])
     frame = {} if model[0].stationary else start_of(data), from_middle(data.n_times)[0]
     if data.site is not None:
@@ -166,9 +167,8 @@ def make_spec(
     if year_effect or set(by_parameter.values()) != {"pooled"}:
         option = "year_effect" if year_effect else "pooling"
         raise ModelError(f"{option} needs several sites, and these data are one series. Omit it.")
-    return ModelSpec(
-        data, _series_priors(priors, data, chosen, model[2]), *model, {}, bool(year_effect), *frame
-    )
+    settings = with_error_scale(_series_priors(priors, data, chosen, model[2]), data, model[2])
+    return ModelSpec(data, settings, *model, {}, bool(year_effect), *frame)
 
 
 def _series_priors(

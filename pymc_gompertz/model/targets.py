@@ -6,13 +6,15 @@ import numpy as np
 
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.target import Layer, Target, YearEffect
+from pymc_gompertz.model.families.surveying import observations_of
 from pymc_gompertz.model.prior_forms import Conjugate
 from pymc_gompertz.model.spec import ModelSpec
 
 
 def make_target(spec: ModelSpec) -> Target:
     """Describe the posterior of `spec`. Its θ1 is that at the covariates' means."""
-    counts, design, start = np.atleast_2d(spec.data.counts), spec.design, spec.start
+    given, design, start = observations_of(spec.data), spec.design, spec.start
+    counts = np.atleast_2d(given.y)
     layers = {prior.parameter.role: prior.layer() for prior in spec.site_priors.values()}
     shared = {place: prior.density() for place, prior in spec.shared_priors.items()}
     return Target(
@@ -23,11 +25,12 @@ def make_target(spec: ModelSpec) -> Target:
         start=(start["start_mean"], start["start_sd"] ** 2) if start else None,
         family=spec.family.kernel,
         theta1_scales_with_theta2=any(isinstance(p, Conjugate) for p in spec.site_priors.values()),
-        log_effort=np.log(spec.data.effort),
+        log_effort=np.log(spec.data.effort) - given.log_unit,
         covariates=design.values.reshape(*counts.shape, len(design.spread)),
         covariates_on_growth=design.on_growth,
         coef=tuple(prior.density() for prior in spec.coef_priors),
         dispersion=1.0 if w.CV in shared else spec.family.dispersion({}),
+        known_variance=given.variance,
         log_cv=shared.get(w.CV),
         trend=layers.get(w.TREND),
         year=YearEffect(shared[w.YEAR_SD], shared[w.YEAR_ATANH_R]) if spec.year_effect else None,

@@ -12,7 +12,7 @@ from pymc_gompertz.errors import ModelError, check_share, check_whole
 from pymc_gompertz.kernels.hamiltonian import nuts
 from pymc_gompertz.kernels.hamiltonian.chain import NutsChain
 from pymc_gompertz.kernels.hamiltonian.layout import restored
-from pymc_gompertz.model.count_distribution import LARGEST_COUNT
+from pymc_gompertz.model.recognition.densities import Bounds, bounds_of
 from pymc_gompertz.model.recognition.graph import Graph
 from pymc_gompertz.model.transcription.count_table import log_mean_and_dispersion
 from pymc_gompertz.model.transcription.foreign import answering
@@ -45,6 +45,7 @@ class NutsBlock(Block):
     def __init__(self, transcript: Transcript, settings: NutsSettings) -> None:
         self.transcript, self.settings, graph = transcript, settings, transcript.graph
         self._unobserved = [x for path in transcript.paths for x in path.counts.unobserved]
+        self._bounds = [bounds_of(graph, x.rv) or Bounds() for x in self._unobserved]
         self._in_state = [*transcript.moved, *(path.z for path in transcript.paths)]
         self.claims = [*self._in_state, *(variable.rv for variable in self._unobserved)]
         self._values = [graph.model.rvs_to_values[rv] for rv in self.claims]
@@ -83,11 +84,9 @@ class NutsBlock(Block):
         inputs = draws + [
             np.broadcast_to(point[x], (n_draws, *point[x].shape)) for x in self._known
         ]
-        for variable, laws in zip(self._unobserved, self._laws, strict=True):
+        for variable, bounds, laws in zip(self._unobserved, self._bounds, self._laws, strict=True):
             log_mean, k = laws.run(n_draws, inputs.__getitem__).swapaxes(0, 1)
-            counts = np.minimum(
-                variable.family.draw(np.exp(log_mean), k, progress.rng), LARGEST_COUNT
-            )
+            counts = bounds.forward(variable.draw(log_mean, k, progress.rng))
             draws.append(counts.reshape(n_draws, *variable.shape))
         draws = [x.astype(value.dtype) for x, value in zip(draws, self._values, strict=True)]
         # No value of z is drawn by accept–reject, so each takes one try.

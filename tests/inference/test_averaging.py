@@ -11,6 +11,7 @@ import pymc_gompertz as pg
 from pymc_gompertz._compat import arviz
 from pymc_gompertz.analysis.fitted import read_fit
 from pymc_gompertz.inference.posterior import evidence
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.model.dynamics.average import equilibrium_of
 from tests.support.fits import quick_fit
 from tests.support.mixture import NAMES, PRIORS, brute_evidence, draw_series
@@ -147,7 +148,9 @@ def test_each_draw_has_the_likelihood_of_its_own_dynamics(on):
             values["theta1"] -= coef[0] * data.covariates.mean()
         alpha = fitted.values("alpha")[i]
         expected = pg.loglik(data, dynamics=name, coef=coef, alpha=alpha, **values, **options)
-        assert evidence.GridFilter(data.counts).loglik(model) == pytest.approx(expected)
+        assert evidence.GridFilter(Observations.of_counts(data.counts)).loglik(
+            model
+        ) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("keep_z", ["all", "summary"])

@@ -6,6 +6,7 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpace
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process
 from tests.support.brute_force import dense_terms, gaussian_loglik, three_year_loglik
 from tests.support.reference import SERIES, reference_series, reference_values
@@ -116,7 +117,7 @@ def test_gradient_matches_differences(scale, r, sigma2, k):
     # Every step has a slope and a variance of its own.
     slopes, variances = r - rng.uniform(0, 1 - abs(r), 12) / 2, sigma2 * rng.uniform(0.5, 2, 12)
     process = Process(growth[0], 0.8, growth, slopes, variances, offset + np.log(3 * scale))
-    grid = GridFilter(counts)
+    grid = GridFilter(Observations.of_counts(counts))
 
     def model(process, k):
         return StateSpace(process.steps(12), "negative_binomial" if k else "poisson", k)

@@ -5,6 +5,7 @@ import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
 from pymc_gompertz.inference.likelihood.smoothing import draw_log_rates
 from pymc_gompertz.inference.posterior.results import read_result
+from pymc_gompertz.kernels.observations import Observations
 from tests.support.brute_force import dense_filter, log_pmf
 from tests.support.gompertz import models
 from tests.support.monte_carlo import LIMIT
@@ -45,7 +46,7 @@ def test_smoothed_abundance_matches_a_dense_grid():
 def test_paths_are_draws_from_the_posterior(theta2, b):
     n, r = 2000, 1 + b
     draws = models(len(COUNTS), np.ones(n), theta2, b)
-    paths = draw_log_rates(COUNTS, draws, np.random.default_rng(0))
+    paths = draw_log_rates(Observations.of_counts(COUNTS), draws, np.random.default_rng(0))
     assert len(np.unique(paths[:, 3])) == n
     log_rates, mass = dense_marginals(COUNTS, 1.0, theta2, b)
     for p in (0.1, 0.5, 0.9):

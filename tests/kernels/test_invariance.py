@@ -35,6 +35,7 @@ class Model:
     start: str = "stationary"  # or "open", or "walk" for that with r = 1
     trend: str | None = None  # how the sites share it; "shared" has Student's t as its prior
     renew: bool = False
+    limit: float | None = None  # of the log values, if they are lognormal
 
     @property
     def n_sites(self):
@@ -65,6 +66,10 @@ MODELS = {
     "trends, year effect": Model(POOLED, covariates="level", year=True, trend="pooled"),
     "separate trends, year effect": Model(POOLED, year=True, trend="separate"),
     "exponentials, year effect": Model(POOLED, year=True, start="walk", trend="pooled"),
+    "lognormal": Model(covariates="growth", overdispersed=True, limit=0.5),
+    "lognormal, mostly zeros": Model(overdispersed=True, limit=2.0),
+    "renewed lognormal": Model(overdispersed=True, start="walk", renew=True, limit=1.0),
+    "lognormal, year effect": Model(POOLED, overdispersed=True, year=True, limit=0.5),
 }
 
 
@@ -181,9 +186,15 @@ def draw_truth(model, rng):
     level, growth = forcing(model, target, coef, trend)
     z = level + draw_path(process_of(model, sites), growth, rng)
     mean = np.exp(z + target.log_effort + year)
-    if model.overdispersed:
-        mean *= rng.gamma(cv**-2, cv**2, grid)
-    counts = np.where(rng.random(grid) < 0.2, np.nan, rng.poisson(mean))
+    if model.limit is None:
+        mean *= rng.gamma(cv**-2, cv**2, grid) if model.overdispersed else 1.0
+        counts = np.where(rng.random(grid) < 0.2, np.nan, rng.poisson(mean))
+    else:
+        known = rng.exponential(0.2, grid) * rng.integers(2, size=grid)
+        logs = rng.normal(np.log(mean), np.sqrt(cv**2 + known))
+        counts = np.where(rng.random(grid) < 0.2, np.nan, logs > model.limit)
+        in_units = target.log_effort - np.maximum(logs, model.limit)
+        target = replace(target, family="lognormal", log_effort=in_units, known_variance=known)
     shared = {"mu": mu, "sd": sd, "cv": cv, "year_sd": year_sd, "year_atanh_r": year_atanh_r}
     return replace(target, counts=counts), make_state(z, sites, year, coef=coef, **shared)
 
@@ -232,6 +243,9 @@ def scores(model, target, s):
 def misfit(model, target, s):
     """A bounded measure of how far the counts are from their means, which ties z to the data."""
     mean = np.exp(s.z + target.log_effort + (s.year[:, None] if model.year else 0))
+    if model.limit is not None:
+        error = np.log(mean) / np.sqrt(s.cv[:, None, None] ** 2 + target.known_variance)
+        return np.tanh(error) * ~np.isnan(target.counts)
     variance = mean + model.overdispersed * (s.cv[:, None, None] * mean) ** 2
     return np.nan_to_num(np.tanh((target.counts - mean) / np.sqrt(variance)))
 
@@ -293,6 +307,13 @@ def test_a_wrong_prior_of_the_trend_is_caught():
         return replace(target, trend=Layer(mu=replace(target.trend.mu, mean=0.0)))
 
     assert abs(errors(MODELS["exponential"], 400, distort)["trend"]) > LIMIT
+
+
+def test_wrong_known_errors_are_caught():
+    def distort(target):
+        return replace(target, known_variance=target.known_variance + 0.3)
+
+    assert abs(errors(MODELS["lognormal, year effect"], 200, distort)["cv"]) > LIMIT
 
 
 def test_slightly_wrong_effort_is_caught():

@@ -3,10 +3,11 @@ import itertools
 import numpy as np
 import pytest
 from numba import njit
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 from pymc_gompertz.kernels.families import CODES
 from pymc_gompertz.kernels.gibbs.latent import draw_conditional
+from pymc_gompertz.kernels.simd.elementary import normal_tail
 from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_array, store
 from pymc_gompertz.kernels.simd.random import new_stream
 from pymc_gompertz.kernels.state.workspace import SCRATCH_ROWS
@@ -26,13 +27,12 @@ def repeat(work, n, family, stream):
     return out
 
 
-def draw(y, mu, tau2, k, rng, n=1000):
+def draw(y, mu, tau2, k, rng, n=1000, family=None):
     work = lane_array(1, SCRATCH_ROWS)
     base = max(y or 0, 1)
     work[0, :6] = np.array([mu, tau2, y or 0, base * (y is not None), np.log(base), k])[:, None]
-    return repeat(work, n, CODES["negative_binomial" if k else "poisson"], new_stream(rng)).reshape(
-        2, -1
-    )
+    family = family or ("negative_binomial" if k else "poisson")
+    return repeat(work, n, CODES[family], new_stream(rng)).reshape(2, -1)
 
 
 def integrated_cdf(y, mu, tau2, k):
@@ -82,6 +82,28 @@ def test_a_zero_under_a_vast_prior_is_a_truncated_normal(k, sd, depth):
     cdf = integrate.cumulative_trapezoid(density, grid, initial=0)
     assert stats.kstest(np.interp(x, grid, cdf / cdf[-1]), "uniform").pvalue > 1e-4
     assert tries.mean() < 2
+
+
+@pytest.mark.parametrize("y", [None, 0, 1])
+def test_draws_beside_a_measurement_have_the_normal_or_the_censored_law(y):
+    rng = np.random.default_rng(5)
+    for sd, ratio, u in itertools.product([1e-3, 1, 20], [1e-5, 1e-2, 1, 50], [-9, -1, 0, 0.1, 6]):
+        for mu in (u * sd, u * sd * min(ratio, 1) / 4):
+            x, tries = draw(y, mu, sd**2, (ratio * sd) ** 2, rng, family="lognormal")
+            total, share = sd * np.hypot(1, ratio), 0.0 if y is None else 1 / (1 + ratio**2)
+            below = stats.truncnorm.rvs(-np.inf, -mu / total, mu, total, len(x), random_state=rng)
+            # Given the log of the measurement, x is normal.
+            mean = mu + share * ((below if y == 0 else 0.0) - mu)
+            expected = rng.normal(mean, sd * np.sqrt(1 - share), len(x))
+            assert stats.ks_2samp(x, expected).pvalue > 1e-6, (sd, ratio, mu)
+            assert tries.mean() < 4, (sd, ratio, mu)
+
+
+def test_the_normal_tail_has_all_its_digits():
+    u = np.r_[-np.geomspace(1e-9, 37, 300), 0, np.geomspace(1e-9, 1e8, 600)]
+    found = np.array(list(map(njit(lambda x: normal_tail(x)), u)))
+    np.testing.assert_allclose(found[:, 0], special.log_ndtr(-u), rtol=1e-12)
+    np.testing.assert_allclose(found[:, 1], (2 / np.pi) ** 0.5 / special.erfcx(u / 2**0.5), 1e-12)
 
 
 def test_the_comparison_notices_a_slightly_wrong_count():

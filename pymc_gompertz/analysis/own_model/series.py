@@ -13,9 +13,8 @@ from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.grid import continue_labels
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.errors import DataError, ModelError, warn
-from pymc_gompertz.model.families import FAMILIES
 from pymc_gompertz.model.recognition.algebra import Algebra
-from pymc_gompertz.model.recognition.counts import CountVariable, read_counts
+from pymc_gompertz.model.recognition.counts import CountVariable, accepted_forms, read_counts
 from pymc_gompertz.model.recognition.graph import Graph
 from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial
 from pymc_gompertz.model.recognition.processes import find_processes
@@ -71,11 +70,10 @@ def find_series(graph: Graph) -> list[Series]:
             with suppress(ModelError), np.errstate(all="ignore"):
                 found += _read(graph, z)
     if not found:
-        labels = " or ".join(family.label for family in FAMILIES.values())
         raise ModelError(
-            f"This model has no observed {labels} counts with a mean of the form "
-            f"exp({find_processes(graph)[0].name} + offset), so its abundance is not known. Write "
-            "the counts so, or run the process on yourself from the draws of its last value."
+            f"This model has no observed {accepted_forms(find_processes(graph)[0])}, so its "
+            "abundance is not known. Write the counts so, or run the process on yourself from the "
+            "draws of its last value."
         )
     if len({graph.shape(one.z)[-1] for one in found}) > 1:
         names = ", ".join(repr(one.z.name) for one in found)
@@ -85,7 +83,7 @@ def find_series(graph: Graph) -> list[Series]:
 
 def _read(graph: Graph, z: Variable) -> list[Series]:
     counts = read_counts(Algebra(graph, {z}), z)
-    if not len(counts.values):
+    if not len(counts.cell):
         return []
     variable, (*batch, n_times) = counts.seen[0], graph.shape(z)
     whole = _AsWritten(graph, {z}).linked(variable.mean, variable.mean.link)
@@ -93,7 +91,8 @@ def _read(graph: Graph, z: Variable) -> list[Series]:
     offset = whole.without(whole.linear_in(z)).take(rows)
     cells = Cells(*np.divmod(counts.cell[rows], n_times), math.prod(batch))
     terms = Polynomial(np.zeros(len(rows)), offset.terms)
-    return [Series(z, variable, rows, cells, counts.values[rows], np.exp(offset.constant), terms)]
+    values = (counts.given.y * np.exp(counts.given.log_unit))[rows]
+    return [Series(z, variable, rows, cells, values, np.exp(offset.constant), terms)]
 
 
 def data_of(series: list[Series], posterior: xr.Dataset) -> CountData:
@@ -114,9 +113,8 @@ def data_of(series: list[Series], posterior: xr.Dataset) -> CountData:
         means.append(sums[..., :2] / np.where(sums[..., 2:], sums[..., 2:], np.nan))
     counts, effort = np.concatenate(means).transpose(2, 0, 1)
     given = effort if any(np.any(one.effort != 1) for one in series) else None
-    return from_survey(
-        Survey(counts, time, pd.Index(sites), given, np.empty((*counts.shape, 0)), ())
-    )
+    survey = Survey(counts, time, pd.Index(sites), given, np.empty((*counts.shape, 0)), ())
+    return from_survey(survey._replace(kind=series[0].variable.family.kind))
 
 
 def _times(labels: pd.Index) -> pd.Index:

@@ -140,7 +140,7 @@ def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
     if not candidates:
         raise DataError(
             f"No column is clearly the count. The columns are {listing(table.columns)}. Name it "
-            "with count=."
+            'with count=. If it is an index, add kind="index", and fit with family="lognormal".'
         )
     first = candidates[0]
     if named and all(_same_cells(first, c) for c in candidates):
@@ -152,6 +152,38 @@ def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
         f"Several columns could be the count: {listing(whole if len(whole) > 1 else candidates)}. "
         'Name one with count=, or several (count="*" for all) to read each as a site.'
     )
+
+
+def guess_values(table: Table, free: Sequence[Column]) -> list[Column]:
+    """Return the column of an index. Unlike a count, it cannot be told by its numbers."""
+    free = [c for c in free if (c.name or not table.has_header) and not _names_uncertainty(c)]
+    if words.names_site(table.across):
+        return free
+    numeric = [c for c in free if c.mostly(is_number)]
+    measured = words.COUNT | words.DERIVED | {"value", "estimate"}
+    candidates = [
+        c for c in numeric if words.mentions(c.name, measured) or not _names_other(c.name)
+    ]
+    candidates = [c for c in candidates if words.mentions(c.name, measured)] or candidates
+    if len(candidates) == 1:
+        return candidates
+    raise DataError(
+        f"No one column is clearly the values, among {listing(candidates or table.columns)}. Name "
+        'one with count=, or several (count="*" for all) to read each as a site.'
+    )
+
+
+def se_hint(free: Iterable[Column]) -> list[str]:
+    """Point out unused columns that look like standard errors."""
+    likely = [c for c in free if words.mentions(c.name, frozenset(("se", "sd", "cv", "stderr")))]
+    hint = (
+        f"Column {listing(likely)} looks like a standard error, but is not used unless named: se=."
+    )
+    return [hint] if likely else []
+
+
+def _names_uncertainty(column: Column) -> bool:
+    return words.mentions(column.name, words.UNCERTAINTY)
 
 
 def effort_hint(free: Iterable[Column]) -> list[str]:

@@ -19,6 +19,7 @@ from pymc_gompertz.data.cells import (
 )
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.grid import Grid, make_grid, read_times
+from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.numerals import NumberFormat, any_number, is_number, marks_shown
 from pymc_gompertz.data.sites import group_sites, merge_spellings, site_names
 from pymc_gompertz.data.survey import Records, Survey, assemble
@@ -49,6 +50,8 @@ def from_table(
         raise DataError(f'decimal must be "." or ","; got {decimal!r}.')
     if not isinstance(where, Mapping | None):
         raise DataError(f'where must be a dict such as {{"species": "wren"}}; got {where!r}.')
+    measure = names.measure
+    measure.check(names.se is not None)
     numbers = NumberFormat(
         decimal, _likely_mark(table), table.delimiter == ";", tuple(map(tidy, as_list(missing)))
     )
@@ -76,9 +79,14 @@ def from_table(
     def place(columns: list[Column]) -> Place:
         return lambda i: columns[i // n_rows % len(columns)].locate(table.place)(i % n_rows)
 
-    counts = checks.check_counts(read(layout.counts, "count"), place(layout.counts), faults.refuse)
-    notes += _review_counts(layout, counts, numbers)
-    effort = None
+    given = read(layout.counts, measure.role)
+    counts, effort, se = measure.values(given, place(layout.counts), faults.refuse), None, None
+    notes += _review_counts(layout, given, numbers, measure)
+    if layout.se:
+        _check_se_names(layout, measure)
+        se = read(layout.se, "standard error")
+        checks.warn_of_codes(se, "standard error")
+        se = measure.log_se(se, counts, place(layout.se), faults.refuse)
     if layout.effort:
         effort = read(layout.effort, "effort")
         counts = _drop_unknown_effort(counts, layout, numbers)
@@ -90,7 +98,7 @@ def from_table(
         checks.warn_of_codes(values, f"covariate {name!r}")
 
     survey = assemble(
-        Records(grid, sites, labels, counts, effort, covariates),
+        Records(grid, sites, labels, counts, effort, covariates, measure, se),
         place(layout.counts) if layout.wide else lambda i: table.place(i % n_rows),
         faults,
         add_repeats=repeats == "sum",
@@ -131,9 +139,25 @@ def _filter(table: Table, name: Any, wanted: list[Any]) -> Table:
     return table.take(keep[column.codes])
 
 
-def _review_counts(layout: Layout, counts: np.ndarray, numbers: NumberFormat) -> list[str]:
+def _check_se_names(layout: Layout, measure: Measure) -> None:
+    """Refuse standard errors that cannot be paired, or whose name suggests another scale."""
+    if len(layout.se) not in (1, len(layout.counts)):
+        raise DataError(
+            f"se= names one column, or one for each of the {len(layout.counts)} of values."
+        )
+    relative = words.mentions(layout.se[0].name, words.LOG | {"cv", "logse", "lnse", "selog"})
+    if relative and measure == Measure("index"):
+        raise DataError(
+            f"Column {layout.se[0]} is named like the standard error of a log, or a CV. If it is "
+            'one, say se_scale="log"; if it is in the units of the values, se_scale="natural".'
+        )
+
+
+def _review_counts(
+    layout: Layout, counts: np.ndarray, numbers: NumberFormat, measure: Measure
+) -> list[str]:
     """Warn of counts that were readable but may not mean what they seem to."""
-    checks.warn_of_codes(counts, "count")
+    checks.warn_of_codes(counts, measure.role)
     spellings: set[str] = set()
     for column in layout.counts:
         spellings.update(v for v in column.values if is_missing(v) and not numbers.is_code(v))
@@ -145,11 +169,16 @@ def _review_counts(layout: Layout, counts: np.ndarray, numbers: NumberFormat) ->
                 "because the row ends early. Check that no field is left out, and write NA."
             )
             break
-    if words.mentions(layout.counts[0].name, words.DERIVED):
+    first = layout.counts[0]
+    if measure.kind == "count" and words.mentions(first.name, words.DERIVED):
         warn(
-            f"Column {layout.counts[0]} is named like a log, a density or an index. The model "
-            "is right only for raw counts."
+            f"Column {first} is named like a log, a density or an index, and was read as raw "
+            'counts. If it is not, use kind="index" or kind="log", with family="lognormal".'
         )
+    elif measure.kind == "index" and words.mentions(first.name, words.LOG):
+        warn(f'Column {first} is named like a log. If it is one, use kind="log".')
+    elif measure.kind == "log" and words.mentions(first.name, frozenset(("log10", "log2"))):
+        warn(f"Column {first} was read as natural logs. If it has another base, convert it first.")
     zero_like = sorted(s for s in spellings if s.casefold() in ("-", "–", "—", "none"))
     if zero_like and not (counts == 0).any() and (counts <= 2).any():
         warn(
@@ -208,7 +237,7 @@ def _index(
 
 def _differences(layout: Layout, first: int, second: int, grid: Grid) -> str:
     """Point to the columns that tell two colliding rows apart."""
-    used = {layout.time.number, *(c.number for c in (*layout.counts, *layout.effort))}
+    used = {layout.time.number, *(c.number for c in (*layout.counts, *layout.effort, *layout.se))}
     differing = [
         c
         for c in layout.table.columns

@@ -21,8 +21,9 @@ def long_layout(table: Table, names: Names) -> Layout:
     time = cols.find_all(table, names.time, "time")
     site = cols.find_all(table, names.site, "site")
     effort = cols.find_all(table, names.effort, "effort")
-    covariates = cols.find_all(table, names.covariates, "covariates", [*time, *site, *effort])
-    taken = [*site, *effort, *covariates]
+    se = cols.find_all(table, names.se, "se")
+    covariates = cols.find_all(table, names.covariates, "covariates", [*time, *site, *effort, *se])
+    taken = [*site, *effort, *se, *covariates]
     counts = [] if "*" in str(names.count) else cols.find_all(table, names.count, "count")
 
     def free() -> list[Column]:
@@ -39,20 +40,23 @@ def long_layout(table: Table, names: Names) -> Layout:
             return long_layout(table.skip(remarks, "rows without a time or a count"), names)
     site = site or cols.guess_site(free())
     counts = counts or cols.find_all(table, names.count, "count", [*time, *site, *taken])
-    counts = counts or cols.guess_counts(table, free())
+    counts = counts or (cols.guess_counts if names.kind == "count" else cols.guess_values)(
+        table, free()
+    )
     for column in counts:
-        if column in (*time, *site, *effort):
+        if column in (*time, *site, *effort, *se):
             raise DataError(f"Column {column} cannot be both the count and something else.")
 
-    roles = {"time": time, "count": counts, "site": site, "effort": effort}
+    roles = {"time": time, "count": counts, "site": site, "effort": effort, "se": se}
     chosen = "; ".join(f"{role} {listing(given, 5)}" for role, given in roles.items() if given)
     notes = [f"Columns: {chosen}.", *([] if effort else cols.effort_hint(free()))]
+    notes += cols.se_hint(free()) if names.kind != "count" and not se else []
     if unused := [c for c in free() if c.name and len(c.values) > 1]:
         notes[0] += f" Not used: {listing(unused, 5)}."
     if not time:
         notes.append("There is no time column, so the rows are taken as consecutive times.")
     named = {c.name or f"column {c.number}": [c] for c in covariates}
-    return Layout(table, False, _time_column(table, time), site, counts, effort, named, notes)
+    return Layout(table, False, _time_column(table, time), site, counts, effort, named, notes, se)
 
 
 def _remarks(time: Column, counts: Sequence[Column]) -> np.ndarray:

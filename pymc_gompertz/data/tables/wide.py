@@ -48,7 +48,10 @@ def _has_dates(table: Table, group: dict[Column, str]) -> bool:
 
 def wide_layout(table: Table, names: Names, groups: dict[str, dict[Column, str]]) -> Layout:
     """Assign the columns of a table, given its `time_groups`."""
-    counts = _count_group(table, names.count, groups)
+    se_stems = [" ".join(words.words(str(name))) for name in cols.as_list(names.se)]
+    counts = _count_group(
+        table, names.count, {k: x for k, x in groups.items() if k not in se_stems} or groups
+    )
     first, last = min(c.number for c in counts), max(c.number for c in counts)
     in_groups = {column for group in groups.values() for column in group}
     others = [c for c in table.columns if c not in in_groups]
@@ -69,10 +72,11 @@ def wide_layout(table: Table, names: Names, groups: dict[str, dict[Column, str]]
         return [by_time[time] for time in counts.values()]
 
     effort = [c for name in cols.as_list(names.effort) for c in per_time(name, "effort")]
+    se = [c for name in cols.as_list(names.se) for c in per_time(name, "se")]
     covariates = {
         str(name): per_time(name, "covariates") for name in cols.as_list(names.covariates)
     }
-    used = {*effort, *(c for group in covariates.values() for c in group)}
+    used = {*effort, *se, *(c for group in covariates.values() for c in group)}
     free = [c for c in others if c not in used]
     site = cols.find_all(table, names.site, "site") or cols.guess_site(free) or _row_labels(free)
     remarks = np.all([c.test(lambda cell: cell == ABSENT) for c in counts], axis=0)
@@ -95,7 +99,7 @@ def wide_layout(table: Table, names: Names, groups: dict[str, dict[Column, str]]
     if not effort:
         notes += cols.effort_hint([*free, *(next(iter(group)) for group in groups.values())])
     time = Column.of(np.array(list(counts.values()), dtype=object))
-    return Layout(table, True, time, site, ends, effort, covariates, notes)
+    return Layout(table, True, time, site, ends, effort, covariates, notes, se)
 
 
 def _repeats_name(column: Column) -> np.ndarray:

@@ -26,7 +26,9 @@ EFFORT = _set(
     "effort hours hour hrs minutes duration area km traps ntraps trapnights nights visits nvisits "
     "observers nplots exposure offset"
 )
-DERIVED = _set("log ln log10 density dens cpue per mean index biomass")
+LOG = _set("log ln log10")
+DERIVED = LOG | _set("density dens cpue per mean index biomass")
+UNCERTAINTY = _set("se sd cv stderr error var variance lower upper lcl ucl ci")
 TOTAL = _set("total totals sum subtotal mean average summe gesamt")
 IDENTIFIER = _set("id name code no nr num number index row unnamed")
 

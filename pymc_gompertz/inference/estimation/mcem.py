@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.data.counts import as_count_data
 from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_whole, warn
 from pymc_gompertz.inference.estimation.em_steps import BATCHES, Expectation, PathSampler
 from pymc_gompertz.inference.estimation.estimates import MLEResult
@@ -87,7 +86,7 @@ def mcem(
         If the draws run out, or the exact likelihood shows that the maximum is elsewhere or on
         the boundary.
     """
-    series = Series(as_count_data(data), caller="mcem")
+    series = Series(data, caller="mcem", family="poisson")
     if series.data.covariate_names:
         raise ModelError("mcem does not take covariates. Use mle, which does, and is exact.")
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 0.2):
@@ -102,7 +101,7 @@ def mcem(
         finished = exact.status == "ok" and run.finish(tolerance)
 
     values = series.constrain(run.point)
-    found = Maximum(values, total(series.counts, series.model_at(values)), run.covariance, "ok", "")
+    found = Maximum(values, total(series.given, series.model_at(values)), run.covariance, "ok", "")
     if problem := _problem(found, exact, finished, tolerance):
         found = replace(found, covariance=np.full((3, 3), np.nan), **problem)
         warn(found.message, ConvergenceWarning)

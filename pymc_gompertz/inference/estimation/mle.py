@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from pymc_gompertz.data.counts import as_count_data
 from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_choice, warn
 from pymc_gompertz.inference.estimation.estimates import MLEResult
 from pymc_gompertz.inference.estimation.search import maximise
@@ -53,11 +52,11 @@ def mle(
     """
     check_choice("method", method, ("exact", "mcem"))
     model = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
-    series = Series(as_count_data(data), caller="mle", **model)
+    series = Series(data, caller="mle", **model)
     if series.dynamics.level_is_fixed and (problem := trend_problem(series.data)):
         warn(problem)
     if method == "mcem":
-        if (dynamics, family) != ("gompertz", DEFAULT_FAMILY):
+        if (dynamics, series.family.name) != ("gompertz", DEFAULT_FAMILY):
             raise ModelError('mcem covers Gompertz and Poisson only. Use mle with method="exact".')
         from pymc_gompertz.inference.estimation.mcem import mcem  # compiles the sampler
 

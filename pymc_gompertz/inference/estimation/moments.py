@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.counts import as_count_data
 from pymc_gompertz.errors import ModelError, warn
 from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.kernels.moments import moment_estimates
@@ -57,7 +56,7 @@ def moments(data: Any) -> MomentResult:
     GompertzWarning
         If the estimates leave the parameter space.
     """
-    series = Series(as_count_data(data), caller="moments")
+    series = Series(data, caller="moments", family="poisson")
     if series.data.covariate_names:
         raise ModelError("moments does not take covariates. Use mle, which does.")
     theta1, theta2, r = map(float, moment_estimates(series.counts, series.data.effort))

@@ -41,7 +41,7 @@ def normal_draws(series: Series, maximum: Maximum, draws: int, rng: np.random.Ge
             found[mean.at_mean.name] = found[mean.name] + found["coef"] @ series.design.centre
     found = complete(spec, found)
     found["z"] = (
-        draw_log_rates(series.counts, map(series.model_at, values.T), rng) - series.log_effort
+        draw_log_rates(series.given, map(series.model_at, values.T), rng) - series.log_effort
     )
     idata = build_result(spec, {name: array[None] for name, array in found.items()}, {})
     idata["posterior"].attrs["approximation"] = (

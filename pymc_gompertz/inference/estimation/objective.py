@@ -38,7 +38,7 @@ class Objective(ABC):
     units: np.ndarray
 
     def __init__(self, series: Series, first: int = 0) -> None:
-        self.series, self.grid = series, GridFilter(series.counts[first:])
+        self.series, self.grid = series, GridFilter(series.given.at(slice(first, None)))
         self._log_effort, self._n_own = series.log_effort[first:], series.first_coef
         self._fixed_k = 0.0 if series.family.parameters else series.family.dispersion({})
         # Which of the steps the covariates act on, and their values there.

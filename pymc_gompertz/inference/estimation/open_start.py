@@ -32,7 +32,7 @@ class OpenStart(Objective):
         self._centre = float(self._logs.mean())
         self._start = float(self._logs[0]) - self._centre, START_SD**2
         self._lags = np.diff(self.grid.times)
-        self._noise = noise = 1 / (np.nanmean(series.counts) + 1)
+        self._noise = noise = series.noise
         self._variance = max(np.mean(np.diff(self._logs) ** 2 / self._lags) - noise, 0.3 * noise)
         self._sd, self._unit = math.sqrt(self._variance), 0.3 * math.sqrt(noise)
         self.units = np.concatenate([np.ones(series.first_coef), self._sd / series.design.spread])

@@ -44,7 +44,7 @@ class Surface(Objective):
         self._power, self._trend = int(held != self._variance), TREND in index
         self._as_drift = self._mean not in (None, held) and not series.dynamics.stationary
 
-        self.noise = 1 / (series.counts[series.observed].mean() + 1)
+        self.noise = series.noise
         self._fit = series.design.regress(series.logs, 0.0, self._trend)
         self.residuals = self._fit[1][series.observed]
         spread = math.sqrt(np.mean(self.residuals**2) + self.noise)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_gompertz.kernels.families import CODES
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.kernels.quadrature.links import ROWS
 from pymc_gompertz.kernels.quadrature.nodes import NODE, centre_nodes
@@ -49,16 +50,18 @@ class GridFilter:
 
     Parameters
     ----------
-    counts
-        By time, NaN in gaps.
+    given
+        By time.
     wanted
         The times that get a grid, at least one; by default those with a count.
     """
 
-    def __init__(self, counts: np.ndarray, wanted: np.ndarray | None = None) -> None:
-        self.times = np.flatnonzero(~np.isnan(counts) if wanted is None else wanted)
+    def __init__(self, given: Observations, wanted: np.ndarray | None = None) -> None:
+        self.times = np.flatnonzero(~np.isnan(given.y) if wanted is None else wanted)
         self.nodes = np.zeros(len(self.times), NODE)
-        self.nodes["time"], self.nodes["y"] = self.times, counts[self.times]
+        self.nodes["time"], self.nodes["y"] = self.times, given.y[self.times]
+        self.nodes["log_unit"] = given.log_unit[self.times]
+        self.nodes["known_variance"] = given.variance[self.times]
         self.points = lane_array(0, ROWS)
 
     def centre(self, model: StateSpace) -> bool:

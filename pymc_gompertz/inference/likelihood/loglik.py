@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_gompertz.data.counts import as_count_data
 from pymc_gompertz.inference.likelihood import pointwise as terms
 from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.model import DEFAULT_FAMILY
@@ -32,7 +31,8 @@ def loglik(
     """Return the exact log-likelihood of one series, constants included.
 
     Log abundance is integrated out by a deterministic filter, in time proportional to the
-    length of the series. The error is about 1e-9 for each count.
+    length of the series. The error is about 1e-9 for each count. For an index it is the density
+    of the logs of the values.
 
     Parameters
     ----------
@@ -44,8 +44,9 @@ def loglik(
     dynamics, family, covariates_on : str
         As in `fit`.
     alpha, **parameters : float, optional
-        The parameters that other families and dynamics have: ``sigma2`` and ``trend``. A start
-        that is not stationary is that of `fit`, unless ``start_mean`` and ``start_sd`` are given.
+        The parameters that other families and dynamics have: ``obs_sd``, ``sigma2`` and ``trend``.
+        A start that is not stationary is that of `fit`, unless ``start_mean`` and ``start_sd`` are
+        given.
     coef : array_like or mapping, optional
         The coefficient of each covariate in `data`, in order or by name.
     pointwise : bool
@@ -57,13 +58,13 @@ def loglik(
         The terms are indexed by time, and are 0 where there is no count.
     """
     model = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
-    series = Series(as_count_data(data, fittable=False), caller="loglik", **model)
+    series = Series(data, caller="loglik", fittable=False, **model)
     given = {"theta1": theta1, "theta2": theta2, "b": b, "alpha": alpha, **parameters}
     named = check_values(series.dynamics, series.family, given, series.start, edges=True)
     series.start = {name: float(named[name]) for name in series.start}
     own = [named[parameter.name] for parameter in series.parameters]
     law = series.model_at(np.array([*own, *read_coef(coef, series.data.covariate_names)]))
     if not pointwise:
-        return terms.total(series.counts, law)
-    logp = terms.one_step(series.counts, iter([law]))[0][0]
+        return terms.total(series.given, law)
+    logp = terms.one_step(series.given, iter([law]))[0][0]
     return pd.Series(np.nan_to_num(logp, nan=0.0), index=series.data.time, name="loglik")

@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from pymc_gompertz.data.counts import CountData, log_counts
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process, from_middle
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import make_design
 from pymc_gompertz.model.dynamics import find_dynamics
-from pymc_gompertz.model.families import find_family
+from pymc_gompertz.model.families.surveying import Protocol, pair_with_family
 from pymc_gompertz.model.inputs import start_of
 from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
 from pymc_gompertz.model.vocabulary import reserved_names
@@ -35,20 +35,22 @@ class Series:
 
     def __init__(
         self,
-        data: CountData,
+        data: Any,
         *,
         caller: str,
         dynamics: str = "gompertz",
         family: str = DEFAULT_FAMILY,
         covariates_on: str = "growth",
+        fittable: bool = True,
     ) -> None:
+        data, self.family = pair_with_family(data, family, fittable=fittable)
         if data.site is not None:
             raise DataError(
                 f"{caller} takes one series, and these data hold {data.n_sites:,} sites. Use "
                 'data.select(site) for one of them, fit_many(data, method="mle") for each on its '
                 "own, or fit(data) for one model of them all."
             )
-        self.dynamics, self.family = find_dynamics(dynamics), find_family(family)
+        self.dynamics, self.protocol = find_dynamics(dynamics), Protocol.of(data)
         self.data, self.counts, self.observed = data, data.counts, data.observed
         self.log_effort, self.time = np.log(data.effort), from_middle(data.n_times)
         self.design = make_design(data, covariates_on)
@@ -65,7 +67,19 @@ class Series:
     @property
     def logs(self) -> np.ndarray:
         """A rough log abundance by time."""
-        return log_counts(self.counts, self.data.effort)
+        return self.protocol.logs(self.counts, self.data.effort)
+
+    @property
+    def given(self) -> Observations:
+        """The counts as the filter takes them."""
+        return self.protocol.observations(self.counts)
+
+    @property
+    def noise(self) -> float:
+        """A variance of a log count that is small beside what these data can show."""
+        if self.data.kind == "count":
+            return 1 / (self.counts[self.observed].mean() + 1)
+        return 0.1 * np.var(np.diff(self.logs[self.observed])) + 1e-12
 
     def process_at(self, values: np.ndarray) -> tuple[Process, float]:
         """Return the process of the log rate, and the dispersion."""
@@ -102,7 +116,8 @@ class Series:
 
     def replicate(self, log_rate: np.ndarray, k: float, rng: np.random.Generator) -> Self:
         """Return this series with new counts at the same times, drawn at these log rates."""
-        counts = self.family.draw(np.exp(np.minimum(log_rate, 60.0)), k, rng)
+        largest = 60.0 if self.data.kind == "count" else 600.0
+        counts = self.protocol.draw(self.family, np.exp(np.minimum(log_rate, largest)), k, rng)
         twin = copy.copy(self)
         twin.counts = np.where(self.observed, counts, math.nan)
         if self.start:  # it follows the first count

@@ -128,7 +128,7 @@ def _series_prior_problem(spec: ModelSpec, priors: Priors) -> str | None:
         )
     if priors.eta2 * n < 1:
         return f"The prior swamps the data: it weighs more on theta1 than all the counts. {remedy}"
-    if not moment_estimates(spec.data.counts, effort)[1] > 1e-12:
+    if spec.data.kind == "count" and not moment_estimates(spec.data.counts, effort)[1] > 1e-12:
         return (
             "The counts vary no more than Poisson noise would make them, so the prior swamps the "
             "data: theta2 is small, but its exact size and b come mostly from the prior."

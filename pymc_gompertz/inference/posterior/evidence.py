@@ -13,6 +13,7 @@ import numpy as np
 from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpace
 from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
 from pymc_gompertz.model import parameters as roles
+from pymc_gompertz.model.families.surveying import observations_of
 from pymc_gompertz.model.prior_forms import Direct
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -71,7 +72,8 @@ class Evidence:
     """An estimate that `refine` makes more exact. It starts from a rough posterior, by name."""
 
     def __init__(self, spec: ModelSpec, posterior: dict, rng: np.random.Generator) -> None:
-        self._spec, self._rng, self._grid = spec, rng, GridFilter(spec.data.counts)
+        self._spec, self._rng, self._given = spec, rng, observations_of(spec.data)
+        self._grid = GridFilter(self._given)
         priors = [prior for prior in spec.all_priors if isinstance(prior, Direct)]
         self._priors = sorted(priors, key=lambda prior: _ORDER.index(prior.parameter.role))
         coefs = iter(np.moveaxis(posterior.get("coef", np.empty(0)), -1, 0))
@@ -163,7 +165,7 @@ class Evidence:
         alone = np.zeros((4, n, 1))
         alone[LEVEL, :, 0] = means[0]
         alone[VARIANCE, :, 0] = variance[:n] + np.sum((means[1:] - means[0]) ** 2, axis=0)
-        grid = GridFilter(self._spec.data.counts[first : first + 1])
+        grid = GridFilter(self._given.at([first]))
         return _log_mean(self._logliks(grid, alone, k[:n]))[0]
 
 

@@ -14,9 +14,9 @@ import numpy as np
 import pymc as pm
 
 from pymc_gompertz._compat import Draws, groups_of
-from pymc_gompertz.data.counts import log_counts
 from pymc_gompertz.model import vocabulary
 from pymc_gompertz.model.builder import model_of
+from pymc_gompertz.model.families.surveying import rough_logs
 from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
 from pymc_gompertz.model.prior_forms import AcrossSites, Direct
 from pymc_gompertz.model.spec import ModelSpec
@@ -91,8 +91,9 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
     The usual jitter of ±1 would put z a million standard deviations out at large counts.
     """
     data = spec.data
-    counts = np.nan_to_num(data.counts)
-    log_rate = log_counts(counts, data.effort)
+    counts, log_rate = np.nan_to_num(data.counts), rough_logs(data)
+    if data.kind == "index":  # as exact as such counts
+        counts = data.observed / (np.nanvar(log_rate) + 1e-12)
     overall = log_rate[data.observed].mean()
     times = np.arange(data.n_times)
     path = np.full(counts.shape, overall)

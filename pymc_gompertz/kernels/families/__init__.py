@@ -1,6 +1,6 @@
-"""The log-likelihood of one count under each family, for plain numbers or `Lanes`.
+"""The log-likelihood of one count or measurement under each family, for plain numbers or `Lanes`.
 
-A family's file defines the five functions below, which here take the family's code first. Each
+A family's file defines the functions below, which here take the family's code first. Each
 family's log-likelihood must be concave in log mean. Its dispersion k is roughly the variance that
 it adds to a log count. Values are differences from a nearby mean, because y log μ − μ loses its
 digits at large counts::
@@ -10,11 +10,16 @@ digits at large counts::
 
 from typing import Any
 
-from pymc_gompertz.kernels.families import negative_binomial, poisson
+import numpy as np
+
+from pymc_gompertz.kernels.families import lognormal, negative_binomial, poisson
 from pymc_gompertz.kernels.simd.jit import inline
 
-_FILES = (poisson, negative_binomial)
+_FILES = (poisson, negative_binomial, lognormal)
 CODES = {file.__name__.rpartition(".")[2]: code for code, file in enumerate(_FILES)}
+# By code.
+COUNTED = np.array([file.COUNTED for file in _FILES])
+POOLS_AS = [CODES[file.POOLS_AS] for file in _FILES]
 
 
 def _by_family(name: str, code: int = 0) -> Any:
@@ -36,5 +41,7 @@ def _by_family(name: str, code: int = 0) -> Any:
 loglik_change = _by_family("loglik_change")
 loglik_at_anchor = _by_family("loglik_at_anchor")
 score_and_curvature = _by_family("score_and_curvature")
-noise_range = _by_family("noise_range")
-draw_rate = _by_family("draw_rate")
+cliff = _by_family("cliff")
+threshold_range = _by_family("threshold_range")
+pool = _by_family("pool")
+pooled = _by_family("pooled")

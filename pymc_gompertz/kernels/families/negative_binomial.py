@@ -10,6 +10,7 @@ from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, where
 from pymc_gompertz.kernels.simd.random import gamma, log_gamma_range
 
+COUNTED, POOLS_AS = True, "poisson"
 # At this k it is the Poisson to the last digit.
 _SMALLEST_K = 1e-40
 
@@ -44,13 +45,26 @@ def score_and_curvature(y: Lanes, mean: Lanes, k: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def noise_range(k: float, depth: float) -> tuple[float, float]:
-    """Return how far the log of the gamma noise reaches below and above 0."""
-    return log_gamma_range(1.0 / maximum(k, _SMALLEST_K), depth)
+def cliff(y: float, log_mean: float, k: float) -> tuple[float, float, float]:
+    """See `poisson.cliff`. The bend stretches to where the mean is 1 / k."""
+    precision, start, end = poisson.cliff(y, log_mean, k)
+    log_shape = -math.log(maximum(k, _SMALLEST_K))
+    return precision, start + minimum(log_shape, 0.0), end + maximum(log_shape, 0.0)
 
 
 @inline
-def draw_rate(y: Lanes, mean: Lanes, k: Lanes, stream: np.ndarray) -> Lanes:
+def threshold_range(y: float, k: float, depth: float) -> tuple[float, float, float]:
+    """See `poisson.threshold_range`. G is that less the log of the gamma noise."""
+    below, above, precision = poisson.threshold_range(y, k, depth)
+    noise_below, noise_above = log_gamma_range(1.0 / maximum(k, _SMALLEST_K), depth)
+    return below + noise_above, above + noise_below, precision
+
+
+@inline
+def pool(y: Lanes, log_mean: Lanes, k: Lanes, stream: np.ndarray) -> tuple[Lanes, Lanes]:
     """Draw, given the count, a rate at which it is Poisson."""
-    alpha = 1.0 / maximum(k, 1e-20)
-    return mean * gamma(stream, alpha + y) / (alpha + mean)
+    alpha, mean = 1.0 / maximum(k, 1e-20), math.exp(log_mean)
+    return mean * gamma(stream, alpha + y) / (alpha + mean), 0.0 * k
+
+
+pooled = poisson.pooled

@@ -7,6 +7,12 @@ import numpy as np
 from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, maximum, minimum, stirling_error
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, where
+from pymc_gompertz.kernels.simd.random import log_gamma_range
+
+# Whether its values are counts, and the family of `pooled`.
+COUNTED, POOLS_AS = True, "poisson"
+# To a grid, the cliff exp(−e^z) is as sharp as a normal density of this precision.
+CLIFF = 5.0
 
 
 @inline
@@ -29,12 +35,29 @@ def score_and_curvature(y: Lanes, mean: Lanes, k: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def noise_range(k: float, depth: float) -> tuple[float, float]:
-    """Return how far below and above log mean the log of `draw_rate` lies, but for exp(−depth)."""
-    return 0.0, 0.0
+def cliff(y: float, log_mean: float, k: float) -> tuple[float, float, float]:
+    """Return the precision of the sharpest bend, and the log means at the ends of a zero's."""
+    return CLIFF, -2.0, 3.0
 
 
 @inline
-def draw_rate(y: Lanes, mean: Lanes, k: Lanes, stream: np.ndarray) -> Lanes:
-    """Draw, given the count, a rate at which it is Poisson."""
-    return mean
+def threshold_range(y: float, k: float, depth: float) -> tuple[float, float, float]:
+    """Return the reach below and above log y, and the precision, of a variable G.
+
+    A new value is less than y exactly when the log mean is less than G, whose density is
+    y p(y | log mean = G). The reach leaves out tails of exp(−depth).
+    """
+    below, above = log_gamma_range(y, depth)
+    return below, above, 1.0 / (1.0 / y + k) + CLIFF
+
+
+@inline
+def pool(y: Lanes, log_mean: Lanes, k: Lanes, stream: np.ndarray) -> tuple[Lanes, Lanes]:
+    """Return two terms whose sums over sites give `pooled`. The first is the Poisson rate."""
+    return math.exp(log_mean), 0.0 * k
+
+
+@inline
+def pooled(first: float, second: float) -> tuple[float, float]:
+    """Return the log mean and k of one value that says what all the sites' do of a shared shift."""
+    return math.log(maximum(first, 1e-300)), 0.0

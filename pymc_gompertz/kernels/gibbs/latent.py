@@ -17,7 +17,7 @@ from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import uniform
 from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset
-from pymc_gompertz.kernels.state.workspace import Workspace
+from pymc_gompertz.kernels.state.workspace import Workspace, k_of
 
 _MEAN, _VARIANCE, _COUNT, _BASE, _ANCHOR, _K = range(6)
 _LARGEST_LOG_MEAN = 600.0
@@ -87,7 +87,15 @@ def draw_conditional(work: np.ndarray, i: int, family: int, stream: np.ndarray) 
     left = -math.sqrt(2.0 / curvature)
     # Under a wide prior, a small count ends the density at a cliff near a mean of 1.
     right = where(mean > 0.0, minimum(-left, 1.5 + maximum(-mode, 0.0) + 2.0 * k), -left)
-    left_height, left_slope = _log_density(left, conditional), _slope(left, conditional)
+    left_slope = _slope(left, conditional)
+    for _ in range(_MOST_ROUNDS):
+        # Below a sharp cliff, the density is much wider than the curvature at its edge says.
+        short = found & (left * left_slope > -0.25)
+        if not lanes.any_lane(short):
+            break
+        left = where(short, 3.0 * left, left)
+        left_slope = _slope(left, conditional)
+    left_height = _log_density(left, conditional)
     right_height, right_slope = _log_density(right, conditional), _slope(right, conditional)
     # The top is where the tangent near the mode meets the one on its uphill side.
     rising = slope > 0.0
@@ -145,7 +153,7 @@ def update_latent(
             work[block, _COUNT, lane] = cell.count
             work[block, _BASE, lane] = cell.base
             work[block, _ANCHOR, lane] = cell.anchor
-            work[block, _K, lane] = cell.dispersion * cv2
+            work[block, _K, lane] = k_of(cell, cv2)
         for block in range(blocks):
             x, used = draw_conditional(work, block, family, stream)
             store(work, (block, _MEAN), x)

@@ -6,11 +6,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pymc_gompertz.kernels import pseudo_observations
+from pymc_gompertz.kernels.families import COUNTED
 from pymc_gompertz.kernels.hamiltonian import nuts
 from pymc_gompertz.kernels.hamiltonian.density import find_positions, measure
 from pymc_gompertz.kernels.hamiltonian.jumps import MOST_JUMPING, fit_proposal, no_proposal
 from pymc_gompertz.kernels.hamiltonian.layout import FIELDS, Density, restored
 from pymc_gompertz.kernels.hamiltonian.metric import Metric, fit_metric
+from pymc_gompertz.kernels.simd.lanes import WIDTH
 from pymc_gompertz.kernels.simd.random import new_stream
 
 _FIRST_REFIT, _GROWTH = 10, 1.7
@@ -170,7 +172,8 @@ class NutsChain:
         if len(states) < 3:
             return
         found = self._measure(self._positions(states), with_totals=True, value_only=True)
-        pseudo_observations.refit(counts, found.totals, len(states))
+        counted = np.repeat(COUNTED[self.density.kinds["family"]], WIDTH)
+        pseudo_observations.refit(counts, found.totals, len(states), counted)
         for effects in self._effects:
             self._refit_effects(effects, states[:: -(len(states) // -_PROBES)])
         positions = self._positions(states)

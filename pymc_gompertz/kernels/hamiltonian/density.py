@@ -243,5 +243,5 @@ def measure(
             values[row, i] = density.tape.slots[watched[i]].value
         for i in range(len(totals)):
             family, count = np.int64(density.kinds[i // WIDTH].family), counts[c.Y, i]
-            place = counts[c.ANCHOR, i], counts[c.CHANGE, i], counts[c.K, i]
-            pseudo_observations.accumulate(totals[i], family, count, *place)
+            change, k = counts[c.CHANGE, i], counts[c.K, i]
+            pseudo_observations.accumulate(totals[i], family, count, change, k)

@@ -98,8 +98,8 @@ def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, flo
         weight += log_prior(ws.priors, place, value)
     cv = load(proposed, w.CV)
     for i in range(len(ws.tallies)):
-        k = ws.tallies[i, 1] * cv * cv
-        weight += ws.tallies[i, 2] * loglik_at_anchor(family, ws.tallies[i, 0], k)
+        k = ws.tallies[i, 1] * cv * cv + ws.tallies[i, 2]
+        weight += ws.tallies[i, 3] * loglik_at_anchor(family, ws.tallies[i, 0], k)
     for s in range(len(ws.sites)):
         candidates, prior = sites.transport_parameters(ws, s, current, redraw=False)
         weight += prior + sites.weigh_site(ws, s, candidates, move)

@@ -28,7 +28,7 @@ from pymc_gompertz.kernels.simd.lanes import (
 )
 from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal, normal_pair
 from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset, trend_time
-from pymc_gompertz.kernels.state.workspace import COEF, Workspace
+from pymc_gompertz.kernels.state.workspace import COEF, Workspace, k_of
 
 # Rows of the scratch array. Callers fill MEAN, and NOISE if they rotate ε.
 MEAN, NOISE, _INVERSE, _ROOT, _DATA, _ONES, _EPSILON = range(7)
@@ -197,7 +197,7 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
         x = load(work, (t, MEAN)) + theta1s + w
         store(ws.paths, (s, t), x)
         if cell.base > 0.0:
-            k = cell.dispersion * setting.cv2
+            k = k_of(cell, setting.cv2)
             weight += loglik_change(setting.family, x - cell.anchor, cell.count, cell.base, k)
     start = w + start_offset(setting.process, theta1s)
     weight += 0.5 * (epsilon_squares - squares / sigma2 - start * start / start_variance)

@@ -2,7 +2,7 @@
 
 Three updates are interwoven, because each is slow where another is fast:
 
-- Holding the sites' z, u is one series with the summed counts. This suits small counts.
+- Holding the sites' z, u is one series that pools their counts. This suits small counts.
 - Holding the log rates x = z + u, u is Gaussian. This suits large counts.
 - A constant can pass between u and the sites' θ1, and a line between u and their trends, without
   changing any rate.
@@ -10,7 +10,7 @@ Three updates are interwoven, because each is slow where another is fast:
 
 import math
 
-from pymc_gompertz.kernels.families import CODES, draw_rate
+from pymc_gompertz.kernels.families import pool, pooled
 from pymc_gompertz.kernels.gibbs.latent import update_latent
 from pymc_gompertz.kernels.joint.sites import refresh_mean_path
 from pymc_gompertz.kernels.joint.transport import MEAN, Setting, adopt_path, holding, weigh_paths
@@ -31,7 +31,6 @@ from pymc_gompertz.kernels.state.site_process import (
 # Scratch rows of the Gaussian update: its precision's two bands and its linear term, then
 # their factors.
 _DIAGONAL, _BELOW, _LINEAR, _PIVOT, _SOLVED = range(5)
-_SUMMED_FAMILY = CODES["poisson"]
 
 
 @inline
@@ -58,31 +57,31 @@ def _adopt_dynamics(ws: w.Workspace, log_variance: float, atanh_r: float) -> Non
 
 
 @inline
-def _summed_effort(ws: w.Workspace, t: int) -> float:
-    """Return the sum of rates at which time t's counts are Poisson, drawn here and forgotten."""
-    n_sites, work = len(ws.sites), ws.work
+def _pool_sites(ws: w.Workspace, t: int) -> tuple[float, float]:
+    """Return the log mean and k of time t's pooled value. What this draws is then forgotten."""
+    n_sites, work, family = len(ws.sites), ws.work, ws.plan[0].family
     cv2 = ws.shared[w.CV] ** 2
-    result = splat(0.0)
+    first = second = splat(0.0)
     for start in range(0, n_sites, WIDTH):
         for lane in range(WIDTH):
             cell = ws.cells[min(start + lane, n_sites - 1), t]
-            work[0, 0, lane], work[0, 1, lane] = cell.x, cell.count
-            work[0, 2, lane] = cell.base > 0.0 and start + lane < n_sites
-            work[0, 3, lane] = cell.dispersion * cv2
-        mean, count, k = math.exp(load(work, (0, 0))), load(work, (0, 1)), load(work, (0, 3))
-        mean = draw_rate(ws.plan[0].family, count, mean, k, ws.stream)
-        result += where(load(work, (0, 2)) > 0.0, mean, 0.0)
-    return total(result)
+            work[0, 0, lane], work[0, 1, lane] = cell.count, cell.x
+            work[0, 2, lane] = w.k_of(cell, cv2)
+            work[0, 3, lane] = cell.base > 0.0 and start + lane < n_sites
+        terms = pool(family, load(work, (0, 0)), load(work, (0, 1)), load(work, (0, 2)), ws.stream)
+        seen = load(work, (0, 3)) > 0.0
+        first, second = first + where(seen, terms[0], 0.0), second + where(seen, terms[1], 0.0)
+    return pooled(family, total(first), total(second))
 
 
 @section
 def _update_holding_z(ws: w.Workspace) -> None:
     n_sites, year, stream = len(ws.sites), ws.year, ws.stream
-    series = ws.cells[n_sites]
+    series, family = ws.cells[n_sites], ws.plan[0].pools_as
     for t in range(len(year)):
-        series[t].x = math.log(max(_summed_effort(ws, t), 1e-300))
+        series[t].x, series[t].dispersion = _pool_sites(ws, t)
         series[t].shift = series[t].x - year[t]
-    update_latent(ws, n_sites, _own_process(ws), theta1=0.0, family=_SUMMED_FAMILY, cv2=0.0)
+    update_latent(ws, n_sites, _own_process(ws), theta1=0.0, family=family, cv2=1.0)
 
     zero = splat(0.0)
     for t in range(len(year)):
@@ -90,7 +89,7 @@ def _update_holding_z(ws: w.Workspace) -> None:
     for _ in range(2):
         log_variance, atanh_r, prior, current = _propose_dynamics(ws)
         candidates = stationary_process(log_variance, atanh_r)
-        setting = Setting(candidates, zero, theta1_sd=zero, cv2=zero, family=_SUMMED_FAMILY)
+        setting = Setting(candidates, zero, theta1_sd=zero, cv2=splat(1.0), family=family)
         weight = weigh_paths(ws, n_sites, setting, holding(current), theta1=0.0)[0]
         lane = choose(prior + weight, current, stream)[0]
         _adopt_dynamics(ws, log_variance[lane], atanh_r[lane])

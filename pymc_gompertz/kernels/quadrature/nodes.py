@@ -16,7 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, score_and_curvature
+from pymc_gompertz.kernels.families import (
+    cliff,
+    loglik_at_anchor,
+    loglik_change,
+    score_and_curvature,
+)
+from pymc_gompertz.kernels.families.poisson import CLIFF
 from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum
 from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
@@ -30,17 +36,13 @@ NODE = np.dtype(
     + [
         (name, np.float64)
         for name in (
-            *("y", "k", "prior_mean"),  # the count (NaN if none), its dispersion, and E log rate
+            *("y", "log_unit", "known_variance"),  # its `Observations`
+            *("k", "cliff", "prior_mean"),  # the whole dispersion; see `cliff`; E log rate in units
             *("r", "v"),  # the link into it
             *("w", "pull", "next_w", "next_pull"),  # the mode; pull is its innovation over v
             *("mean", "shift"),  # the log rate at the mode is log(mean) + shift
             *("slope", "curvature", "tilt", "top", "constant"),  # the count's log-likelihood there
-            *(
-                "soft",
-                "ahead",
-                "behind",
-                "variance",
-            ),  # a Gaussian pseudo-observation and its moments
+            *("soft", "ahead", "behind", "variance"),  # a pseudo-observation and its moments
             *("spacing", "coarse", "start", "step", "phase"),  # the grid
             *("scale", "total", "mean_pull"),  # left by the passes
         )
@@ -111,9 +113,13 @@ def _log_density(nodes: np.ndarray, share: float) -> float:
 
 
 @inner
-def _find_mode(nodes: np.ndarray) -> bool:
-    """Climb from the counts themselves by damped Newton steps."""
-    w = 0.0
+def _find_mode(nodes: np.ndarray, k: float) -> bool:
+    """Climb from the counts themselves.
+
+    Newton's method does not see a cliff that is sharp beside the links until it has fallen off, so
+    that is blurred at first, and then less and less.
+    """
+    w, blur, sharpest = 0.0, math.inf, sharpest_cliff(nodes)
     for node in nodes:
         expected = node.r * w
         w = math.log(node.y + 0.5) - node.prior_mean if node.y >= 0 else expected
@@ -121,11 +127,25 @@ def _find_mode(nodes: np.ndarray) -> bool:
             w = minimum(w, expected)
         node.w = node.next_w = w
         node.pull = node.next_pull = (w - expected) / node.v
+        blur = minimum(blur, node.v)
+    while True:
+        blur = 0.04 * blur if sharpest > CLIFF and blur * sharpest > 100.0 else 0.0
+        for node in nodes:
+            node.k = k + node.known_variance + blur
+        if not _climb(nodes):
+            return False
+        if blur == 0.0:
+            return True
+
+
+@inner
+def _climb(nodes: np.ndarray) -> bool:
+    """Go to the next path, then on by damped Newton steps."""
     height, length = -math.inf, math.inf
     for _ in range(500):
         share = 1.0
         reached = _log_density(nodes, share)
-        while not reached >= height - 1e-12 * abs(height) and length > 1e-4:
+        while not reached >= height - 1e-12 * abs(height) - 0.01 * (length <= 1e-4):
             share *= 0.5
             if share < 1e-30:
                 return False
@@ -134,9 +154,20 @@ def _find_mode(nodes: np.ndarray) -> bool:
             node.w = (1.0 - share) * node.w + share * node.next_w
             node.pull = (1.0 - share) * node.pull + share * node.next_pull
         if length < 1e-3:
+            for node in nodes:
+                node.next_w, node.next_pull = node.w, node.pull
             return True
         height, length = reached, _propose(nodes)
     return False
+
+
+@inner
+def sharpest_cliff(nodes: np.ndarray) -> float:
+    """Return the precision of the sharpest bend that any message can have, but for normal ones."""
+    result = 0.0
+    for node in nodes:
+        result = maximum(result, node.cliff)
+    return result
 
 
 @inline
@@ -148,7 +179,7 @@ def take_step(steps: np.ndarray, time: int, mean: float, r: float, v: float) -> 
 
 @kernel
 def centre_nodes(nodes: np.ndarray, steps: np.ndarray, family: int, k: float) -> bool:
-    """Set the links and the mode of nodes that have their `time` and `y`; False on failure.
+    """Set the links and the mode of nodes that have a `time` and `Observations`; False on failure.
 
     `steps` are those of the log rate's `Process`.
     """
@@ -157,9 +188,10 @@ def centre_nodes(nodes: np.ndarray, steps: np.ndarray, family: int, k: float) ->
         r, v = 1.0, 0.0
         for time in range(after, node.time + 1):
             mean, r, v = take_step(steps, time, mean, r, v)
-        node.family, node.k, node.prior_mean = family, k, steps[LEVEL, node.time] + mean
+        node.family, node.prior_mean = family, steps[LEVEL, node.time] + mean - node.log_unit
+        node.cliff = cliff(family, node.y, 0.0, k + node.known_variance)[0]
         node.r, node.v, after = r, maximum(v, _SMALLEST_VARIANCE), node.time + 1
-    if not _find_mode(nodes):
+    if not _find_mode(nodes, k):
         return False
     onward = 0.0
     for t in range(len(nodes) - 1, -1, -1):
@@ -167,5 +199,5 @@ def centre_nodes(nodes: np.ndarray, steps: np.ndarray, family: int, k: float) ->
         node.tilt, onward = node.pull - onward, node.r * node.pull
         node.constant = _move_to(node, node.w) - 0.5 * node.v * node.pull**2
         if node.y >= 0:
-            node.constant += loglik_at_anchor(family, node.y, k)
+            node.constant += loglik_at_anchor(family, node.y, node.k)
     return True

@@ -40,5 +40,5 @@ def draw_path(
                     if mass > wanted:
                         break
                 wanted = mass * uniforms[t]
-        out[t] = node.prior_mean + node.w + d
+        out[t] = node.log_unit + node.prior_mean + node.w + d
         r, v, stiff = node.r, node.v, node.stiff

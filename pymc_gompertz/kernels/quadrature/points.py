@@ -13,14 +13,14 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.quadrature.nodes import Node, count_change
+from pymc_gompertz.kernels.families import cliff
+from pymc_gompertz.kernels.families.poisson import CLIFF
+from pymc_gompertz.kernels.quadrature.nodes import Node, count_change, sharpest_cliff
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum
 from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes
 
 MOST_POINTS = 40_000
-# The cliff needs the spacing of a normal density of this precision.
-CLIFF = 5.0
 _STIFF = 0.01
 # Away from the cliff of a zero count, the spacing grows e-fold over this many points.
 _GROWTH = 3.0
@@ -51,7 +51,7 @@ def _smooth(nodes: np.ndarray) -> None:
 @inner
 def _fall(node: Node, d: float) -> float:
     """Return how far the count's log-likelihood at d lies below its tangent at the mode."""
-    return node.slope * d - count_change(node, d)
+    return node.tilt * d - count_change(node, d)
 
 
 @inner
@@ -73,8 +73,7 @@ def _reach(node: Node, side: float, precision: float, depth: float) -> float:
 @inline
 def _knees(node: Node) -> tuple[float, float]:
     """Return the d where a zero count's likelihood starts to bend, and the points until it ends."""
-    log_shape = -math.log(maximum(node.k, 1e-40))
-    low, high = minimum(log_shape, 0.0) - 2.0, maximum(log_shape, 0.0) + 3.0
+    _, low, high = cliff(node.family, node.y, node.prior_mean + node.w, node.k)
     return low - node.prior_mean - node.w, (high - low) / node.spacing
 
 
@@ -111,7 +110,7 @@ def _number_of(node: Node, d: float) -> float:
 
 
 @inner
-def _set_spacing(nodes: np.ndarray, t: int, fineness: float) -> None:
+def _set_spacing(nodes: np.ndarray, t: int, fineness: float, sharpest: float) -> None:
     node = nodes[t]
     links, stiff = 0.0 if node.stiff else 1.0 / node.v, node.stiff
     if t + 1 < len(nodes):
@@ -120,12 +119,12 @@ def _set_spacing(nodes: np.ndarray, t: int, fineness: float) -> None:
         stiff |= after.stiff
     node.coarse = 0.0
     if stiff:  # interpolation needs twice the points that a sum does
-        node.spacing = spacing_for(links + 4.0 * (1.0 / node.variance + CLIFF), fineness)
+        node.spacing = spacing_for(links + 4.0 * (1.0 / node.variance + sharpest), fineness)
     elif math.isnan(node.y):
         node.spacing = spacing_for(links, fineness)
     else:
-        node.spacing = spacing_for(links + node.curvature + CLIFF, fineness)
-        if node.y == 0 and links < 0.1 * CLIFF:
+        node.spacing = spacing_for(links + node.curvature + node.cliff, fineness)
+        if node.y == 0 and links < 0.1 * node.cliff:
             node.coarse = spacing_for(1.5 * links, fineness) - node.spacing
 
 
@@ -136,19 +135,21 @@ def plan_grids(nodes: np.ndarray, depth: float, fineness: float, one_sided: bool
     A grid reaches to where the node's density has fallen by exp(−depth): given all the counts
     or, if `one_sided`, even given only those on one side of it.
     """
+    sharpest = sharpest_cliff(nodes)
     for node in nodes:
-        node.soft = node.curvature
+        # A cliff sharper than a count's says nothing of the flat ground beside it.
+        node.soft = 0.0 if node.cliff > CLIFF else node.curvature
     _smooth(nodes)
     for node in nodes:
-        node.stiff = node.v * (1.0 / node.variance + CLIFF / node.r**2) < _STIFF
+        node.stiff = node.v * (1.0 / node.variance + sharpest / node.r**2) < _STIFF
     for t in range(len(nodes)):
-        _set_spacing(nodes, t, fineness)
+        _set_spacing(nodes, t, fineness, sharpest)
 
     # Small counts have tails far heavier than their curvature says: take chords through them.
     for _ in range(3):
         for node in nodes:
             d = math.sqrt(2 * depth * node.variance)
-            if d > 0.3:
+            if d > 0.3 and 0.0 < node.cliff <= CLIFF:
                 fall = _fall(node, -d)
                 if node.k > 0:
                     fall = minimum(fall, _fall(node, d))

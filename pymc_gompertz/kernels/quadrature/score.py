@@ -83,7 +83,7 @@ def score(nodes: np.ndarray, grid: np.ndarray, steps: np.ndarray, by_steps: np.n
         node = nodes[t]
         by_r, by_v = _link_score(nodes, grid, t)
         if node.k > 0:
-            by_log_k += _dispersion_score(node, grid)
+            by_log_k += _dispersion_score(node, grid) * (1.0 - node.known_variance / node.k)
         # The links and the count give the same derivative; the flatter gives it more exactly.
         if node.curvature * minimum(node.v, next_v) > 1.0:
             by_steps[LEVEL, node.time] = node.mean_pull - onward

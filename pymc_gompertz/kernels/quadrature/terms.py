@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, noise_range
+from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, threshold_range
 from pymc_gompertz.kernels.quadrature import links
-from pymc_gompertz.kernels.quadrature.nodes import Node
-from pymc_gompertz.kernels.quadrature.points import CLIFF, MOST_POINTS, spacing_for
+from pymc_gompertz.kernels.quadrature.nodes import Node, sharpest_cliff
+from pymc_gompertz.kernels.quadrature.points import MOST_POINTS, spacing_for
 from pymc_gompertz.kernels.simd.elementary import largest, maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, where
-from pymc_gompertz.kernels.simd.random import log_gamma_range
 
 
 def _legendre_panel() -> np.ndarray:
@@ -58,13 +57,18 @@ def _log_filter(grid: np.ndarray, block: int, untilt: float) -> Lanes:
 
 @inner
 def _probability_below(
-    nodes: np.ndarray, grid: np.ndarray, t: int, y: float, before: tuple[float, ...]
+    nodes: np.ndarray,
+    grid: np.ndarray,
+    t: int,
+    y: float,
+    before: tuple[float, ...],
+    sharpest: float,
 ) -> float:
     """Return P(Y < y | earlier counts), given what `_filter` says of the node before.
 
-    Y < y exactly when the log rate is below a variable G whose density is
-    y p(y | log rate = G). So no incomplete gamma or beta function is needed, at any count.
-    The panels are as short as the narrower of the two densities asks.
+    It is the chance that the log rate is below the G of `threshold_range`, so no incomplete
+    gamma or beta function is needed, at any count. The panels are as short as the narrower of the
+    two densities asks.
     """
     node = nodes[t]
     log_before, low, high, variance = before
@@ -72,14 +76,12 @@ def _probability_below(
     margin = math.sqrt(2 * _TAIL) * sd
     rate_low = centre + minimum(node.r * low, node.r * high) - margin
     rate_high = centre + maximum(node.r * low, node.r * high) + margin
-    rate_step = _PANEL_SDS * math.sqrt(node.v + node.r**2 / (1.0 / variance + CLIFF))
+    rate_step = _PANEL_SDS * math.sqrt(node.v + node.r**2 / (1.0 / variance + sharpest))
     log_scale = -0.5 * node.v * node.pull**2 - log_before
 
     peak = math.log(y) - node.prior_mean - node.w
-    count_left, count_right = log_gamma_range(y, _TAIL)
-    noise_left, noise_right = noise_range(node.family, node.k, _TAIL)
-    g_low, g_high = peak - count_left - noise_right, peak + count_right + noise_left
-    g_step = _PANEL_SDS / math.sqrt(1.0 / (1.0 / y + node.k) + CLIFF)
+    below, above, precision = threshold_range(node.family, y, node.k, _TAIL)
+    g_low, g_high, g_step = peak - below, peak + above, _PANEL_SDS / math.sqrt(precision)
     if rate_high <= g_low or g_high <= rate_low:
         return 1.0 if rate_high <= g_low else 0.0
     log_peak = math.log(y) + loglik_at_anchor(node.family, y, node.k)
@@ -110,10 +112,12 @@ def _probability_below(
 @kernel
 def one_step_terms(nodes: np.ndarray, grid: np.ndarray, asked: np.ndarray, out: np.ndarray) -> None:
     """Fill two rows, a column a node: log p(y_t | earlier) and P(Y_t < asked_t | earlier)."""
-    before = (0.0, 0.0, 0.0, 0.0)
+    before, sharpest = (0.0, 0.0, 0.0, 0.0), sharpest_cliff(nodes)
     for t in range(len(nodes)):
         node = nodes[t]
-        out[1, t] = _probability_below(nodes, grid, t, asked[t], before) if asked[t] > 0 else 0.0
+        out[1, t] = 0.0
+        if asked[t] > 0:
+            out[1, t] = _probability_below(nodes, grid, t, asked[t], before, sharpest)
         now = _filter(node, grid, node.pull - node.tilt)
         out[0, t] = node.constant + node.scale + now[0] - before[0]
         before = now
@@ -127,6 +131,7 @@ def leave_one_out_terms(
 
     Without its count a node is far less certain, so it gets a grid of its own.
     """
+    sharpest = sharpest_cliff(nodes)
     for t in range(len(nodes)):
         node = nodes[t]
         from_links = 1.0 / node.v
@@ -135,7 +140,7 @@ def leave_one_out_terms(
         precision = 1.0 / node.ahead + node.behind
         centre = -node.tilt / precision
         reach = math.sqrt(2 * depth / precision)
-        spacing = spacing_for(minimum(from_links, 3.0 * precision + CLIFF), fineness)
+        spacing = spacing_for(minimum(from_links, 3.0 * precision + sharpest), fineness)
         out[0, t] = math.nan
         if not 2 * reach / spacing < MOST_POINTS:
             continue
@@ -144,9 +149,8 @@ def leave_one_out_terms(
             d = centre - reach + spacing * (lane_numbers() + WIDTH * block)
             value = -node.tilt * d
             for direction in range(links.FORWARD, links.BACKWARD + 1):
-                value += links.arrive(nodes, grid, t, direction, d, np.float64(links.WIDEST_BAND))[
-                    0
-                ]
+                band = np.float64(links.WIDEST_BAND)
+                value += links.arrive(nodes, grid, t, direction, d, band)[0]
             higher = maximum(largest(value), level)
             mass = mass * math.exp(level - higher) + total(math.exp(value - higher))
             level = higher

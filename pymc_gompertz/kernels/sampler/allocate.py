@@ -5,7 +5,8 @@ from dataclasses import astuple
 import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
-from pymc_gompertz.kernels.families import CODES
+from pymc_gompertz.kernels.families import CODES, COUNTED, POOLS_AS
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.simd.lanes import lane_array
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.target import Density, Target
@@ -27,7 +28,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     has_ridge = dynamics_free and (w.SD + w.THETA1 in places or w.CV in places)
 
     plan = np.zeros(1, w.PLAN)
-    plan["family"] = CODES[target.family]
+    plan["family"], plan["pools_as"] = CODES[target.family], POOLS_AS[CODES[target.family]]
     plan["stationary"], plan["walk"] = target.start is None, target.atanh_r is None
     plan["trend"], plan["on_growth"] = target.trend is not None, target.covariates_on_growth
     plan["theta1_scaled"] = target.theta1_scales_with_theta2
@@ -40,13 +41,13 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     ws = w.Workspace(
         plan=plan,
         stream=stream,
-        cells=_cells(target.counts),
+        cells=_cells(target),
         sites=np.zeros(n_sites, w.SITE),
         covariates=covariates,
         shared=shared,
         priors=priors,
         year=np.zeros(n_times),
-        tallies=np.empty((0, 3)),
+        tallies=np.empty((0, 4)),
         axes=axes,
         factor=np.eye(len(axes)),
         spacings=np.full(len(axes) + has_ridge, 0.8),
@@ -73,8 +74,8 @@ def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
     if target.log_cv is None:
         return ws
     seen = cells[cells["base"] > 0]
-    kinds, number = np.unique(seen["count"] + 1j * seen["dispersion"], return_counts=True)
-    return ws._replace(tallies=np.column_stack([kinds.real, kinds.imag, number]))
+    rows = np.column_stack([seen[name] for name in ("count", "dispersion", "known_variance")])
+    return ws._replace(tallies=np.column_stack(np.unique(rows, axis=0, return_counts=True)))
 
 
 def tie_sites(ws: w.Workspace) -> None:
@@ -94,13 +95,15 @@ def _densities(target: Target) -> dict[int, Density]:
     return {place: density for place, density in found.items() if density is not None}
 
 
-def _cells(counts: np.ndarray) -> np.ndarray:
-    """Make the cells of every site and of their sum, with rough pseudo-observations."""
-    seen = ~np.isnan(counts)
-    counts = np.where(seen, counts, 0.0)
-    seen = np.vstack([seen, seen.any(axis=0)])
-    counts = np.vstack([counts, counts.sum(axis=0)])
-    cells = np.zeros(counts.shape, w.CELL)
-    pseudo_observations.start(cells, counts, seen)
+def _cells(target: Target) -> np.ndarray:
+    """Make the cells of every site and of their pool, with rough pseudo-observations."""
+    counts, counted = target.counts, COUNTED[CODES[target.family]]
+    pool = np.where(
+        np.isnan(counts).all(axis=0), np.nan, np.nansum(counts, axis=0) if counted else 1
+    )
+    given = Observations.of_counts(np.vstack([counts, pool]))
+    cells = np.zeros(given.y.shape, w.CELL)
+    given.variance[:-1] = cells["known_variance"][:-1] = target.known_variance
+    pseudo_observations.start(cells, given, counted)
     cells["x"] = cells["anchor"]
     return cells

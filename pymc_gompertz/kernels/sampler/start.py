@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pymc_gompertz.kernels.moments import moment_start
+from pymc_gompertz.kernels.families import COUNTED
+from pymc_gompertz.kernels.moments import log_moments, moment_start
 from pymc_gompertz.kernels.process import from_middle
 from pymc_gompertz.kernels.state import workspace as w
 
@@ -12,19 +13,23 @@ def estimate_sites(ws: w.Workspace) -> np.ndarray:
     cells = ws.cells[:-1]
     seen = cells["base"] > 0
     plan, known, trend = ws.plan[0], cells["log_effort"] + cells["level"], np.zeros(len(cells))
+    counted = COUNTED[plan["family"]]
+    logs = np.log(cells["count"] + 0.5 if counted else np.maximum(cells["count"], 0.5))
     if plan["trend"]:
         time = from_middle(len(ws.year))
         centred = seen * (time - (seen @ time / np.maximum(seen.sum(axis=1), 1))[:, None])
-        logs = np.log(cells["count"] + 0.5) - known
-        trend = (centred * logs).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 0.5)
+        trend = (centred * (logs - known)).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 0.5)
         known = known + trend[:, None] * time
-    effort = np.exp(np.clip(known, -300, 300))
-    theta1, theta2, r = moment_start(np.where(seen, cells["count"], np.nan), effort)
+    if counted:
+        effort = np.exp(np.clip(known, -300, 300))
+        theta1, theta2, r = moment_start(np.where(seen, cells["count"], np.nan), effort)
+    else:
+        theta1, theta2, r = log_moments(np.where(seen, logs - known, np.nan))
     variance = theta2 * (1 - r) if plan["walk"] else theta2
     estimates = np.array([theta1, np.log(variance), np.arctanh(r), trend])
-    counted = seen.any(axis=1)
-    if counted.any() and not counted.all():
-        estimates[:, ~counted] = np.median(estimates[:, counted], axis=1, keepdims=True)
+    visited = seen.any(axis=1)
+    if visited.any() and not visited.all():
+        estimates[:, ~visited] = np.median(estimates[:, visited], axis=1, keepdims=True)
     return estimates
 
 

@@ -21,6 +21,7 @@ from pymc_gompertz.kernels.state.workspace import (
     Record,
     Totals,
     Workspace,
+    k_of,
 )
 
 # With `renew_path`, one sweep in so many is still the usual one, which needs no pseudo-observation.
@@ -49,15 +50,8 @@ def _accumulate(ws: Workspace, totals: Totals) -> None:
     for s in range(len(ws.sites)):
         for t in range(len(ws.year)):
             cell = ws.cells[s, t]
-            k = cell.dispersion * ws.shared[CV] ** 2
-            accumulate(
-                totals.cells[s, t],
-                ws.plan[0].family,
-                cell.count,
-                cell.anchor,
-                cell.x - cell.anchor,
-                k,
-            )
+            change, k = cell.x - cell.anchor, k_of(cell, ws.shared[CV] ** 2)
+            accumulate(totals.cells[s, t], ws.plan[0].family, cell.count, change, k)
     for i in range(len(ws.axes)):
         ws.work[i, 0, 0] = coordinate(ws, i)
         totals.first[i] += ws.work[i, 0, 0]

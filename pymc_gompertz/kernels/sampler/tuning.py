@@ -6,6 +6,7 @@ None of this affects what is sampled, only how fast. It stops when warm-up ends.
 import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
+from pymc_gompertz.kernels.families import COUNTED
 from pymc_gompertz.kernels.state import workspace as w
 
 FIRST_REFIT = 20
@@ -43,7 +44,7 @@ def new_totals(ws: w.Workspace) -> w.Totals:
 def refit(ws: w.Workspace, totals: w.Totals) -> None:
     """Learn from the sweeps so far, then partly forget them."""
     (n, accepted), cells = totals.events[0], ws.cells[:-1]
-    pseudo_observations.refit(cells, totals.cells, n)
+    pseudo_observations.refit(cells, totals.cells, n, COUNTED[ws.plan["family"][0]])
     if ws.plan["move_sites"][0]:
         _approximate_sites(ws.sites, totals.sites)
     if len(ws.axes):

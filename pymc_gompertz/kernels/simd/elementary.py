@@ -21,6 +21,7 @@ _LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469057e-4
 _ROUNDER = 2.0**52 + 1023
 _ONE_BITS, _SQRT_HALF_BITS, _TWO_TO_52_BITS = 1023 << 52, 0x3FE6A09E667F3BCD, 1075 << 52
 _E = tuple(1 / math.factorial(n) for n in range(14))
+_MIDPOINTS = tuple((t * t, math.exp(-t * t)) for t in (0.25 + 0.5 * n for n in range(13)))
 
 
 @inline
@@ -122,3 +123,21 @@ def stirling_error(a: Lanes) -> Lanes:
     tail = 1 / 1680 - x2 * (1 / 1188 - x2 * (691 / 360360))
     series = x * (1 / 12 - x2 * (1 / 360 - x2 * (1 / 1260 - x2 * tail)))
     return series + (a + 7.5) * math.log1p(8.0 * step) - 8.0 - math.log(product)
+
+
+@inner
+def normal_tail(u: Lanes) -> tuple[Lanes, Lanes]:
+    """Return log P(U > u) for a standard normal, and the hazard: its density over that."""
+    # Mills' ratio is an integral of exp(−t²) / (t² + x²). The midpoint rule, with the term for its
+    # pole, gives all the digits (Matta and Reichel 1971).
+    x = abs(u) * math.sqrt(0.5)
+    series = 0.0 * x
+    for t2, weight in _MIDPOINTS:
+        series += weight / (t2 + x * x)
+    near = minimum(x, 2 * math.pi)
+    pole = 2.0 * math.exp(near * near) / (1.0 + math.exp(4 * math.pi * near))
+    ratio = 0.5 * (x * series * (1 / math.pi) + where(x < 2 * math.pi, pole, 0.0))
+    height = math.exp(-x * x)
+    beyond = ratio * height
+    log_tail = where(u > 0.0, math.log(ratio) - x * x, math.log1p(-beyond))
+    return log_tail, where(u > 0.0, 1.0 / ratio, height / (1.0 - beyond)) * (2 * math.pi) ** -0.5

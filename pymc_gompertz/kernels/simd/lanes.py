@@ -179,7 +179,9 @@ def mirror(typer: Any, x: Any) -> Any:
 
 @intrinsic
 def any_lane(typer: Any, mask: Any) -> Any:
-    """Return whether any lane is true."""
+    """Return whether any lane is true, or one plain condition."""
+    if mask != _MASK:
+        return types.boolean(types.boolean), lambda _, b, __, v: v[0]
     name = f"llvm.vector.reduce.or.v{WIDTH}i1"
     return types.boolean(_MASK), lambda _, b, __, v: _call_llvm(b, name, ir.IntType(1), v[0])
 

@@ -120,7 +120,7 @@ class Target:
     Attributes
     ----------
     counts
-        Shape (site, time), NaN where there is no count. At least two times.
+        The y of `Observations`, of shape (site, time). At least two times.
     theta1, log_variance, atanh_r, trend
         The priors of the sites' parameters. Without `atanh_r`, the process is a walk.
     start
@@ -130,7 +130,7 @@ class Target:
     theta1_scales_with_theta2
         Whether θ1's prior sd is multiplied by √θ2, as in the conjugate prior.
     log_effort
-        The known part of the log rate. Finite everywhere.
+        The known part of the log rate, less the log of any unit. Finite everywhere.
     level, growth
         The known parts of the mean path. ``growth[:, 0]`` is not used.
     covariates
@@ -139,8 +139,8 @@ class Target:
         Whether they add to the growth rate rather than to the level.
     coef
         A prior for each covariate's coefficient.
-    dispersion, log_cv
-        The family's k is dispersion × cv². Without a prior, cv is 1.
+    dispersion, log_cv, known_variance
+        The family's k is dispersion × cv² + known_variance. Without a prior, cv is 1.
     year
         The priors of the year effect, if there is one.
     """
@@ -162,6 +162,7 @@ class Target:
     log_cv: Density | None = None
     year: YearEffect | None = None
     trend: Layer | None = None
+    known_variance: ArrayLike = 0.0
 
     @property
     def layers(self) -> tuple[Layer, ...]:

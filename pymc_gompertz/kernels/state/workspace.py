@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
+from pymc_gompertz.kernels.simd.jit import inline
+from pymc_gompertz.kernels.simd.lanes import Lanes
 
 # Rows of a site's parameters.
 THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROWS := 4)
@@ -31,7 +33,8 @@ CELL = np.dtype(
     pseudo_observations.FIELDS
     + _floats(
         "x",
-        "dispersion",
+        "dispersion",  # k is this times cv², plus the known variance
+        "known_variance",
         "log_effort",
         "level",  # known parts of the mean path
         "growth",
@@ -60,7 +63,7 @@ AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
 # and the collapsed update replaces the joint move. For `renew`, see `renew_path`.
 PLAN = np.dtype(
     [(name, "?") for name in ("stationary", "walk", "trend", "on_growth", "theta1_scaled")]
-    + [("family", "i8"), ("free", "u1", COEF)]
+    + [("family", "i8"), ("pools_as", "i8"), ("free", "u1", COEF)]
     + [(name, "?") for name in ("tuning", "update_latent", "path_known")]
     + [(f"move_{what}", "?") for what in ("shared", "sites", "paths", "zeros")]
     + [(name, "i8") for name in ("collapse_every", "lines", "sweeps", "renew")]
@@ -77,6 +80,12 @@ SITE_TOTALS = np.dtype(
 )
 
 
+@inline
+def k_of(cell: np.record, cv2: Lanes) -> Lanes:
+    """Return the family's k in one cell."""
+    return cell.dispersion * cv2 + cell.known_variance
+
+
 class Workspace(NamedTuple):
     """All the arrays of one chain, for S sites, T times and D shared unknowns.
 
@@ -91,7 +100,7 @@ class Workspace(NamedTuple):
     shared: np.ndarray  # (COEF + K,)
     priors: np.ndarray  # (COEF + K,) PRIOR
     year: np.ndarray  # (T,)
-    tallies: np.ndarray  # rows of (count, dispersion, how many cells have them)
+    tallies: np.ndarray  # rows of (count, dispersion, known variance, how many have them)
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
     spacings: np.ndarray  # of the lattice on each line: the D axes, then the ridge if there is one

@@ -25,8 +25,10 @@ class Family(ABC):
         As an option, and in a sentence.
     kernel
         The name of its file in ``kernels/families``.
-    pymc_name
-        PyMC's own distribution of this family, which the steps recognise.
+    kind
+        That of its data: ``"count"`` or ``"index"``.
+    pymc_names
+        PyMC's own distributions of this family, which the steps recognise.
     parameters
         None, or one in the role of the dispersion: k is ``value ** (2 × weight)``.
     adds_up
@@ -38,7 +40,8 @@ class Family(ABC):
     name: str
     label: str
     kernel: str
-    pymc_name: str | None = None
+    kind = "count"
+    pymc_names: tuple[str, ...] = ()
     parameters: tuple[Parameter, ...] = ()
     adds_up = False
     wider: str | None = None
@@ -49,10 +52,10 @@ class Family(ABC):
 
     @abstractmethod
     def log_density(self, pt: Any, y: Any, log_mean: Any, k: Any) -> Any:
-        """Return the log probability of counts as a tensor, keeping its digits even at 1e12."""
+        """Return the log-likelihood of `Observations` as a tensor, keeping its digits at 1e12."""
 
     def read_pymc(self, algebra: Any, *picks: Any) -> tuple[Any, Any]:
-        """Pick the mean, or None, and the family's parameter out of those of `pymc_name`."""
+        """Pick the log mean, or None, and the family's parameter out of PyMC's parameters."""
         raise NotImplementedError
 
     def priors(self, settings: Any) -> list[Direct]:

@@ -25,7 +25,7 @@ class NegativeBinomial(Family):
     """Counts of variance μ + μ² / α."""
 
     name = kernel = "negative_binomial"
-    label, pymc_name = "negative binomial", "NegativeBinomial"
+    label, pymc_names = "negative binomial", ("NegativeBinomial",)
     parameters = (ALPHA,)
 
     def priors(self, settings: Any) -> list[Direct]:
@@ -54,7 +54,7 @@ class NegativeBinomial(Family):
         if logs := algebra.inside(p, "Sigmoid", "Sub"):
             pairs = [[pick for log in logs for pick in algebra.inside(log, "Log")]]
         means = (pair[1] for pair in pairs if len(pair) == 2 and algebra.same(pair[0], alpha))
-        return next(means, None), alpha
+        return next((mean._replace(link=LOG) for mean in means), None), alpha
 
 
 FAMILY = NegativeBinomial()

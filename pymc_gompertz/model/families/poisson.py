@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.model.families.base import LARGEST_MEAN, Family
+from pymc_gompertz.model.parameters import LOG
 
 # Generators of the Poisson lose precision above this mean, where the skewness is 1e-6.
 _NORMAL_ABOVE = 1e12
@@ -16,7 +17,7 @@ class Poisson(Family):
     """Counts whose variance is their mean."""
 
     name = kernel = "poisson"
-    label = pymc_name = "Poisson"
+    label, pymc_names = "Poisson", ("Poisson",)
     adds_up = True
     wider = "negative_binomial"
 
@@ -32,7 +33,7 @@ class Poisson(Family):
         return -half_deviance(pt, y, log_mean) - stirling_gap(pt, y)
 
     def read_pymc(self, algebra: Any, *picks: Any) -> tuple[Any, Any]:
-        return picks[0], None
+        return picks[0]._replace(link=LOG), None
 
 
 def stirling_gap(pt: Any, x: Any) -> Any:

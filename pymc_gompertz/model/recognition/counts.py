@@ -10,11 +10,13 @@ from pytensor import scalar as ps
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.model import DEFAULT_FAMILY
-from pymc_gompertz.model.count_distribution import CountsRV
+from pymc_gompertz.model.count_distribution import LARGEST_COUNT, CountsRV
 from pymc_gompertz.model.families import FAMILIES, Family
-from pymc_gompertz.model.parameters import IDENTITY, LOG
+from pymc_gompertz.model.parameters import IDENTITY
 from pymc_gompertz.model.recognition.algebra import Algebra
+from pymc_gompertz.model.recognition.densities import transform_of
 from pymc_gompertz.model.recognition.graph import Graph, parameters_of, scalar_op
 from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial
 
@@ -34,6 +36,18 @@ class CountVariable(NamedTuple):
     spread: Pick | None
     power: float = 1.0
 
+    @property
+    def holds_logs(self) -> bool:
+        """Whether its values are the logs of measurements."""
+        return type(self.rv.owner.op) is pm.Normal.rv_type
+
+    def draw(self, log_mean: np.ndarray, k: Any, rng: np.random.Generator) -> np.ndarray:
+        """Draw its values."""
+        if self.holds_logs:
+            return rng.normal(log_mean, np.sqrt(k))
+        drawn = self.family.draw(np.exp(log_mean), k, rng)
+        return np.minimum(drawn, LARGEST_COUNT) if self.family.kind == "count" else drawn
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -45,7 +59,7 @@ class Counts:
 
     seen: list[CountVariable]
     unobserved: list[CountVariable]
-    values: np.ndarray
+    given: Observations
     cell: np.ndarray
     offset: Polynomial
     log_dispersion: Polynomial | None = None
@@ -67,14 +81,21 @@ class Counts:
         return alike and (self.family.adds_up or len(np.unique(self.cell)) == len(self.cell))
 
 
+def accepted_forms(z: Variable) -> str:
+    """Say in words how a process may be observed."""
+    counts = " or ".join(x.label for x in FAMILIES.values() if x.kind == "count")
+    return (
+        f"{counts} counts with a mean of the form exp({z.name} + offset), or Normal or LogNormal "
+        f"values with mu = {z.name} + offset"
+    )
+
+
 def refuse_user(z: Variable, user: Variable, how: str) -> NoReturn:
     """Raise the error for a term that uses a process in a way that the steps cannot follow."""
-    labels = " or ".join(family.label for family in FAMILIES.values())
     raise ModelError(
         f"{z.name!r} cannot be updated exactly, because {user.name!r} {how}. The step needs "
-        f"{z.name!r} to be used only by {labels} counts with a mean of the "
-        f"form exp({z.name} + offset). Rewrite or remove {user.name!r}, or sample with NUTS: "
-        "call pm.sample() without this step."
+        f"{z.name!r} to be used only by {accepted_forms(z)}. Rewrite or remove "
+        f"{user.name!r}, or sample with NUTS: call pm.sample() without this step."
     )
 
 
@@ -97,7 +118,9 @@ def refuse_others(
 
 def no_counts() -> Counts:
     """Return the counts of a process whose counts do not matter."""
-    return Counts([], [], np.empty(0), np.empty(0, int), Polynomial(np.empty(0)))
+    return Counts(
+        [], [], Observations.of_counts(np.empty(0)), np.empty(0, int), Polynomial(np.empty(0))
+    )
 
 
 def read_counts(algebra: Algebra, z: Variable) -> Counts:
@@ -111,16 +134,16 @@ def read_counts(algebra: Algebra, z: Variable) -> Counts:
     seen = [user for user in users if user.rv in graph.model.observed_RVs]
     unseen = [user for user in users if user.rv not in graph.model.observed_RVs]
     for user in unseen:
-        if graph.model.rvs_to_transforms[user.rv] is not None:
+        if transform_of(graph, user.rv) is None:
             refuse_user(z, user.rv, "has a transform")
 
-    values, cells, offsets = [np.empty(0)], [np.empty(0, int)], []
+    values, cells, offsets = [no_counts().given], [np.empty(0, int)], []
     for user in seen:
         cell, offset = _split_off(graph, z, user)
         values.append(_observed_values(graph, user))
         cells.append(cell)
         offsets.append(offset)
-        if np.any(values[-1][offset.constant == -np.inf]):
+        if np.any(values[-1].y[offset.constant == -np.inf]):
             raise ModelError(
                 f"{user.rv.name!r} has a positive count where its mean is 0. Check the effort."
             )
@@ -128,7 +151,7 @@ def read_counts(algebra: Algebra, z: Variable) -> Counts:
     return Counts(
         seen=seen,
         unobserved=unseen,
-        values=np.concatenate(values),
+        given=Observations(*map(np.concatenate, zip(*values, strict=True))),
         cell=np.concatenate(cells),
         offset=Polynomial.concatenate(offsets),
         log_dispersion=Polynomial.concatenate(logs) if logs else None,
@@ -139,7 +162,7 @@ def _family_of(op: Any) -> Family | None:
     """Return the family of our own counts, or of PyMC's by exact type: a subclass may differ."""
     if isinstance(op, CountsRV):
         return op.family
-    theirs = {getattr(pm, x.pymc_name).rv_type: x for x in FAMILIES.values() if x.pymc_name}
+    theirs = {getattr(pm, name).rv_type: x for x in FAMILIES.values() for name in x.pymc_names}
     return theirs.get(type(op))
 
 
@@ -163,7 +186,6 @@ def _read_variable(algebra: Algebra, z: Variable, rv: Variable, family: Family) 
         if mean is None:
             names = " and ".join(["mu", *(parameter.name for parameter in family.parameters)])
             refuse_user(z, rv, f"is a {family.label} that is not given by {names}")
-        mean = mean._replace(link=LOG)
         power = next((2 * parameter.weight for parameter in family.parameters), 1.0)
     log_k = None if spread is None else algebra.log(spread).scaled(power)
     return CountVariable(
@@ -189,18 +211,36 @@ def _split_off(graph: Graph, z: Variable, user: CountVariable) -> tuple[np.ndarr
     return sum(cells, np.zeros(len(offset.constant), int)), offset
 
 
-def _observed_values(graph: Graph, user: CountVariable) -> np.ndarray:
+def _observed_values(graph: Graph, user: CountVariable) -> Observations:
     data = graph.model.rvs_to_values[user.rv]
     if not graph.is_constant(data):
         raise ModelError(f"The observed values of {user.rv.name!r} are random. Give fixed counts.")
     # Before the cast to integers, which would hide a fraction or a NaN.
     raw = data.owner.inputs[0] if scalar_op(data) is ps.Cast else data
     values = np.broadcast_to(graph.value(raw), user.shape).astype(float).ravel()
+    if user.family.kind == "index":
+        return _measurements(graph, user, values)
     wrong = ~np.isfinite(values) | (values < 0) | (values != np.floor(values))
     if wrong.any():
         raise ModelError(
             f"{user.rv.name!r} holds {values[wrong][0]:g}, which is not a count. Give whole "
             "numbers from 0 up. PyMC narrows integer arrays to 32 bits, so pass counts above two "
-            "billion as floats."
+            "billion as floats. For an index, use pm.LogNormal."
         )
-    return values
+    return Observations.of_counts(values)
+
+
+def _measurements(graph: Graph, user: CountVariable, values: np.ndarray) -> Observations:
+    limit = np.zeros(len(values))
+    if isinstance(user.rv.owner.op, CountsRV):
+        limit = np.broadcast_to(graph.value(parameters_of(user.rv)[2]), user.shape).ravel()
+    possible = user.holds_logs | (values > 0) | ((values == 0) & (limit > 0))
+    if (wrong := ~(np.isfinite(values) & possible)).any():
+        raise ModelError(
+            f"{user.rv.name!r} holds {values[wrong][0]:g}, which has no density. A zero has no "
+            'log: make it NaN, or use build_model or fit with family="lognormal", which take '
+            "it as below a limit."
+        )
+    if user.holds_logs:
+        return Observations.of_index(np.ones(len(values)))._replace(log_unit=values)
+    return Observations.of_index(values, limit)

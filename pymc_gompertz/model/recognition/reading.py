@@ -20,7 +20,6 @@ from pymc_gompertz.kernels.state.workspace import (
     YEAR_ATANH_R,
     State,
 )
-from pymc_gompertz.model.count_distribution import LARGEST_COUNT
 from pymc_gompertz.model.recognition.claims import Regression, Scalar, SiteParameter
 from pymc_gompertz.model.recognition.counts import Counts
 from pymc_gompertz.model.recognition.graph import Graph
@@ -145,7 +144,9 @@ class Reading:
             names = ", ".join(repr(rv.name) for rv in self.counts.observed)
             raise ModelError(f"The mean of {names} is negative or not finite. Check the effort.")
         total = np.full(math.prod(self.shape), -np.inf)
-        np.logaddexp.at(total, self.counts.cell, np.maximum(log_effort, _LEAST_LOG_EFFORT))
+        least = _LEAST_LOG_EFFORT if self.counts.family.kind == "count" else np.finfo(float).min
+        np.logaddexp.at(total, self.counts.cell, np.maximum(log_effort, least))
+        total[self.counts.cell] -= self.counts.given.log_unit
         return np.where(np.isnan(self._totals.ravel()), 0.0, total)
 
     def state(self, values: Values) -> State:
@@ -198,10 +199,10 @@ class Reading:
             values[self.z] = states.z.reshape(n_draws, -1)
             if by_cell.any():
                 values[self.z] = values[self.z] - coef @ by_cell.T
-        for rv, shape, log_mean, log_k, family, *_ in self.counts.unobserved:
-            mean = np.broadcast_to(np.exp(log_mean.evaluate(values)), (n_draws, math.prod(shape)))
-            k = np.exp(log_k.evaluate(values)) if log_k else 0.0
-            values[rv] = np.minimum(family.draw(mean, k, rng), LARGEST_COUNT)
+        for variable in self.counts.unobserved:
+            rv, shape, log_mean, log_k, *_ = variable
+            logs = np.broadcast_to(log_mean.evaluate(values), (n_draws, math.prod(shape)))
+            values[rv] = variable.draw(logs, np.exp(log_k.evaluate(values)) if log_k else 0.0, rng)
         return values
 
     def _scalars(self) -> list[Scalar | None]:
@@ -215,7 +216,7 @@ class Reading:
         """Each cell's summed count, or NaN if no effort went into it."""
         counts, n_cells = self.counts, math.prod(self.shape)
         visits = np.bincount(counts.cell, counts.offset.constant != -np.inf, n_cells)
-        totals = np.bincount(counts.cell, counts.values, n_cells)
+        totals = np.bincount(counts.cell, counts.given.y, n_cells)
         return np.where(visits > 0, totals, np.nan).reshape(self.shape)
 
     @cached_property

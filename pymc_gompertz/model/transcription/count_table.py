@@ -38,7 +38,10 @@ def record_counts(recorder: Recorder, counts: Counts, first_cell: int) -> list[O
                 f"The mean or the dispersion of {variable.rv.name!r} is negative or not finite. "
                 "Check the effort."
             )
-        values, cell = counts.values[rows[made]], first_cell + counts.cell[rows[made]]
-        family, varies = CODES[variable.family.kernel], len(constants(k)) < len(values)
-        found.append(Observed(values, cell, offset.ids, k.ids, family, varies))
+        given, cell = counts.given.at(rows[made]), first_cell + counts.cell[rows[made]]
+        # A measurement's pseudo-observation is exact if it follows k, whatever that is.
+        varies = len(constants(k)) < len(cell) or variable.family.kind == "index"
+        found.append(
+            Observed(given, cell, offset.ids, k.ids, CODES[variable.family.kernel], varies)
+        )
     return found

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
+from pymc_gompertz.kernels.families import COUNTED
 from pymc_gompertz.kernels.hamiltonian import layout, paths
+from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_array
 
 _FEWEST_SIDE_BY_SIDE = 3
@@ -15,7 +17,7 @@ _FEWEST_SIDE_BY_SIDE = 3
 class Observed(NamedTuple):
     """The counts of one variable. `cell` numbers all paths' values; `offset` and `k` are slots."""
 
-    values: np.ndarray
+    given: Observations
     cell: np.ndarray
     offset: np.ndarray
     k: np.ndarray
@@ -44,10 +46,10 @@ def lay_out(
     places, n_steps, width = place_series(lengths)
     steps = np.tile(blank, (n_steps * width, 1))
     steps[places] = fields
-    rows = [_rows(one, places[one.cell], width) for one in observed if len(one.values)]
-    step, values, offset, k, kinds = (
+    rows = [_rows(one, places[one.cell], width) for one in observed if len(one.cell)]
+    step, values, log_unit, offset, k, kinds = (
         np.concatenate([np.empty((0, n), int), *(row[i] for row in rows)])
-        for i, n in enumerate((1, width, width, width, 2))
+        for i, n in enumerate((1, width, width, width, width, 2))
     )
     tuples = np.vstack([steps.reshape(n_steps, width, -1).mT.reshape(-1, width), offset, k])
     slots, sources = np.unique(tuples, axis=0, return_inverse=True)
@@ -58,10 +60,11 @@ def lay_out(
         ~np.isnan(values.ravel()),
     )
     named = dict(zip(layout.FIELDS, counts.flat, strict=False))
-    pseudo_observations.start(named, np.nan_to_num(values.ravel()), seen)
+    family, varies = np.repeat(kinds, width, axis=0).T
+    given = Observations.of_counts(values.ravel())._replace(log_unit=log_unit.ravel())
+    pseudo_observations.start(named, given, COUNTED[family])
     table = layout.new_table(paths.N_ROWS, n_steps + 1, width)
     table.flat[paths.VARIANCE] = 1.0
-    family, varies = np.repeat(kinds, width, axis=0).T
     tallied = seen & (varies > 0)
     return {
         "source_slots": slots.ravel().astype("u4"),
@@ -88,11 +91,12 @@ def _rows(one: Observed, places: np.ndarray, width: int) -> tuple[np.ndarray, ..
     keys = np.column_stack([places // width, visit])
     _, first, row = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     first = first[_padded(len(first), WIDTH // width)]
-    values = np.full((len(first), width), np.nan)
+    values, log_unit = np.full((len(first), width), np.nan), np.zeros((len(first), width))
     offset, k = (np.repeat(slots[first, None], width, axis=1) for slots in (one.offset, one.k))
-    for table, given in ((values, one.values), (offset, one.offset), (k, one.k)):
+    tables = values, log_unit, offset, k
+    for table, given in zip(tables, (*one.given[:2], one.offset, one.k), strict=True):
         table[row.ravel(), places % width] = given
-    return keys[first, :1], values, offset, k, np.tile([one.family, one.k_varies], (len(first), 1))
+    return keys[first, :1], *tables, np.tile([one.family, one.k_varies], (len(first), 1))
 
 
 def _tallies(values: np.ndarray, k: np.ndarray, family: np.ndarray) -> dict[str, np.ndarray]:

@@ -68,7 +68,8 @@ def transcribe(graph: Graph, allowed: Collection[Variable]) -> Transcript:
 
     paths = read_each(graph, allowed, read)
     moved = [rv for rv in graph.model.free_RVs if rv in allowed and "float" in rv.dtype]
-    moved = [rv for rv in moved if rv not in {path.z for path in paths}]
+    own = {rv for z, counts in paths for rv in (z, *(x.rv for x in counts.unobserved))}
+    moved = [rv for rv in moved if rv not in own]
     while True:
         try:
             return _Writer(graph, paths, moved).finish()

@@ -1,0 +1,89 @@
+"""Between a `CountData` and a family: what was observed, and what would be."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_gompertz.data.counts import CountData, as_count_data
+from pymc_gompertz.data.measurements import detection_limits
+from pymc_gompertz.errors import ModelError
+from pymc_gompertz.kernels.observations import Observations
+from pymc_gompertz.model import INDEX_FAMILY, is_default
+from pymc_gompertz.model.families import Family, find_family
+
+
+def pair_with_family(data: Any, name: str, *, fittable: bool = True) -> tuple[CountData, Family]:
+    """Return the data as the family takes them, and the family. An index has its own default."""
+    is_index = isinstance(data, CountData) and data.kind == "index"
+    family = find_family(INDEX_FAMILY if is_index and is_default(name) else name)
+    if is_index and family.kind != "index":
+        raise ModelError(
+            f"These data are an index, and the {family.label} family is for raw counts. Use fit "
+            f'or mle with family="{INDEX_FAMILY}", or read them with kind="count" if they are.'
+        )
+    return as_count_data(data, fittable=fittable, kind=family.kind), family
+
+
+class Protocol(NamedTuple):
+    """How values are recorded, beside their family. Arrays broadcast against the counts.
+
+    `limit` is what a zero of an index lies below, and None for counts. `floor` is the same at
+    sites that have a zero, and 0 at others. `variance` is the known part of k.
+    """
+
+    limit: np.ndarray | None
+    floor: Any
+    variance: Any
+
+    @classmethod
+    def of(cls, data: CountData) -> "Protocol":
+        """Return that of some data."""
+        if data.kind == "count":
+            return cls(None, 0.0, 0.0)
+        limit, variance = detection_limits(data.counts), 0.0 if data.se is None else data.se**2
+        return cls(limit, limit * (data.counts == 0).any(axis=-1, keepdims=True), variance)
+
+    def at_site(self, site: int) -> "Protocol":
+        """Return that of one site."""
+        return Protocol(*(x[site] if np.ndim(x) == 2 else x for x in self))  # type: ignore[index]
+
+    def in_future(self) -> "Protocol":
+        """Return that of surveys to come, each with its site's median standard error."""
+        if not np.ndim(self.variance):
+            return self
+        known = np.ma.masked_equal(self.variance, 0.0)
+        return self._replace(variance=np.ma.median(known, axis=-1, keepdims=True).filled(0.0))
+
+    def observations(self, counts: np.ndarray) -> Observations:
+        """Return values as the engines take them."""
+        if self.limit is None:
+            return Observations.of_counts(counts)
+        return Observations.of_index(counts, self.limit, self.variance)
+
+    def logs(self, counts: np.ndarray, effort: np.ndarray) -> np.ndarray:
+        """Return a rough log abundance for each value, finite for a zero too."""
+        if self.limit is None:
+            return np.log((counts + 0.5) / effort)
+        return np.log(np.where(counts == 0, self.limit, counts) / effort)
+
+    def draw(self, family: Family, mean: Any, k: Any, rng: np.random.Generator) -> np.ndarray:
+        """Draw what a survey would record."""
+        values = family.draw(mean, k + self.variance, rng)
+        return values if self.limit is None else np.where(values < self.floor, 0.0, values)
+
+
+def observations_of(data: CountData) -> Observations:
+    """Return the data as the engines take them."""
+    return Protocol.of(data).observations(data.counts)
+
+
+def rough_logs(data: CountData) -> np.ndarray:
+    """Return a rough log abundance for each of the data's values."""
+    return Protocol.of(data).logs(data.counts, data.effort)
+
+
+def least_variance(data: CountData) -> float:
+    """Return the variance in log abundance that is lost in the counting, or in known errors."""
+    if data.kind == "count":
+        return 1 / (data.counts[data.observed].mean() + 0.5)
+    return 1e-12 + (0.0 if data.se is None else float(np.median(data.se[data.observed])) ** 2)
