@@ -8,6 +8,7 @@ from .analysis.forecast import extinction_risk as extinction_risk
 from .analysis.forecast import forecast as forecast
 from .analysis.plots.checks import plot_predictive as plot_predictive
 from .analysis.plots.checks import plot_residuals as plot_residuals
+from .analysis.plots.index import plot_index as plot_index
 from .analysis.plots.likelihood import plot_mcem as plot_mcem
 from .analysis.plots.likelihood import plot_profile as plot_profile
 from .analysis.plots.parameters import plot_prior_posterior as plot_prior_posterior
@@ -20,6 +21,9 @@ from .analysis.predictive import posterior_predictive as posterior_predictive
 from .analysis.report.page import render_report as render_report
 from .analysis.residuals import residuals as residuals
 from .analysis.summary import summary as summary
+from .analysis.trends.red_list import red_list as red_list
+from .analysis.trends.tables import abundance_index as abundance_index
+from .analysis.trends.tables import population_trend as population_trend
 from .data.counts import CountData as CountData
 from .data.reader import read_counts as read_counts
 from .errors import ConvergenceWarning as ConvergenceWarning

@@ -39,10 +39,11 @@ def mean_abundance(fitted: "Fitted | OwnFit", sites: Sequence[int]) -> np.ndarra
     return total
 
 
-def site_z(fitted: Fitted, site: int) -> np.ndarray:
+def site_z(fitted: Fitted, site: int, rng: np.random.Generator | None = None) -> np.ndarray:
     """Return one site's z, (draw, time): as kept, or else drawn exactly given the parameters."""
     if "z" in fitted.posterior:
         return fitted.values("z", site=site)
-    # A fixed seed, so that a fit always gives the same picture.
-    rates = draw_log_rates(fitted.given(site), fitted.models(site), np.random.default_rng(site))
+    # By default a fixed seed, so that a fit always gives the same picture.
+    rng = rng or np.random.default_rng(site)
+    rates = draw_log_rates(fitted.given(site), fitted.models(site), rng)
     return rates - np.log(fitted.effort[site]) - fitted.year

@@ -18,6 +18,7 @@ def run(args: Namespace, console: Console) -> None:
         table = pg.fit_many(
             survey,
             **inputs.given(args, inputs.SAMPLING),
+            steps_per_year=args.steps_per_year,
             executor=executor,
             out=args.out,
             overwrite=args.overwrite,
@@ -36,7 +37,9 @@ def run(args: Namespace, console: Console) -> None:
         )
         main = [p.name for p in find_any_dynamics(getattr(args, "dynamics", "gompertz")).parameters]
         spread = [f"{main[-1]}_{end}" for end in ("lower", "upper", "se")]
-        shown = ["n_counts", *main, *spread, "r_hat", "status"]
+        yearly = "percent_per_year" in table and table["percent_per_year"].notna().any()
+        rate = "percent_per_year" if yearly else "percent_per_step"
+        shown = ["n_counts", *main, *spread, rate, "trend_class", "r_hat", "status"]
         print_table(table[[name for name in shown if name in table]].reset_index())
     console.say(
         f"{n_ok:,} of {len(table):,} series are ok, and {n_warned:,} have a warning. "

@@ -31,10 +31,12 @@ _PHRASES = {
     "year_effect needs": "--year-effect needs",
     'covariates="mean"': "--future-covariates mean",
     "Pass effort= to": "Pass --future-effort to",
+    "year_effect=True": "--year-effect",
 }
 _OPTIONS = re.compile(
     r"(?<![\w'-])(time|count|site|effort|missing|where|repeats|time_step|date_format|decimal"
-    r"|delimiter|encoding|header|sheet|method|priors|dynamics|family|out|keep_z|draws)="
+    r"|delimiter|encoding|header|sheet|method|priors|dynamics|family|out|keep_z|draws"
+    r"|steps_per_year)="
     r"(?:\"(\w+)\"|(?=([\"'\d-])))?"
 )
 

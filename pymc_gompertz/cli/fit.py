@@ -1,6 +1,7 @@
 """``pymc-gompertz fit``."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import pymc_gompertz as pg
@@ -8,8 +9,11 @@ from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
-from pymc_gompertz.cli.netcdf import netcdf_writer
+from pymc_gompertz.cli.netcdf import is_netcdf, load_fit, netcdf_writer
+from pymc_gompertz.data.counts import describe
+from pymc_gompertz.data.years import years_in_step
 from pymc_gompertz.errors import InterruptedWarning
+from pymc_gompertz.inference.posterior.results import read_result
 
 # With more sites than this, the terminal gets only what they share.
 _MOST_SITES_SHOWN = 8
@@ -18,7 +22,16 @@ _MOST_SITES_SHOWN = 8
 def run(args: Namespace, console: Console) -> None:
     """Fit, write the files, and print the summary."""
     paths = inputs.output_paths(args, "summary.csv", "fit.nc", "report.html")
+    if args.generation_time and not paths:
+        raise ValueError(
+            "--generation-time is for the report. Add --out, or use the trend command."
+        )
     data = inputs.load_counts(args, console)
+    years_in_step(data.time, args.steps_per_year)
+    if args.generation_time:
+        from pymc_gompertz.analysis.trends.red_list import find_window
+
+        find_window(data, args.generation_time, args.steps_per_year)  # to fail before the fit
     idata = sample(data, args, console, args.random_seed)
     all_separate = not any(str(name).endswith("_mu") for name in idata.posterior.data_vars)
     brief = data.n_sites > _MOST_SITES_SHOWN and not all_separate
@@ -28,7 +41,14 @@ def run(args: Namespace, console: Console) -> None:
         from pymc_gompertz.analysis.report import render_report
 
         title = args.title or inputs.source_name(args)
-        page = render_report(idata, title=title, notes=console.notes, warnings=console.warnings)
+        page = render_report(
+            idata,
+            title=title,
+            notes=console.notes,
+            warnings=console.warnings,
+            generation_time=args.generation_time,
+            steps_per_year=args.steps_per_year,
+        )
         writers = (
             csv_writer(table.reset_index()),
             netcdf_writer(groups_of(idata)),
@@ -61,9 +81,20 @@ def run(args: Namespace, console: Console) -> None:
     stop_if_interrupted(console)
 
 
+def load_input(args: Namespace, console: Console) -> tuple[pg.CountData, Draws | None]:
+    """Return the counts, and their fit if the file is a saved one."""
+    if args.example or not args.file or not is_netcdf(Path(args.file)):
+        return inputs.load_counts(args, console), None
+    inputs.refuse_options(args, inputs.READING + inputs.POSTERIOR, "This file is fitted already")
+    idata = load_fit(Path(args.file))
+    data = read_result(idata)[0].data
+    console.say(f"Read the fit in {inputs.source_name(args)}: {describe(data)}.")
+    return data, idata
+
+
 def sample(data: pg.CountData, args: Namespace, console: Console, random_seed: Any) -> Draws:
     """Call `fit` with the command's options."""
-    options = inputs.given(args, inputs.POSTERIOR, by_site=data.site is not None)
+    options = inputs.given(args, inputs.POSTERIOR + inputs.BY_SITE, by_site=data.site is not None)
     return pg.fit(data, **options, random_seed=random_seed, progressbar=not console.quiet)
 
 

@@ -1,7 +1,6 @@
 """``pymc-gompertz forecast``."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,8 @@ import pymc_gompertz as pg
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
-from pymc_gompertz.cli.fit import sample, stop_if_interrupted
-from pymc_gompertz.cli.netcdf import is_netcdf, load_fit, netcdf_writer
-from pymc_gompertz.data.counts import describe
+from pymc_gompertz.cli.fit import load_input, sample, stop_if_interrupted
+from pymc_gompertz.cli.netcdf import netcdf_writer
 from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.inference.suitability import last_counted
 from pymc_gompertz.model import AVERAGE
@@ -24,18 +22,10 @@ def run(args: Namespace, console: Console) -> None:
     """Fit or load, forecast, write the files, and print a row for each future time."""
     paths = inputs.output_paths(args, "forecast.csv", "forecast.nc")
     rng, show = np.random.default_rng(args.random_seed), not console.quiet
-    if args.file and not args.example and is_netcdf(Path(args.file)):
-        inputs.refuse_options(
-            args, inputs.READING + inputs.POSTERIOR, "This file is fitted already"
-        )
-        idata = load_fit(Path(args.file))
-        data = read_result(idata)[0].data
-        console.say(f"Read the fit in {inputs.source_name(args)}: {describe(data)}.")
-    else:
-        data, idata = inputs.load_counts(args, console), None
+    data, idata = load_input(args, console)
     data.future_times(args.horizon)
     effort = _per_step(args.future_effort, "--future-effort", args.horizon)
-    covariates = _future_covariates(args, data.covariate_names)
+    covariates = future_covariates(args, data.covariate_names, args.horizon)
     if idata is None:
         if (
             data.site is None
@@ -90,11 +80,14 @@ def run(args: Namespace, console: Console) -> None:
 
 def _per_step(values: list[float] | None, option: str, horizon: int) -> Any:
     if values is not None and len(values) not in (1, horizon):
-        raise ValueError(f"{option} needs 1 value, or {horizon} as --horizon; got {len(values)}.")
+        raise ValueError(
+            f"{option} needs 1 value, or {horizon}, one for each step; got {len(values)}."
+        )
     return inputs.single(values)
 
 
-def _future_covariates(args: Namespace, names: tuple[str, ...]) -> Any:
+def future_covariates(args: Namespace, names: tuple[str, ...], horizon: int) -> Any:
+    """Return what ``--future-covariates`` says, as `forecast` takes it."""
     given = args.future_covariates or []
     if not names:
         if given:
@@ -108,10 +101,10 @@ def _future_covariates(args: Namespace, names: tuple[str, ...]) -> Any:
     if set(values) != {name.casefold() for name in names}:
         raise ValueError(
             f"The forecast needs the future values of {', '.join(map(repr, names))}. Give "
-            f"--future-covariates NAME=VALUES for each, with 1 or {args.horizon} numbers; or "
+            f"--future-covariates NAME=VALUES for each, with 1 or {horizon} numbers; or "
             "--future-covariates mean alone, to hold them at their past means."
         )
-    return {name: _per_step(values[name.casefold()], repr(name), args.horizon) for name in names}
+    return {name: _per_step(values[name.casefold()], repr(name), horizon) for name in names}
 
 
 def _quantiles(future: xr.Dataset, prob: float) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, descr
 from pymc_gompertz.data.reader import read_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.roles import Names
+from pymc_gompertz.data.tables.site_columns import read_with_site_columns
 from pymc_gompertz.errors import check_choice
 from pymc_gompertz.model.priors import DynamicsPriors, MultiSitePriors, Priors
 
@@ -22,6 +23,7 @@ READING = (
     *("missing", "where", "repeats", "time_step", "date_format", "decimal", "delimiter"),
     *("encoding", "header", "sheet"),
 )
+BY_SITE = ("weights", "by")
 MODEL = ("method", "dynamics", "family", "covariates_on")
 SAMPLING = (*MODEL, "priors", "draws", "tune", "chains", "cores")
 POSTERIOR = (*SAMPLING, "pooling", "year_effect", "target_accept", "keep_z", "thin_z")
@@ -70,17 +72,21 @@ def source_name(args: Namespace) -> str:
 
 
 def load_survey(args: Namespace, console: Console, *, by_series: bool = False) -> Survey:
-    """Read the counts, and say what was read."""
+    """Read the counts, and say what was read. Options `BY_SITE` become the columns they name."""
     if (args.file is None) == (args.example is None):
         raise ValueError("Give a FILE of counts, or else --example redstart.")
     if args.example:
-        refuse_options(args, READING, "The example is not read from a file")
+        refuse_options(args, READING + BY_SITE, "The example is not read from a file")
         survey = as_survey(datasets.redstart())
     else:
         options = given(args, READING)
         names = Names(*(options.pop(name, None) for name in _COLUMNS))
         source = sys.stdin.buffer if args.file == "-" else args.file
-        survey = read_survey(source, names, by_series=by_series, **options)
+        if wanted := given(args, BY_SITE):
+            survey, columns = read_with_site_columns(source, names, wanted, **options)
+            vars(args).update(columns)
+        else:
+            survey = read_survey(source, names, by_series=by_series, **options)
     console.say(f"Read {source_name(args)}: {describe(from_survey(survey))}.")
     for note in survey.notes:
         console.note(note)

@@ -81,8 +81,11 @@ def load_fit(path: Path) -> Draws:
     dates = xr.coders.CFDatetimeCoder(time_unit="s")
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_times=dates) as tree:
-            wanted = {"posterior", "observed_data", "constant_data"} & set(tree.children)
-            groups = {name: tree[name].to_dataset().load() for name in wanted}
+            wanted = {"posterior", "observed_data", "constant_data", "latent", "totals"}
+            groups = {name: tree[name].to_dataset() for name in wanted & set(tree.children)}
+            if "latent" in groups:  # a thinned z can be large, and is not needed
+                groups["latent"] = groups["latent"].drop_dims(["chain", "draw"], errors="ignore")
+            groups = {name: group.load() for name, group in groups.items()}
     except (OSError, KeyError, RuntimeError, ValueError) as error:
         raise DataError(f"{path} is damaged, and cannot be read as a fit ({error}).") from None
     if "posterior" not in groups:

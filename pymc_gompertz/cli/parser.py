@@ -20,6 +20,7 @@ _SHARE = {"type": values.between(0, 1), "metavar": "P"}
 _WHOLE, _POSITIVE_WHOLE = ({"type": values.whole(least), "metavar": "N"} for least in (0, 1))
 _NUMBERS = {"type": values.numbers, "metavar": "VALUES"}
 _COLUMNS = {"type": values.names, "action": "extend", "metavar": "COLUMN"}
+_YEARS = {"type": values.between(0, math.inf), "default": None}
 _FLAG = {"action": "store_true"}
 
 
@@ -32,7 +33,7 @@ def make_parser(wanted: Container[str] | None = None) -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for add in (_fit, _mle, _forecast, _batch, _simulate):
+    for add in (_fit, _mle, _trend, _forecast, _batch, _simulate):
         name, (purpose, example) = add.__name__[1:], _ABOUT[add.__name__[1:]]
         command = commands.add_parser(
             name,
@@ -50,6 +51,7 @@ def make_parser(wanted: Container[str] | None = None) -> Parser:
 _ABOUT = {
     "fit": ("draw from the posterior, for one series or many sites", "counts.csv --out results"),
     "mle": ("estimate one series by maximum likelihood", "counts.csv --count wolves"),
+    "trend": ("give the trend, the index and Red List change", "sites.csv --by habitat --out all"),
     "forecast": ("forecast abundance, counts and extinction risk", "results/fit.nc --threshold 5"),
     "batch": ("fit every series in a file alone, resumably", "birds.csv --site species --out all"),
     "simulate": ("draw counts from the model", "--theta1 2 --theta2 0.2 --b -0.5"),
@@ -72,6 +74,7 @@ def _group(command: Parser, *heading: str) -> Callable[..., None]:
 def _fit(command: Parser) -> None:
     _reading(command)
     _posterior(command)
+    _totals(command, "the trend, for the report and for the trend command")
     add = _output(command, "DIR", "write summary.csv, fit.nc and report.html in this folder")
     add("--prob", "of the credible intervals", _SHARE, default=0.95)
     add("--title", "of the report (default: the file's name)", default=None)
@@ -87,6 +90,37 @@ def _mle(command: Parser) -> None:
     add("--prob", "of the confidence intervals", _SHARE, default=0.95)
 
 
+def _trend(command: Parser) -> None:
+    add = _totals(command, "the trend")
+    span = {"type": values.period, "metavar": "FIRST..LAST", "default": None}
+    add("--period", "of the trend (default: from the first count to the last)", span)
+    add("--base", "one time, or several, at which the index is 1 (default: the first count)", span)
+    _future_covariates(add)
+    _reading(command, "; or a fit.nc that the fit command wrote")
+    _posterior(command)
+    add = _output(command, "DIR", "write index.csv, trend.csv and any red_list.csv in this folder")
+    add("--prob", "of the credible intervals", _SHARE, default=0.95)
+
+
+def _totals(command: Parser, heading: str) -> Callable[..., None]:
+    add = _group(command, heading)
+    add("--by", "each site's group, such as its habitat", metavar="COLUMN")
+    add("--weights", "what each site's abundance is multiplied by", metavar="COLUMN")
+    add("--generation-time", "add the Red List's change and categories", _YEARS, metavar="YEARS")
+    _steps_per_year(add)
+    return add
+
+
+def _steps_per_year(add: Callable[..., None]) -> None:
+    add("--steps-per-year", "for times that are not years, seasons or dates", _YEARS, metavar="N")
+
+
+def _future_covariates(add: Callable[..., None]) -> None:
+    meaning = "once for each covariate; or mean, to hold all at their past means; or trend"
+    takes = {"type": values.future_covariate, "action": "append", "metavar": "NAME=VALUES"}
+    add("--future-covariates", meaning, takes, default=None)
+
+
 def _forecast(command: Parser) -> None:
     add = _group(command, "the future")
     add("--horizon", "time steps ahead", _POSITIVE_WHOLE, default=10)
@@ -94,9 +128,7 @@ def _forecast(command: Parser) -> None:
     add("--threshold", meaning, type=values.between(0, math.inf), metavar="ABUNDANCE", default=None)
     meaning = "one number, or one for each step, such as 2,2,3 (default: the median so far)"
     add("--future-effort", meaning, _NUMBERS, default=None)
-    meaning = "once for each covariate; or mean, to hold all at their past means; or trend"
-    takes = {"type": values.future_covariate, "action": "append", "metavar": "NAME=VALUES"}
-    add("--future-covariates", meaning, takes, default=None)
+    _future_covariates(add)
     _reading(command, "; or a fit.nc that the fit command wrote")
     _posterior(command)
     add = _output(command, "DIR", "write forecast.csv and the draws, forecast.nc, in this folder")
@@ -105,7 +137,9 @@ def _forecast(command: Parser) -> None:
 
 def _batch(command: Parser) -> None:
     _reading(command)
-    _model(command, average=True)("--method", "how to fit (default: gibbs)", ("gibbs", "mle"))
+    add = _model(command, average=True)
+    add("--method", "how to fit (default: gibbs)", ("gibbs", "mle"))
+    _steps_per_year(add)
     meaning = "run on this Dask scheduler's workers, such as tcp://127.0.0.1:8786"
     _sampling(command)("--scheduler", meaning, metavar="ADDRESS", default=None)
     _output(command, "DIR", "store rows here as they finish, then results.csv; rerun to resume")
@@ -157,9 +191,10 @@ def _model(
     command: Parser, *, covariates: bool = True, average: bool = False
 ) -> Callable[..., None]:
     add = _group(command, "the model")
-    default = (
-        "average for one series, else gompertz" if command.prog.endswith("forecast") else "gompertz"
-    )
+    default = {
+        "forecast": "average for one series, else gompertz",
+        "trend": "average for one series, else gompertz_trend",
+    }.get(command.prog.split()[-1], "gompertz")
     names = (*DYNAMICS_NAMES, *[AVERAGE] * average)
     add(
         "--dynamics",
@@ -188,9 +223,12 @@ def _sampling(command: Parser) -> Callable[..., None]:
 
 def _posterior(command: Parser) -> None:
     add = _model(command, average=True)
-    meaning = "of sites: pooled (default), shared or separate; or such as b=shared"
+    trend = command.prog.endswith("trend")
+    default = "theta2=shared,b=shared" if trend else "pooled"
+    meaning = f"of sites: pooled, shared or separate; or such as b=shared (default: {default})"
     add("--pooling", meaning, type=values.pooling)
-    add("--year-effect", "add a fluctuation that all sites share", _FLAG)
+    takes = {"action": argparse.BooleanOptionalAction} if trend else _FLAG
+    add("--year-effect", "add a fluctuation that all sites share" + " (default)" * trend, takes)
     add = _sampling(command)
     add("--method", "the sampler (default: gibbs)", ("gibbs", "paper", "nuts"))
     add("--target-accept", "for nuts", _SHARE)

@@ -59,6 +59,13 @@ def condition(text: str) -> tuple[str, list[Any]]:
     return column, [value]
 
 
+def period(text: str) -> list[str | None]:
+    """Read one time, or FIRST..LAST, of which either may be left out."""
+    if text.count("..") > 1 or not text.strip(". "):
+        raise ArgumentTypeError(f"must be like 1990..2010; got {text!r}")
+    return [end.strip() or None for end in text.split("..")]
+
+
 def future_covariate(text: str) -> str | tuple[str, list[float]]:
     """Read NAME=VALUES, or the word mean or trend."""
     if text in ("mean", "trend"):

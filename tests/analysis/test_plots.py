@@ -232,3 +232,15 @@ def test_bad_requests_are_refused(series, sites, ax):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_the_index_is_drawn_for_each_group_under_its_own_name():
+    data = pg.simulate(8, theta1=3, theta2=0.1, b=-0.5, n_sites=2, random_seed=1)
+    idata = quick_fit(data, dynamics="exponential")
+    index = pg.abundance_index(idata, by=["$x$", "_wood"], prob=0.8)
+    ax = pg.plot_index(index)
+    np.testing.assert_array_equal(ax.lines[1].get_ydata(), index.loc["_wood", "index"])
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["$x$", "_wood"]
+    assert "80%" in ax.get_ylabel() and pg.plot_index(index.loc["$x$"]).get_legend() is None
+    with pytest.raises(pg.DataError, match="abundance_index"):
+        pg.plot_index(idata)

@@ -43,7 +43,7 @@ def test_the_redstart_page_is_self_contained_and_gives_the_fits_numbers():
     page = Page(pg.render_report(idata, title="Redstart", notes=["Read year as the time."]))
     assert all(link.startswith("data:") for link in page.links) and "script" not in page.tags
     pictures = [imread(io.BytesIO(base64.b64decode(x[22:]))) for x in page.links if "png" in x[:15]]
-    assert len(pictures) == 4 and all(picture.std() > 0.05 for picture in pictures)
+    assert len(pictures) == 5 and all(picture.std() > 0.05 for picture in pictures)
     b = pg.summary(idata).loc["b"]
     assert f"b, is {number(b['median'])} ({number(b.lower)} to {number(b.upper)})" in page.text
     for words in ("1966 to 1995", "Read year as the time.", "no test of density dependence"):
@@ -90,6 +90,19 @@ def test_a_large_fit_is_checked_in_part_and_says_so(monkeypatch):
     text = Page(pg.render_report(quick_fit(data, pooling="separate"))).text
     assert "part of the data: 6 sites" in text
     assert "Not well" in text and "Strong sign of synchrony" in text
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_the_page_leads_with_the_trend_and_gives_the_red_list_if_asked():
+    data = pg.CountData(np.rint(1e6 * 0.9 ** np.arange(16)), time=np.arange(2001, 2017))
+    idata = quick_fit(data, dynamics="exponential")
+    text = Page(pg.render_report(idata, generation_time=4)).text
+    assert text.index("is -10.0% a year") < text.index("steep decline") < text.index("Findings")
+    assert f"changed by {100 * (0.9**12 - 1):.0f}"[:-1] in text and "is not one" in text
+    assert "EN a decline of 50% to 80% over 99% over 99% VU" in text and "projected" not in text
+    assert "Red List" not in Page(pg.render_report(idata)).text
+    text = Page(pg.render_report(quick_fit(data.counts, dynamics="gompertz"))).text
+    assert "if a step is a year" in text and "shrinks any real trend" in text
 
 
 def test_a_part_of_a_fit_has_the_same_laws():

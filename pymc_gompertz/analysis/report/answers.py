@@ -17,6 +17,7 @@ from pymc_gompertz.analysis.dynamics import compare_dynamics
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
 from pymc_gompertz.analysis.predictive import check_predictions
+from pymc_gompertz.analysis.report.trend import Trend, work_out_trend
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
 from pymc_gompertz.inference.posterior.fit import fit
 from pymc_gompertz.model import AVERAGE, DEFAULT_DYNAMICS
@@ -32,11 +33,12 @@ _REPLICATES, _COUNTS_TESTED = 199, 120
 class Answers:
     """A forecast, the checks of the part `checked` and, for one series, risk and regulation.
 
-    The forecast and the risk are those of `outlook`: the fit, or an average over dynamics.
+    Trend, forecast and risk are those of `outlook`: the fit, or an average over dynamics.
     """
 
     fitted: Fitted
     outlook: Fitted
+    trend: Trend
     future: xr.Dataset
     checked: Fitted
     residual_checks: pd.DataFrame
@@ -48,11 +50,18 @@ class Answers:
     comparison: pd.DataFrame | None = None
 
 
-def work_out(idata: Draws, rng: np.random.Generator) -> Answers:
+def work_out(
+    idata: Draws,
+    rng: np.random.Generator,
+    generation_time: float | None = None,
+    steps_per_year: float | None = None,
+) -> Answers:
     """Forecast, with covariates at their means or along their trends, and check the model."""
     fitted = read_fit(idata)
     data, average = fitted.data, idata if fitted.spec.averaged else _average(idata, fitted, rng)
     outlook = fitted if average is None else read_fit(average)
+    source = idata if average is None else average
+    trend = work_out_trend(source, outlook, generation_time, steps_per_year, rng)
     covariates = "trend" if data.covariate_names else None
     ahead: dict[str, Any] = {"covariates": covariates, "random_seed": rng, "progressbar": False}
     with _quietly():
@@ -71,14 +80,16 @@ def work_out(idata: Draws, rng: np.random.Generator) -> Answers:
         check_predictions(checked, random_seed=rng),
     )
     if data.site is not None:
-        return Answers(fitted, outlook, future, checked, *checks)
+        return Answers(fitted, outlook, trend, future, checked, *checks)
 
     present = abundance_of(outlook.last_z[:, 0])
     threshold = float(f"{np.median(present) / 2:.2g}")
     with _quietly():
         risk = extinction_risk(outlook, threshold, HORIZON, **ahead)
     regulation = _test(fitted, rng), None if average is None else compare_dynamics(average)
-    return Answers(fitted, outlook, future, checked, *checks, present, threshold, risk, *regulation)
+    return Answers(
+        fitted, outlook, trend, future, checked, *checks, present, threshold, risk, *regulation
+    )
 
 
 @contextmanager

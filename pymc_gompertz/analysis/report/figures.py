@@ -11,6 +11,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from pymc_gompertz.analysis.plots.checks import draw_residuals
+from pymc_gompertz.analysis.plots.index import plot_index
 from pymc_gompertz.analysis.plots.parameters import plot_prior_posterior, plot_sites
 from pymc_gompertz.analysis.plots.population import plot_abundance, plot_growth, plot_risk
 from pymc_gompertz.analysis.report.answers import Answers, spaced
@@ -27,6 +28,17 @@ class Picture(NamedTuple):
 
     uri: str
     caption: str
+
+
+def index_picture(answers: Answers) -> Picture | None:
+    """Draw the index, if it was worked out."""
+    if answers.trend.table is None:
+        return None
+    what = "Abundance" if answers.fitted.data.site is None else "The total over the sites"
+    caption = (
+        f"{what}, relative to that at the first count. A steady trend would be a straight line."
+    )
+    return _picture(caption, 3.2, [partial(plot_index, answers.trend.table)])
 
 
 def population_pictures(answers: Answers) -> list[Picture]:

@@ -15,6 +15,9 @@ from pymc_gompertz.analysis.report import figures, words
 from pymc_gompertz.analysis.report.answers import work_out
 from pymc_gompertz.analysis.scenario import trending_covariates
 from pymc_gompertz.analysis.summary import summary
+from pymc_gompertz.analysis.trends import red_list
+from pymc_gompertz.analysis.trends.periods import span
+from pymc_gompertz.analysis.trends.words import chance, signed
 from pymc_gompertz.data.counts import describe
 from pymc_gompertz.errors import ConvergenceWarning
 from pymc_gompertz.inference.posterior import diagnostics
@@ -31,13 +34,15 @@ def render_report(
     title: str = "Gompertz population model",
     notes: Iterable[str] = (),
     warnings: Iterable[str | Warning] = (),
+    generation_time: float | None = None,
+    steps_per_year: float | None = None,
     random_seed: Any = 0,
 ) -> str:
     """Return a fit as one HTML page that needs no other file and runs no script.
 
-    The page has the findings in plain words, a forecast, plots, checks, the parameters, what was
-    read, and the warnings. If one series got the stationary model only by default, the forecast is
-    averaged over dynamics, and the page says so. Write it with
+    The page has the trend and its index, the other findings in plain words, a forecast, plots,
+    checks, the parameters, what was read, and the warnings. If one series got the stationary model
+    only by default, the trend and the forecast are averaged over dynamics. Write it with
     ``Path("report.html").write_text(page, "utf-8")``.
 
     Parameters
@@ -49,11 +54,13 @@ def render_report(
         What was chosen in reading the data, such as a `CountData`'s ``notes``.
     warnings : iterable of str or Warning
         Warnings to show, beside those that the page finds for itself.
+    generation_time, steps_per_year : float, optional
+        As in `red_list`, whose probabilities the page shows if it has a generation time.
     random_seed : int or numpy.random.Generator, optional
         For the forecast and the checks. By default a fit always gives the same page.
     """
     rng = np.random.default_rng(random_seed)
-    answers = work_out(idata, rng)
+    answers = work_out(idata, rng, generation_time, steps_per_year)
     fitted, data = answers.fitted, answers.fitted.data
     has_parameters = data.site is None or set(fitted.spec.pooling.values()) != {"separate"}
     table = summary(idata, sites=False) if has_parameters else None
@@ -77,11 +84,20 @@ def render_report(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["number"] = words.number
+    environment.filters |= {
+        "number": words.number,
+        "signed": signed,
+        "chance": chance,
+        "span": span,
+    }
     return environment.from_string(source).render(
         title=str(title),
         description=describe(data),
         warnings=list(dict.fromkeys([*map(str, given), *filter(None, problems)])),
+        trend=answers.trend,
+        index_picture=figures.index_picture(answers),
+        categories=red_list.CATEGORIES,
+        caveat=red_list.CAVEAT,
         findings=words.findings(answers),
         pictures=figures.population_pictures(answers),
         checked=describe(checked) if checked.observed.sum() < data.observed.sum() else None,

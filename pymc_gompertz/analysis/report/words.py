@@ -9,6 +9,7 @@ from pymc_gompertz.analysis.fitted import Fitted, abundance_of
 from pymc_gompertz.analysis.report.answers import Answers
 from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.analysis.scenario import trending_covariates
+from pymc_gompertz.analysis.trends.words import chance
 from pymc_gompertz.inference.suitability import last_counted
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import CANDIDATES
@@ -63,18 +64,14 @@ def _of_series(answers: Answers) -> Iterator[tuple[str, str]]:
     yield "How large is the population?", size
     regulation = _tested(answers), _weighed(answers), "" if fitted.spec.averaged else _regulation(b)
     yield "Is it regulated?", " ".join(filter(None, regulation))
-    chance = _chance(answers.risk["probability"].iloc[-1])
+    risk = chance(answers.risk["probability"].iloc[-1])
     last = answers.future["abundance"].values[..., -1]
     yield (
         "Where is it going?",
         f"{_basis(answers)}If the same dynamics hold{_ahead(fitted)}, abundance in {end} will be "
         f"{estimate(last, unit)}. The chance that it falls below {number(answers.threshold)}, half "
-        f"its latest level, at some time by then is {chance}.",
+        f"its latest level, at some time by then is {risk}.",
     )
-
-
-def _chance(p: float) -> str:
-    return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{p:.0%}"
 
 
 def _has_long_run(fitted: Fitted) -> bool:
@@ -100,13 +97,13 @@ def _basis(answers: Answers) -> str:
     """Say what the forecast rests on: an average over dynamics, or a trend."""
     if (table := answers.comparison) is not None:
         chances = table["probability"].sort_values(ascending=False)
-        listed = ", ".join(f"{DYNAMICS[name].label} {_chance(p)}" for name, p in chances.items())
+        listed = ", ".join(f"{DYNAMICS[name].label} {chance(p)}" for name, p in chances.items())
         return f"This forecast is the average of five dynamics, weighed by the counts: {listed}. "
     if (trend := answers.fitted.about(1000).in_role(TREND)) is None:
         return ""
     where = "" if answers.fitted.data.site is None else ", averaged over the sites,"
     percent = 100 * np.expm1(trend.mean(axis=1))
-    return f"The trend{where} is {estimate(percent, '% a time step')}. "
+    return f"The underlying trend{where} is {estimate(percent, '% a time step')}. "
 
 
 def _weighed(answers: Answers) -> str:
@@ -115,7 +112,7 @@ def _weighed(answers: Answers) -> str:
     regulated = [name for name in CANDIDATES if PERSISTENCE in DYNAMICS[name].roles]
     return (
         "The three regulated dynamics together have a probability of "
-        f"{_chance(table['probability'][regulated].sum())}, from 60% before the counts. That "
+        f"{chance(table['probability'][regulated].sum())}, from 60% before the counts. That "
         "leans on the priors, and compare_dynamics shows how much."
     )
 

@@ -13,6 +13,7 @@ import pandas as pd
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz._memory import total_memory
 from pymc_gompertz._progress import progress_bar
+from pymc_gompertz.data.years import check_positive
 from pymc_gompertz.errors import ModelError, check_choice, check_whole
 from pymc_gompertz.inference.batch import schedule
 from pymc_gompertz.inference.batch.journal import batch_paths, open_journal
@@ -41,6 +42,7 @@ def fit_many(
     draws: int = 2000,
     tune: int = 1000,
     chains: int = 4,
+    steps_per_year: float | None = None,
     cores: int | None = None,
     executor: Any = None,
     out: str | os.PathLike[str] | None = None,
@@ -61,6 +63,8 @@ def fit_many(
     method : {"gibbs", "mle"}
     priors, dynamics, family, covariates_on, draws, tune, chains
         As in `fit`. ``"mle"`` takes only `dynamics`, `family` and `covariates_on`.
+    steps_per_year : float, optional
+        As in `population_trend`.
     cores : int, optional
         The number of local worker processes. By default all cores are used, unless the batch is
         too short to gain from them. A script needs no main guard.
@@ -83,7 +87,9 @@ def fit_many(
         estimates, and any ``warning``. ``"gibbs"`` gives medians, 95% intervals (``b_lower``,
         ``b_upper``, ...) and the worst ``ess_bulk``, ``ess_tail`` and ``r_hat``. ``"mle"`` gives
         standard errors (``b_se``, ...), ``loglik`` and ``aic``. An average adds
-        ``probability[gompertz]`` and so on.
+        ``probability[gompertz]`` and so on. ``"gibbs"`` adds the columns of `population_trend`,
+        from the first count to the last; under ``"gompertz"``, which would shrink a trend, they
+        come from a short second fit of ``"gompertz_trend"``.
 
     Raises
     ------
@@ -94,6 +100,13 @@ def fit_many(
     options = _options(
         method, sampling, dynamics=dynamics, family=family, covariates_on=covariates_on
     )
+    if steps_per_year is not None:
+        check_positive("steps_per_year", steps_per_year)
+        if method == "mle":
+            raise ModelError(
+                'method="mle" gives no trend in percent, so leave out steps_per_year=.'
+            )
+        options["steps_per_year"] = float(steps_per_year)
     schedule.check_executor(executor)
     if cores is not None:
         check_whole("cores", cores, 1)
@@ -102,7 +115,7 @@ def fit_many(
     seed = _seed(random_seed)
     entropy = secrets.randbits(128) if seed is None else seed
     batch = as_batch(data)
-    rows = Rows(batch.labels, dynamics)
+    rows = Rows(batch.labels, dynamics, method)
 
     with ExitStack() as stack:
         journal = None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.years import years_in_step
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError, warn
 from pymc_gompertz.inference.batch.series import generator_for
 from pymc_gompertz.inference.suitability import shortness_problem
@@ -42,34 +43,26 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
         if len(row) > 2 and (problem := shortness_problem(series)):
             warn(problem)
     if messages := [str(w.message) for w in caught if str(w.message) not in row["status"]]:
-        row["warning"] = " ".join(messages)
+        row["warning"] = " ".join(dict.fromkeys(messages))
     return row
 
 
 def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random.Generator) -> Row:
     from pymc_gompertz._compat import groups_of
+    from pymc_gompertz.inference.batch.trend import fit_series, trend_row
     from pymc_gompertz.inference.posterior.diagnostics import (
         convergence_problem,
         convergence_table,
         scalars,
     )
-    from pymc_gompertz.inference.posterior.fit import fit
     from pymc_gompertz.inference.posterior.results import posterior_of
     from pymc_gompertz.model.spec import make_spec
 
-    idata = fit(
-        series,
-        **options,
-        cores=1,
-        keep_z="summary",
-        compute_convergence_checks=False,
-        random_seed=rng,
-        progressbar=False,
-    )
+    options = dict(options)
+    years = years_in_step(series.time, options.pop("steps_per_year", None))
+    idata = fit_series(series, options, rng)
     model = {name: options[name] for name in ("dynamics", "family", "covariates_on")}
     spec, posterior = make_spec(series, priors=options["priors"], **model), posterior_of(idata)
-    if posterior.sizes["draw"] < options["draws"]:
-        raise KeyboardInterrupt  # fit answered Ctrl-C with part of the draws
     table = convergence_table(spec, posterior)
     row: Row = {"status": convergence_problem(table) or "ok"}
     reported = spec.dynamics.parameters + spec.dynamics.derived + spec.family.parameters
@@ -79,6 +72,7 @@ def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random
     if spec.averaged:
         chances = groups_of(idata)["constant_data"]["dynamics_probability"].to_series()
         row |= {f"probability[{name}]": chance for name, chance in chances.items()}
+    row |= trend_row(series, idata, options, years, rng)
     ess_bulk, ess_tail, r_hat = table[["ess_bulk", "ess_tail", "r_hat"]].to_numpy().T
     return row | {"ess_bulk": ess_bulk.min(), "ess_tail": ess_tail.min(), "r_hat": r_hat.max()}
 

@@ -11,14 +11,22 @@ from pymc_gompertz.inference.batch.journal import Journal, batch_paths
 from pymc_gompertz.inference.batch.row import Row
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
 
+_PERCENTS = ("percent_per_step", "percent_per_year", "percent_change")
+_TREND = (
+    *(x + end for x in _PERCENTS for end in ("", "_lower", "_upper")),
+    "p_decline",
+    "trend_class",
+)
+
 
 class Rows:
     """Columns that fill in any order, at 8 bytes a number."""
 
-    def __init__(self, labels: Sequence[int | str], dynamics: str) -> None:
+    def __init__(self, labels: Sequence[int | str], dynamics: str, method: str) -> None:
         self._labels, self._main = labels, [p.name for p in find_any_dynamics(dynamics).parameters]
         self._numbers: dict[str, np.ndarray] = {}
-        self._texts = {name: [""] * len(labels) for name in ("status", "warning")}
+        self._texts = {name: [""] * len(labels) for name in ("status", "trend_class", "warning")}
+        self._trend = _TREND if method == "gibbs" else ()
 
     def set(self, position: int, row: Row) -> None:
         """Fill in one series' row."""
@@ -40,8 +48,12 @@ class Rows:
         first = {"status": self._texts["status"], "n_counts": np.nan_to_num(n_counts).astype(int)}
         # The main estimates have their columns even if no series could be fitted.
         numbers = self._numbers if len(self._numbers) > 1 else dict.fromkeys(self._main, np.nan)
-        estimates = {name: column for name, column in numbers.items() if name not in first}
-        columns = {**first, **estimates, "warning": self._texts["warning"]}
+        estimates = {
+            name: column for name, column in numbers.items() if name not in {*first, *self._trend}
+        }
+        # So has the trend, which rows stored by release 0.1.0 lack.
+        trend = {name: (self._numbers | self._texts).get(name, np.nan) for name in self._trend}
+        columns = {**first, **estimates, **trend, "warning": self._texts["warning"]}
         return pd.DataFrame(columns, index=pd.Index(self._labels, name="site"))
 
 
@@ -65,7 +77,7 @@ def read_batch(out: str | os.PathLike[str]) -> pd.DataFrame:
         journal = Journal(file, path)
         stored = dict(journal.rows())
     labels = sorted(stored, key=lambda label: (isinstance(label, str), label))
-    rows = Rows(labels, journal.run["dynamics"])
+    rows = Rows(labels, journal.run["dynamics"], journal.run["method"])
     for position, label in enumerate(labels):
         rows.set(position, stored[label])
     return rows.to_frame()

@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_gompertz import errors
 from pymc_gompertz._compat import Draws
+from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import ModelError, check_choice, check_share, check_whole, warn
 from pymc_gompertz.inference.posterior import diagnostics
 from pymc_gompertz.inference.posterior.averaging import mix_draws, weigh_dynamics
@@ -43,6 +44,8 @@ def fit(
     cores: int | None = None,
     keep_z: str = "all",
     thin_z: int = 1,
+    weights: Any = None,
+    by: Any = None,
     target_accept: float | None = None,
     compute_convergence_checks: bool = True,
     random_seed: int | np.random.Generator | None = None,
@@ -83,6 +86,9 @@ def fit(
         ``"summary"`` keeps only z's last time, as ``z_last``, and its mean and sd.
     thin_z : int
         Keep the whole of z at only every so many draws, besides that summary.
+    weights, by : dict, Series, sequence or str, optional
+        Each site's weight and group, as in `abundance_index`. They do not change the posterior:
+        the fit remembers them, and keeps every draw of their totals if it does not keep all of z.
     target_accept : float, optional
         For ``method="nuts"``: raise it towards 1 to cure divergences.
     compute_convergence_checks : bool
@@ -98,7 +104,8 @@ def fit(
         Whichever ``pm.sample`` returns. Its posterior has ``z``, the parameters of the dynamics
         (by default ``theta1``, ``theta2``, ``b``, ``a``, ``sigma2`` and ``carrying_capacity``),
         and those that the options add. An average has ``b``, ``sigma2``, ``trend``, ``a`` and the
-        coordinate ``dynamics``. A thinned or summarised z is in the group ``latent``.
+        coordinate ``dynamics``. A thinned or summarised z is in the group ``latent``, and the
+        totals over sites are then in ``totals``.
 
     Warns
     -----
@@ -126,7 +133,8 @@ def fit(
         "rng": np.random.default_rng(random_seed),
         "progressbar": progressbar,
     }
-    keep = _keep(keep_z, thin_z)
+    groups = make_groups(spec.data, weights, by)
+    keep = _keep(keep_z, thin_z, None if spec.data.site is None else groups)
     # NUTS and the average hold all of z until they end.
     whole = method == "nuts" or spec.averaged
     check_memory(None if whole else keep, chains, draws, spec.data.n_sites, spec.data.n_times)
@@ -154,8 +162,15 @@ def fit(
             "and covariates are on sensible scales."
         )
     chosen = dynamics is not DEFAULT_DYNAMICS or method == "paper"
+    totals = groups if "total" in posterior or weights is not None or by is not None else None
     idata = build_result(
-        spec, posterior, stats, thin_z=keep.thin, comparison=comparison, chosen=chosen
+        spec,
+        posterior,
+        stats,
+        thin_z=keep.thin,
+        comparison=comparison,
+        chosen=chosen,
+        totals=totals,
     )
 
     if spec.dynamics.level_is_fixed and (problem := trend_problem(spec.data)):
@@ -204,11 +219,11 @@ def _reduce_z(z: np.ndarray, keep: Keep) -> dict[str, np.ndarray]:
     return store.result(draws)
 
 
-def _keep(keep_z: str, thin_z: int) -> Keep:
+def _keep(keep_z: str, thin_z: int, groups: Groups | None) -> Keep:
     check_choice("keep_z", keep_z, ("all", "summary"))
     if check_whole("thin_z", thin_z, 1) > 1 and keep_z == "summary":
         raise ModelError('keep_z="summary" keeps no draws of z to thin. Omit it, or omit thin_z.')
-    return Keep(summary=keep_z == "summary", thin=int(thin_z))
+    return Keep(keep_z == "summary", int(thin_z), None if groups is None else groups.matrix)
 
 
 def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> None:

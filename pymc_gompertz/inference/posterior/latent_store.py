@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_gompertz._memory import check_room
+from pymc_gompertz.data.totals.groups import add_up
 
 # A chain's own arrays, and the numbers kept for a site in each draw.
 _CHAIN_BYTES_PER_CELL = 200
@@ -13,15 +14,24 @@ _NUMBERS_PER_SITE = 12
 
 @dataclass(frozen=True)
 class Keep:
-    """Keep z at every `thin`-th draw or, if `summary`, only its mean and sd."""
+    """Keep z at every `thin`-th draw or, if `summary`, only its mean and sd.
+
+    In either case, keep every draw of the sums of exp z under the weights `totals`, (group, site).
+    """
 
     summary: bool = False
     thin: int = 1
+    totals: np.ndarray | None = None
 
     @property
     def everything(self) -> bool:
         """Whether every draw of z is kept."""
         return self.thin == 1 and not self.summary
+
+    @property
+    def n_totals(self) -> int:
+        """The number of totals kept."""
+        return 0 if self.totals is None or self.everything else len(self.totals)
 
     def n_kept(self, draws: int) -> int:
         """Return how many of a chain's draws of z are kept."""
@@ -35,6 +45,7 @@ class LatentStore:
         self._keep = keep
         self._kept = np.empty((chains, keep.n_kept(draws), *grid))
         self._last = np.empty((chains, draws, *grid[:-1]))
+        self._totals = np.empty((chains, draws, keep.n_totals, grid[-1]))
         # One tuple, so that an interrupt cannot leave it half updated.
         self._moments = (0, np.zeros(grid), np.zeros(grid))
 
@@ -42,6 +53,9 @@ class LatentStore:
         """Take in the draws from number `start` on."""
         stop, keep = start + z.shape[1], self._keep
         self._last[:, start:stop] = z[..., -1]
+        if keep.totals is not None:
+            for chain, paths in enumerate(z):
+                self._totals[chain, start:stop] = add_up(keep.totals, paths)
         if not keep.summary:
             self._kept[:, keep.n_kept(start) : keep.n_kept(stop)] = z[
                 :, -start % keep.thin :: keep.thin
@@ -52,11 +66,13 @@ class LatentStore:
         self._moments = (n + added, mean + change * added / (n + added), squares)
 
     def result(self, draws: int) -> dict[str, np.ndarray]:
-        """Return `z_last`, `z_mean`, `z_sd` and any thinned `z` of the first `draws` draws."""
+        """Return `z_last`, `z_mean`, `z_sd` any thinned `z` and any `total`, up to `draws`."""
         n, mean, squares = self._moments
         found = {"z_last": self._last[:, :draws], "z_mean": mean, "z_sd": np.sqrt(squares / n)}
         if not self._keep.summary:
             found["z"] = self._kept[:, : self._keep.n_kept(draws)]
+        if self._keep.n_totals:
+            found["total"] = self._totals[:, :draws]
         return found
 
 
@@ -64,6 +80,7 @@ def fit_bytes(keep: Keep, chains: int, draws: int, n_sites: int, n_times: int) -
     """Return the memory that a fit needs for z, and for all else."""
     cells = n_sites * n_times
     rest = chains * (_CHAIN_BYTES_PER_CELL * cells + 8 * draws * _NUMBERS_PER_SITE * n_sites)
+    rest += 8 * chains * draws * keep.n_totals * n_times
     return 8 * chains * keep.n_kept(draws) * cells, rest
 
 

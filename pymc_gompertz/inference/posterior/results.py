@@ -5,10 +5,13 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pymc_gompertz._compat import Draws, groups_of, make_draws
 from pymc_gompertz._version import __version__
+from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.posterior.migrations import options_of_format_1
 from pymc_gompertz.model import layout, vocabulary
@@ -31,12 +34,14 @@ def build_result(
     thin_z: int = 1,
     comparison: Mapping[str, np.ndarray] | None = None,
     chosen: bool = False,
+    totals: Groups | None = None,
 ) -> Draws:
     """Label (chain, draw, ...) arrays and add the data.
 
     If `posterior` has `z_last`, then `z_mean`, `z_sd` and any `z`, which holds every `thin_z`-th
     draw, go to the group ``latent``. An average has the `comparison` of its dynamics. `chosen` says
-    that the user asked for the dynamics, and did not just get the default.
+    that the user asked for the dynamics, and did not just get the default. The weights and groups
+    of `totals` go to a group of that name, with any `total`, to which the year effect is added.
     """
     grid = layout.grid_dims(spec)
     own_dims = _own_dims(grid)
@@ -54,6 +59,20 @@ def build_result(
         return {k: (("chain", "draw", *own_dims.get(k, ())), v) for k, v in arrays.items()}
 
     variables, groups = by_draw(posterior), {}
+    if totals is not None:
+        kept: dict[str, tuple] = {"weight": (("site",), totals.weights.to_numpy())}
+        if totals.by is not None:
+            kept["member"] = (("site",), totals.codes)
+        if "total" in variables:
+            total = variables.pop("total")[1]
+            if spec.year_effect:
+                total *= np.exp(posterior["year_effect"])[:, :, None]
+            kept["total"] = (("chain", "draw", "group", "time"), total)
+        groups["totals"] = dataset(kept).assign_coords(group=_storable(totals.labels))
+        names = (getattr(given, "name", None) for given in totals)
+        groups["totals"].attrs |= {
+            k: str(x) for k, x in zip(totals._fields, names, strict=True) if x
+        }
     if "z_last" in variables:
         latent = {name: (grid, variables.pop(name)[1]) for name in ("z_mean", "z_sd")}
         if "z" in variables:
@@ -73,6 +92,23 @@ def build_result(
             "constant_data": dataset(constants, candidate=np.array(CANDIDATES)),
         }
     )
+
+
+def _storable(labels: pd.Index) -> np.ndarray:
+    return (
+        labels.to_numpy() if labels.dtype.kind in "iuf" else np.array([*map(str, labels)], object)
+    )
+
+
+def read_groups(idata: Draws, data: CountData) -> Groups:
+    """Return the weights and groups that were given to `fit`; by default, 1 and none."""
+    if (kept := groups_of(idata).get("totals")) is None:
+        return make_groups(data)
+    weights, by = kept["weight"].to_series().rename(kept.attrs.get("weights")), None
+    if "member" in kept:
+        labels = kept["group"].values[kept["member"].values]
+        by = pd.Series(labels, weights.index, name=kept.attrs.get("by"))
+    return make_groups(data, weights, by)
 
 
 def posterior_of(idata: Draws) -> xr.Dataset:

@@ -203,3 +203,33 @@ def test_an_unfinished_batch_of_format_1_with_its_own_priors_resumes(tmp_path):
     found = pg.fit_many(data, **QUICK, priors=pg.Priors(1, 0.5, 2, 9), out=out)
     assert len(stored) == 2 and found.loc[["north", "steady"], "b"].notna().all()
     assert_frame_equal(found.loc[stored.index], stored)
+
+
+@pytest.mark.parametrize("dynamics", ["gompertz", "exponential"])
+def test_rows_have_the_trend_of_the_counted_times(dynamics):
+    counts = np.r_[np.nan, np.nan, np.rint(1e7 * 0.98 ** np.arange(12)), np.nan]
+    series = {
+        "years": pg.CountData(counts, time=np.arange(2001, 2016)),
+        "quarters": pg.CountData(counts, time=pd.date_range("2001", periods=15, freq="QS")),
+        "unknown": counts,
+        "empty": [0, 0, 0],
+    }
+    found = pg.fit_many(series, dynamics=dynamics, **QUICK)
+    assert_allclose(found["percent_per_step"], [-2, -2, -2, np.nan], atol=0.02)
+    assert_allclose(found["percent_per_year"], [-2, -7.763, np.nan, np.nan], atol=0.08)
+    assert_allclose(found["percent_change"][:3], 100 * (0.98**11 - 1), atol=0.2)
+    classes = ["moderate decline", "steep decline", "moderate decline, if a step is a year", ""]
+    assert list(found["trend_class"]) == classes
+    told = pg.fit_many(series, dynamics=dynamics, steps_per_year=4, **QUICK)
+    assert list(told["trend_class"]) == ["", "steep decline", "steep decline", ""]
+    assert "not steps_per_year=4" in told.loc["years", "status"]
+
+
+def test_the_default_dynamics_do_not_shrink_a_rows_trend():
+    counts = np.random.default_rng(1).poisson(4 * 0.96 ** np.arange(-15, 15))
+    data, long = pg.CountData(counts, time=np.arange(1990, 2020)), {"draws": 1000, "tune": 300}
+    found = pg.fit_many([data], **QUICK | long).loc[0]
+    free = pg.fit(data, dynamics="gompertz_trend", random_seed=2)
+    expected = pg.population_trend(free).loc["all"]
+    sd = (expected["percent_per_year_upper"] - expected["percent_per_year_lower"]) / 4
+    assert abs(found["percent_per_year"] - expected["percent_per_year"]) < 4 * 1.25 * sd / 500**0.5

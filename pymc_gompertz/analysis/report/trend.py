@@ -1,0 +1,61 @@
+"""The trend, the index and the Red List change with which the report begins."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz._compat import Draws, groups_of
+from pymc_gompertz.analysis.fitted import Fitted
+from pymc_gompertz.analysis.trends import red_list, tables
+from pymc_gompertz.analysis.trends.totals import read_totals
+from pymc_gompertz.analysis.trends.words import describe_trend
+from pymc_gompertz.errors import GompertzWarning
+
+# Beyond this it takes too long to draw z again.
+_CELLS_REDRAWN = 2000
+
+
+class Trend(NamedTuple):
+    """The trend in words, what to beware of in it, and the tables behind the page."""
+
+    words: str
+    cautions: list[str]
+    table: pd.DataFrame | None = None
+    change: red_list.RedListResult | None = None
+
+
+def work_out_trend(
+    idata: Draws,
+    fitted: Fitted,
+    generation_time: float | None,
+    steps_per_year: float | None,
+    rng: np.random.Generator,
+) -> Trend:
+    """Take the whole scheme over all its times, with any weights that `fit` was given."""
+    data, change = fitted.data, None
+    kept = "z" in fitted.posterior or "total" in groups_of(idata).get("totals", ())
+    if not (kept or data.site is None or generation_time) and data.counts.size > _CELLS_REDRAWN:
+        return Trend("This fit kept no totals, so use population_trend, which takes a while.", [])
+    if np.atleast_2d(data.observed).any(axis=0).sum() < 2:
+        return Trend("All the counts were made at one time, so they show no trend.", [])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GompertzWarning)
+        totals = read_totals(idata, None, None, None, rng, False)
+        words = describe_trend(tables.trend_table(totals, None, 0.95, steps_per_year).iloc[0], 0.95)
+        index = tables.index_table(totals, None, 0.95)
+        if generation_time is not None:
+            options = (
+                generation_time,
+                0.95,
+                steps_per_year,
+                "trend" if data.covariate_names else None,
+            )
+            change = red_list.assess(totals, *options, rng, False)["all"]
+    if np.ptp(totals.groups.weights):
+        words += " The sites have the weights that were given to the fit."
+    if fitted.spec.averaged:
+        words += " This is averaged over five dynamics."
+    cautions = [str(w.message) for w in caught if issubclass(w.category, GompertzWarning)]
+    return Trend(words, list(dict.fromkeys(cautions)), index, change)

@@ -1,0 +1,1 @@
+"""What schemes and assessors report: indices, trends and the change over three generations."""

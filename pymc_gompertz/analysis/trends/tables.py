@@ -1,0 +1,159 @@
+"""`abundance_index` and `population_trend`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz._compat import Draws
+from pymc_gompertz.analysis.trends.cautions import warn_of
+from pymc_gompertz.analysis.trends.periods import find_period
+from pymc_gompertz.analysis.trends.totals import Totals, read_totals
+from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.totals.change import trend_columns, with_interval
+from pymc_gompertz.data.years import GIVE_STEP, UNKNOWN_STEP, years_in_step
+from pymc_gompertz.errors import DataError, warn
+
+
+def abundance_index(
+    idata: Draws,
+    *,
+    base: Any = None,
+    weights: Any = None,
+    by: Any = None,
+    prob: float = 0.95,
+    model: Any = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Return the total abundance at each time, and that total relative to a base.
+
+    The total is abundance per unit of effort, with any year effect, added up over the sites in
+    each draw. A site counts at every time, surveyed or not.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample``.
+    base : time or (first, last), optional
+        The times over which the index has a mean of 1. The default is the first with a count.
+    weights : dict, Series, sequence or str, optional
+        What each site's abundance is multiplied by: by site, in the sites' order, or the name of
+        a covariate that is constant at each. The default is those given to `fit`, or else 1.
+    by : dict, Series, sequence, str or True, optional
+        Each site's group, in the same forms; True for the groups given to `fit`.
+    prob : float
+        The probability of the intervals.
+    model : pymc.Model, optional
+        The model that was sampled, if it was written by hand. See `forecast`.
+    random_seed, progressbar
+        Used if z must be drawn again, because the fit kept neither it nor these totals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The medians ``total`` and ``index``, each with ``_lower`` and ``_upper``. It is indexed by
+        time or, with `by`, by group and time.
+
+    Warns
+    -----
+    GompertzWarning
+        If the dynamics allow no trend, or the answer rests on sites and times without counts.
+
+    Examples
+    --------
+    >>> idata = pg.fit(pg.datasets.redstart(), dynamics="average", random_seed=1)
+    >>> pg.abundance_index(idata, base=(1966, 1970))
+    """
+    return index_table(read_totals(idata, model, weights, by, random_seed, progressbar), base, prob)
+
+
+def population_trend(
+    idata: Draws,
+    *,
+    period: Any = None,
+    weights: Any = None,
+    by: Any = None,
+    prob: float = 0.95,
+    steps_per_year: float | None = None,
+    model: Any = None,
+    random_seed: Any = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Return the trend of the total abundance in percent, and its class.
+
+    The trend is 100 (exp s − 1), where s is the least-squares slope of the log total on time in
+    each draw. It says what the population did in the period, and not what it will do.
+
+    Parameters
+    ----------
+    idata : arviz.InferenceData or xarray.DataTree
+        From `fit`, or from ``pm.sample``.
+    period : (first, last), optional
+        Both are included. The default, and that of either end, is the first or the last count.
+    weights, by, prob, model, random_seed, progressbar
+        As in `abundance_index`.
+    steps_per_year : float, optional
+        Needed if the times are not years, seasons or dates: 1 for years, 12 for months.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each group, or the one row ``"all"``. It has the medians ``percent_per_step``,
+        ``percent_per_year`` (NaN if the step's length is unknown) and ``percent_change`` from
+        ``start`` to ``end``, each with ``_lower`` and ``_upper``; ``p_decline``, the probability
+        that s < 0; and ``trend_class``, from the yearly 95% interval whatever `prob` is.
+
+    Warns
+    -----
+    GompertzWarning
+        As `abundance_index` does; and if the step's length is unknown, as the class then holds
+        only for a step of a year.
+
+    Examples
+    --------
+    >>> pg.population_trend(idata, period=(1980, 1995))
+    """
+    totals = read_totals(idata, model, weights, by, random_seed, progressbar)
+    return trend_table(totals, period, prob, steps_per_year)
+
+
+def index_table(totals: Totals, base: Any, prob: float) -> pd.DataFrame:
+    """Return the table of `abundance_index`."""
+    data, draws = totals.fitted.data, totals.draws
+    counted = find_period(data, None, "base")
+    at = (
+        slice(counted.start, counted.start + 1) if base is None else find_period(data, base, "base")
+    )
+    with np.errstate(over="ignore"):
+        index = np.minimum(draws / draws[..., at].mean(axis=-1, keepdims=True), 1e300)
+    columns = with_interval("total", draws, prob) | with_interval("index", index, prob)
+    warn_of(totals, counted, at)
+    rows = data.time.rename("time")
+    if totals.groups.by is not None:
+        rows = pd.MultiIndex.from_product([totals.groups.labels, rows])
+    table = pd.DataFrame({name: x.ravel() for name, x in columns.items()}, rows)
+    table.attrs["prob"] = prob
+    return table
+
+
+def trend_table(
+    totals: Totals, period: Any, prob: float, steps_per_year: float | None
+) -> pd.DataFrame:
+    """Return the table of `population_trend`."""
+    data = totals.fitted.data
+    times, years = trend_period(data, period), years_in_step(data.time, steps_per_year)
+    columns = trend_columns(np.log(totals.draws[..., times]), years, prob)
+    if years is None:
+        warn(f"{UNKNOWN_STEP} The trend's class holds only if it is a year. {GIVE_STEP}")
+    warn_of(totals, times)
+    ends = {"start": data.time[times.start], "end": data.time[times.stop - 1]}
+    return pd.DataFrame(columns | ends, totals.groups.labels)
+
+
+def trend_period(data: CountData, period: Any) -> slice:
+    """Return the positions of a period that is long enough to have a trend."""
+    times = find_period(data, period, "period")
+    if times.stop - times.start < 2:
+        raise DataError("A trend needs a period of two times or more. Give its first and its last.")
+    return times

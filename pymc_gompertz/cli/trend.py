@@ -1,0 +1,193 @@
+"""``pymc-gompertz trend``."""
+
+from argparse import Namespace
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz._compat import Draws
+from pymc_gompertz._files import csv_writer, write_files
+from pymc_gompertz.analysis.trends import red_list, tables
+from pymc_gompertz.analysis.trends.cautions import FEWEST_IN_GROUP
+from pymc_gompertz.analysis.trends.periods import find_period
+from pymc_gompertz.analysis.trends.totals import Totals, read_totals
+from pymc_gompertz.analysis.trends.words import describe_trend
+from pymc_gompertz.cli import inputs
+from pymc_gompertz.cli.console import Console, print_table
+from pymc_gompertz.cli.fit import load_input, sample, stop_if_interrupted
+from pymc_gompertz.cli.forecast import future_covariates
+from pymc_gompertz.data.counts import CountData, as_survey, from_survey
+from pymc_gompertz.data.years import years_in_step
+from pymc_gompertz.errors import DataError
+from pymc_gompertz.inference.posterior.results import read_groups, read_result
+from pymc_gompertz.model import AVERAGE
+
+_TRENDING = "gompertz_trend"
+# Left to differ, these let a noisy site with few counts run away in the years that it lacks.
+_SHARED = {"theta2": "shared", "b": "shared"}
+
+
+def run(args: Namespace, console: Console) -> None:
+    """Fit or load, work out the tables for the scheme and each group, write them and say so."""
+    names = ["index", "trend", *["red_list"] * bool(args.generation_time)]
+    paths = inputs.output_paths(args, *(f"{name}.csv" for name in names))
+    rng = np.random.default_rng(args.random_seed)
+    data, idata = load_input(args, console)
+    covariates = _check_options(args, data)
+    if idata is None:
+        _choose_model(args, data, console)
+        idata = _fit(data, args, console, rng)
+        totals = read_totals(idata, None, None, "by" in args or None, rng, False)
+        parts = _split(totals, args, console, rng)
+    else:
+        totals = read_totals(idata, None, *_saved_groups(args, idata, data), rng, not console.quiet)
+        parts = [totals.whole(), *[totals] * (totals.groups.by is not None)]
+    if (name := parts[0].groups.weights.name) is not None:
+        console.note(f"The sites are weighted by {name!r}.")
+
+    found, changes = defaultdict(list), []
+    for part in parts:
+        index = tables.index_table(part, args.base, args.prob)
+        grouped = part.groups.by is not None
+        found["index"].append(index if grouped else pd.concat({"all": index}, names=["group"]))
+        found["trend"].append(tables.trend_table(part, args.period, args.prob, args.steps_per_year))
+        if args.generation_time:
+            options = args.generation_time, args.prob, args.steps_per_year, covariates
+            changes.append(red_list.assess(part, *options, rng, not console.quiet))
+            found["red_list"].append(_red_list_table(changes[-1]))
+    results = {name: pd.concat(x.reset_index() for x in found[name]) for name in names}
+    if len(parts) == 1:
+        results["index"] = results["index"].drop(columns="group")
+    if paths:
+        writers = map(csv_writer, results.values())
+        write_files(dict(zip(paths, writers, strict=True)), args.overwrite)
+
+    if args.json:
+        facts = {"dynamics": read_result(idata)[0].dynamics.name, "prob": args.prob}
+        rows = {name: table.to_dict("records") for name, table in results.items()}
+        console.print_json(rows | facts | {"data": inputs.data_facts(data)})
+    else:
+        _print(results, found["index"][0].loc["all"], changes, args.prob)
+    if paths:
+        console.say(f"Wrote {', '.join(map(str, paths))}")
+
+
+def _check_options(args: Namespace, data: CountData) -> Any:
+    """Refuse before the fit what would be refused after it. Return any future covariates."""
+    tables.trend_period(data, args.period)
+    find_period(data, args.base, "base")
+    years_in_step(data.time, args.steps_per_year)
+    if args.generation_time:
+        used = red_list.find_window(data, args.generation_time, args.steps_per_year)[2]
+        if used.stop > data.n_times:
+            return future_covariates(args, data.covariate_names, used.stop - data.n_times)
+    return None
+
+
+def _choose_model(args: Namespace, data: CountData, console: Console) -> None:
+    """Fill in the options that the user left open, so that the model allows a trend."""
+    chosen: dict[str, Any] = {}
+    if data.site is not None:
+        chosen = {"dynamics": _TRENDING, "year_effect": True}
+        if getattr(args, "dynamics", _TRENDING) == _TRENDING:
+            chosen["pooling"] = _SHARED
+    elif getattr(args, "method", "") != "paper":
+        priors = getattr(args, "priors", "auto")
+        chosen["dynamics"] = AVERAGE if priors == "auto" or isinstance(priors, dict) else _TRENDING
+    words = {
+        "dynamics": f"--dynamics {chosen.get('dynamics')}",
+        "year_effect": "--year-effect",
+        "pooling": "--pooling " + ",".join(map("=".join, _SHARED.items())),
+    }
+    if said := [words[name] for name in chosen if name not in args]:
+        console.note(f"To allow for a trend, the model is that of {' '.join(said)}.")
+    if data.site is not None and "thin_z" not in args:
+        chosen["keep_z"] = "summary"
+    vars(args).update(chosen | vars(args))
+
+
+def _fit(data: CountData, args: Namespace, console: Console, rng: Any) -> Draws:
+    idata = sample(data, args, console, rng)
+    stop_if_interrupted(console)
+    return idata
+
+
+def _split(totals: Totals, args: Namespace, console: Console, rng: Any) -> list[Totals]:
+    """Return the whole and its groups, each fitted alone if it can be.
+
+    In one fit of all the sites, every group is drawn towards the trend of the others.
+    """
+    (weights, by), survey = totals.groups, as_survey(totals.fitted.data)
+    if by is None:
+        return [totals]
+    own = {}
+    for label in totals.groups.labels:
+        if not FEWEST_IN_GROUP <= (rows := (by == label).to_numpy()).sum() < len(rows):
+            continue
+        # Whatever the survey holds by site.
+        some = {k: x[rows] for k, x in survey._asdict().items() if k == "site" or np.ndim(x) > 1}
+        options = Namespace(**vars(args) | {"weights": weights[rows], "by": by[rows]})
+        with suppress(DataError):  # as when all its counts are zero
+            idata = _fit(from_survey(survey._replace(**some)), options, console, rng)
+            own[label] = read_totals(idata, None, None, True, rng, False)
+    if own:
+        console.note(
+            f"{len(own):,} of the {len(totals.groups.labels):,} groups were fitted alone, so that "
+            "each has its own trend. The row for all comes from one fit of every site."
+        )
+    rest = totals.without(list(own))
+    return [totals.whole(), *own.values(), *[rest] * bool(len(rest.groups.labels))]
+
+
+def _saved_groups(args: Namespace, idata: Draws, data: CountData) -> tuple[Any, Any]:
+    """Return the weights and the groups: those saved with the fit, or its covariates by name."""
+    known, found = read_groups(idata, data), {}
+    for option, saved in known._asdict().items():
+        name = getattr(args, option, None)
+        if name is not None and name.casefold() != str(getattr(saved, "name", None)).casefold():
+            if name not in data.covariate_names:
+                raise ValueError(
+                    f"This fit does not hold the column {name!r}. Give the file of counts "
+                    f"instead, or save a fit with --{option}."
+                )
+            found[option] = name
+    return found.get("weights"), found.get("by", known.by)
+
+
+def _red_list_table(results: dict[Any, red_list.RedListResult]) -> pd.DataFrame:
+    rows = [
+        {
+            "percent_change": x.percent_change,
+            "percent_change_lower": x.interval[0],
+            "percent_change_upper": x.interval[1],
+            **x.probabilities.add_prefix("p_"),
+            "years": x.years,
+            "start": x.times[0],
+            "end": x.times[-1],
+            "projected": x.projected,
+        }
+        for x in results.values()
+    ]
+    return pd.DataFrame(rows, pd.Index(list(results), name="group"))
+
+
+def _print(
+    results: dict[str, pd.DataFrame], index: pd.DataFrame, changes: list, prob: float
+) -> None:
+    trend = results["trend"]
+    print(describe_trend(trend.iloc[0], prob))
+    if len(trend) > 1:
+        rate = "percent_per_year" if trend["percent_per_year"].notna().all() else "percent_per_step"
+        shown = ["group", rate, f"{rate}_lower", f"{rate}_upper", "p_decline", "trend_class"]
+        print()
+        print_table(trend[shown])
+    print(f"\nTotal abundance and its index, with {100 * prob:g}% intervals")
+    print_table(index.reset_index())
+    if changes:
+        print(f"\n{changes[0]['all']}")
+    if len(changes) > 1:
+        print()
+        print_table(results["red_list"].iloc[:, :-4])

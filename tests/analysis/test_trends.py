@@ -1,0 +1,295 @@
+"""Indices, trends and Red List change, against sums written out here and against known paths."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pymc_gompertz as pg
+from pymc_gompertz._compat import arviz, groups_of, make_draws
+from pymc_gompertz.analysis.trends import totals
+from pymc_gompertz.data.totals.change import trend_class
+from pymc_gompertz.inference.posterior.results import build_result
+from pymc_gompertz.model.spec import make_spec
+from tests.support import schemes
+from tests.support.fits import quick_fit
+from tests.support.monte_carlo import LIMIT
+from tests.support.reference import TESTS, shared_folder
+
+SITES, YEARS = list("dcba"), np.arange(2001, 2011)
+WEIGHTS, HABITAT = {"a": 1.0, "b": 0.0, "c": 2.5, "d": 4.0}, dict(zip(SITES, "wfwf", strict=True))
+COUNTS = np.random.default_rng(1).poisson(20 * np.exp(np.outer([-0.1, 0.1, 0, 0.05], range(10))))
+DATA = pg.CountData(np.where(np.eye(4, 10, 3), np.nan, COUNTS), site=SITES, time=YEARS, effort=2)
+MODEL = {"dynamics": "gompertz_trend", "year_effect": True}
+N = 4000
+
+
+@pytest.fixture(scope="module")
+def idata():
+    return quick_fit(DATA, **MODEL, draws=400)
+
+
+def known(z, time=None, counts=None, covariates=None, sigma2=1e-12, trend=0.0, **options):
+    """A fit of exponential growth in which every draw has the path z."""
+    counts = np.ones(np.shape(z)) if counts is None else counts
+    data = pg.CountData(counts, time=time, covariates=covariates)
+    values = {"z": z, "sigma2": np.full(np.shape(z)[:-1], sigma2)}
+    values |= {"trend": np.full(np.shape(z)[:-1], trend), **options}
+    posterior = {k: np.broadcast_to(x, (1, N, *np.shape(x))) for k, x in values.items()}
+    spec = make_spec(data, dynamics="exponential", year_effect="year_effect" in values)
+    return build_result(spec, posterior, {})
+
+
+def test_the_tables_are_quantiles_of_weighted_sums(idata):
+    posterior = groups_of(idata)["posterior"]
+    abundance = np.exp(posterior["z"] + posterior["year_effect"]).stack(n=("chain", "draw"))
+    total = (4 * abundance.sel(site="d") + 0 * abundance.sel(site="b")).transpose("time", "n")
+    options = {"weights": WEIGHTS, "by": pd.Series(HABITAT)[::-1], "prob": 0.8}
+    index = pg.abundance_index(idata, base=(2002, 2004), **options).loc["w"]
+    trend = pg.population_trend(idata, period=(2003, 2009), **options).loc["w"]
+    within = np.log(total.sel(time=slice(2003, 2009)).values)
+    slope = np.polyfit(np.arange(7), within, 1)[0]
+    for end, p in (("", 0.5), ("_lower", 0.1), ("_upper", 0.9)):
+        assert_allclose(index[f"total{end}"], total.quantile(p, "n"))
+        assert_allclose(index[f"index{end}"], (total / total[1:4].mean("time")).quantile(p, "n"))
+        assert_allclose(trend[f"percent_per_step{end}"], np.quantile(100 * np.exp(slope) - 100, p))
+        change = 100 * np.exp(within[-1] - within[0]) - 100
+        assert_allclose(trend[f"percent_change{end}"], np.quantile(change, p))
+    assert (trend["p_decline"], trend["start"], trend["end"]) == (np.mean(slope < 0), 2003, 2009)
+    assert list(pg.population_trend(idata, by=list("wfwf")).index) == ["f", "w"]
+    assert pg.abundance_index(idata).loc[2001, "index_lower"] == 1
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "name"),
+    [
+        (5.1, 9, "strong increase"),
+        (0.1, 9, "moderate increase"),
+        (-4.9, 4.9, "stable"),
+        (-5.1, 1, "uncertain"),
+        (-1, 5.1, "uncertain"),
+        (-9, -4.9, "moderate decline"),
+        (-9, -5.1, "steep decline"),
+    ],
+)
+def test_the_classes_are_the_bird_census_councils(lower, upper, name):
+    assert trend_class(np.float64(lower), np.float64(upper)) == name
+
+
+@pytest.mark.parametrize("keep", [{"keep_z": "summary"}, {"thin_z": 7}])
+def test_kept_totals_give_the_same_answers_also_from_a_file(idata, keep, tmp_path, monkeypatch):
+    monkeypatch.setattr(totals, "_redrawn", pytest.fail)
+    small = quick_fit(DATA, **MODEL, draws=400, weights=WEIGHTS, by=HABITAT, **keep)
+    small.to_netcdf(tmp_path / "fit.nc")
+    for fit in (small, arviz().from_netcdf(tmp_path / "fit.nc")):
+        for asked, meant in ((None, None), (True, HABITAT), (list("yxyx"), list("yxyx"))):
+            expected = pg.abundance_index(idata, weights=WEIGHTS, by=meant)
+            pd.testing.assert_frame_equal(pg.abundance_index(fit, by=asked), expected)
+    later = {"draw": slice(100, None)}
+    expected = pg.population_trend(idata.isel(**later), weights=WEIGHTS)
+    pd.testing.assert_frame_equal(pg.population_trend(small.isel(**later)), expected)
+
+
+@pytest.mark.parametrize("keep", [{"keep_z": "summary"}, {"thin_z": 2}])
+def test_other_totals_than_those_kept_are_drawn_again(idata, keep):
+    small = quick_fit(DATA, **MODEL, draws=400, weights=[1, 2, 3, 4], by=list("xxyy"), **keep)
+    options = {"weights": WEIGHTS, "by": HABITAT, "random_seed": 1}
+    found, expected = (pg.abundance_index(fit, **options) for fit in (small, idata))
+    # The error of a median is 1.25 sd / √n, and neither run is worth fewer than 300 draws.
+    sd = np.log(expected["total_upper"] / expected["total_lower"]) / 4
+    assert (np.abs(np.log(found["total"] / expected["total"])) < LIMIT * 1.25 * sd / 150**0.5).all()
+
+
+def test_a_projection_goes_on_from_the_path_that_was_drawn_again():
+    data = pg.CountData([3, 2, 4, 1, 3], time=range(2001, 2006))
+    with pytest.warns(pg.GompertzWarning, match="projected"):
+        whole, small = (
+            pg.red_list(quick_fit(data, dynamics="random_walk", draws=2000, keep_z=keep), 1)
+            for keep in ("all", "summary")
+        )
+    assert_allclose(small.probabilities, whole.probabilities, atol=LIMIT * np.sqrt(0.5 / 2000))
+
+
+@pytest.mark.parametrize(
+    ("time", "years", "period"),
+    [
+        (range(1990, 2030), 1, (1993, 2000)),
+        (range(1940, 2020, 2), 2, (1945, 1960)),
+        (range(1820, 2020, 5), 5, ("1835", "1870")),
+        (np.round(2000 + np.arange(40) / 3, 3), 1 / 3, (2001, 2003.4)),
+        ([f"{y}/{y % 100 + 1:02}" for y in range(1950, 1990)], 1, ("1953/54", 1960)),
+        (pd.date_range("2000-04", periods=40, freq="QS"), 1 / 4, (2001, "2002")),
+        (pd.date_range("2000-01-01", periods=40, freq="140D"), 140 / 365.25, ("2001-02", "2003")),
+    ],
+)
+def test_steps_are_converted_to_years(time, years, period):
+    fit = known(np.log(0.94) * years * np.arange(40), time)
+    trend = pg.population_trend(fit, period=period).loc["all"]
+    assert_allclose(trend[["percent_per_year"]].tolist(), -6, rtol=1e-4)
+    assert_allclose(trend["percent_change"], 100 * 0.94 ** (7 * years) - 100)
+    assert trend["trend_class"] == "steep decline"
+    fit = known(np.log(0.94) * years * np.arange(40), time, trend=np.log(0.94) * years)
+    with np.testing.suppress_warnings() as quiet:
+        quiet.filter(pg.GompertzWarning, ".*projected")
+        assert_allclose(pg.red_list(fit, 4).percent_change, 100 * 0.94**12 - 100, rtol=1e-3)
+
+
+def test_a_step_of_unknown_length_is_never_taken_for_a_year_in_silence():
+    fit = known(np.log(0.99) * np.arange(200))
+    with pytest.warns(pg.GompertzWarning, match="steps_per_year=1"):
+        trend = pg.population_trend(fit).loc["all"]
+    assert trend["percent_per_step"] == pytest.approx(-1) and np.isnan(trend["percent_per_year"])
+    assert pg.population_trend(fit, steps_per_year=12)["trend_class"]["all"] == "steep decline"
+    with pytest.raises(pg.DataError, match="steps_per_year=1"):
+        pg.red_list(fit, 3)
+    assert_allclose(pg.red_list(fit, 3, steps_per_year=12).percent_change, 100 * 0.99**120 - 100)
+
+
+@pytest.mark.parametrize(("last", "category"), [(19, "CR"), (21, "EN"), (51, "VU"), (71, "LC")])
+def test_red_list_change_is_between_three_year_medians(last, category):
+    path = [7, 7, 100, 1e4, 90, *[50] * 12, 1, 500, last, 3, 3]
+    counts = np.r_[np.ones(20), np.nan, np.nan]
+    found = pg.red_list(known(np.log(path), range(1998, 2020), counts), generation_time=4.9)
+    assert found.percent_change == pytest.approx(last - 100) == found.interval[0]
+    assert (found.years, found.times[0], found.times[-1], found.projected) == (15, 2000, 2017, 0)
+    assert found.probabilities[category] == 1 == found.probabilities.sum()
+    assert "is not one" in str(found) and "projected" not in str(found)
+
+
+def test_a_short_series_is_projected_and_says_so():
+    # With steps of five years a median is of one time, so the change is lognormal.
+    fit = known([0.0, -0.1, -0.2], [2000, 2005, 2010], sigma2=0.09, trend=-0.2)
+    with pytest.warns(pg.GompertzWarning, match="projected from 2015 to 2030"):
+        found = pg.red_list(fit, 10, random_seed=1)
+    expected = stats.norm(-1.0, 0.6).cdf(np.log([0.2, 0.5, 0.7, np.inf]))
+    assert_allclose(found.probabilities.cumsum(), expected, atol=LIMIT * 0.5 / N**0.5)
+    assert found.projected == 4 and "last 4 are projected" in str(found)
+
+
+def test_covariates_name_groups_and_are_needed_only_to_project():
+    x = {"wood": np.outer([0, 1, 1], np.ones(14)), "rain": np.sin(np.arange(14))}
+    z = np.outer(np.log([0.9, 1, 1]), np.arange(14))
+    fit = known(z, range(2001, 2015), covariates=x, coef=[0.0, 1.0])
+    found = pg.red_list(fit, 3, by="wood")
+    assert_allclose([found[k].percent_change for k in (0, 1)], [100 * 0.9**10 - 100, 0], atol=1e-9)
+    with pytest.raises(pg.DataError, match="future values"):
+        pg.red_list(fit, 5)
+    with pytest.warns(pg.GompertzWarning, match="projected"):
+        found = pg.red_list(fit, 5, by="wood", covariates={"wood": 0, "rain": -1})
+    assert found[1].probabilities["CR"] == 1
+    with pytest.raises(pg.DataError, match="one value for each site"):
+        pg.population_trend(fit, by="rain")
+
+
+def test_a_hand_written_model_has_its_own_terms_in_the_total():
+    with pm.Model(coords={"plot": ["a", "b"], "year": range(2001, 2006)}) as model:
+        z = pg.RandomWalkProcess("z", 1e-12, 0.0, trend=-0.1, dims=("plot", "year"))
+        size = pm.Normal("size", dims="plot")
+        pm.Poisson("y", 7 * pm.math.exp(z + size[:, None]), observed=np.ones((2, 5)))
+    values = {"z": (("plot", "year"), np.tile(-0.1 * np.arange(5), (2, 1)))}
+    values["size"] = ("plot", np.log([2, 3]))
+    posterior = xr.Dataset(values, {dim: list(x) for dim, x in model.coords.items()})
+    draws = make_draws({"posterior": posterior.expand_dims(chain=[0, 1], draw=range(9))})
+    options = {"model": model, "weights": {"a": 1, "b": 10}}
+    assert_allclose(pg.abundance_index(draws, **options)["total"], 32 * np.exp(-0.1 * np.arange(5)))
+    assert_allclose(pg.population_trend(draws, **options)["percent_per_year"], 100 * np.expm1(-0.1))
+    with pytest.warns(pg.GompertzWarning, match="projected"):
+        found = pg.red_list(draws, 1, **options)
+    assert found.percent_change == pytest.approx(100 * np.expm1(-1), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"weights": {"a": 1}}, "no value for site 'd', 'c', 'b'"),
+        ({"weights": WEIGHTS | {"e": 1}}, "not in the data: 'e'"),
+        ({"weights": pd.Series([1, 2, 3, 4])}, "not in the data: '0'"),
+        ({"weights": WEIGHTS | {"a": -1}}, "site 'a' is '-1'"),
+        ({"weights": WEIGHTS | {"a": "big"}}, "site 'a' is 'big'"),
+        ({"weights": [1, 2, np.nan, 4]}, "no value for site 'b'"),
+        ({"weights": [1, 2, 3]}, "each of the 4 sites"),
+        ({"weights": [1, 0, 1, 0], "by": HABITAT}, "Every weight in group 'f'"),
+        ({"by": "habitat"}, "not among the covariates"),
+        ({"by": True}, "had none"),
+        ({"period": (1990, 2005)}, "'1990', which is not among the times"),
+        ({"period": ("soon", 2005)}, "'soon', which is not among the times"),
+        ({"period": (2008, 2003)}, "in that order"),
+        ({"period": [2001, 2003, 2005]}, "follow on"),
+        ({"period": 2005}, "two times or more"),
+        ({"steps_per_year": 12}, "have 1 steps a year"),
+        ({"steps_per_year": 0}, "above 0"),
+        ({"prob": 95}, "between 0 and 1"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(idata, options, message):
+    with pytest.raises(ValueError, match=message):
+        pg.population_trend(idata, **options)
+
+
+def gaps(*rows):
+    return np.array([[1.0 if x == "x" else np.nan for x in row] for row in rows])
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "message"),
+    [
+        (("..xxxx", "..xxxx"), {"period": (2001, 2006)}, "period reaches beyond"),
+        (("xxxxxx", "xxxx.."), {"by": [1, 2]}, "Group '2': The counts run from 2001 to 2004"),
+        (("xxxxxx", "......"), {}, "Site '1' has no count"),
+        (("x....x", "x..x.."), {}, "not counted, so the answer rests mostly"),
+        ((".xxxxx", "xxxxxx"), {"weights": [3, 1]}, "Site '0' makes up 75% of the total at '2001'"),
+        (("x..xxx",) * 6, {"by": list("aaabbb")}, "seem more alike"),
+    ],
+)
+def test_an_answer_that_rests_on_the_model_comes_with_a_warning(rows, options, message):
+    counts = gaps(*rows)
+    z = np.zeros(counts.shape) + np.log(1 + 9 * (rows[0] == "x....x") * np.isnan(counts))
+    with pytest.warns(pg.GompertzWarning, match=message):
+        pg.population_trend(known(z, YEARS[:6], counts, year_effect=np.zeros(6)), **options)
+
+
+def test_a_model_that_bends_the_trend_comes_with_a_warning():
+    with pytest.warns(pg.GompertzWarning, match="year_effect=True"):
+        pg.abundance_index(known(np.zeros((2, 6)), None, gaps("x..xxx", "xxx..x")))
+    with pytest.warns(pg.GompertzWarning, match='shrinks any real trend.*"average"'):
+        pg.population_trend(quick_fit(pg.datasets.redstart()))
+
+
+def test_a_steady_fall_is_found_at_sites_and_in_an_averaged_series():
+    data = pg.read_counts(TESTS / "cases/decline_sites.csv")
+    for fit in (quick_fit(data, **MODEL), quick_fit(data.select("A"), dynamics="average")):
+        trend = pg.population_trend(fit).loc["all"]
+        assert trend["percent_per_year_lower"] < -12 < trend["percent_per_year_upper"] < -10
+        assert pg.red_list(fit, 2).probabilities["EN"] > 0.95
+
+
+@pytest.mark.slow
+def test_intervals_cover_the_realised_trend_and_index():
+    found = pd.DataFrame([schemes.trend_covers(seed) for seed in range(1000, 1100)])
+    assert (found[["trend", "index"]].mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 100)).all()
+    assert abs(found["error"].mean()) < LIMIT * found["error"].sem()
+
+
+@pytest.mark.slow
+def test_the_skylark_agrees_with_trim_and_the_penguin_with_jara():
+    folder = shared_folder() / "data"
+    skylark = pg.read_counts(folder / "skylark.dat", site=1, time=2, count=3, missing=999)
+    fit = quick_fit(skylark, **schemes.SCHEME_MODEL, draws=5000, keep_z="summary")
+    assert abs(pg.population_trend(fit, steps_per_year=1)["percent_per_year"]["all"] - 5.22) < 2.92
+    penguin = pg.read_counts(folder / "jara_african_penguin.csv", count="*")
+    found = pg.red_list(quick_fit(penguin, **schemes.SCHEME_MODEL, draws=2000), 9.9)
+    assert abs(found.percent_change + 54.4) < 10
+
+
+@pytest.mark.slow
+def test_imputed_greenfinches_do_not_bend_the_index():
+    data = pg.read_counts(shared_folder() / "data/greenfinch_sweden.csv", time="yr")
+    fit = quick_fit(data, **schemes.SCHEME_MODEL, keep_z="summary", draws=500)
+    expected, trend = schemes.site_and_year_index(data), pg.population_trend(fit).loc["all"]
+    slope = schemes.percent_per_step(expected)
+    assert trend["percent_per_year_lower"] < slope < trend["percent_per_year_upper"]
+    index, expected = pg.abundance_index(fit, base=(None, None)), expected / expected.mean()
+    assert np.mean((index["index_lower"] < expected) & (expected < index["index_upper"])) >= 0.8

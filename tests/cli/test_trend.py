@@ -1,0 +1,95 @@
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from pymc_gompertz.cli.main import main
+from tests.support.reference import shared_folder
+
+QUICK = "--draws 200 --tune 200 --chains 1 --seed 1"
+# Counts so large that they are the abundance. Three sites fall by 10% a year and two rise by 2%.
+RATES, HABITATS = [0.9, 0.9, 0.9, 1.02, 1.02], ["=wood"] * 3 + ["Ås", "NA"]
+TRUTH, AREAS = 1e7 * np.power.outer(RATES, np.arange(13)), np.array([1, 2, 3, 4, 50])
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sites = pd.DataFrame({"site": list("edcba"), "region": HABITATS, "size": AREAS})
+    wide = sites.join(pd.DataFrame(TRUTH.round().astype(int), columns=range(2001, 2014)))
+    wide.to_csv("wide.csv", index=False)
+    long = wide.melt(list(sites), var_name="year", value_name="birds").sample(frac=1, random_state=1)
+    long.to_csv("long.csv", index=False)
+    long.eval("year = year - 2000").query("site == 'e'").to_csv("steps.csv", index=False)
+
+    def run(line, code=0):
+        returned = main(shlex.split(line))
+        out, err = capsys.readouterr()
+        assert returned == code, err
+        return json.loads(out) if "--json" in line else out, err
+
+    return run
+
+
+@pytest.mark.parametrize("file", ["long.csv", "wide.csv"])
+def test_groups_and_weights_are_columns_of_the_file(run, file):
+    options = "--by region --weights size --base 2002..2003 --period 2004.. --generation-time 2"
+    out, err = run(f"trend {file} {options} {QUICK} --out o")
+    assert "--dynamics gompertz_trend --year-effect" in err and "1 of the 3 groups" in err
+    assert "The trend from 2004 to 2013" in out and "is not one" in out
+    trend, index, red_list = (
+        pd.read_csv(f"o/{name}.csv", index_col=0, keep_default_na=False)
+        for name in ("trend", "index", "red_list")
+    )
+    total = AREAS @ TRUTH
+    whole = 100 * np.expm1(np.polyfit(range(10), np.log(total[3:]), 1)[0])
+    assert list(trend.index) == ["all", "'=wood", "NA", "Ås"] == list(red_list.index)
+    assert_allclose(trend["percent_per_year"], [whole, -10, 2, 2], atol=0.02)
+    assert_allclose(index.loc["all", "index"], total / total[1:3].mean(), rtol=1e-3)
+    assert list(red_list["p_EN"]) == [0, 1, 0, 0]
+
+
+def test_a_saved_fit_keeps_its_groups_and_weights(run):
+    model = "--dynamics exponential --keep-z summary --by region --weights size"
+    run(f"fit long.csv {model} --where site=a --where site=e {QUICK} --generation-time 2 --out o")
+    with open("o/report.html", encoding="utf-8") as page:
+        assert "Red List" in page.read()
+    for options in ("", "--by region"):
+        found, _ = run(f"trend o/fit.nc {options} --json")
+        assert [row["group"] for row in found["trend"]] == ["all", "=wood", "NA"]
+        assert found["index"][0]["total"] == pytest.approx(51e7, rel=1e-3)
+    assert "does not hold the column 'soil'" in run("trend o/fit.nc --by soil", 2)[1]
+
+
+def test_one_series_is_averaged_and_its_step_is_not_taken_for_a_year(run):
+    found, _ = run(f"trend steps.csv --count birds {QUICK} --json")
+    assert found["dynamics"] == "average" and found["trend"][0]["percent_per_year"] is None
+    assert any("--steps-per-year 1" in warning for warning in found["warnings"])
+    out, _ = run(f"trend steps.csv --count birds --dynamics exponential --steps-per-year 2 {QUICK}")
+    assert "-19.0% a year" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("steps.csv --count birds --generation-time 3", "--steps-per-year 1"),
+        ("steps.csv --count birds --by region", "one series"),
+        ("long.csv --count birds --site site --period 1990..2005", "not among the times"),
+        ("long.csv --count birds --site site --by soil", "no column 'soil'"),
+        ("long.csv --count birds --site site --by birds", "one value for each site"),
+        ("long.csv --count birds --weights region", "is text and not a number"),
+    ],
+)
+def test_bad_options_are_refused_before_the_fit(run, line, message, monkeypatch):
+    monkeypatch.setattr("pymc_gompertz.inference.posterior.fit.run_chains", pytest.fail)
+    assert message in run(f"trend {line}", 2)[1]
+
+
+@pytest.mark.slow
+def test_the_skylarks_trend_is_within_two_of_trims_standard_errors(run):
+    file = shlex.quote(str(shared_folder() / "data/skylark.dat"))
+    found, _ = run(f"trend {file} --site 1 --time 2 --count 3 --missing 999 --seed 1 --json")
+    assert abs(found["trend"][0]["percent_per_step"] - 5.22) < 2 * 1.46
