@@ -3,8 +3,8 @@
     python benchmarks/command_line.py [--repeats 3] [--only trend]
 
 Both read the same 30-year file, draw 4 chains of 1,000 + 2,000 on all cores and print a summary.
-An untimed first run of each fills its caches. Then `pymc-gompertz trend` runs, with its defaults, on
-the 716 sites of ../shared/data/greenfinch_sweden.csv, if that is there.
+An untimed first run of each fills its caches. Then `pymc-gompertz trend` runs, with its defaults,
+on the 716 sites of ../shared/data/greenfinch_sweden.csv, if that is there.
 """
 
 import argparse
@@ -51,7 +51,9 @@ def trend_once(*options):
     """Return the seconds, the peak resident megabytes and the answer of one process."""
     command = [sys.executable, "-m", "pymc_gompertz", "trend", GREENFINCH, "--time", "yr"]
     start = time.perf_counter()
-    with subprocess.Popen([*command, "--json", "--quiet", *options], stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*command, "--json", "--quiet", *options], stdout=subprocess.PIPE
+    ) as process:
         trend = json.load(process.stdout)["trend"][0]
         peak = os.wait4(process.pid, 0)[2].ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     return time.perf_counter() - start, peak, trend
@@ -64,7 +66,7 @@ def time_trend(repeats):
     times, peaks, trends = zip(*(trend_once("--seed", str(k)) for k in range(repeats)), strict=True)
     percents = [trends[0][f"percent_per_year{end}"] for end in ("", "_lower", "_upper")]
     print(
-        f"{'pymc-gompertz trend':20} {statistics.median(times):6.2f} s  {max(peaks):.0f} MB at most;",
+        f"{'pymc-gompertz trend':20} {statistics.median(times):6.2f} s  {max(peaks):.0f} MB;",
         "716 sites, {:+.2f}% a year ({:+.2f} to {:+.2f})".format(*percents),
     )
 

@@ -8,12 +8,15 @@ import pymc_gompertz as pg
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, for_shell, print_table
 from pymc_gompertz.inference.batch.journal import batch_paths
+from pymc_gompertz.model import ANY_FAMILY
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
 
 
 def run(args: Namespace, console: Console) -> None:
     """Fit every series, and print the table unless it went to a file."""
     survey = inputs.load_survey(args, console, by_series=True)
+    if getattr(args, "family", None) == ANY_FAMILY:
+        console.note("Series of whole numbers are fitted as counts instead, and their zeros too.")
     with _connect(args.scheduler) as executor:
         table = pg.fit_many(
             survey,
@@ -39,7 +42,7 @@ def run(args: Namespace, console: Console) -> None:
         spread = [f"{main[-1]}_{end}" for end in ("lower", "upper", "se")]
         yearly = "percent_per_year" in table and table["percent_per_year"].notna().any()
         rate = "percent_per_year" if yearly else "percent_per_step"
-        shown = ["n_counts", *main, *spread, rate, "trend_class", "r_hat", "status"]
+        shown = ["n_counts", "family", *main, *spread, rate, "trend_class", "r_hat", "status"]
         print_table(table[[name for name in shown if name in table]].reset_index())
     console.say(
         f"{n_ok:,} of {len(table):,} series are ok, and {n_warned:,} have a warning. "

@@ -15,11 +15,12 @@ from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.tables.site_columns import read_with_site_columns
 from pymc_gompertz.errors import check_choice
+from pymc_gompertz.model import ANY_FAMILY, INDEX_FAMILY
 from pymc_gompertz.model.priors import DynamicsPriors, MultiSitePriors, Priors
 
-_COLUMNS = ("time", "count", "site", "effort", "covariates")
+_NAMES = tuple(field.name for field in fields(Names))
 READING = (
-    *_COLUMNS,
+    *_NAMES,
     *("missing", "where", "repeats", "time_step", "date_format", "decimal", "delimiter"),
     *("encoding", "header", "sheet"),
 )
@@ -80,7 +81,9 @@ def load_survey(args: Namespace, console: Console, *, by_series: bool = False) -
         survey = as_survey(datasets.redstart())
     else:
         options = given(args, READING)
-        names = Names(*(options.pop(name, None) for name in _COLUMNS))
+        if "se" in args or getattr(args, "family", None) in (INDEX_FAMILY, ANY_FAMILY):
+            options.setdefault("kind", "index")
+        names = Names(**{name: options.pop(name) for name in _NAMES if name in options})
         source = sys.stdin.buffer if args.file == "-" else args.file
         if wanted := given(args, BY_SITE):
             survey, columns = read_with_site_columns(source, names, wanted, **options)

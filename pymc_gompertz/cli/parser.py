@@ -12,7 +12,7 @@ from typing import Any
 
 from pymc_gompertz._version import __version__
 from pymc_gompertz.cli import values
-from pymc_gompertz.model import AVERAGE, DEFAULT_FAMILY, DYNAMICS_NAMES, FAMILY_NAMES
+from pymc_gompertz.model import ANY_FAMILY, AVERAGE, DYNAMICS_NAMES, FAMILY_NAMES
 
 Parser = argparse.ArgumentParser
 # What an option takes: its reader, and its name in the help. A tuple of words is a choice.
@@ -28,7 +28,7 @@ def make_parser(wanted: Container[str] | None = None) -> Parser:
     """Return the parser, with the options of all the commands or of those `wanted`."""
     parser = Parser(
         prog="pymc-gompertz",
-        description="Fit the Gompertz population model to counts over time.",
+        description="Fit the Gompertz population model to counts or indices over time.",
         epilog="Try: pymc-gompertz fit --example redstart. Each command has its own --help.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -173,6 +173,10 @@ def _reading(command: Parser, alternative: str = "") -> None:
     add("--site", "the sites, plots or species", _COLUMNS)
     add("--effort", "hours, area, traps or the like; used only if named", _COLUMNS)
     add("--covariates", "used only if named", _COLUMNS)
+    meaning = "counts (default), an index or estimates (default if lognormal), or natural logs"
+    add("--kind", meaning, ("count", "index", "log"))
+    add("--se", "the known standard errors of an index or of estimates", _COLUMNS)
+    add("--se-scale", "whether those are of the values or of their logs", ("natural", "log"))
     add("--missing", "such as 999: no value", _COLUMNS, metavar="CODE")
     meaning = "keep only these rows; may be repeated, and VALUE may be a range, 1990..2010"
     add("--where", meaning, type=values.condition, action="append", metavar="COLUMN=VALUE")
@@ -202,7 +206,11 @@ def _model(
         names,
         metavar="NAME",
     )
-    add("--family", f"the error in the counts (default: {DEFAULT_FAMILY})", FAMILY_NAMES)
+    meaning = "the error in the counts (default: poisson, or lognormal for an index)"
+    if command.prog.endswith("batch"):
+        add("--family", f"{meaning}; auto picks for each series", (*FAMILY_NAMES, ANY_FAMILY))
+    else:
+        add("--family", meaning, FAMILY_NAMES)
     if covariates:
         add("--covariates-on", "what they add to (default: growth)", ("growth", "level"))
     return add

@@ -14,18 +14,22 @@ _OPTIONS = ("dynamics", "family", "n_sites", "effort", "random_seed")
 
 
 def run(args: Namespace, console: Console) -> None:
-    """Simulate a table that the other commands read without options."""
+    """Simulate a table that the other commands read with no option but its family."""
     check_targets([args.out] if args.out else [], args.overwrite)
     times = range(args.start, args.start + args.n_times)
     options = inputs.given(args, (*_OPTIONS, *vocabulary.inputs()))
-    table = pg.simulate(args.n_times, time=times, **options).to_frame()
-    if table["count"].max() > MAX_COUNT:
+    data = pg.simulate(args.n_times, time=times, **options)
+    table = data.to_frame()
+    if data.kind == "index":
+        table = table.rename(columns={"count": "value"})
+    elif table["count"].max() > MAX_COUNT:
         raise ValueError(
             f"The counts pass the limit of {MAX_COUNT:g}. --theta1 is the mean of log abundance, "
             "so 4.6 gives counts near 100."
         )
-    counts = table["count"].astype("Int64")
-    table["count"] = counts.astype(object).where(counts.notna(), None)
+    else:
+        counts = table["count"].astype("Int64")
+        table["count"] = counts.astype(object).where(counts.notna(), None)
     if args.out:
         write_files({args.out: csv_writer(table)}, args.overwrite)
         console.say(f"Wrote {args.out}")

@@ -127,11 +127,9 @@ def _split(totals: Totals, args: Namespace, console: Console, rng: Any) -> list[
     for label in totals.groups.labels:
         if not FEWEST_IN_GROUP <= (rows := (by == label).to_numpy()).sum() < len(rows):
             continue
-        # Whatever the survey holds by site.
-        some = {k: x[rows] for k, x in survey._asdict().items() if k == "site" or np.ndim(x) > 1}
         options = Namespace(**vars(args) | {"weights": weights[rows], "by": by[rows]})
         with suppress(DataError):  # as when all its counts are zero
-            idata = _fit(from_survey(survey._replace(**some)), options, console, rng)
+            idata = _fit(from_survey(survey.part(rows)), options, console, rng)
             own[label] = read_totals(idata, None, None, True, rng, False)
     if own:
         console.note(

@@ -5,6 +5,8 @@ FAMILY_NAMES = ("poisson", "negative_binomial", "lognormal")
 DYNAMICS_NAMES = ("gompertz", "gompertz_trend", "gompertz_transient", "random_walk", "exponential")
 AVERAGE = "average"
 INDEX_FAMILY = "lognormal"
+# In a batch, the family that each series' values call for.
+ANY_FAMILY = "auto"
 
 
 class _Unchosen(str):

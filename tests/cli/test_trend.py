@@ -21,7 +21,9 @@ def run(capsys, tmp_path, monkeypatch):
     sites = pd.DataFrame({"site": list("edcba"), "region": HABITATS, "size": AREAS})
     wide = sites.join(pd.DataFrame(TRUTH.round().astype(int), columns=range(2001, 2014)))
     wide.to_csv("wide.csv", index=False)
-    long = wide.melt(list(sites), var_name="year", value_name="birds").sample(frac=1, random_state=1)
+    long = wide.melt(list(sites), var_name="year", value_name="birds").sample(
+        frac=1, random_state=1
+    )
     long.to_csv("long.csv", index=False)
     long.eval("year = year - 2000").query("site == 'e'").to_csv("steps.csv", index=False)
 

@@ -21,7 +21,7 @@ from pymc_gompertz.inference.batch.row import FAILED
 from pymc_gompertz.inference.batch.series import as_batch, fingerprint
 from pymc_gompertz.inference.batch.table import Rows
 from pymc_gompertz.inference.posterior.latent_store import Keep, fit_bytes
-from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.model import ANY_FAMILY, DEFAULT_FAMILY, FAMILY_NAMES
 from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.priors import DynamicsPriors, Priors
 from pymc_gompertz.model.spec import make_spec
@@ -63,6 +63,8 @@ def fit_many(
     method : {"gibbs", "mle"}
     priors, dynamics, family, covariates_on, draws, tune, chains
         As in `fit`. ``"mle"`` takes only `dynamics`, `family` and `covariates_on`.
+        ``family="auto"`` fits whole numbers without standard errors as Poisson counts, and other
+        series as lognormal; the column ``family`` says which.
     steps_per_year : float, optional
         As in `population_trend`.
     cores : int, optional
@@ -114,7 +116,7 @@ def fit_many(
             raise ModelError("cores is the number of local workers. Leave it out with an executor.")
     seed = _seed(random_seed)
     entropy = secrets.randbits(128) if seed is None else seed
-    batch = as_batch(data)
+    batch = as_batch(data, family)
     rows = Rows(batch.labels, dynamics, method)
 
     with ExitStack() as stack:
@@ -151,7 +153,9 @@ def _options(method: str, sampling: dict[str, Any], **model: str) -> dict[str, A
     """Check the options now, so that a mistake in them is not blamed on every series."""
     check_choice("method", method, ("gibbs", "mle"))
     options: dict[str, Any] = dict(model)
-    make_spec([1, 2, 3], priors=sampling["priors"], **options)
+    check_choice("family", model["family"], (*FAMILY_NAMES, ANY_FAMILY))
+    tried: dict[str, Any] = {"family": DEFAULT_FAMILY} if model["family"] == ANY_FAMILY else {}
+    make_spec([1, 2, 3], priors=sampling["priors"], **options | tried)
     if method == "mle":
         find_dynamics(model["dynamics"])  # an average has no maximum
         if given := [name for name, value in sampling.items() if value != _SAMPLING[name]]:

@@ -12,6 +12,7 @@ from pymc_gompertz.data.years import years_in_step
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError, warn
 from pymc_gompertz.inference.batch.series import generator_for
 from pymc_gompertz.inference.suitability import shortness_problem
+from pymc_gompertz.model import ANY_FAMILY, DEFAULT_FAMILY, INDEX_FAMILY, is_default
 
 Row = dict[str, Any]
 # Begins the status of a series that may well succeed another time.
@@ -29,6 +30,8 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
     with _RECORDING, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", GompertzWarning)
+        if family := _own_family(series, options["family"]):
+            options = {**options, "family": family}
         try:
             if method == "mle":
                 row |= _mle_row(series, options)
@@ -42,9 +45,26 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
             row["status"] = f"{FAILED} with {type(error).__name__}: {error}"
         if len(row) > 2 and (problem := shortness_problem(series)):
             warn(problem)
+    if family:
+        row["family"] = family
     if messages := [str(w.message) for w in caught if str(w.message) not in row["status"]]:
         row["warning"] = " ".join(dict.fromkeys(messages))
     return row
+
+
+def _own_family(series: CountData, asked: str) -> str | None:
+    """Return the family that the series calls for, if the user left the choice to it."""
+    if series.kind == "index":
+        return INDEX_FAMILY if asked == ANY_FAMILY or is_default(asked) else None
+    if asked != ANY_FAMILY:
+        return None
+    positive = np.unique(series.counts[series.counts > 0])
+    if len(positive) >= 5 and np.mean(positive % 10 == 0) >= 0.8:
+        warn(
+            "These round numbers were fitted as exact counts, and look like estimates. If they "
+            f'are, use family="{INDEX_FAMILY}".'
+        )
+    return str(DEFAULT_FAMILY)
 
 
 def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random.Generator) -> Row:

@@ -10,8 +10,11 @@ import pandas as pd
 from pymc_gompertz.data.cells import text_of, tidy
 from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, from_survey
+from pymc_gompertz.data.limits import MAX_COUNT
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.errors import DataError
+from pymc_gompertz.model import ANY_FAMILY
+from pymc_gompertz.model.families import find_family
 
 
 class Batch(NamedTuple):
@@ -21,17 +24,19 @@ class Batch(NamedTuple):
     get: Callable[[int], CountData | str]
 
 
-def as_batch(data: Any) -> Batch:
+def as_batch(data: Any, family: str) -> Batch:
     """Split several sites, or take a dict or a list of separate series."""
-    if isinstance(data, Survey):
-        return _from_survey(data)
+    kind = "index" if family == ANY_FAMILY else find_family(family).kind
+    finish = _counts_if_whole if family == ANY_FAMILY else lambda series: series
     if isinstance(data, list | tuple) and not any(map(pd.api.types.is_scalar, data)):
         data = dict(enumerate(data))
     if isinstance(data, Mapping):
-        return _from_mapping(data)
+        return _from_mapping(data, kind, finish)
     if isinstance(data, CountData):
-        return _from_survey(as_survey(data))
-    return _from_survey(to_survey(data, by_series=True))
+        data = as_survey(data)
+    survey = data if isinstance(data, Survey) else to_survey(data, by_series=True, kind=kind)
+    labels = [0] if survey.site is None else survey.site.tolist()
+    return Batch(labels, lambda k: survey.faults.get(k) or finish(from_survey(survey.series(k))))
 
 
 def fingerprint(batch: Batch) -> str:
@@ -46,6 +51,8 @@ def fingerprint(batch: Batch) -> str:
             digest.update("\0".join([written, *series.covariate_names]).encode())
             for array in (series.counts, series.effort, series.covariates):
                 digest.update(_bytes(array))
+            if series.kind != "count":
+                digest.update(b"index" if series.se is None else _bytes(series.se))
         digests.append(digest.digest())
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
@@ -61,12 +68,16 @@ def _bytes(array: np.ndarray) -> bytes:
     return np.where(np.isnan(array), np.inf, array).astype("<f8").tobytes()
 
 
-def _from_survey(survey: Survey) -> Batch:
-    labels = [0] if survey.site is None else survey.site.tolist()
-    return Batch(labels, lambda k: survey.faults.get(k) or from_survey(survey.series(k)))
+def _counts_if_whole(series: CountData) -> CountData:
+    values = series.counts[series.observed]
+    if (values % 1).any() or (values > MAX_COUNT).any() or np.any(series.se):
+        return series
+    return from_survey(as_survey(series)._replace(kind="count", se=None))
 
 
-def _from_mapping(data: Mapping[Any, Any]) -> Batch:
+def _from_mapping(
+    data: Mapping[Any, Any], kind: str, finish: Callable[[CountData], CountData]
+) -> Batch:
     labels: list[int | str] = [
         int(key) if isinstance(key, int | np.integer) else text_of(tidy(key)) for key in data
     ]
@@ -75,10 +86,12 @@ def _from_mapping(data: Mapping[Any, Any]) -> Batch:
     values = list(data.values())
 
     def get(k: int) -> CountData | str:
-        try:
-            series = as_count_data(values[k], fittable=False)
-        except DataError as error:
-            return str(error)
+        # A CountData says for itself what kind it is.
+        if not isinstance(series := values[k], CountData):
+            try:
+                series = finish(as_count_data(series, fittable=False, kind=kind))
+            except DataError as error:
+                return str(error)
         return series if series.site is None else "This entry holds several sites, not one series."
 
     return Batch(labels, get)

@@ -17,6 +17,9 @@ _TREND = (
     "p_decline",
     "trend_class",
 )
+# What is chosen series by series has a column only in batches where it was.
+_CHOSEN = ("family",)
+_TEXTS = ("status", "trend_class", "warning", *_CHOSEN)
 
 
 class Rows:
@@ -31,8 +34,8 @@ class Rows:
     def set(self, position: int, row: Row) -> None:
         """Fill in one series' row."""
         for name, value in row.items():
-            if name in self._texts:
-                self._texts[name][position] = value
+            if name in _TEXTS:
+                self._texts.setdefault(name, [""] * len(self._labels))[position] = value
                 continue
             if name not in self._numbers:
                 self._numbers[name] = np.full(len(self._labels), np.nan)
@@ -46,6 +49,7 @@ class Rows:
         """Return the table, indexed by site."""
         n_counts = self._numbers.get("n_counts", np.zeros(len(self._labels)))
         first = {"status": self._texts["status"], "n_counts": np.nan_to_num(n_counts).astype(int)}
+        first |= {name: self._texts[name] for name in _CHOSEN if name in self._texts}
         # The main estimates have their columns even if no series could be fitted.
         numbers = self._numbers if len(self._numbers) > 1 else dict.fromkeys(self._main, np.nan)
         estimates = {
