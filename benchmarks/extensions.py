@@ -1,4 +1,4 @@
-"""Covariates, the negative binomial and other dynamics, beside nutpie on `build_model`.
+"""Covariates and other families and dynamics, beside nutpie on `build_model`.
 
 Agreement is the largest difference in the share of draws below the 10%, 50% and 90% quantiles
 of any parameter, in Monte Carlo standard errors.
@@ -13,6 +13,7 @@ from common import announce, fit, measure, nutpie_runner, parser, show, timed
 
 import pymc_gompertz as pg
 from pymc_gompertz.model.dynamics import DYNAMICS
+from pymc_gompertz.model.families import FAMILIES
 from tests.support.monte_carlo import difference_errors
 
 RUN = {"draws": 10_000, "tune": 1000}
@@ -23,13 +24,19 @@ def cases(folder):
     polio = pg.read_counts(folder / "polio.csv", time="month", count="count", covariates=seasons)
     weather = ["jan.feb.ave.temp", "july.sept.ave.temp"]
     wolves = pg.read_counts(folder / "isleRoyal.csv", count="Wolf", covariates=weather)
-    noisy = {"family": "negative_binomial"}
+    noisy, measured = {"family": "negative_binomial"}, {"family": "lognormal"}
     return {
         "polio, five covariates on the level": (polio, {"covariates_on": "level"}),
         "wolves, two covariates on growth": (wolves, {}),
         "Redstart, negative binomial": (pg.datasets.redstart(), noisy),
         "song sparrow, negative binomial": (pg.read_counts(folder / "songsparrow.csv"), noisy),
+        "bobcat, lognormal": (pg.read_counts(folder / "bobcat_idaho.csv"), measured),
+        "Redstart, lognormal": (pg.datasets.redstart(), measured),
     }
+
+
+def parameters(dynamics="gompertz", family="poisson", **_):
+    return [p.name for p in (*DYNAMICS[dynamics].parameters, *FAMILIES[family].parameters)]
 
 
 def columns(posterior, names):
@@ -46,9 +53,7 @@ def dynamics(arguments):
     rows = []
     for name in list(DYNAMICS)[1:]:
         options = {"dynamics": name, "family": arguments.dynamics}
-        names = [p.name for p in DYNAMICS[name].parameters] + ["alpha"] * (
-            options["family"] != "poisson"
-        )
+        names = parameters(**options)
         for y in ten:
             samplers = {
                 "fit": partial(fit, y, **RUN, **options),
@@ -76,7 +81,9 @@ def dynamics(arguments):
 
 def covariates_and_noise(arguments):
     for title, (data, options) in cases(arguments.shared / "data").items():
-        names = ["theta1", "theta2", "b", "coef" if data.covariate_names else "alpha"]
+        if arguments.only not in title:
+            continue
+        names = parameters(**options) + ["coef"] * bool(data.covariate_names)
         samplers = {
             "fit": partial(fit, data, **RUN, **options),
             "nutpie": nutpie_runner(pg.build_model(data, **options), **RUN),
@@ -90,6 +97,7 @@ def covariates_and_noise(arguments):
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--dynamics", metavar="FAMILY", help="time the dynamics, with this family")
+    options.add_argument("--only", default="", help="the cases whose titles hold this text")
     arguments = options.parse_args()
     announce()
     (dynamics if arguments.dynamics else covariates_and_noise)(arguments)

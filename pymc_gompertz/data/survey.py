@@ -36,13 +36,14 @@ class Survey(NamedTuple):
 
     def part(self, rows: Any, times: slice = slice(None)) -> "Survey":
         """Return the sites at some positions, over some times."""
-        counts, effort, x, se = (
-            None if whole is None else whole[rows, times]
-            for whole in (self.counts, self.effort, self.covariates, self.se)
-        )
+        effort, se = (None if x is None else x[rows, times] for x in (self.effort, self.se))
         site = None if self.site is None else self.site[rows]
-        grid: Any = counts, self.time[times], site, effort, x
-        return Survey(*grid, self.covariate_names, kind=self.kind, se=se)  # type: ignore[misc]
+        counts, x, names = (
+            self.counts[rows, times],
+            self.covariates[rows, times],
+            self.covariate_names,
+        )
+        return Survey(counts, self.time[times], site, effort, x, names, kind=self.kind, se=se)
 
     def series(self, row: int) -> "Survey":
         """Return one site's part."""

@@ -5,17 +5,15 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.years import years_in_step
 from pymc_gompertz.model.covariates import Design
 from pymc_gompertz.model.families.surveying import least_variance, rough_logs
 from pymc_gompertz.model.priors import PAPER_PRIORS, DynamicsPriors, Priors
 
 # The values of r at which a lasting effect on growth is tried.
 _PERSISTENCES = np.tanh(np.linspace(-1.5, 2.5, 17))
-# Numbers in this range are taken for years.
-_YEARS = (1500, 2200)
 
 
 class Spread(NamedTuple):
@@ -58,14 +56,6 @@ def _step_variance(data: CountData, design: Design, trend: bool) -> float:
     return max(left @ left / (len(left) - lost), least_variance(data) / lags.mean())
 
 
-def _years_in_step(time: pd.Index) -> float:
-    """Return the length of a time step, or 1 if its unit is unknown."""
-    if isinstance(time, pd.DatetimeIndex):
-        return round((time[1] - time[0]).days / 365.25, 1)
-    is_year = pd.api.types.is_numeric_dtype(time) and _YEARS[0] <= time[0] < time[-1] <= _YEARS[1]
-    return float(time[1] - time[0]) if is_year else 1.0
-
-
 def auto_priors(data: CountData, design: Design) -> Priors:
     """Return the paper's prior, centred and scaled to one series."""
     spread = spread_of(data, design)
@@ -89,6 +79,6 @@ def fill_priors(
         "theta1_mean": spread.centre,
         "spread_scale": math.sqrt(spread.variance),
         "sigma_scale": math.sqrt(_step_variance(data, design, trend)),
-        "trend_scale": Priors.trend_scale * max(_years_in_step(data.time), 1.0),
+        "trend_scale": Priors.trend_scale * max(round(years_in_step(data.time) or 1.0, 1), 1.0),
     }
     return replace(given, **{k: x for k, x in measured.items() if getattr(given, k) is None})

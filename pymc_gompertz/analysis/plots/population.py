@@ -15,6 +15,7 @@ from pymc_gompertz.analysis.paths import for_paths, mean_abundance, site_z
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK, ORANGE
 from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.errors import DataError
 
 _MOST_NAMED_CURVES = 8
@@ -71,7 +72,7 @@ def plot_abundance(
     if log is None:
         wide_fan = future is not None and canvas.interval(future, prob).max() > 3 * top
         log = bool(median.max() > 100 * median.min() or (wide_fan and not (rate == 0).any()))
-    _plot_counts(ax, x, rate, log)
+    _plot_counts(ax, x, rate, log, Measure(data.kind).role.capitalize())
     band = ax.fill_between(x, low, high, color=BLUE, alpha=0.22, linewidth=0)
     band.set_label(f"{canvas.percent(prob)} interval")
     ax.plot(x, median, color=BLUE, linewidth=1.5 if len(x) < 200 else 0.8, label="Abundance")
@@ -110,11 +111,11 @@ def _future_abundance(data: CountData, forecast: xr.Dataset, site: Any) -> np.nd
     return abundance.transpose(..., "time").values.reshape(-1, forecast.sizes["time"])
 
 
-def _plot_counts(ax: Axes, x: np.ndarray, rate: np.ndarray, log: bool) -> None:
+def _plot_counts(ax: Axes, x: np.ndarray, rate: np.ndarray, log: bool, label: str) -> None:
     style: dict[str, Any] = {"color": INK, "markersize": 4 if len(x) < 100 else 2.5, "zorder": 3}
     shown = rate > 0 if log else rate >= 0
     if shown.any():
-        ax.plot(x[shown], rate[shown], "o", label="Count", **style)
+        ax.plot(x[shown], rate[shown], "o", label=label, **style)
     if log and (zeros := x[rate == 0]).size:
         foot = ax.get_xaxis_transform()
         ax.plot(zeros, np.full(len(zeros), 0.015), "v", label="Zero", transform=foot, **style)
@@ -167,7 +168,8 @@ def plot_growth(
     raw = np.log(counts / fitted.effort[row]) - np.median(level + fitted.year - shared, axis=0)
     z = np.median(site_z(fitted, row) + shared - level, axis=0)
     added = np.median(growth, axis=0)[1:]
-    for logs, label, edge, face in ((raw, "Counts", GREY, "none"), (z, "Estimated", INK, INK)):
+    given = f"{fitted.spec.family.noun.capitalize()}s"
+    for logs, label, edge, face in ((raw, given, GREY, "none"), (z, "Estimated", INK, INK)):
         points = abundance_of(logs[:-1]), np.diff(logs) - added
         ax.plot(*points, "o", markersize=4, label=label, color=edge, markerfacecolor=face)
 

@@ -94,6 +94,7 @@ def render_report(
         title=str(title),
         description=describe(data),
         warnings=list(dict.fromkeys([*map(str, given), *filter(None, problems)])),
+        is_index=data.kind == "index",
         trend=answers.trend,
         index_picture=figures.index_picture(answers),
         categories=red_list.CATEGORIES,

@@ -190,7 +190,10 @@ def _of_options(fitted: Fitted) -> Iterator[tuple[str, str]]:
         yield f"Does {name} matter?", f"One unit more changes {what} by {estimate(coef)}. {verdict}"
     if fitted.spec.family.parameters:
         error = estimate(100 * fitted.dispersion**0.5, "%")
-        yield "How noisy are the counts?", f"Beyond the noise of counting, a count errs by {error}."
+        noun, beyond = fitted.spec.family.noun, "Beyond the noise of counting, a"
+        if fitted.data.kind == "index":
+            beyond = "A" if fitted.data.se is None else "Beyond its known standard error, a"
+        yield f"How noisy are the {noun}s?", f"{beyond} {noun} errs by {error}."
 
 
 def _verdict(answers: Answers) -> str:
@@ -214,7 +217,7 @@ def _verdict(answers: Answers) -> str:
 def model_facts(fitted: Fitted) -> list[tuple[str, str]]:
     """Describe the model and the draws."""
     spec, sizes = fitted.spec, fitted.posterior.sizes
-    parts = [f"{spec.dynamics.label} dynamics", f"{spec.family.label} counts"]
+    parts = [f"{spec.dynamics.label} dynamics", f"{spec.family.label} {spec.family.noun}s"]
     if spec.data.covariate_names:
         parts.append(f"covariates on {'growth' if spec.design.on_growth else 'the level'}")
     parts += [f"{name} {pooling}" for name, pooling in spec.pooling.items()]

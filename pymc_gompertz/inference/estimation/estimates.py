@@ -190,7 +190,8 @@ class MLEResult:
         return pd.concat([pd.concat([self.params, self.se], axis=1), self.derived])
 
     def __repr__(self) -> str:
-        model = f"{self._series.dynamics.label} dynamics, {self._series.family.label} counts"
+        family = self._series.family
+        model = f"{self._series.dynamics.label} dynamics, {family.label} {family.noun}s"
         lines = [
             f"{self._title}, {model}: {describe(self.data)}",
             self._table().to_string(float_format="{:.4g}".format, na_rep="-"),

@@ -51,8 +51,9 @@ def mle(
     >>> result.conf_int()
     """
     check_choice("method", method, ("exact", "mcem"))
-    model = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
-    series = Series(data, caller="mle", **model)
+    series = Series(
+        data, caller="mle", dynamics=dynamics, family=family, covariates_on=covariates_on
+    )
     if series.dynamics.level_is_fixed and (problem := trend_problem(series.data)):
         warn(problem)
     if method == "mcem":

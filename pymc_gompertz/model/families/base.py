@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.model.parameters import Parameter
 from pymc_gompertz.model.prior_forms import Direct
 
@@ -45,6 +46,11 @@ class Family(ABC):
     parameters: tuple[Parameter, ...] = ()
     adds_up = False
     wider: str | None = None
+
+    @property
+    def noun(self) -> str:
+        """What one observation is called."""
+        return Measure(self.kind).role
 
     @abstractmethod
     def sample(self, xp: Any, random: Callable[..., Any], mean: Any, k: Any) -> Any:

@@ -45,7 +45,8 @@ class Protocol(NamedTuple):
 
     def at_site(self, site: int) -> "Protocol":
         """Return that of one site."""
-        return Protocol(*(x[site] if np.ndim(x) == 2 else x for x in self))  # type: ignore[index]
+        fields: tuple[Any, ...] = self
+        return Protocol(*(x[site] if np.ndim(x) == 2 else x for x in fields))
 
     def in_future(self) -> "Protocol":
         """Return that of surveys to come, each with its site's median standard error."""
