@@ -15,7 +15,7 @@ from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.draws import Counted, Stretch
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of
 from pymc_gompertz.analysis.own_model import read_with
-from pymc_gompertz.analysis.scenario import future_covariates, future_effort, on_grid
+from pymc_gompertz.analysis.scenario import future_covariates, future_effort, future_turn, on_grid
 from pymc_gompertz.errors import DataError, warn
 from pymc_gompertz.inference.suitability import reversal_problem
 from pymc_gompertz.model.dynamics import DYNAMICS
@@ -43,6 +43,7 @@ def forecast(
 
     The draws carry the uncertainty in the parameters and in the present abundance. Summarise
     them by medians and quantiles: abundance has so heavy a tail that its mean is unstable.
+    The average of an index also lets its trend change, by 2% a year (sd).
 
     Parameters
     ----------
@@ -191,7 +192,7 @@ def _run_forward(
     everywhere, n_times = slice(None), fitted.data.n_times
     now = fitted.process(everywhere, fitted.covariates[:, -1:], n_times - 1)
     last = fitted.last_z[..., None] - now.level
-    year = fitted.year[:, -1:]
+    year, turn = fitted.year[:, -1:], future_turn(fitted, rng)
     length = max(1, _NUMBERS_PER_BLOCK // last.size)
     with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
         for start in range(0, horizon, length):
@@ -199,6 +200,7 @@ def _run_forward(
             process = fitted.process(everywhere, centred[:, block], n_times + start)
             z = process.draw((*last.shape[:2], steps), rng, after=last)
             last, year = (z - process.level)[..., -1:], draw_year_effect(fitted, steps, rng, year)
+            z += turn * np.arange(start + 1, start + steps + 1)
             paths = {"z": z, "year_effect": year} if fitted.spec.year_effect else {"z": z}
             yield Stretch(everywhere, block, paths, z + year[:, None], draw_counts)
             advance(steps)

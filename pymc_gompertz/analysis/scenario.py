@@ -1,4 +1,4 @@
-"""What a user says about the future: effort, covariates and thresholds, checked and aligned."""
+"""What is assumed of the future: effort, covariates and thresholds, checked and aligned."""
 
 from typing import Any
 
@@ -8,10 +8,23 @@ import pandas as pd
 from pymc_gompertz.analysis.draws import Counted
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.data.tables.words import TIME, is_one_of
+from pymc_gompertz.data.years import years_in_step
 from pymc_gompertz.errors import DataError, warn
 from pymc_gompertz.inference.suitability import strong_trends
 
 _TRENDING_SITES = 0.25
+_YEARLY_TURN = 0.02
+
+
+def future_turn(fitted: Fitted, rng: np.random.Generator) -> Any:
+    """Draw the change in trend that the average of an index allows for, (draw, 1, 1); or else 0.
+
+    Many indices come smoothed, so their small steps understate how far they can turn.
+    """
+    if not (fitted.spec.averaged and fitted.data.kind == "index"):
+        return 0.0
+    sd = _YEARLY_TURN * (years_in_step(fitted.data.time) or 1.0)
+    return sd * rng.standard_normal((fitted.n_draws, 1, 1))
 
 
 def future_effort(fitted: Counted, times: pd.Index, effort: Any) -> np.ndarray:

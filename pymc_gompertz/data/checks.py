@@ -24,7 +24,7 @@ def check_counts(counts: np.ndarray, place: Place, refuse: Refuse) -> np.ndarray
         fractional,
         because(
             "not a whole number, so these are not raw counts. For densities, means, estimates or "
-            'indices, read them with kind="index" (for logs, kind="log") and fit with '
+            'indices, read them with kind="index" (for log counts, kind="log") and fit with '
             'family="lognormal". Or give the count itself, and the area or hours with effort=.'
         ),
     )

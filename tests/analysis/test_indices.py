@@ -78,3 +78,24 @@ def test_sites_with_a_year_effect_agree_with_nuts():
     theirs = quick_fit(data, method="nuts", target_accept=0.95, **options)["posterior"]
     for name in ("theta1_mu", "log_theta2_mu", "obs_sd", "year_sd"):
         assert difference_errors(ours[name].values, theirs[name].values).max() < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("years", "dynamics"), [(1, "average"), (3, "average"), (1, "exponential")]
+)
+def test_only_the_average_lets_a_smooth_index_turn(years, dynamics):
+    rng = np.random.default_rng(1)
+    values = np.exp(np.cumsum(rng.normal(-0.05, 0.001, 30)))
+    data = pg.CountData(values, time=1900 + years * np.arange(30), kind="index")
+    future = pg.forecast(quick_fit(data, dynamics=dynamics, draws=2000), 5, random_seed=1)
+    turn = 5 * 0.02 * years * (dynamics == "average")
+    assert future["z"][..., -1].std() == pytest.approx(turn, rel=0.06, abs=0.004)
+
+
+@ignore_trend
+def test_the_report_and_the_trend_take_an_index():
+    values = 0.3 * np.exp(-0.08 * np.arange(25) + np.random.default_rng(1).normal(0, 0.05, 25))
+    data = pg.CountData(values, time=range(1990, 2015), kind="index", se=0.03, se_scale="log")
+    page = pg.render_report(quick_fit(data), generation_time=4)
+    assert "steep decline" in page and "lognormal values" in page
+    assert "Beyond its known standard error, a value errs by" in page

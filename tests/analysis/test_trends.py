@@ -1,5 +1,7 @@
 """Indices, trends and Red List change, against sums written out here and against known paths."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -132,8 +134,8 @@ def test_steps_are_converted_to_years(time, years, period):
     assert_allclose(trend["percent_change"], 100 * 0.94 ** (7 * years) - 100)
     assert trend["trend_class"] == "steep decline"
     fit = known(np.log(0.94) * years * np.arange(40), time, trend=np.log(0.94) * years)
-    with np.testing.suppress_warnings() as quiet:
-        quiet.filter(pg.GompertzWarning, ".*projected")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*projected", pg.GompertzWarning)
         assert_allclose(pg.red_list(fit, 4).percent_change, 100 * 0.94**12 - 100, rtol=1e-3)
 
 
@@ -239,16 +241,16 @@ def gaps(*rows):
         (("..xxxx", "..xxxx"), {"period": (2001, 2006)}, "period reaches beyond"),
         (("xxxxxx", "xxxx.."), {"by": [1, 2]}, "Group '2': The counts run from 2001 to 2004"),
         (("xxxxxx", "......"), {}, "Site '1' has no count"),
-        (("x....x", "x..x.."), {}, "not counted, so the answer rests mostly"),
+        (("x......x", "x......x"), {}, "not counted, so the answer rests mostly"),
         ((".xxxxx", "xxxxxx"), {"weights": [3, 1]}, "Site '0' makes up 75% of the total at '2001'"),
         (("x..xxx",) * 6, {"by": list("aaabbb")}, "seem more alike"),
     ],
 )
 def test_an_answer_that_rests_on_the_model_comes_with_a_warning(rows, options, message):
     counts = gaps(*rows)
-    z = np.zeros(counts.shape) + np.log(1 + 9 * (rows[0] == "x....x") * np.isnan(counts))
+    z, year = np.zeros(counts.shape), np.zeros(len(rows[0]))
     with pytest.warns(pg.GompertzWarning, match=message):
-        pg.population_trend(known(z, YEARS[:6], counts, year_effect=np.zeros(6)), **options)
+        pg.population_trend(known(z, YEARS[: len(year)], counts, year_effect=year), **options)
 
 
 def test_a_model_that_bends_the_trend_comes_with_a_warning():

@@ -243,3 +243,35 @@ def test_a_saved_fit_with_months_of_1600_forecasts(run):
     months = pd.date_range("1600-01-01", periods=30, freq="MS", unit="s")
     quick_fit(pg.CountData(pg.datasets.redstart().counts, time=months)).to_netcdf("old.nc")
     assert "1602-07-01" in run("forecast old.nc --horizon 1 --out o")[0]
+
+
+def test_an_index_is_read_and_fitted_by_every_command(run):
+    truth = "--theta1 -3 --theta2 0.2 --b -0.1 --family lognormal --obs-sd 0.2"
+    run(f"simulate {truth} --out i.csv --seed 1")
+    assert "--family lognormal" in run("mle i.csv", code=2)[1]
+    table = pd.read_csv("i.csv")
+    expected = pg.mle(table["value"].to_numpy(), family="lognormal").loglik
+    assert run("mle i.csv --family lognormal --json")[0]["loglik"] == pytest.approx(expected)
+    table.assign(value=np.log(table["value"]), se=0.05).to_csv("logs.csv", index=False)
+    assert run("mle logs.csv --kind log --json")[0]["loglik"] == pytest.approx(expected)
+    out, err = run("fit logs.csv --kind log --se se --out fit --draws 500 --seed 1")
+    assert "obs_sd" in out and "with standard errors" in err
+    future = run("forecast fit/fit.nc --json")[0]["forecast"][0]
+    assert 0 < future["counts_lower"] < 0.05 < future["counts_upper"] < 1
+    assert "The trend from 1 to 30" in run("trend fit/fit.nc")[0]
+
+
+def test_a_batch_picks_each_series_family_and_resumes(run):
+    counts = pg.datasets.redstart().counts
+    series = {"whole": counts, "density": counts / 7, "round": counts * 100}
+    pd.DataFrame(series, pd.RangeIndex(1966, 1996, name="year")).to_csv("mixed.csv")
+    line = "batch mixed.csv --count * --method mle --family auto --out b --json"
+    rows = pd.DataFrame(run(line)[0]["results"]).set_index("site")
+    assert rows["family"].tolist() == ["poisson", "lognormal", "poisson"]
+    assert rows.loc["whole", "loglik"] == pytest.approx(pg.mle(counts).loglik)
+    assert rows.loc["density", "loglik"] == pytest.approx(-28.49593, abs=1e-4)
+    assert rows["warning"].str.contains("look like estimates").tolist() == [False, False, True]
+    assert pd.DataFrame(run(line)[0]["results"]).set_index("site").equals(rows)
+    in_python = pg.fit_many(series, family="auto", draws=300, chains=1, random_seed=1)
+    assert in_python["family"].equals(rows["family"])
+    assert in_python["obs_sd"].notna().tolist() == [False, True, False]

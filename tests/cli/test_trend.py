@@ -25,7 +25,7 @@ def run(capsys, tmp_path, monkeypatch):
         frac=1, random_state=1
     )
     long.to_csv("long.csv", index=False)
-    long.eval("year = year - 2000").query("site == 'e'").to_csv("steps.csv", index=False)
+    long.assign(year=long["year"] - 2000).query("site == 'e'").to_csv("steps.csv", index=False)
 
     def run(line, code=0):
         returned = main(shlex.split(line))

@@ -71,5 +71,5 @@ def test_hamilton(shared):
 
 @pytest.mark.parametrize("count", [None, "*", "PugetSound"])
 def test_log_counts_are_refused(shared, count):
-    with pytest.raises(pg.DataError, match="not log counts"):
+    with pytest.raises(pg.DataError, match='log counts, kind="log"'):
         pg.read_counts(shared / "data/harborSeal.csv", count=count)

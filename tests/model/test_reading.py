@@ -194,8 +194,9 @@ def poisson(mean):
 
 REFUSED = {
     "potential": lambda z: pm.Potential("odd", -(z[0] ** 2)),
-    "normal likelihood": lambda z: pm.Normal("odd", z, 1, observed=Y),
-    "child": lambda z: pm.Normal("odd", z[-1], 1),
+    "normal on the natural scale": lambda z: pm.Normal("odd", pt.exp(z), 1, observed=Y),
+    "student t": lambda z: pm.StudentT("odd", nu=4, mu=z, observed=Y),
+    "child": lambda z: pm.Laplace("odd", z[-1], 1),
     "clip": lambda z: poisson(pt.exp(pt.clip(z, -500, 500))),
     "switch": lambda z: poisson(pt.switch(z > 500, 1.0, pt.exp(z))),
     "background": lambda z: poisson(pt.exp(z) + 1e-9),

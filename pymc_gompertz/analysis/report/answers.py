@@ -107,7 +107,8 @@ def _average(idata: Draws, fitted: Fitted, rng: np.random.Generator) -> Draws | 
         return None
     usual = asdict(spec.under(DEFAULT_DYNAMICS, priors="auto").priors)
     own_priors = any(
-        not np.isclose(x, usual.get(k, np.nan)) for k, x in asdict(spec.priors).items()
+        x is not None and not np.isclose(x, usual.get(k, np.nan))
+        for k, x in asdict(spec.priors).items()
     )
     chosen = own_priors or groups_of(idata)["constant_data"].get("dynamics_chosen", False)
     if chosen or spec.data.n_times > _TIMES_CHECKED:

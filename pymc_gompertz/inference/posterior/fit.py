@@ -70,8 +70,10 @@ def fit(
         level from anywhere. ``"random_walk"`` is not regulated, and ``"exponential"`` adds a
         trend to that. ``"average"`` mixes the five by their probabilities: use it to forecast
         one series.
-    family : {"poisson", "negative_binomial"}
-        The error in the counts. The negative binomial has variance μ + μ² / α.
+    family : {"poisson", "negative_binomial", "lognormal"}
+        The error in the counts. The negative binomial has variance μ + μ² / α. The lognormal is
+        for indices, densities and estimates, and is the default for data read as such: their
+        logs err by ``obs_sd``, beside any known standard error.
     covariates_on : {"growth", "level"}
         Whether the data's covariates at time t add to the growth into t, or to log abundance at t.
     pooling : {"pooled", "shared", "separate"} or dict

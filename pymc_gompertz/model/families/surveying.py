@@ -53,7 +53,7 @@ class Protocol(NamedTuple):
         if not np.ndim(self.variance):
             return self
         known = np.ma.masked_equal(self.variance, 0.0)
-        return self._replace(variance=np.ma.median(known, axis=-1, keepdims=True).filled(0.0))
+        return self._replace(variance=np.ma.filled(np.ma.median(known, -1, keepdims=True), 0.0))
 
     def observations(self, counts: np.ndarray) -> Observations:
         """Return values as the engines take them."""
