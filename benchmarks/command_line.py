@@ -47,12 +47,12 @@ def seconds(arguments):
     return time.perf_counter() - start
 
 
-def trend_once(*options):
+def trend_once(*options, stderr=None):
     """Return the seconds, the peak resident megabytes and the answer of one process."""
     command = [sys.executable, "-m", "pymc_gompertz", "trend", GREENFINCH, "--time", "yr"]
     start = time.perf_counter()
     with subprocess.Popen(
-        [*command, "--json", "--quiet", *options], stdout=subprocess.PIPE
+        [*command, "--json", "--quiet", *options], stdout=subprocess.PIPE, stderr=stderr
     ) as process:
         trend = json.load(process.stdout)["trend"][0]
         peak = os.wait4(process.pid, 0)[2].ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
@@ -62,7 +62,7 @@ def trend_once(*options):
 def time_trend(repeats):
     if not GREENFINCH.exists():
         return print(f"Skipped trend: {GREENFINCH} is absent.")
-    trend_once("--draws", "20", "--tune", "20")
+    trend_once("--draws", "20", "--tune", "20", stderr=subprocess.DEVNULL)
     times, peaks, trends = zip(*(trend_once("--seed", str(k)) for k in range(repeats)), strict=True)
     percents = [trends[0][f"percent_per_year{end}"] for end in ("", "_lower", "_upper")]
     print(

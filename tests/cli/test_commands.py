@@ -246,8 +246,8 @@ def test_a_saved_fit_with_months_of_1600_forecasts(run):
 
 
 def test_an_index_is_read_and_fitted_by_every_command(run):
-    truth = "--theta1 -3 --theta2 0.2 --b -0.1 --family lognormal --obs-sd 0.2"
-    run(f"simulate {truth} --out i.csv --seed 1")
+    truth = "--theta1 -3 --theta2 0.2 --b -0.3 --family lognormal --obs-sd 0.3"
+    run(f"simulate {truth} --out i.csv --seed 3")
     assert "--family lognormal" in run("mle i.csv", code=2)[1]
     table = pd.read_csv("i.csv")
     expected = pg.mle(table["value"].to_numpy(), family="lognormal").loglik
@@ -257,7 +257,7 @@ def test_an_index_is_read_and_fitted_by_every_command(run):
     out, err = run("fit logs.csv --kind log --se se --out fit --draws 500 --seed 1")
     assert "obs_sd" in out and "with standard errors" in err
     future = run("forecast fit/fit.nc --json")[0]["forecast"][0]
-    assert 0 < future["counts_lower"] < 0.05 < future["counts_upper"] < 1
+    assert 0 < future["count_lower"] < 0.05 < future["count_upper"] < 1
     assert "The trend from 1 to 30" in run("trend fit/fit.nc")[0]
 
 
