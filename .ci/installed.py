@@ -13,6 +13,8 @@ import tomllib
 import venv
 from pathlib import Path
 
+import pandas as pd
+
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAM = """
 import importlib.resources, os
@@ -27,7 +29,7 @@ with pg.build_model(data):
 for draws in (idata, drawn):
     assert -0.23 < pg.summary(draws).loc["b", "median"] < -0.18
 assert abs(pg.mle(data).params["b"] + 0.2089) < 1e-3
-data.to_frame().to_excel("counts.xlsx", index=False)
+data.to_frame().to_csv("counts.csv", index=False)
 """
 
 
@@ -64,6 +66,7 @@ def main(source: str, folder: Path) -> None:
     subprocess.run(["chmod", "-R", "a-w", package], check=True)
     try:
         run_quietly([scripts / "python", "-c", PROGRAM], folder)
+        pd.read_csv(folder / "counts.csv").to_excel(folder / "counts.xlsx", index=False)
         command = [scripts / "pymc-gompertz", "fit", "counts.xlsx", "--out", "out", "--seed", "1"]
         assert (stray := run_quietly([*command, "--quiet"], folder)) == "", stray
     finally:

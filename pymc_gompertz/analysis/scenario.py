@@ -8,7 +8,7 @@ import pandas as pd
 from pymc_gompertz.analysis.draws import Counted
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.data.tables.words import TIME, is_one_of
-from pymc_gompertz.data.years import years_in_step
+from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError, warn
 from pymc_gompertz.inference.suitability import strong_trends
 

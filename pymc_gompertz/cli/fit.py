@@ -11,7 +11,7 @@ from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.netcdf import is_netcdf, load_fit, netcdf_writer
 from pymc_gompertz.data.counts import describe
-from pymc_gompertz.data.years import years_in_step
+from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import InterruptedWarning
 from pymc_gompertz.inference.posterior.results import read_result
 

@@ -20,7 +20,7 @@ from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.fit import load_input, sample, stop_if_interrupted
 from pymc_gompertz.cli.forecast import future_covariates
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
-from pymc_gompertz.data.years import years_in_step
+from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.posterior.results import read_groups, read_result
 from pymc_gompertz.model import AVERAGE

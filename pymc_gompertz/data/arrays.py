@@ -9,13 +9,13 @@ import pandas as pd
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.cells import Column, Place, quote
 from pymc_gompertz.data.faults import Faults, refuse_any
-from pymc_gompertz.data.grid import Grid, make_grid, read_times
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.sites import site_index, site_names
 from pymc_gompertz.data.survey import Records, Survey, assemble
 from pymc_gompertz.data.tables.roles import Names
-from pymc_gompertz.data.times import Times
+from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times
+from pymc_gompertz.data.timing.times import Times
 from pymc_gompertz.errors import DataError
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data.convert import to_survey
-from pymc_gompertz.data.grid import continue_labels
 from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.timing.grid import continue_labels
 from pymc_gompertz.errors import DataError
 
 

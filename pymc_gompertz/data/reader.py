@@ -7,9 +7,9 @@ from typing import IO, Any
 import pandas as pd
 
 from pymc_gompertz.data.counts import CountData, as_count_data, from_survey
+from pymc_gompertz.data.files.opening import read_sheet
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.extract import from_table
-from pymc_gompertz.data.tables.files import read_sheet
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.tables.table import table_from_frame, table_from_sheet
 from pymc_gompertz.errors import DataError

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pymc_gompertz.data.cells import Place, listing, quote
 from pymc_gompertz.data.faults import Faults
-from pymc_gompertz.data.grid import Grid
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.measurements import Measure
+from pymc_gompertz.data.timing.grid import Grid
 from pymc_gompertz.errors import DataError
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.data.years import years_in_step
+from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.model.covariates import Design
 from pymc_gompertz.model.families.surveying import least_variance, rough_logs
 from pymc_gompertz.model.priors import PAPER_PRIORS, DynamicsPriors, Priors

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import pymc_gompertz as pg
-from pymc_gompertz.data.tables import files
+from pymc_gompertz.data.files import sheet as files
 
 NAN = np.nan
 CLEAN = "year,count\n1990,1234\n1991,812\n1992,NA\n1993,0\n1994,2000\n"
@@ -287,7 +287,7 @@ def test_a_path_that_cannot_be_read(tmp_path):
 def test_reading_loads_no_heavy_library():
     script = (
         f"import io, sys, pymc_gompertz as pg; pg.read_counts(io.StringIO({CLEAN!r}));"
-        "print({'numba', 'pymc', 'arviz', 'xarray', 'scipy', 'openpyxl'} & set(sys.modules))"
+        "print({'numba', 'pymc', 'arviz', 'xarray', 'scipy', 'python_calamine'} & set(sys.modules))"
     )
     root = Path(pg.__file__).parents[1]
     assert subprocess.check_output([sys.executable, "-c", script], cwd=root).strip() == b"set()"

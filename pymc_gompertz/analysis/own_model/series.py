@@ -10,8 +10,8 @@ import xarray as xr
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.data.counts import CountData, from_survey
-from pymc_gompertz.data.grid import continue_labels
 from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.timing.grid import continue_labels
 from pymc_gompertz.errors import DataError, ModelError, warn
 from pymc_gompertz.model.recognition.algebra import Algebra
 from pymc_gompertz.model.recognition.counts import CountVariable, accepted_forms, read_counts

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymc_gompertz.data.cells import quote, text_of, tidy
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.data.grid import read_times
+from pymc_gompertz.data.timing.grid import read_times
 from pymc_gompertz.errors import DataError
 
 

@@ -16,9 +16,9 @@ from pymc_gompertz.analysis.trends.totals import Totals, read_totals
 from pymc_gompertz.analysis.trends.words import signed
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.limits import MAX_TIMES
+from pymc_gompertz.data.timing.years import GIVE_STEP, UNKNOWN_STEP, check_positive, years_in_step
 from pymc_gompertz.data.totals.change import percent, with_interval
 from pymc_gompertz.data.totals.groups import add_up
-from pymc_gompertz.data.years import GIVE_STEP, UNKNOWN_STEP, check_positive, years_in_step
 from pymc_gompertz.errors import DataError, warn
 
 # The least decline of each category, in percent, and its words.

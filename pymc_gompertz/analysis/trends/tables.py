@@ -10,8 +10,8 @@ from pymc_gompertz.analysis.trends.cautions import warn_of
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import Totals, read_totals
 from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.timing.years import GIVE_STEP, UNKNOWN_STEP, years_in_step
 from pymc_gompertz.data.totals.change import trend_columns, with_interval
-from pymc_gompertz.data.years import GIVE_STEP, UNKNOWN_STEP, years_in_step
 from pymc_gompertz.errors import DataError, warn
 
 

@@ -12,7 +12,7 @@ from pymc_gompertz.data.cells import Column, listing, quote, text_of, tidy
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.table import Table
-from pymc_gompertz.data.times import is_calendar_time, is_time
+from pymc_gompertz.data.timing.times import is_calendar_time, is_time
 from pymc_gompertz.errors import DataError
 
 

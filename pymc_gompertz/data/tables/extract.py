@@ -18,7 +18,6 @@ from pymc_gompertz.data.cells import (
     tidy,
 )
 from pymc_gompertz.data.faults import Faults
-from pymc_gompertz.data.grid import Grid, make_grid, read_times
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.numerals import NumberFormat, any_number, is_number, marks_shown
 from pymc_gompertz.data.sites import group_sites, merge_spellings, site_names
@@ -28,6 +27,7 @@ from pymc_gompertz.data.tables.columns import as_list, find, fold
 from pymc_gompertz.data.tables.layouts import find_layout
 from pymc_gompertz.data.tables.roles import Layout, Names
 from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times
 from pymc_gompertz.errors import DataError, warn
 
 

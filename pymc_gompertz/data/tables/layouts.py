@@ -8,7 +8,7 @@ from pymc_gompertz.data.tables.long import long_layout
 from pymc_gompertz.data.tables.roles import Layout, Names
 from pymc_gompertz.data.tables.table import Table
 from pymc_gompertz.data.tables.wide import time_groups, wide_layout
-from pymc_gompertz.data.times import is_calendar_time
+from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import DataError
 
 

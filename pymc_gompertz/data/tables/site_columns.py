@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data.cells import Column, is_blank, is_missing, text_of
+from pymc_gompertz.data.files.opening import read_sheet
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.sites import site_index
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.columns import as_list, find, fold
 from pymc_gompertz.data.tables.extract import _filter, _index, _likely_mark, from_table
-from pymc_gompertz.data.tables.files import read_sheet
 from pymc_gompertz.data.tables.layouts import find_layout
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.tables.table import Table, table_from_sheet

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data.cells import ABSENT, Column, is_missing, listing, quote, text_of, tidy
+from pymc_gompertz.data.files.sheet import Sheet, is_value
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.files import Sheet, is_value
-from pymc_gompertz.data.times import is_calendar_time
+from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import DataError
 
 # How far down to look for the header.

@@ -13,7 +13,7 @@ from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.roles import Layout, Names
 from pymc_gompertz.data.tables.table import Table
-from pymc_gompertz.data.times import is_calendar_time
+from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import DataError
 
 _AROUND_NUMBER = re.compile(r"(\D*)(\d{1,4})(\D*)")

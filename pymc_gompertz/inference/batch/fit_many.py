@@ -13,7 +13,7 @@ import pandas as pd
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz._memory import total_memory
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.data.years import check_positive
+from pymc_gompertz.data.timing.years import check_positive
 from pymc_gompertz.errors import ModelError, check_choice, check_whole
 from pymc_gompertz.inference.batch import schedule
 from pymc_gompertz.inference.batch.journal import batch_paths, open_journal

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.data.years import years_in_step
+from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError, warn
 from pymc_gompertz.inference.batch.series import generator_for
 from pymc_gompertz.inference.suitability import shortness_problem

@@ -8,8 +8,8 @@ import pandas as pd
 from pymc_gompertz.data.cells import Column, Place, quote
 from pymc_gompertz.data.limits import MAX_TIMES
 from pymc_gompertz.data.numerals import any_number
-from pymc_gompertz.data.scales import CALENDAR_STEPS, Scale, date_scale, number_scale
-from pymc_gompertz.data.times import Times, from_numbers, parse_times, season_label
+from pymc_gompertz.data.timing.scales import Scale, date_scale, number_scale
+from pymc_gompertz.data.timing.times import Times, from_numbers, parse_times, season_label
 from pymc_gompertz.errors import DataError, warn
 
 
@@ -19,6 +19,7 @@ class Grid(NamedTuple):
     labels: pd.Index
     positions: np.ndarray
     notes: tuple[str, ...] = ()
+    step_given: bool = False
 
 
 def read_times(labels: Any, place: Place, date_format: str | None = None) -> Times:
@@ -45,13 +46,39 @@ def make_grid(
     distinct = np.unique(scale.positions)
     _check_gaps(distinct, scale, times, place)
     notes = (*times.notes, *scale.notes)
-    return Grid(_labels(scale, times, np.arange(distinct[-1] + 1)), scale.positions, notes)
+    labels = _labels(scale, times, np.arange(distinct[-1] + 1))
+    return Grid(labels, scale.positions, notes, step is not None)
+
+
+def own_grid(labels: pd.Index) -> Grid | None:
+    """Return the grid that some labels of a grid would have alone, if each has a place on it."""
+    times = read_times(labels, str)
+    try:
+        scale = _scale(times, str, None, None)
+    except DataError:
+        return None
+    if (np.diff(scale.positions) < 1).any() or scale.positions[-1] >= MAX_TIMES:
+        return None
+    return Grid(_labels(scale, times, np.arange(scale.positions[-1] + 1)), scale.positions)
+
+
+def step_of(labels: pd.Index) -> float:
+    """Return the mean step of a grid: in days for dates, and otherwise in the labels' unit."""
+    values = read_times(labels[[0, -1]] if labels.dtype.kind == "M" else labels, str).values
+    length = values[-1] - values[0]
+    length = length / np.timedelta64(1, "D") if values.dtype.kind == "M" else length
+    return float(f"{length / (len(labels) - 1):.6g}") if len(labels) > 1 else np.nan
 
 
 def continue_labels(labels: pd.Index, horizon: int) -> pd.Index:
     """Return the `horizon` labels that follow those of a grid."""
     times = read_times(labels, str)
-    return _labels(_scale(times, str, None, None), times, len(labels) + np.arange(horizon))
+    own = own_grid(labels)
+    if own is not None and len(own.labels) == len(labels):
+        return _labels(_scale(times, str, None, None), times, len(labels) + np.arange(horizon))
+    # Snapped times, with their gaps filled in, need not show their own step.
+    first, last = times.values[[0, -1]]
+    return pd.Index(last + (last - first) * (np.arange(1, horizon + 1) / (len(labels) - 1)))
 
 
 def _period_start(period: pd.Period) -> Any:
@@ -66,15 +93,13 @@ def _scale(times: Times, place: Place, sites: np.ndarray | None, step: Any) -> S
         first = int(np.argmax(bad))
         raise DataError(f"The time at {place(first)} is {values[first]}. Correct it.")
     if dated:
-        if step is None or (isinstance(step, str) and step in CALENDAR_STEPS):
-            return date_scale(values, sites, step, place)
-        raise DataError(f"For dates, time_step must be one of {', '.join(CALENDAR_STEPS)}.")
+        return date_scale(values, sites, None if step is None else str(step), place)
     if step == "year" and 1000 <= np.median(values) <= 2200:
-        return number_scale(np.floor(values), 1, place)
+        return number_scale(np.floor(values), sites, 1, place)
     if step is None or (not isinstance(step, str) and 1e-9 < any_number(step) < 1e15):
         if times.season and step is not None and step % 1:
             raise DataError(f"For seasons, time_step must be a whole number; got {step!r}.")
-        return number_scale(values, step, place)
+        return number_scale(values, sites, step, place)
     raise DataError(f"These times are numbers, so time_step must be a positive one; got {step!r}.")
 
 

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.grid import read_times
+from pymc_gompertz.data.timing.grid import read_times
 from pymc_gompertz.errors import DataError
 
 # Numbers in this range are taken for years.

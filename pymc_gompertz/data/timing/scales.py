@@ -1,11 +1,21 @@
 """Finding the step between times."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_gompertz.data.cells import Place, text_of
+from pymc_gompertz.data.timing.snapping import (
+    Line,
+    collide,
+    rounded,
+    rounded_to,
+    snapped,
+    spacing_of,
+    suggest_step,
+)
 from pymc_gompertz.errors import DataError
 
 # The usual spacing, in days, of surveys that are meant to be one such step apart.
@@ -17,6 +27,7 @@ CALENDAR_STEPS = {
     "week": (5, 9),
     "day": (0.75, 1.25),
 }
+_AND_SUM = ' and repeats="sum", as some steps then hold several visits'
 _DAY = 86_400
 _ONE_SECOND, _ONE_DAY, _ONE_MONTH = (
     np.timedelta64(1, "s"),
@@ -34,53 +45,59 @@ class Scale(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def number_scale(values: np.ndarray, step: float | None, place: Place) -> Scale:
+def number_scale(
+    values: np.ndarray, sites: np.ndarray | None, step: float | None, place: Place
+) -> Scale:
     """Find the grid of numbers, with `step` if it is given."""
     distinct = np.unique(values)
     first, spacing = distinct[0], np.diff(distinct)
     whole = not (distinct % 1).any() and not (step or 0) % 1
-    if step is None and whole:
-        step = _common_step(spacing.astype(np.int64))
-    elif step is None:
-        step = _fractional_step(distinct, values, place)
-    steps = (values - first) / step
-    off = np.abs(steps - np.rint(steps)) > (0 if whole else 0.1)
-    if off.any() or steps.max() > 1e15:
-        raise _uneven(values, int(np.argmax(off)), place)
-    positions = np.rint(steps).astype(np.int64)
+    found = step or (_common_step(spacing.astype(np.int64)) if whole else _fractional_step(spacing))
+    if found and (distinct[-1] - first) / found > 1e15:
+        raise DataError(f"A step of {found:g} is too short for these times. Set time_step=.")
+    line = rounded(values, first, found) if found else None
+    exact = line is not None and line.shift <= (0 if whole else 0.1 * line.step)
+    if not (exact or whole):
+        line = rounded_to(values, step) if step else snapped(values, sites)
+    if line is None:
+        raise _uneven(values, sites, place)
 
     def label(wanted: np.ndarray) -> np.ndarray:
         if whole:
-            return int(first) + int(step) * wanted
+            return int(first) + int(line.step) * wanted
+        regular = np.round(line.origin + line.step * wanted, 12)
         # Rounded times, such as 1990.083, keep the user's digits.
-        known, rows = np.unique(positions, return_index=True)
-        at = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
-        return np.where(known[at] == wanted, values[rows[at]], np.round(first + step * wanted, 12))
+        return _own_labels(values, line, wanted, regular) if exact or not step else regular
 
-    return Scale(positions, label, () if step == 1 else (_step_note(f"{step:.4g}"),))
+    notes = [_step_note(f"{line.step:.4g}")] * (line.step != 1)
+    return Scale(line.positions, label, (*notes, *[_shift_note(line)] * (not exact)))
 
 
 def date_scale(
     dates: np.ndarray, sites: np.ndarray | None, step: str | None, place: Place
 ) -> Scale:
-    """Find the grid of datetime64[s] values: exactly regular, or one survey in each period."""
-    if step is not None:
+    """Find the grid of datetime64[s] values: regular, one survey in each period, or nearly so."""
+    if step in CALENDAR_STEPS:
         return _periods(dates, step)
-    spacing = _spacing(dates, sites)
+    if step is not None:
+        return _every(dates, step)
+    spacing = spacing_of(dates.astype(np.int64), sites)
     usual = np.quantile(spacing, 0.25, method="lower") if len(spacing) else 365 * _DAY
     if usual >= 0.75 * _DAY:
         dates = dates.astype("datetime64[D]").astype("datetime64[s]")
     exact = (usual >= 27 * _DAY and _same_day_of_month(dates)) or _fixed_interval(dates, usual)
     if exact:
         return exact
-    for name, (shortest, longest) in CALENDAR_STEPS.items():
-        if shortest <= usual / _DAY <= longest:
-            return _periods(dates, name, inferred=True)
-    raise DataError(
-        f"The dates from {place(0)} on are not evenly spaced (often about {usual / _DAY:.3g} days "
-        f"apart), and the model needs equal steps. Choose one of {', '.join(CALENDAR_STEPS)} "
-        'with time_step=, and add repeats="sum" if a step has several visits.'
-    )
+    days = dates.astype(np.int64) / _DAY
+    name = next((k for k, (low, high) in CALENDAR_STEPS.items() if low <= usual / _DAY <= high), "")
+    periods = _periods(dates, name, inferred=True) if name else None
+    if periods and not collide(days, periods.positions, sites):
+        return periods
+    if line := snapped(days, sites):
+        return _in_days(dates, line, keep_dates=True)
+    if periods:
+        return periods
+    raise _uneven_dates(days, sites, place)
 
 
 def _common_step(spacing: np.ndarray) -> int:
@@ -89,21 +106,77 @@ def _common_step(spacing: np.ndarray) -> int:
     return step if step in spacing else 1
 
 
-def _fractional_step(distinct: np.ndarray, values: np.ndarray, place: Place) -> float:
-    spacing = np.diff(distinct)
+def _fractional_step(spacing: np.ndarray) -> float | None:
     if not len(spacing):
         return 1.0
     shortest = spacing < 1.5 * spacing.min()
     if 3 * shortest.sum() < len(spacing) or spacing.min() < 1e-9:
-        pair = distinct[np.argmin(spacing) :][:2]
-        raise _uneven(values, int(np.argmax(values == pair[np.argmax(pair % 1)])), place)
+        return None
     return float(spacing.sum() / np.rint(spacing / spacing[shortest].mean()).sum())
 
 
-def _uneven(values: np.ndarray, row: int, place: Place) -> DataError:
+def _own_labels(
+    values: np.ndarray, line: Line, wanted: np.ndarray, regular: np.ndarray
+) -> np.ndarray:
+    """Label each position with a time that was given there, or else as is `regular`."""
+    known, rows = np.unique(line.positions, return_index=True)
+    at = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    return np.where(known[at] == wanted, values[rows[at]], regular)
+
+
+def _every(dates: np.ndarray, step: object) -> Scale:
+    match = re.fullmatch(r"([1-9]\d{0,4}) ?(day|week)s?", str(step))
+    if not match:
+        raise DataError(
+            f'For dates, time_step must be one of {", ".join(CALENDAR_STEPS)}, or like "10 days".'
+        )
+    days = dates.astype("datetime64[D]").astype(float)
+    line = rounded(days, days.min(), int(match[1]) * (7 if match[2] == "week" else 1))
+    return _in_days(dates, line, keep_dates=False)
+
+
+def _in_days(dates: np.ndarray, line: Line, *, keep_dates: bool) -> Scale:
+    def label(wanted: np.ndarray) -> np.ndarray:
+        unit = _DAY if line.step >= 2 else 1
+        seconds = np.rint((line.origin + line.step * wanted) * _DAY / unit).astype(np.int64) * unit
+        regular = seconds.astype("datetime64[s]")
+        return _own_labels(dates, line, wanted, regular) if keep_dates else regular
+
+    notes = (_step_note(f"{line.step:.4g} days"), *[_shift_note(line, " days")] * bool(line.shift))
+    return Scale(line.positions, label, notes)
+
+
+def _uneven(values: np.ndarray, sites: np.ndarray | None, place: Place) -> DataError:
+    step, shared = suggest_step(values, sites)
+    steps = (values - values.min()) / np.median(np.diff(np.unique(values)))
+    whole = values % 1 == 0
+    row = int(np.argmin(whole) if whole.mean() > 0.5 else np.argmax(np.abs(steps - np.rint(steps))))
     return DataError(
         f"The time at {place(row)} is {text_of(values[row])}, which is not a whole number of "
-        "steps from the others. The model needs equal steps: correct it, or set time_step=."
+        "steps from the others. The model needs equal steps: correct it, or round the times with "
+        f"time_step={step:g}{_AND_SUM * shared}."
+    )
+
+
+def _uneven_dates(days: np.ndarray, sites: np.ndarray | None, place: Place) -> DataError:
+    apart, seasons = np.median(spacing_of(days, sites)), np.diff(np.unique(days)) > 150
+    if seasons.sum() >= max(2, 0.5 * np.ptp(days) // 365):
+        step, shared = "year", True
+    else:
+        length = int(suggest_step(days, sites, least=1)[0])
+        step = _counted(length, "day")
+        shared = collide(days, _every((days * _DAY).astype("datetime64[s]"), step).positions, sites)
+    return DataError(
+        f"The dates from {place(0)} on are not evenly spaced (often about {apart:.3g} days apart), "
+        f'and the model needs equal steps. Try time_step="{step}"{_AND_SUM * shared}. A step can '
+        f"be a {', '.join(CALENDAR_STEPS)}, or any number of days."
+    )
+
+
+def _shift_note(line: Line, unit: str = "") -> str:
+    return (
+        f"Each time was moved to the nearest step. The largest shift is {line.shift:.3g}{unit}, "
+        f"or {line.shift / line.step:.0%} of a step."
     )
 
 
@@ -113,15 +186,6 @@ def _step_note(step: str) -> str:
 
 def _counted(n: int, unit: str) -> str:
     return f"{n} {unit}{'s' * (n != 1)}"
-
-
-def _spacing(dates: np.ndarray, sites: np.ndarray | None) -> np.ndarray:
-    """Return the seconds between one survey of a site and the next."""
-    seconds = dates.astype(np.int64)
-    sites = np.zeros(len(dates), dtype=int) if sites is None else sites
-    order = np.lexsort((seconds, sites))
-    spacing = np.diff(seconds[order])
-    return spacing[(spacing > 0) & (np.diff(sites[order]) == 0)]
 
 
 def _same_day_of_month(dates: np.ndarray) -> Scale | None:

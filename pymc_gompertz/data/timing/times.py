@@ -17,6 +17,8 @@ _NUMBERED = re.compile(r"([^\W\d]+[ ._-]?)(\d{1,9})")
 _QUARTER = re.compile(r"(\d{4})[ -]?[Qq]([1-4])")
 _WEEK = re.compile(r"(\d{4})-?W(\d\d)")
 _CLOCK = re.compile(r"[T ]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z| ?[+-]\d\d:?\d\d)?$")
+# Darwin Core gives a survey's start and end as 2011-01-20/2011-01-22, or 2011-01-20/22.
+_INTERVAL = re.compile(r"^(\d{4}-\d\d-\d\d(?:T[\d:.Z+-]+)?)/\d[\dT:.Z+-]+$")
 _ZONE = re.compile(r"(?<=:\d\d)(?:\.\d+)?(?:Z| ?[+-]\d\d:?\d\d)$")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _DATE = re.compile(
@@ -52,7 +54,7 @@ def is_calendar_time(cell: Any) -> bool:
         return True
     if is_number(cell):
         return 1500 <= any_number(cell) <= 2200 and any_number(cell) % 1 == 0
-    text = _CLOCK.sub("", str(cell))
+    text = _CLOCK.sub("", _INTERVAL.sub(r"\1", str(cell)))
     return any(pattern.fullmatch(text) for pattern in (_SEASON, _DATE, _QUARTER, _WEEK))
 
 
@@ -141,7 +143,7 @@ def _dates(texts: list[str], place: Place) -> Times:
 
 def _split_date(text: str) -> tuple[str, str]:
     """Return a date in one of `_FORMATS`, and its time on the local clock."""
-    text = _ZONE.sub("", text)
+    text = _ZONE.sub("", _INTERVAL.sub(r"\1", text))
     day = _CLOCK.sub("", text)
     clock = text[len(day) + 1 :]
     if quarter := _QUARTER.fullmatch(day):

@@ -1,0 +1,1 @@
+"""A text file or a workbook to rows of cells. Internal."""

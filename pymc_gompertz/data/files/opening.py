@@ -1,0 +1,59 @@
+"""A path or an open file to its rows, whichever format it is in."""
+
+from pathlib import Path
+from typing import Any
+
+from pymc_gompertz.data.files.encoding import decode
+from pymc_gompertz.data.files.sheet import Sheet, check_bytes
+from pymc_gompertz.data.files.text import read_text
+from pymc_gompertz.data.limits import MAX_FILE_BYTES
+from pymc_gompertz.errors import DataError
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_OTHER_FORMATS = {
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF",
+    b"\x89HDF": "a netCDF or HDF5 file",
+    b"PAR1": "a Parquet file",
+}
+
+
+def read_sheet(
+    source: Any, *, sheet: Any = None, delimiter: str | None = None, encoding: str | None = None
+) -> Sheet:
+    """Read a path or an open file."""
+    content = _content(source)
+    if isinstance(content, bytes):
+        if content.startswith(_WORKBOOKS):
+            from pymc_gompertz.data.files.workbook import read_workbook
+
+            return read_workbook(content, sheet)
+        for start, kind in _OTHER_FORMATS.items():
+            if content.startswith(start):
+                raise DataError(f"The file is {kind}. Save it as CSV or xlsx.")
+    if sheet is not None:
+        raise DataError("This is a text file, which has no sheets. Leave out sheet=.")
+    text, notes = (content, []) if isinstance(content, str) else decode(content, encoding)
+    return read_text(text, delimiter)._replace(notes=notes)
+
+
+def _content(source: Any) -> bytes | str:
+    try:
+        if hasattr(source, "read"):
+            content = source.read(MAX_FILE_BYTES + 1)
+            size = len(content)
+        else:
+            path = Path(source).expanduser()
+            with path.open("rb") as file:
+                size = path.stat().st_size
+                content = file.read(MAX_FILE_BYTES + 1) if size <= MAX_FILE_BYTES else b""
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise DataError(f"Cannot read {str(source)[:200]!r}: {reason}.") from None
+    except TypeError:
+        raise DataError(
+            f"Expected a path, an open file or a DataFrame; got {type(source).__name__}. For "
+            "arrays, use CountData."
+        ) from None
+    check_bytes(max(size, len(content)))
+    return content
