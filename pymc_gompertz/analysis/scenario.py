@@ -74,6 +74,8 @@ def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.nd
             )
         return np.broadcast_to(mean, (*shape, len(names)))
     given = {} if isinstance(covariates, str) else _by_name(covariates, names)
+    if covariates is None or given:
+        given = _fixed_at_sites(fitted) | given
     if absent := [name for name in names if name not in given]:
         raise DataError(
             f"The forecast needs the future values of the covariates {absent}. Pass "
@@ -83,6 +85,15 @@ def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.nd
         )
     columns = [on_grid(f"Covariate {name!r}", given[name], data.site, times) for name in names]
     return np.stack(columns, axis=-1) - fitted.spec.design.centre
+
+
+def _fixed_at_sites(fitted: Fitted) -> dict[str, np.ndarray]:
+    """Return the values, (site, 1), of the covariates that never change, such as a habitat."""
+    design, names = fitted.spec.design, fitted.data.covariate_names
+    used = fitted.covariates[:, int(design.on_growth) :] + design.centre
+    return {
+        x: used[:, :1, k] for k, x in enumerate(names) if not np.ptp(used[..., k], axis=1).any()
+    }
 
 
 def trending_covariates(fitted: Fitted) -> list[str]:

@@ -42,7 +42,18 @@ def run(args: Namespace, console: Console) -> None:
         spread = [f"{main[-1]}_{end}" for end in ("lower", "upper", "se")]
         yearly = "percent_per_year" in table and table["percent_per_year"].notna().any()
         rate = "percent_per_year" if yearly else "percent_per_step"
-        shown = ["n_counts", "family", *main, *spread, rate, "trend_class", "r_hat", "status"]
+        step = ["time_step"] * (table["time_step"].nunique() > 1)
+        shown = [
+            "n_counts",
+            *step,
+            "family",
+            *main,
+            *spread,
+            rate,
+            "trend_class",
+            "r_hat",
+            "status",
+        ]
         print_table(table[[name for name in shown if name in table]].reset_index())
     console.say(
         f"{n_ok:,} of {len(table):,} series are ok, and {n_warned:,} have a warning. "

@@ -36,7 +36,7 @@ _PHRASES = {
 _OPTIONS = re.compile(
     r"(?<![\w'-])(time|count|site|effort|missing|where|repeats|time_step|date_format|decimal"
     r"|delimiter|encoding|header|sheet|method|priors|dynamics|family|out|keep_z|draws"
-    r"|steps_per_year|kind|se|se_scale)="
+    r"|steps_per_year|kind|se|se_scale|absent|surveys|covariates_on)="
     r"(?:\"(\w+)\"|(?=([\"'\d-])))?"
 )
 

@@ -13,7 +13,6 @@ from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, descr
 from pymc_gompertz.data.reader import read_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.roles import Names
-from pymc_gompertz.data.tables.site_columns import read_with_site_columns
 from pymc_gompertz.errors import check_choice
 from pymc_gompertz.model import ANY_FAMILY, INDEX_FAMILY
 from pymc_gompertz.model.priors import DynamicsPriors, MultiSitePriors, Priors
@@ -21,8 +20,8 @@ from pymc_gompertz.model.priors import DynamicsPriors, MultiSitePriors, Priors
 _NAMES = tuple(field.name for field in fields(Names))
 READING = (
     *_NAMES,
-    *("missing", "where", "repeats", "time_step", "date_format", "decimal", "delimiter"),
-    *("encoding", "header", "sheet"),
+    *("missing", "where", "repeats", "absent", "surveys", "time_step", "date_format", "decimal"),
+    *("delimiter", "encoding", "header", "sheet"),
 )
 BY_SITE = ("weights", "by")
 MODEL = ("method", "dynamics", "family", "covariates_on")
@@ -85,11 +84,9 @@ def load_survey(args: Namespace, console: Console, *, by_series: bool = False) -
             options.setdefault("kind", "index")
         names = Names(**{name: options.pop(name) for name in _NAMES if name in options})
         source = sys.stdin.buffer if args.file == "-" else args.file
-        if wanted := given(args, BY_SITE):
-            survey, columns = read_with_site_columns(source, names, wanted, **options)
-            vars(args).update(columns)
-        else:
-            survey = read_survey(source, names, by_series=by_series, **options)
+        options |= {"by_series": by_series, "site_columns": given(args, BY_SITE)}
+        survey = read_survey(source, names, **options)
+        vars(args).update(survey.site_values)
     console.say(f"Read {source_name(args)}: {describe(from_survey(survey))}.")
     for note in survey.notes:
         console.note(note)

@@ -33,7 +33,7 @@ def make_parser(wanted: Container[str] | None = None) -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for add in (_fit, _mle, _trend, _forecast, _batch, _simulate):
+    for add in (_inspect, _fit, _mle, _trend, _forecast, _batch, _simulate):
         name, (purpose, example) = add.__name__[1:], _ABOUT[add.__name__[1:]]
         command = commands.add_parser(
             name,
@@ -49,6 +49,7 @@ def make_parser(wanted: Container[str] | None = None) -> Parser:
 
 
 _ABOUT = {
+    "inspect": ("show what would be read from a file, without fitting", "counts.csv"),
     "fit": ("draw from the posterior, for one series or many sites", "counts.csv --out results"),
     "mle": ("estimate one series by maximum likelihood", "counts.csv --count wolves"),
     "trend": ("give the trend, the index and Red List change", "sites.csv --by habitat --out all"),
@@ -69,6 +70,14 @@ def _group(command: Parser, *heading: str) -> Callable[..., None]:
         group.add_argument(name, help=meaning, **(takes or {}) | more)
 
     return add
+
+
+def _inspect(command: Parser) -> None:
+    _reading(command)
+    add = _group(command, "output")
+    add("--rows", "how many rows of counts to show", _WHOLE, default=10)
+    add("--json", "print one JSON object", _FLAG, default=False)
+    add("--quiet", "no notes; warnings stay", _FLAG, default=False)
 
 
 def _fit(command: Parser) -> None:
@@ -165,14 +174,14 @@ def _reading(command: Parser, alternative: str = "") -> None:
         "Columns go by name, or by number from 1; separate several with commas. The time, count "
         "and site are found where only one choice makes sense.",
     )
-    meaning = f"CSV, TSV, text or xlsx; - for standard input{alternative}"
+    meaning = f"CSV, TSV, text, xlsx, xls or ods; - for standard input{alternative}"
     add("file", meaning, nargs="?", metavar="FILE", default=None)
     add("--example", "use built-in counts instead", ("redstart",), default=None)
     add("--time", "years, dates or seasons; or the year, month and day columns", _COLUMNS)
     add("--count", "several columns, or '*' for all, are a site each", _COLUMNS)
     add("--site", "the sites, plots or species", _COLUMNS)
     add("--effort", "hours, area, traps or the like; used only if named", _COLUMNS)
-    add("--covariates", "used only if named", _COLUMNS)
+    add("--covariates", "numbers or categories; used only if named", _COLUMNS)
     meaning = "counts (default), an index or estimates (default if lognormal), or natural logs"
     add("--kind", meaning, ("count", "index", "log"))
     add("--se", "the known standard errors of an index or of estimates", _COLUMNS)
@@ -180,8 +189,12 @@ def _reading(command: Parser, alternative: str = "") -> None:
     add("--missing", "such as 999: no value", _COLUMNS, metavar="CODE")
     meaning = "keep only these rows; may be repeated, and VALUE may be a range, 1990..2010"
     add("--where", meaning, type=values.condition, action="append", metavar="COLUMN=VALUE")
-    add("--repeats", "sum adds up several visits to a site at one time", ("refuse", "sum"))
-    meaning = "a number; or year, quarter, month, fortnight, week or day"
+    meaning = "add up several rows for a site and time: as visits (sum), or as parts of one count"
+    add("--repeats", meaning, ("refuse", "sum", "parts"))
+    add("--absent", "what a time without a row means (default: gap)", ("gap", "zero"))
+    meaning = "the visits made, so that one without a row is a zero; self for FILE's own"
+    add("--surveys", meaning, metavar="FILE")
+    meaning = "a number; or year, quarter, month, fortnight, week, day, or such as '10 days'"
     add("--time-step", meaning, type=values.time_step, metavar="STEP")
     add("--date-format", "such as %%d/%%m/%%Y", metavar="FORMAT")
     add("--decimal", "the decimal mark, . or ,", (".", ","), metavar="MARK")

@@ -95,8 +95,8 @@ def priors(text: str) -> str | list[float] | dict[str, Any]:
 
 
 def time_step(text: str) -> float | str:
-    """Read a number, or leave a word such as month."""
-    return text if text.isalpha() else between(0, math.inf)(text)
+    """Read a number, or leave such as month or 10 days."""
+    return text if text[-1:].isalpha() else between(0, math.inf)(text)
 
 
 def header(text: str) -> int:

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data import checks
+from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
 from pymc_gompertz.data.cells import Column, Place, quote
 from pymc_gompertz.data.faults import Faults, refuse_any
+from pymc_gompertz.data.gridding.assemble import assemble
+from pymc_gompertz.data.gridding.records import Records
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.sites import site_index, site_names
-from pymc_gompertz.data.survey import Records, Survey, assemble
+from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times
 from pymc_gompertz.data.timing.times import Times
@@ -61,14 +64,17 @@ def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey
     if effort is not None:
         effort = flat(effort, "effort")
         y = checks.check_effort(effort, y, place, faults.refuse)
-    named = named_covariates(given.covariates, shape)
+    notes: list[str] = []
+    named = merge_covariates(
+        _coded(name, x, notes) for name, x in named_covariates(given.covariates, shape).items()
+    )
     x = {name: flat(column, f"covariate {name!r}") for name, column in named.items()}
     for name, column in x.items():
         checks.check_covariate(name, column, place, faults.refuse)
     survey = assemble(Records(grid, sites, site_labels, y, effort, x, measure, se), place, faults)
     for k, column in enumerate(named.values()):
         _fill_by_label(survey.covariates[..., k], column, time, grid.labels)
-    return survey
+    return survey._replace(notes=(*notes, *survey.notes))
 
 
 def named_covariates(covariates: Any, shape: tuple[int, ...]) -> dict[str, Any]:
@@ -86,6 +92,24 @@ def named_covariates(covariates: Any, shape: tuple[int, ...]) -> dict[str, Any]:
     if array.ndim < 2 or array.shape == shape:
         array = array[..., None]
     return {f"x{k + 1}": array[..., k] for k in range(array.shape[-1])}
+
+
+def _coded(name: str, given: Any, notes: list[str]) -> dict[str, Any]:
+    """Turn a covariate of words into indicators of the same shape and labels."""
+    if getattr(getattr(given, "dtype", None), "kind", "O") in "iufbmM":
+        return {name: given}
+    cells = np.asarray(given, dtype=object)
+    column = Column.of(given if isinstance(given, pd.Series | pd.Categorical) else cells.ravel())
+    if not holds_categories(column) or any(np.ndim(cell) for cell in cells.flat[:1]):
+        return {name: given}
+    if all(isinstance(cell, bool | np.bool_) for cell in cells.flat):
+        return {name: given}
+    coded = {k: x.reshape(cells.shape) for k, x in code_categories(name, column, notes).items()}
+    if isinstance(given, pd.DataFrame):
+        return {k: pd.DataFrame(x, given.index, given.columns) for k, x in coded.items()}
+    if isinstance(given, pd.Series):
+        return {k: pd.Series(x, given.index, name=k) for k, x in coded.items()}
+    return coded
 
 
 def _position(shape: tuple[int, ...]) -> Place:

@@ -64,17 +64,38 @@ def listing(items: Iterable[Any], limit: int = 30) -> str:
     return ", ".join(texts[:limit]) + more
 
 
+def combinations(codes: Iterable[np.ndarray], n_rows: int) -> np.ndarray:
+    """Number the combinations of several arrays of codes, in order of first appearance."""
+    combined = np.zeros(n_rows, dtype=np.int64)
+    for part in codes:
+        combined = pd.factorize(combined * (part.max(initial=0) + 1) + part)[0]
+    return combined
+
+
+def first_rows(codes: np.ndarray) -> np.ndarray:
+    """Return the first row of each code, in the order of the codes."""
+    return np.unique(codes, return_index=True)[1]
+
+
+def varies_within(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Mark the rows whose value is not that of the first row in their group."""
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    return values != values[first[group]]
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """Cells held as their distinct values, so that each is parsed once.
 
     `number` counts a table's columns from 1, and is 0 for values that are not in a table.
+    `order` holds the categories of a pandas Categorical.
     """
 
     name: str
     number: int
     values: np.ndarray
     codes: np.ndarray
+    order: tuple[Any, ...] = ()
 
     @classmethod
     def of(cls, cells: Any, name: str = "", number: int = 0) -> "Column":
@@ -85,7 +106,8 @@ class Column:
             codes, distinct = np.arange(len(cells)), cells
         tidied = np.fromiter(map(tidy, distinct), dtype=object, count=len(distinct))
         merged, values = pd.factorize(tidied)
-        return cls(name, number, values, merged[codes])
+        order = getattr(getattr(cells, "dtype", None), "categories", ())
+        return cls(name, number, values, merged[codes], tuple(map(tidy, order)))
 
     def __str__(self) -> str:
         return quote(self.name) if self.name else str(self.number)

@@ -10,6 +10,7 @@ import pandas as pd
 from pymc_gompertz.data.arrays import from_arrays
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.extract import from_table
+from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.tables.table import table_from_frame
 from pymc_gompertz.errors import DataError
@@ -47,4 +48,4 @@ def to_survey(
     )
     if unlabelled and counts.shape[1] > 2:
         return from_arrays(counts.to_numpy(), names, by_series=by_series)
-    return from_table(table_from_frame(counts), names, by_series=by_series)
+    return from_table(table_from_frame(counts), names, Options(by_series=by_series))

@@ -32,7 +32,7 @@ class CountData:
         The expected count is effort × abundance. It broadcasts against `counts`.
     covariates : mapping, DataFrame or array_like, optional
         For each name, values that broadcast against `counts`; or an array whose last axis is
-        the covariate.
+        the covariate. Words are categories, coded against the first in the alphabet.
     kind : {"count", "index", "log"}
         Whether the values are raw counts; measurements, such as indices, densities and estimates;
         or the natural logs of measurements. The last two are for the lognormal family. A zero
@@ -80,6 +80,7 @@ class CountData:
     notes: tuple[str, ...]
     kind: str = "count"
     se: np.ndarray | None = None
+    _step_given: bool = False
 
     def __init__(
         self,
@@ -191,7 +192,7 @@ def as_survey(data: CountData) -> Survey:
     effort = data.effort[rows] if data.has_effort else None
     x, se = data.covariates[rows], None if data.se is None else data.se[rows]
     survey = Survey(data.counts[rows], data.time, data.site, effort, x, data.covariate_names)
-    return survey._replace(kind=data.kind, se=se)
+    return survey._replace(kind=data.kind, se=se, step_given=data._step_given)
 
 
 def describe(data: CountData) -> str:
@@ -228,6 +229,7 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "notes": survey.notes,
         "kind": survey.kind,
         "se": None if survey.se is None else np.ascontiguousarray(survey.se[rows]),
+        "_step_given": survey.step_given,
     }
 
 

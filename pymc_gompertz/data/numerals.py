@@ -90,7 +90,7 @@ class NumberFormat:
         )
         numbers = np.where(np.isnan(point), comma, point)
         place = column.locate(place)
-        advice = " Code a category as columns of 0 and 1." * (role == "covariate")
+        advice = " Categories must all be words." * (role == "covariate")
         refuse(
             (np.isnan(numbers) & ~absent)[column.codes],
             lambda row: (

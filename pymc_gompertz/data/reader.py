@@ -1,5 +1,6 @@
 """`read_counts`: a user's file to `CountData`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import IO, Any
@@ -8,10 +9,15 @@ import pandas as pd
 
 from pymc_gompertz.data.counts import CountData, as_count_data, from_survey
 from pymc_gompertz.data.files.opening import read_sheet
+from pymc_gompertz.data.sightings.listed import listed_visits
+from pymc_gompertz.data.sightings.own import own_visits
+from pymc_gompertz.data.sightings.zeros import from_visits
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.extract import from_table
+from pymc_gompertz.data.tables.layouts import is_wide
+from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Names
-from pymc_gompertz.data.tables.table import table_from_frame, table_from_sheet
+from pymc_gompertz.data.tables.table import Table, table_from_frame, table_from_sheet
 from pymc_gompertz.errors import DataError
 
 ColumnName = str | int
@@ -31,6 +37,8 @@ def read_counts(
     missing: Any = None,
     where: Mapping[ColumnName, Any] | None = None,
     repeats: str = "refuse",
+    absent: str | None = None,
+    surveys: str | PathLike[str] | IO[Any] | pd.DataFrame | None = None,
     time_step: float | str | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
@@ -39,7 +47,7 @@ def read_counts(
     header: bool | int | None = None,
     sheet: str | int | None = None,
 ) -> CountData:
-    """Read counts from a CSV, TSV, space-separated or xlsx file, or from a DataFrame.
+    """Read counts from a text file, an xlsx, xls or ods workbook, or a DataFrame.
 
     The table may be long, have a column for each time, or have a column for each site. Columns
     go by name, in any letter case, or by number from 1. The time, count and site are found
@@ -58,7 +66,7 @@ def read_counts(
     effort : column, optional
         Hours, area, traps or the like. It is used only if named.
     covariates : column or list of columns, optional
-        They are used only if named.
+        They are used only if named. Words are categories, coded against the first in the alphabet.
     kind, se_scale : str, optional
         As in `CountData`: what the values and their standard errors are.
     se : column or list of columns, optional
@@ -67,11 +75,21 @@ def read_counts(
         Codes for "no value", such as 999, beside the usual blank, ``NA``, ``n/a`` and so on.
     where : mapping, optional
         Keep the rows in which each of these columns has this value, or one of these values.
-    repeats : {"refuse", "sum"}
+    repeats : {"refuse", "sum", "parts"}
         What to do with several rows for one site and time. ``"sum"`` adds up their counts and
         their effort, which is 1 a visit if none is named, and averages their covariates.
-    time_step : float or {"year", "quarter", "month", "fortnight", "week", "day"}, optional
-        The model's step, if not the one that the times suggest.
+        ``"parts"`` adds up the parts of one count, and takes its effort once.
+    absent : {"gap", "zero"}, optional
+        What a time without a row means, between a site's first and last row. By default it is a
+        gap, with a warning if the table looks like a list of sightings.
+    surveys : path, open file, DataFrame or "self", optional
+        The visits that were made, joined on the columns that both tables have. ``"self"`` is the
+        table's own rows, of whatever species. A visit without a row is a zero. The visits of a
+        time step are added up, and effort is their number unless it is named.
+    time_step : float or str, optional
+        The model's step, if not the one that the times suggest; they are rounded to it. For dates
+        it is ``"year"``, ``"quarter"``, ``"month"``, ``"fortnight"``, ``"week"``, ``"day"``, or
+        such as ``"10 days"``.
     date_format : str, optional
         Such as ``"%d/%m/%Y"``.
     decimal : {".", ","}, optional
@@ -79,7 +97,7 @@ def read_counts(
     header : bool or int, optional
         The number of the row of names, from 1; True for the first row; False for none.
     sheet : str or int, optional
-        A workbook's sheet, by name or by number from 1.
+        A workbook's sheet, by name or by number from 1. A hidden one is read only by name.
 
     Returns
     -------
@@ -92,26 +110,38 @@ def read_counts(
     """
     file: dict = {"delimiter": delimiter, "encoding": encoding, "header": header, "sheet": sheet}
     cells: dict = {"missing": missing, "date_format": date_format, "decimal": decimal}
-    rows: dict = {"where": where, "repeats": repeats, "time_step": time_step}
+    rows: dict = {"where": where, "repeats": repeats, "absent": absent, "time_step": time_step}
     names = Names(time, count, site, effort, covariates, se, kind, se_scale)
-    survey = read_survey(path, names, **file, **cells, **rows)
+    survey = read_survey(path, names, surveys=surveys, **file, **cells, **rows)
     return as_count_data(from_survey(survey))
 
 
-def read_survey(
-    path: Any,
-    names: Names,
-    *,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    header: bool | int | None = None,
-    sheet: str | int | None = None,
-    **options: Any,
-) -> Survey:
-    """Read a file or a DataFrame; `options` are those of `from_table`."""
-    if isinstance(path, pd.DataFrame):
-        if any(option is not None for option in (delimiter, encoding, header, sheet)):
-            raise DataError("delimiter, encoding, header and sheet apply only to files.")
-        return from_table(table_from_frame(path), names, **options)
-    rows = read_sheet(path, sheet=sheet, delimiter=delimiter, encoding=encoding)
-    return from_table(table_from_sheet(rows, header), names, **options)
+def read_survey(path: Any, names: Names, *, surveys: Any = None, **given: Any) -> Survey:
+    """Read a file or a DataFrame, `given` any options of files and of `Options`."""
+    file = {name: given.pop(name, None) for name in ("delimiter", "encoding", "header", "sheet")}
+    options, table = Options(**given), _open(path, **file)
+    if surveys is None:
+        return from_table(table, names, options)
+    names.measure.check(names.se is not None)
+    if is_wide(table, names):
+        raise DataError(
+            "surveys= needs a row for each count, and this table has a column for each time. If "
+            'its blanks are zeros, use absent="zero".'
+        )
+    if isinstance(surveys, str) and surveys == "self":
+        return from_visits(own_visits(table, names, options), names, options)
+    try:
+        is_frame = isinstance(surveys, pd.DataFrame)
+        made = _open(surveys, encoding=None if is_frame else file["encoding"])
+    except DataError as error:
+        advice = re.sub(r"\w+ one with sheet=", "Save that of the visits as a file", str(error))
+        raise DataError(f"The surveys cannot be used. {advice}") from None
+    return from_visits(listed_visits(table, made, names, options), names, options)
+
+
+def _open(path: Any, header: bool | int | None = None, **file: Any) -> Table:
+    if not isinstance(path, pd.DataFrame):
+        return table_from_sheet(read_sheet(path, **file), header)
+    if any(option is not None for option in (header, *file.values())):
+        raise DataError("delimiter, encoding, header and sheet apply only to files.")
+    return table_from_frame(path)

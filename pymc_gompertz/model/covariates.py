@@ -10,6 +10,12 @@ from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, ModelError, check_choice
 from pymc_gompertz.kernels.process import Process, from_middle
 
+_ON_GROWTH = (
+    "It acts on the population whether or not there was a count, so fill in those values, shorten "
+    "the series, or leave the covariate out. If it acts on what is seen, as wind does, use "
+    'covariates_on="level".'
+)
+
 
 @dataclass(frozen=True)
 class Design:
@@ -77,12 +83,30 @@ def make_design(data: CountData, covariates_on: str, *, to_fit: bool = True) -> 
         return Design(
             np.zeros(raw.shape), np.zeros(raw.shape[-1]), np.ones(raw.shape[-1]), covariates_on
         )
-    _refuse_missing(data, used)
+    _refuse_missing(data, used if on_growth else data.observed, on_growth=on_growth)
+    raw = raw if on_growth else bridge_gaps(raw)
     rows = raw[used]
     if to_fit:
-        _refuse_collinear(rows if on_growth else raw[data.observed], data.covariate_names)
+        _refuse_collinear(rows if on_growth else raw[data.observed], rows, data.covariate_names)
     centre, spread = rows.mean(axis=0), rows.std(axis=0)
     return Design(np.where(used[..., None], raw - centre, 0.0), centre, spread, covariates_on)
+
+
+def bridge_gaps(covariates: np.ndarray) -> np.ndarray:
+    """Fill in unknown values on a line between a site's known ones, or else with the mean of all.
+
+    On the level, a value where there is no count touches only the abundance given for that time.
+    """
+    if not np.isnan(covariates).any():
+        return covariates
+    filled = covariates.copy()
+    by_site, times = filled.reshape(-1, *filled.shape[-2:]), np.arange(filled.shape[-2])
+    means = np.nanmean(by_site, axis=(0, 1))
+    for site, k in np.argwhere(np.isnan(by_site).any(axis=1)):
+        x = by_site[site, :, k]
+        known = ~np.isnan(x)
+        x[:] = np.interp(times, times[known], x[known]) if known.any() else means[k]
+    return filled
 
 
 def read_coef(coef: Any, names: tuple[str, ...]) -> np.ndarray:
@@ -95,7 +119,7 @@ def read_coef(coef: Any, names: tuple[str, ...]) -> np.ndarray:
     return coef
 
 
-def _refuse_missing(data: CountData, used: np.ndarray) -> None:
+def _refuse_missing(data: CountData, used: np.ndarray, *, on_growth: bool) -> None:
     for k, name in enumerate(data.covariate_names):
         cells = np.argwhere(used & np.isnan(data.covariates[..., k]))
         if len(cells):
@@ -104,20 +128,20 @@ def _refuse_missing(data: CountData, used: np.ndarray) -> None:
                 for cell in cells[:5]
             ]
             more = f" and {len(cells) - 5} more" if len(cells) > 5 else ""
-            raise DataError(
-                f"Covariate {name!r} is missing at {', '.join(places)}{more}. It acts on the "
-                "population whether or not there was a count, so fill in those values, shorten "
-                "the series, or leave the covariate out."
-            )
+            advice = _ON_GROWTH if on_growth else "Fill in those values, or remove their counts."
+            raise DataError(f"Covariate {name!r} is missing at {', '.join(places)}{more}. {advice}")
 
 
-def _refuse_collinear(rows: np.ndarray, names: tuple[str, ...]) -> None:
+def _refuse_collinear(rows: np.ndarray, with_gaps: np.ndarray, names: tuple[str, ...]) -> None:
     centred = rows - rows.mean(axis=0)
-    for name, column, raw in zip(names, centred.T, rows.T, strict=True):
-        if np.abs(column).max() <= 1e-12 * np.abs(raw).max():
+    for name, column, raw in zip(names, centred.T, with_gaps.T, strict=True):
+        if np.abs(column).max() <= (tiny := 1e-12 * np.abs(raw).max()):
+            fault = (
+                "varies only where there is no count" if np.ptp(raw) > 2 * tiny else "is constant"
+            )
             raise DataError(
-                f"Covariate {name!r} is constant, so its effect cannot be told from the mean "
-                "level. Leave it out."
+                f"Covariate {name!r} {fault}, so its effect cannot be told from the mean level. "
+                "Leave it out."
             )
     scaled = centred / np.linalg.norm(centred, axis=0)
     eigenvalues, directions = np.linalg.eigh(scaled.T @ scaled)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.model.covariates import bridge_gaps
 from pymc_gompertz.model.families import find_family
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -42,7 +43,8 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
         found["se_log"] = (dims, data.se)
     if data.covariate_names:
         name = f"{spec.design.acts_on}_covariates"
-        found[name] = ((*dims, "covariate"), np.nan_to_num(data.covariates))
+        fill = np.nan_to_num if spec.design.on_growth else bridge_gaps
+        found[name] = ((*dims, "covariate"), fill(data.covariates))
     for name, value in asdict(spec.priors).items():
         if isinstance(value, tuple):
             found[f"prior_{name}_mean"] = ((), np.asarray(value[0]))
@@ -69,9 +71,8 @@ def read_data(observed: np.ndarray, constants: Any) -> CountData:
         covariates = dict(zip(constants["covariate"].values.tolist(), columns, strict=True))
     effort = constants["effort"].values
     options = read_options(constants["option"].values) if "option" in constants.coords else {}
-    return CountData(
+    data = CountData(
         counts,
-        time=constants.indexes["time"],
         site=constants.indexes.get("site"),
         effort=None if np.all(effort == 1) else effort,
         covariates=covariates,
@@ -79,3 +80,5 @@ def read_data(observed: np.ndarray, constants: Any) -> CountData:
         se=constants["se_log"].values if "se_log" in constants else None,
         se_scale="log",
     )
+    # The times are a whole grid already, and snapped ones need not show it.
+    return from_survey(as_survey(data)._replace(time=constants.indexes["time"].rename(None)))

@@ -5,33 +5,18 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
 import pymc_gompertz as pg
 from pymc_gompertz.data.files import sheet as files
+from tests.support.files import read, workbook
 
 NAN = np.nan
 CLEAN = "year,count\n1990,1234\n1991,812\n1992,NA\n1993,0\n1994,2000\n"
 COUNTS = [1234, 812, NAN, 0, 2000]
 SITES = "site,year,count\nNA,2000,1\nNA,2001,2\nNA,2002,3\nÅs,2000,4\nÅs,2002,0\n"
-
-
-def read(text, **options):
-    return pg.read_counts(io.BytesIO(text.encode() if isinstance(text, str) else text), **options)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 ROWS = [["Year", "Count"], [1990, 1234], [1991, "812"], [1992], [1993, 0], [1994, 2000.0]]

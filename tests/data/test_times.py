@@ -1,3 +1,6 @@
+import ast
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import pymc_gompertz as pg
+from tests.support.files import CASES
 
 
 def dates(frequency, start="2001-01-01"):
@@ -114,3 +118,55 @@ def test_a_gap_that_may_be_real_is_kept_with_a_warning():
     with pytest.warns(pg.GompertzWarning, match="'1909'"):
         assert pg.CountData([1, 2, 3, 4], time=[1909, 1991, 1992, 1993]).n_times == 85
     assert pg.CountData(np.ones(200), time=np.r_[0:100, 200:300]).n_times == 300
+
+
+@pytest.mark.parametrize(("name", "step"), [("decimal_weeks", 7 / 365), ("lunar_dates", 29.53)])
+def test_nearly_regular_times_snap_to_their_grid(name, step):
+    table = pd.read_csv(CASES / f"{name}.csv")
+    data = pg.read_counts(CASES / f"{name}.csv")
+    assert_array_equal(data.counts, table["count"])
+    assert "largest shift" in repr(data)
+    ahead = data.future_times(10)[-1] - data.time[-1]
+    assert getattr(ahead, "days", ahead) == pytest.approx(10 * step, rel=0.01)
+    assert list(np.flatnonzero(~pg.read_counts(table.drop([4, 5, 30])).observed)) == [4, 5, 30]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_jittered_times_find_their_places_at_every_site(seed):
+    rng = np.random.default_rng(seed)
+    kept = rng.random((2, 30)) < 0.85
+    kept[:, [0, -1]] = True
+    site, k = np.nonzero(kept)
+    days = rng.uniform(17, 21) * (k + rng.uniform(-0.12, 0.12, len(k)))
+    for time in (days, pd.Timestamp("2001-01-01") + pd.to_timedelta(days.round(), "D")):
+        data = pg.CountData(k + 5, time=time, site=site)
+        assert_array_equal(data.counts, np.where(kept, np.arange(30) + 5, np.nan))
+        assert data.time.append(data.future_times(3)).is_monotonic_increasing
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_step_that_a_refusal_suggests_works(seed):
+    days = np.random.default_rng(seed).choice([47, 52, 60, 72, 85, 130], 24).cumsum() + 0.3
+    days[::2] += 0.1
+    for time in (days, pd.Timestamp("2001-01-01") + pd.to_timedelta(days.round(), "D")):
+        table = pd.DataFrame({"time": time, "count": 9}).drop_duplicates()
+        with pytest.raises(pg.DataError, match="time_step=") as error:
+            pg.read_counts(table)
+        step = ast.literal_eval(re.search(r'time_step=("[^"]+"|[\d.]*\d)', str(error.value))[1])
+        repeats = "sum" if "repeats=" in str(error.value) else "refuse"
+        assert np.nansum(pg.read_counts(table, time_step=step, repeats=repeats).counts) == 9 * len(
+            table
+        )
+
+
+def test_a_given_step_rounds_the_times():
+    path = CASES / "uneven_times.csv"
+    data = pg.read_counts(path, time_step=1, repeats="sum")
+    assert list(data.time) == list(range(2, 10))
+    assert_array_equal(data.counts, [41, 19, 45, 18, 41, np.nan, 19, 53])
+    assert "largest shift is 0.43" in repr(data)
+    with pytest.raises(pg.DataError, match="duplicate"):
+        pg.read_counts(path, time_step=1)
+    table = pd.DataFrame({"date": ["2001-01-01", "2001-02-20", "2001-04-25", "2001-06-17"], "n": 9})
+    data = pg.read_counts(table, time_step="8 weeks")
+    assert list(data.time) == list(pd.date_range("2001-01-01", periods=4, freq="56D"))

@@ -8,12 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.cells import Column, listing, quote, text_of, tidy
+from pymc_gompertz.data.cells import Column, listing, quote, text_of, tidy, varies_within
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.table import Table
 from pymc_gompertz.data.timing.times import is_calendar_time, is_time
 from pymc_gompertz.errors import DataError
+
+# How many unused columns a note names.
+SHOWN = 20
+# Of Darwin Core and eBird, whose files have several columns of dates and of places.
+_STANDARD = frozenset(
+    ("eventdate", "observationdate", "locationid", "localityid", "individualcount")
+)
 
 
 def as_list(given: Any) -> list[Any]:
@@ -95,6 +102,8 @@ def guess_time(table: Table, free: Sequence[Column]) -> Column | None:
         if len(candidates) > 1 and not table.has_header:
             candidates = [c for c in candidates if _counts_steps(c, table)] or candidates
         if len(candidates) > 1:
+            candidates = [c for c in calendar if is_standard(c)] or candidates
+        if len(candidates) > 1:
             raise DataError(
                 f"Several columns could be the time: {listing(candidates)}. Name one with time=, "
                 "or give the year, month and day columns together, in that order."
@@ -103,9 +112,12 @@ def guess_time(table: Table, free: Sequence[Column]) -> Column | None:
             return candidates[0]
     if sum(bool(c.name) or not table.has_header for c in table.columns) == 1:
         return next((c for c in varied if _is_index(c, table)), None)
+    has_visits = any(words.names_visit(c.name) for c in free)
     raise DataError(
         f"No column is clearly the time. The columns are {listing(table.columns)}. Name the "
         "columns with time=, count= and, for several series, site=."
+        + " If the dates are in a table of visits, give that with surveys=."
+        * has_visits
     )
 
 
@@ -114,11 +126,21 @@ def guess_site(free: Sequence[Column]) -> list[Column]:
     candidates = [c for c in free if words.names_site(c.name) and len(c.values) > 1]
     # Codes follow first appearance, so columns that group the rows alike have equal codes.
     if any(not np.array_equal(c.codes, candidates[0].codes) for c in candidates):
-        raise DataError(
-            f"Several columns could be the site: {listing(candidates)}. Name one with site= and "
-            "keep one value of each other with where=, or give site= all of them."
-        )
+        standard = [c for c in candidates if is_standard(c)]
+        if standard and not any(
+            varies_within(standard[0].codes, c.codes).any() for c in candidates
+        ):
+            return standard[:1]
+        raise several_sites(candidates)
     return candidates[:1]
+
+
+def several_sites(candidates: Sequence[Column]) -> DataError:
+    """Return the error that lists the choices."""
+    return DataError(
+        f"Several columns could be the site: {listing(candidates)}. Name one with site= and "
+        "keep one value of each other with where=, or give site= all of them."
+    )
 
 
 def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
@@ -129,11 +151,12 @@ def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
     plausible = [c for c in free if not _names_other(c.name)]
     numeric = [c for c in plausible if c.mostly(is_number)]
     named = [c for c in numeric or plausible if _names_count(c)]
-    if not any(words.mentions(c.name, words.COUNT) for c in named):
+    if not any(words.names_count(c.name) for c in named):
         # A name such as n is too vague to win against another column of whole numbers.
         named += [c for c in numeric if named and not _names_count(c) and c.mostly(_is_whole)]
     if plain := [c for c in free if words.is_one_of(c.name, frozenset(("count", "counts")))]:
         named = plain + [c for c in named if c not in plain and "count" in fold(c.name)]
+    named = [c for c in named if is_standard(c)] or named
     if len(named) > 1:
         named = [c for c in named if c in plain or c.mostly(_is_whole)] or named
     candidates = named or numeric or (plausible if len(plausible) == 1 else [])
@@ -191,7 +214,7 @@ def effort_hint(free: Iterable[Column]) -> list[str]:
     likely = [
         c
         for c in free
-        if words.mentions(c.name, words.EFFORT)
+        if (words.mentions(c.name, words.EFFORT) or fold(c.name) == "samplesizevalue")
         and not words.mentions(c.name, words.COUNT | words.DERIVED)
         and c.mostly(is_number)
     ]
@@ -201,16 +224,22 @@ def effort_hint(free: Iterable[Column]) -> list[str]:
 
 
 def _names_count(column: Column) -> bool:
-    name = column.name
-    return words.mentions(name, words.COUNT) or words.is_one_of(name, words.COUNT_ALONE)
+    return words.names_count(column.name) or words.is_one_of(column.name, words.COUNT_ALONE)
+
+
+def is_standard(column: Column) -> bool:
+    """Tell whether a column has the name that Darwin Core or eBird gives to its role."""
+    return words.is_one_of(column.name, _STANDARD)
 
 
 def _names_other(name: str) -> bool:
-    """Tell whether a name is that of effort, a time, a site or a row number."""
+    """Tell whether a name is that of effort, a time, a site, an observer or the like."""
     return (
         words.mentions(name, words.EFFORT | {"id"})
         or words.is_one_of(name, words.TIME | {"row", "index"})
         or words.names_site(name)
+        or words.names_circumstance(name)
+        or words.names_visit(name)
     )
 
 

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_gompertz.data.cells import Column, listing, text_of
+from pymc_gompertz.data.cells import Column, combinations, listing, text_of, varies_within
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.roles import Layout, Names
 from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.totals import without_total_columns
 from pymc_gompertz.data.timing.times import is_time
 from pymc_gompertz.errors import DataError
 
@@ -28,7 +29,7 @@ def long_layout(table: Table, names: Names) -> Layout:
 
     def free() -> list[Column]:
         used = {*time, *site, *counts, *taken}
-        return [c for c in table.columns if c not in used]
+        return [c for c in table.columns if c not in used and c.number not in table.aside]
 
     # The time may also be a covariate, for a trend.
     if not time and (guess := cols.guess_time(table, [*free(), *cols.named_times(covariates)])):
@@ -38,8 +39,11 @@ def long_layout(table: Table, names: Names) -> Layout:
         remarks = _remarks(time[0], likely_counts)
         if remarks.any() and not remarks.all():
             return long_layout(table.skip(remarks, "rows without a time or a count"), names)
-    site = site or cols.guess_site(free())
-    counts = counts or cols.find_all(table, names.count, "count", [*time, *site, *taken])
+    site = site or _with_species(cols.guess_site(free()), time, free())
+    unavailable = [c for c in table.columns if c not in free()]
+    counts = counts or without_total_columns(
+        cols.find_all(table, names.count, "count", unavailable)
+    )
     counts = counts or (cols.guess_counts if names.kind == "count" else cols.guess_values)(
         table, free()
     )
@@ -52,11 +56,23 @@ def long_layout(table: Table, names: Names) -> Layout:
     notes = [f"Columns: {chosen}.", *([] if effort else cols.effort_hint(free()))]
     notes += cols.se_hint(free()) if names.kind != "count" and not se else []
     if unused := [c for c in free() if c.name and len(c.values) > 1]:
-        notes[0] += f" Not used: {listing(unused, 5)}."
+        notes[0] += f" Not used: {listing(unused, cols.SHOWN)}."
     if not time:
         notes.append("There is no time column, so the rows are taken as consecutive times.")
     named = {c.name or f"column {c.number}": [c] for c in covariates}
-    return Layout(table, False, _time_column(table, time), site, counts, effort, named, notes, se)
+    return Layout(table, [], time, site, counts, effort, named, se, notes)
+
+
+def _with_species(site: list[Column], time: list[Column], free: list[Column]) -> list[Column]:
+    """Return the guess at the site, unless it leaves several species at one time."""
+    species = [c for c in free if words.names_species(c.name) and c not in site]
+    if not (species and time):
+        return site
+    cells = combinations([c.codes for c in (*site, *time)], len(time[0].codes))
+    species = [c for c in species if varies_within(cells, c.codes).any()]
+    if site and species:
+        raise cols.several_sites([*site, species[0]])
+    return site or species[:1]
 
 
 def _remarks(time: Column, counts: Sequence[Column]) -> np.ndarray:
@@ -68,7 +84,8 @@ def _remarks(time: Column, counts: Sequence[Column]) -> np.ndarray:
     return timeless & np.all(no_digits, axis=0)
 
 
-def _time_column(table: Table, parts: list[Column]) -> Column:
+def time_column(table: Table, parts: list[Column]) -> Column:
+    """Return each row's time, from the `time_columns` of a layout."""
     if not parts:
         return _row_order(table)
     if len(parts) > 3:
@@ -77,7 +94,7 @@ def _time_column(table: Table, parts: list[Column]) -> Column:
         return _joined_dates(table, parts)
     column = parts[0]
     numbers = np.array([any_number(value) for value in column.values])
-    dated = words.mentions(column.name, frozenset(("date", "datum", "fecha")))
+    dated = words.mentions(column.name, words.DATE)
     if dated and ((numbers > 3000) & (numbers < 80_000)).all():
         # Spreadsheets count days from the end of 1899.
         dates = np.datetime64("1899-12-30") + np.rint(numbers * 86_400).astype("timedelta64[s]")

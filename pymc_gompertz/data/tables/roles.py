@@ -5,6 +5,7 @@ from typing import Any
 
 from pymc_gompertz.data.cells import Column
 from pymc_gompertz.data.measurements import Measure
+from pymc_gompertz.data.tables.headings import Heading
 from pymc_gompertz.data.tables.table import Table
 
 
@@ -12,19 +13,31 @@ from pymc_gompertz.data.tables.table import Table
 class Layout:
     """The columns by role.
 
-    If `wide`, `time` has a cell for each count column, and otherwise one for each row. Effort,
-    the standard error and each covariate are one column, or one for each count column.
+    In a wide table, `headings` gives the time of each count column; in a long one it is empty, and
+    `time_columns` holds any time, or its year, month and day. Effort, the standard error and
+    each covariate are one column, or one for each count column.
     """
 
     table: Table
-    wide: bool
-    time: Column
+    headings: list[Heading]
+    time_columns: list[Column]
     site: list[Column]
     counts: list[Column]
     effort: list[Column]
     covariates: dict[str, list[Column]]
-    notes: list[str]
     se: list[Column]
+    notes: list[str]
+
+    @property
+    def roles(self) -> dict[str, list[Column]]:
+        """The columns in each role that has any, and last those that are not used."""
+        covariates = [c for columns in self.covariates.values() for c in columns]
+        roles = {"time": self.time_columns, "count": self.counts, "site": self.site}
+        roles |= {"effort": self.effort, "se": self.se, "covariates": covariates}
+        used = {c for columns in roles.values() for c in columns}
+        free = [c for c in self.table.columns if c not in used and c.number not in self.table.aside]
+        roles["unused"] = [c for c in free if c.name]
+        return {role: columns for role, columns in roles.items() if columns}
 
 
 @dataclass(frozen=True)

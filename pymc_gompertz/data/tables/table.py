@@ -24,7 +24,9 @@ _HEAD = 200
 class Table:
     """Columns of equal length, and what the user calls each row.
 
-    `across` is what the column names are, if a pivoted DataFrame says so.
+    `across` is what the column names are, if a pivoted DataFrame says so. `aside` holds the
+    numbers of columns whose role must not be guessed, and `copies` is as in `Sheet`. `of`
+    follows a row's number in a message. `visit` gives each sighting's row in a table of visits.
     """
 
     columns: list[Column]
@@ -33,23 +35,41 @@ class Table:
     delimiter: str | None = None
     across: str = ""
     notes: tuple[str, ...] = ()
+    aside: frozenset[int] = frozenset()
+    copies: frozenset[tuple[int, int]] = frozenset()
+    of: str = ""
+    visit: np.ndarray | None = None
 
     def place(self, row: int) -> str:
         """Describe a row for a message."""
-        return f"row {text_of(self.rows[row])}"
+        return f"row {text_of(self.rows[row])}{self.of}"
 
     def take(self, keep: np.ndarray) -> "Table":
         """Return the table with only the rows where `keep` is true."""
         if keep.all():
             return self
-        return replace(self, columns=[c.take(keep) for c in self.columns], rows=self.rows[keep])
+        columns = [c.take(keep) for c in self.columns]
+        visit = None if self.visit is None else self.visit[keep]
+        return replace(self, columns=columns, rows=self.rows[keep], visit=visit)
 
     def skip(self, rows: np.ndarray, reason: str) -> "Table":
         """Return the table without the rows where `rows` is true, and a note of them."""
         if not rows.any():
             return self
-        note = f"Skipped {reason}: row {listing(map(text_of, self.rows[rows]), 5)}."
-        return replace(self.take(~rows), notes=(*self.notes, note))
+        return self.take(~rows).noting(f"Skipped {reason}: {self.name_rows(rows)}.")
+
+    def noting(self, note: str) -> "Table":
+        """Return the table with another note."""
+        return replace(self, notes=(*self.notes, note))
+
+    def name_rows(self, marked: np.ndarray) -> str:
+        """List rows by their number and their first cells."""
+        rows = np.flatnonzero(marked)
+        named = [
+            f"{self.place(row)} ({_opening([c.cell(row) for c in self.columns[:6]])})"
+            for row in rows[:5]
+        ]
+        return ", ".join(named) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
 
 
 def table_from_frame(frame: pd.DataFrame) -> Table:
@@ -96,13 +116,24 @@ def table_from_sheet(sheet: Sheet, header: bool | int | None) -> Table:
     columns = [Column.of(cells[:, k], name, k + 1) for k, name in enumerate(names)]
     notes = list(sheet.notes)
     if above := start - (at is not None):
-        notes.append(f"Skipped {above} title or comment row{'s' * (above > 1)} at the top.")
+        shown = listing((_opening(row) for row in head[:above]), 3)
+        notes.append(
+            f"Skipped {above} title or comment row{'s' * (above > 1)} at the top: {shown}."
+        )
     if comments := len(sheet.rows) - start - len(rows):
-        notes.append(f"Skipped {comments} comment row{'s' * (comments > 1)} among the data.")
+        shown = listing(sorted(set(sheet.numbers[start:]) - set(numbers)), 5)
+        notes.append(
+            f"Skipped {comments} comment row{'s' * (comments > 1)} among the data: row {shown}."
+        )
     if at is None:
         notes.append("The file has no header, so its columns are numbered from 1.")
     columns = [c for c in columns if c.name or c.sample]
-    return Table(columns, np.array(numbers), at is not None, sheet.delimiter, notes=tuple(notes))
+    table = Table(columns, np.array(numbers), at is not None, sheet.delimiter)
+    return replace(table, notes=tuple(notes), copies=sheet.copies)
+
+
+def _opening(row: list[Any]) -> str:
+    return quote(", ".join([text for text in map(text_of, row) if text][:3]))
 
 
 def _name(cell: Any) -> str:

@@ -1,7 +1,6 @@
 """Tables with a column for each time."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,124 +10,125 @@ from pymc_gompertz.data.cells import ABSENT, Column, is_blank, is_missing, listi
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.headings import YEAR, Group, Heading, stem_of, time_groups
 from pymc_gompertz.data.tables.roles import Layout, Names
 from pymc_gompertz.data.tables.table import Table
-from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import DataError
 
-_AROUND_NUMBER = re.compile(r"(\D*)(\d{1,4})(\D*)")
 
-
-def time_groups(table: Table) -> dict[str, dict[Column, str]]:
-    """Group columns such as y1999, y2000, ... by what surrounds the time in their names."""
-    groups: dict[str, dict[Column, str]] = defaultdict(dict)
-    for column in table.columns:
-        name = column.name
-        if is_calendar_time(name) or is_number(name):
-            groups[""][column] = name
-        elif (dated := re.fullmatch(r"(\D*)(\d.*)", name)) and is_calendar_time(dated[2]):
-            groups[" ".join(words.words(dated[1]))][column] = dated[2]
-        elif match := _AROUND_NUMBER.fullmatch(name):
-            groups[" ".join(words.words(f"{match[1]} {match[3]}"))][column] = match[2]
-    return {
-        stem: group
-        for stem, group in groups.items()
-        if len(group) >= 3
-        and (
-            2 * sum(map(is_calendar_time, group.values())) > len(group)
-            or stem in words.TIME | {"y"}
-            or (stem == "" and not words.names_site(table.across) and not _has_dates(table, group))
-        )
-    }
-
-
-def _has_dates(table: Table, group: dict[Column, str]) -> bool:
-    return any(c.mostly(is_calendar_time) for c in table.columns if c not in group)
-
-
-def wide_layout(table: Table, names: Names, groups: dict[str, dict[Column, str]]) -> Layout:
-    """Assign the columns of a table, given its `time_groups`."""
-    se_stems = [" ".join(words.words(str(name))) for name in cols.as_list(names.se)]
-    counts = _count_group(
-        table, names.count, {k: x for k, x in groups.items() if k not in se_stems} or groups
-    )
-    first, last = min(c.number for c in counts), max(c.number for c in counts)
-    in_groups = {column for group in groups.values() for column in group}
-    others = [c for c in table.columns if c not in in_groups]
-    for column in others if names.count is None else ():
-        if first < column.number < last and column.mostly(is_number) and len(groups) == 1:
-            raise DataError(
-                f"Column {column} stands among the times, but its name is not one. Correct the "
-                "name, or list the columns of counts with count=."
-            )
+def wide_layout(table: Table, names: Names) -> Layout:
+    """Assign the columns of a table that has `time_groups`."""
+    groups = time_groups(table)
+    headings = {column: h for group in groups.values() for column, h in group.items()}
+    others = [c for c in table.columns if c not in headings]
+    claimed = [_set_named(groups, x) for x in cols.as_list(names.se)]
+    if names.count is None:
+        counts = _guess_counts({k: x for k, x in groups.items() if x not in claimed} or groups)
+        _refuse_strays(counts, others, alone=len(groups) == 1)
+    else:
+        counts = _set_named(groups, names.count) or _listed(table, headings, names.count, "count")
 
     def per_time(name: Any, option: str) -> list[Column]:
-        group = groups.get(" ".join(words.words(str(name))))
+        group = _listed(table, headings, name, option) if "*" in str(name) else None
+        group = group or _set_named(groups, name)
         if group is None or any(cols.fold(c.name) == cols.fold(name) for c in others):
             return [cols.find(table, name, option)]
-        by_time = {time: column for column, time in group.items()}
-        if lacking := [time for time in counts.values() if time not in by_time]:
+        by_time = {heading: column for column, heading in group.items()}
+        found = [by_time.get(h) or by_time.get(Heading(h.time)) for h in counts.values()]
+        if lacking := [h.time for h, c in zip(counts.values(), found, strict=True) if not c]:
             raise DataError(f"The columns of {quote(name)} lack the times {listing(lacking, 5)}.")
-        return [by_time[time] for time in counts.values()]
+        return [column for column in found if column]
 
     effort = [c for name in cols.as_list(names.effort) for c in per_time(name, "effort")]
     se = [c for name in cols.as_list(names.se) for c in per_time(name, "se")]
     covariates = {
         str(name): per_time(name, "covariates") for name in cols.as_list(names.covariates)
     }
-    used = {*effort, *se, *(c for group in covariates.values() for c in group)}
-    free = [c for c in others if c not in used]
+    used = {*counts, *effort, *se, *(c for group in covariates.values() for c in group)}
+    free = [c for c in others if c not in used and c.number not in table.aside]
     site = cols.find_all(table, names.site, "site") or cols.guess_site(free) or _row_labels(free)
     remarks = np.all([c.test(lambda cell: cell == ABSENT) for c in counts], axis=0)
     remarks |= np.all([c.test(is_blank) for c in (*counts, *site)], axis=0)
     remarks |= np.all([_repeats_name(c) for c in counts], axis=0)
-    if site:
-        remarks |= site[0].test(words.names_total) & (len(remarks) > 1)
-        if any(words.is_one_of(text_of(v), frozenset(["effort"])) for v in site[0].values):
-            raise DataError(
-                "The table has its variables in rows. Transpose it, so that time, count and "
-                "effort are columns, or keep the row of counts with where=."
-            )
+    if site and any(words.is_one_of(text_of(v), frozenset(["effort"])) for v in site[0].values):
+        raise DataError(
+            "The table has its variables in rows. Transpose it, so that time, count and effort "
+            "are columns, or keep the row of counts with where=."
+        )
     if remarks.any() and not remarks.all():
-        table = table.skip(remarks, "totals and rows without counts")
-        return wide_layout(table, names, time_groups(table))
+        return wide_layout(table.skip(remarks, "rows without counts"), names)
 
-    ends = list(counts)
-    notes = [f"Columns: counts {ends[0]} to {ends[-1]}, one for each time"]
-    notes[0] += f"; site {listing(site)}." if site else "."
-    if not effort:
-        notes += cols.effort_hint([*free, *(next(iter(group)) for group in groups.values())])
-    time = Column.of(np.array(list(counts.values()), dtype=object))
-    return Layout(table, True, time, site, ends, effort, covariates, notes, se)
+    left = [[c for c in group if c not in used] for group in groups.values()]
+    each = "visit" if any(h.visit is not None for h in counts.values()) else "time"
+    note = f"Columns: counts {_span(list(counts))}, one for each {each}"
+    note += f"; site {listing(site)}." if site else "."
+    unused = [*(_span(x) for x in left if x), *(c for c in free if c.name and c not in site)]
+    notes = [note + f" Not used: {listing(unused, cols.SHOWN)}." * bool(unused)]
+    notes += [] if effort else cols.effort_hint([*free, *(x[0] for x in left if x)])
+    times = list(counts.values())
+    return Layout(table, times, [], site, list(counts), effort, covariates, se, notes)
+
+
+def _span(columns: list[Column]) -> str:
+    return " to ".join(dict.fromkeys(map(str, (columns[0], columns[-1]))))
 
 
 def _repeats_name(column: Column) -> np.ndarray:
     return column.test(lambda cell: text_of(cell) == column.name)
 
 
-def _count_group(
-    table: Table, count: Any, groups: dict[str, dict[Column, str]]
-) -> dict[Column, str]:
-    if count is None:
-        counted = words.COUNT | words.COUNT_ALONE | {""}
-        stems = [stem for stem in groups if stem in counted] or list(groups)
-        if len(stems) > 1:
-            raise DataError(
-                "Several sets of columns could be the counts: "
-                f"{listing(next(iter(groups[stem])) for stem in stems)} and those like each. Name "
-                f"one by its stem, such as count={max(stems)!r}."
-            )
-        return groups[stems[0]]
-    if isinstance(count, str) and (stem := " ".join(words.words(count))) in groups:
-        return groups[stem]
-    times = {column: time for group in groups.values() for column, time in group.items()}
-    chosen = cols.find_all(table, count, "count", [c for c in table.columns if c not in times])
-    if odd := [c for c in chosen if c not in times]:
+def _plain(stem: str) -> str:
+    """Drop the X that R puts before a name that starts with a digit."""
+    return stem.removeprefix("x ")
+
+
+def _set_named(groups: dict[str, Group], name: Any) -> Group | None:
+    if not isinstance(name, str) or "*" in name.strip("*"):
+        return None
+    stem = stem_of(name)
+    return groups.get(stem) or {_plain(k): group for k, group in groups.items()}.get(stem)
+
+
+def _listed(table: Table, headings: Group, names: Any, option: str) -> Group:
+    chosen = cols.find_all(table, names, option, [c for c in table.columns if c not in headings])
+    if odd := [c for c in chosen if c not in headings]:
         raise DataError(
             f"This table has a column for each time, and {odd[0]} is not one of those. If its "
             "times are in a column, name that with time=."
         )
-    return {column: times[column] for column in chosen}
+    return {column: headings[column] for column in chosen}
+
+
+def _guess_counts(groups: dict[str, Group]) -> Group:
+    other = words.NOT_COUNT | words.EFFORT | words.UNCERTAINTY | {"id", "date", "day"}
+    possible = [k for k in groups if words.names_count(k) or not words.mentions(k, other)]
+    counted = [k for k in possible if _plain(k) in words.COUNT | words.COUNT_ALONE | {""}]
+    if len(stems := counted or possible) == 1:
+        return groups[stems[0]]
+    shown = stems or list(groups)
+    raise DataError(
+        ("Several sets of columns could be" if stems else "No set of columns is named like")
+        + f" the counts: {listing(next(iter(groups[stem])) for stem in shown)} and those like "
+        f"each. Name one by its stem, such as count={_plain(max(shown))!r}, or by a pattern with *."
+    )
+
+
+def _refuse_strays(counts: Group, others: list[Column], *, alone: bool) -> None:
+    """Refuse to guess if columns of numbers that may be counts are in no set."""
+    numeric = [c for c in others if c.mostly(is_number)]
+    first, last = min(c.number for c in counts), max(c.number for c in counts)
+    if alone and (among := [c for c in numeric if first < c.number < last]):
+        raise DataError(
+            f"Column {among[0]} stands among the times, but its name is not one. Correct the "
+            "name, or list the columns of counts with count=."
+        )
+    dated = [c for c in numeric if YEAR.search(c.name)]
+    stem = stem_of(YEAR.sub(" ", next(iter(counts)).name))
+    if len(dated) >= 3 and re.search(r"[^\Wx\d]", stem) and not words.names_count(stem):
+        raise DataError(
+            f"The counts could be {_span(list(counts))}, or {_span(dated)}, whose times cannot be "
+            "read. Name the first with count=, or rename the others like count_2011_1."
+        )
 
 
 def _row_labels(free: Sequence[Column]) -> list[Column]:

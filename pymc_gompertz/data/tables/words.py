@@ -12,6 +12,7 @@ TIME = _set(
     "year years yr time date season winter month week day period quarter timestamp datetime "
     "jahr datum annee an ano anno anio aar ar jaar vuosi rok fecha t"
 )
+DATE = _set("date datum fecha")
 COUNT = _set(
     "count counts counted abundance pop population individuals "
     "anzahl effectif effectifs conteo abundancia aantal antal antall"
@@ -26,6 +27,14 @@ EFFORT = _set(
     "effort hours hour hrs minutes duration area km traps ntraps trapnights nights visits nvisits "
     "observers nplots exposure offset"
 )
+SPECIES = _set("species taxon sp spp art espece especie scientific vernacular common binomial aou")
+VISIT = _set("visit v survey round rep replicate occasion pass event checklist sample session")
+# What is written down beside a count, in numbers.
+NOT_COUNT = _set(
+    "observer observers recorder recorders surveyor surveyors obsn lat latitude lon long longitude "
+    "easting northing elev elevation altitude wind temp temperature cloud rain weather doy julian"
+)
+REMARKS = _set("note notes comment comments remark remarks")
 LOG = _set("log ln log10")
 DERIVED = LOG | _set("density dens cpue per mean index biomass")
 UNCERTAINTY = _set("se sd cv stderr error var variance lower upper lcl ucl ci")
@@ -55,10 +64,51 @@ def mentions(name: str, vocabulary: frozenset[str]) -> bool:
 
 def names_site(name: str) -> bool:
     """Tell whether a name is such as site, Plot No, SITEID or species_code."""
-    joined = "".join(words(name))
-    return any(joined.removesuffix(ending) in SITE for ending in ("", *IDENTIFIER))
+    return _is_kind(name, SITE)
+
+
+def names_species(name: str) -> bool:
+    """Tell whether a name is such as species, taxonID or SCIENTIFIC NAME."""
+    return _is_kind(name, SPECIES) or is_one_of(name, frozenset(["genusspecies"]))
+
+
+def names_place(name: str) -> bool:
+    """Tell whether a name is that of a site, and not of a species."""
+    return names_site(name) and not names_species(name)
+
+
+def names_visit(name: str) -> bool:
+    """Tell whether a name is such as visit, eventID or SAMPLING EVENT IDENTIFIER."""
+    known = _set("samplingeventidentifier sampledesc routedataid")
+    return _is_kind(name, VISIT - {"v"}) or is_one_of(name, known)
+
+
+def names_count(name: str) -> bool:
+    """Tell whether a name says plainly that it is a count."""
+    return mentions(name, COUNT) or is_one_of(name, frozenset(["organismquantity"]))
+
+
+def names_circumstance(name: str) -> bool:
+    """Tell whether a name is such as observer_no, decimalLatitude or wind speed."""
+    beside = IDENTIFIER | _set("x c m decimal start end speed cover")
+    return mentions(name, NOT_COUNT) and set(words(name)) <= NOT_COUNT | beside
 
 
 def names_total(cell: object) -> bool:
-    """Tell whether a cell is the label of a row of totals."""
-    return isinstance(cell, str) and is_one_of(cell.casefold().removeprefix("grand"), TOTAL)
+    """Tell whether a cell is only a word such as Total or Mean."""
+    return begins_as_total(cell) and len(re.findall(r"[^\W_]+", _without_grand(cell))) == 1
+
+
+def begins_as_total(cell: object) -> bool:
+    """Tell whether a cell is such as Total, Sum (north) or Mean of all, which a site may be too."""
+    first = re.match(r"\W*([^\W_]+)", _without_grand(cell)) if isinstance(cell, str) else None
+    return first is not None and first[1] in TOTAL
+
+
+def _without_grand(cell: object) -> str:
+    return re.sub(r"^(grand|sub)[ -]?", "", str(cell).casefold())
+
+
+def _is_kind(name: str, kinds: frozenset[str]) -> bool:
+    joined = "".join(words(name))
+    return any(joined.removesuffix(ending) in kinds for ending in ("", *IDENTIFIER))

@@ -56,7 +56,7 @@ def number_scale(
     if found and (distinct[-1] - first) / found > 1e15:
         raise DataError(f"A step of {found:g} is too short for these times. Set time_step=.")
     line = rounded(values, first, found) if found else None
-    exact = line is not None and line.shift <= (0 if whole else 0.1 * line.step)
+    exact = line is not None and line.shift <= (0.0 if whole else 0.1 * line.step)
     if not (exact or whole):
         line = rounded_to(values, step) if step else snapped(values, sites)
     if line is None:

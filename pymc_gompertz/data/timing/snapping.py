@@ -35,7 +35,8 @@ def rounded(values: np.ndarray, origin: float, step: float) -> Line:
     """Round to the nearest of a grid's times; a tie goes to the earlier."""
     steps = np.ceil((values - origin) / step - 0.5 - 1e-9)
     shift = float(np.abs(values - origin - step * steps).max())
-    return Line(origin + step * steps.min(), step, (steps - steps.min()).astype(np.int64), shift)
+    positions = (steps - steps.min()).astype(np.int64)
+    return Line(float(origin + step * steps.min()), float(step), positions, shift)
 
 
 def rounded_to(values: np.ndarray, step: float) -> Line:

@@ -5,6 +5,7 @@ import secrets
 from collections import deque
 from contextlib import ExitStack, closing
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from pymc_gompertz.data.timing.years import check_positive
 from pymc_gompertz.errors import ModelError, check_choice, check_whole
 from pymc_gompertz.inference.batch import schedule
 from pymc_gompertz.inference.batch.journal import batch_paths, open_journal
-from pymc_gompertz.inference.batch.row import FAILED
+from pymc_gompertz.inference.batch.row import FAILED, resumed_row
 from pymc_gompertz.inference.batch.series import as_batch, fingerprint
 from pymc_gompertz.inference.batch.table import Rows
 from pymc_gompertz.inference.posterior.latent_store import Keep, fit_bytes
@@ -27,8 +28,6 @@ from pymc_gompertz.model.priors import DynamicsPriors, Priors
 from pymc_gompertz.model.spec import make_spec
 
 _SAMPLING = {"priors": "auto", "draws": 2000, "tune": 1000, "chains": 4}
-# Release 0.1.0 stored this passing failure.
-_STORED_SHORTAGE = "These draws would take"
 
 
 def fit_many(
@@ -43,6 +42,9 @@ def fit_many(
     tune: int = 1000,
     chains: int = 4,
     steps_per_year: float | None = None,
+    repeats: str = "refuse",
+    absent: str | None = None,
+    surveys: Any = None,
     cores: int | None = None,
     executor: Any = None,
     out: str | os.PathLike[str] | None = None,
@@ -52,8 +54,9 @@ def fit_many(
 ) -> pd.DataFrame:
     """Fit every series alone, and return a row for each.
 
-    A series that cannot be fitted gets the reason in ``status``, and stops nothing. To let
-    sites inform each other, use `fit`.
+    Each runs from its first count to its last, on its own time step unless one was given in
+    reading it. A series that cannot be fitted gets the reason in ``status``, and stops
+    nothing. To let sites inform each other, use `fit`.
 
     Parameters
     ----------
@@ -66,7 +69,9 @@ def fit_many(
         ``family="auto"`` fits whole numbers without standard errors as Poisson counts, and other
         series as lognormal; the column ``family`` says which.
     steps_per_year : float, optional
-        As in `population_trend`.
+        As in `population_trend`, for the step of the whole table.
+    repeats, absent, surveys : optional
+        As in `read_counts`, if `data` is a DataFrame.
     cores : int, optional
         The number of local worker processes. By default all cores are used, unless the batch is
         too short to gain from them. A script needs no main guard.
@@ -85,7 +90,8 @@ def fit_many(
     Returns
     -------
     pandas.DataFrame
-        Indexed by site, with ``status`` (``"ok"``, or what is amiss), ``n_counts``, the
+        Indexed by site, with ``status`` (``"ok"``, or what is amiss), ``n_counts``,
+        ``time_step`` (in days for dates), the
         estimates, and any ``warning``. ``"gibbs"`` gives medians, 95% intervals (``b_lower``,
         ``b_upper``, ...) and the worst ``ess_bulk``, ``ess_tail`` and ``r_hat``. ``"mle"`` gives
         standard errors (``b_se``, ...), ``loglik`` and ``aic``. An average adds
@@ -116,7 +122,12 @@ def fit_many(
             raise ModelError("cores is the number of local workers. Leave it out with an executor.")
     seed = _seed(random_seed)
     entropy = secrets.randbits(128) if seed is None else seed
-    batch = as_batch(data, family)
+    reading = {
+        "absent": absent,
+        "surveys": surveys,
+        "repeats": None if repeats == "refuse" else repeats,
+    }
+    batch = as_batch(data, family, **{name: x for name, x in reading.items() if x is not None})
     rows = Rows(batch.labels, dynamics, method)
 
     with ExitStack() as stack:
@@ -128,8 +139,9 @@ def fit_many(
             entropy = int(journal.header["entropy"])
             positions = {str(label): k for k, label in enumerate(batch.labels)}
             for label, stored in journal.rows():
-                if not stored["status"].startswith(_STORED_SHORTAGE):
-                    rows.set(positions[str(label)], stored)
+                position = positions[str(label)]
+                if resumed := resumed_row(stored, partial(batch.get, position)):
+                    rows.set(position, resumed)
 
         todo = deque(rows.lacking())
         advance = stack.enter_context(progress_bar("Fitting", len(todo), progressbar))

@@ -2,21 +2,24 @@
 
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.timing.grid import step_of
 from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError, warn
-from pymc_gompertz.inference.batch.series import generator_for
+from pymc_gompertz.inference.batch.series import generator_for, on_own_step
 from pymc_gompertz.inference.suitability import shortness_problem
 from pymc_gompertz.model import ANY_FAMILY, DEFAULT_FAMILY, INDEX_FAMILY, is_default
 
 Row = dict[str, Any]
 # Begins the status of a series that may well succeed another time.
 FAILED = "The fit failed"
+# Release 0.1.0 stored this passing failure.
+_STORED_SHORTAGE = "These draws would take"
 
 # Warnings are recorded for the whole process, so its threads take turns.
 _RECORDING = threading.Lock()
@@ -26,7 +29,10 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
     """Fit a series. Whatever goes wrong with it becomes the row's ``status``."""
     if isinstance(series, str):
         return {"status": series}
-    row: Row = {"n_counts": int(series.observed.sum())}
+    series, stretch = on_own_step(series)
+    if "steps_per_year" in options:
+        options = {**options, "steps_per_year": options["steps_per_year"] / stretch}
+    row: Row = {"n_counts": int(series.observed.sum()), "time_step": step_of(series.time)}
     with _RECORDING, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", GompertzWarning)
@@ -43,13 +49,24 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
             row["status"] = str(error)
         except Exception as error:
             row["status"] = f"{FAILED} with {type(error).__name__}: {error}"
-        if len(row) > 2 and (problem := shortness_problem(series)):
+        if len(row) > 3 and (problem := shortness_problem(series)):
             warn(problem)
     if family:
         row["family"] = family
     if messages := [str(w.message) for w in caught if str(w.message) not in row["status"]]:
         row["warning"] = " ".join(dict.fromkeys(messages))
     return row
+
+
+def resumed_row(stored: Row, series: Callable[[], CountData | str]) -> Row | None:
+    """Return a stored row, or None if the series should be fitted again."""
+    if stored["status"].startswith(_STORED_SHORTAGE):
+        return None
+    if "time_step" in stored or isinstance(data := series(), str):
+        return stored
+    # Release 0.1.0 fitted every series on the step of the whole table.
+    alone, stretch = on_own_step(data)
+    return stored | {"time_step": step_of(alone.time)} if stretch == 1 else None
 
 
 def _own_family(series: CountData, asked: str) -> str | None:

@@ -11,7 +11,9 @@ from pymc_gompertz.data.cells import text_of, tidy
 from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, from_survey
 from pymc_gompertz.data.limits import MAX_COUNT
+from pymc_gompertz.data.reader import read_survey
 from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.model import ANY_FAMILY
 from pymc_gompertz.model.families import find_family
@@ -24,10 +26,20 @@ class Batch(NamedTuple):
     get: Callable[[int], CountData | str]
 
 
-def as_batch(data: Any, family: str) -> Batch:
-    """Split several sites, or take a dict or a list of separate series."""
+def as_batch(data: Any, family: str, **reading: Any) -> Batch:
+    """Split several sites, or take a dict or a list of separate series.
+
+    `reading` holds any options of `read_counts`, for a DataFrame.
+    """
     kind = "index" if family == ANY_FAMILY else find_family(family).kind
     finish = _counts_if_whole if family == ANY_FAMILY else lambda series: series
+    if reading:
+        if not isinstance(data, pd.DataFrame):
+            raise DataError(
+                f"{' and '.join(reading)} can be given only with a DataFrame. For a file, give "
+                "such options to read_counts, and pass on what it returns."
+            )
+        data = read_survey(data, Names(kind=kind), by_series=True, **reading)
     if isinstance(data, list | tuple) and not any(map(pd.api.types.is_scalar, data)):
         data = dict(enumerate(data))
     if isinstance(data, Mapping):
@@ -55,6 +67,13 @@ def fingerprint(batch: Batch) -> str:
                 digest.update(b"index" if series.se is None else _bytes(series.se))
         digests.append(digest.digest())
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
+
+
+def on_own_step(series: CountData) -> tuple[CountData, float]:
+    """Return a series as it would be read alone, and how many of its former steps make one."""
+    alone = from_survey(as_survey(series).alone())
+    counted = np.flatnonzero(series.observed)
+    return alone, np.ptp(counted) / (alone.n_times - 1) if len(counted) >= 3 else 1.0
 
 
 def generator_for(series: CountData, entropy: int) -> np.random.Generator:

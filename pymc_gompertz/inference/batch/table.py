@@ -50,8 +50,11 @@ class Rows:
         n_counts = self._numbers.get("n_counts", np.zeros(len(self._labels)))
         first = {"status": self._texts["status"], "n_counts": np.nan_to_num(n_counts).astype(int)}
         first |= {name: self._texts[name] for name in _CHOSEN if name in self._texts}
+        first |= {"time_step": self._numbers.get("time_step", np.full(len(n_counts), np.nan))}
         # The main estimates have their columns even if no series could be fitted.
-        numbers = self._numbers if len(self._numbers) > 1 else dict.fromkeys(self._main, np.nan)
+        numbers = (
+            self._numbers if self._numbers.keys() - first else dict.fromkeys(self._main, np.nan)
+        )
         estimates = {
             name: column for name, column in numbers.items() if name not in {*first, *self._trend}
         }

@@ -1,0 +1,71 @@
+"""Times without a row: gaps, or zeros that were not written down."""
+
+import numpy as np
+
+from pymc_gompertz.data.cells import listing, quote
+from pymc_gompertz.data.gridding.records import Records
+from pymc_gompertz.errors import warn
+
+ABSENCES = ("gap", "zero")
+
+
+def settle_absences(
+    records: Records, counts: np.ndarray, effort: np.ndarray | None, absent: str | None
+) -> list[str]:
+    """Fill in any zeros of the site × time `counts`, in place, and return notes.
+
+    If the user has not said what is `absent`, warn of records that look like sightings.
+    """
+    listed = records.cells
+    if absent == "zero" and records.left_out is not None:
+        listed = listed[~records.left_out]
+    rows = np.bincount(listed, minlength=counts.size).reshape(counts.shape)
+    begun = np.logical_or.accumulate(rows > 0, axis=1)
+    between = (rows == 0) & begun & np.logical_or.accumulate(rows[:, ::-1] > 0, axis=1)[:, ::-1]
+    if absent != "gap" and _lacks_zeros(records):
+        _warn_of_sightings(rows, 0 if absent else int(between.sum()))
+    n_gaps = np.count_nonzero(rows == 0)
+    if absent != "zero":
+        return [f"Times absent from the data ({n_gaps:,}) are gaps, not zeros."] * bool(n_gaps)
+    counts[between] = 0.0
+    if effort is not None and (unknown := np.count_nonzero(between & ~(effort > 0))):
+        warn(
+            f"The effort of {unknown:,} zeros is unknown, and was taken to be their site's "
+            "median. List the visits with surveys= to use the true effort."
+        )
+    if len(rows) > 2 and (nowhere := between.any(axis=0) & ~rows.any(axis=0)).any():
+        warn(
+            f"No site has a row at {listing(map(quote, records.grid.labels[nowhere]), 5)}, and "
+            "all were given zeros. If there was no survey, list the visits with surveys=."
+        )
+    return [
+        f"Times without a row ({between.sum():,}) are zeros between a site's first and last row. "
+        "Any zeros before or after those need surveys=."
+    ]
+
+
+def _lacks_zeros(records: Records) -> bool:
+    """Tell whether counts are so small that some should be zero, and none is."""
+    counts = records.counts
+    small = np.count_nonzero(counts <= 2) >= 3 and np.count_nonzero(counts > 0) >= 5
+    return bool(
+        records.measure.kind == "count" and small and 0 < np.nanmin(counts) < np.nanmax(counts)
+    )
+
+
+def _warn_of_sightings(rows: np.ndarray, n_absent: int) -> None:
+    present = rows[rows > 0]
+    if present.min() < present.max():
+        warn(
+            f"These look like a list of sightings: the counts are small, none is zero, and a time "
+            f"has from {present.min()} to {present.max()} rows. Visits that found nothing are then "
+            "missing, which hides a decline. List all visits with surveys= in read_counts or, if "
+            'every visit has a row, say absent="gap".'
+        )
+    elif n_absent >= max(3, 0.1 * len(present)):
+        warn(
+            f"These look like a list of sightings: the counts are small, none is zero, and "
+            f"{n_absent:,} times have no row. Those were read as gaps, which hides a decline and "
+            'understates risk. If none were seen then, use absent="zero" in read_counts, or list '
+            'the visits with surveys=; if there was no survey, say absent="gap".'
+        )

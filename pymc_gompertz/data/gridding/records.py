@@ -1,0 +1,74 @@
+"""Checked values before they are on a grid."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.data.cells import quote
+from pymc_gompertz.data.limits import MAX_CELLS
+from pymc_gompertz.data.measurements import Measure
+from pymc_gompertz.data.timing.grid import Grid
+from pymc_gompertz.errors import DataError
+
+
+class Records(NamedTuple):
+    """Checked values, one for each record.
+
+    Attributes
+    ----------
+    sites
+        Positions in `site_labels`.
+    days
+        If the records have dates, a code that is equal for those made on one occasion.
+    visits
+        If a table has a column for each visit, the number of each record's.
+    left_out
+        True for a blank cell that says no more than an absent row would.
+    """
+
+    grid: Grid
+    sites: np.ndarray
+    site_labels: pd.Index | None
+    counts: np.ndarray
+    effort: np.ndarray | None
+    covariates: Mapping[str, np.ndarray]
+    measure: Measure
+    se: np.ndarray | None
+    days: np.ndarray | None = None
+    visits: np.ndarray | None = None
+    left_out: np.ndarray | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of sites and of times."""
+        return 1 if self.site_labels is None else len(self.site_labels), len(self.grid.labels)
+
+    @property
+    def cells(self) -> np.ndarray:
+        """Each record's flat position among the sites and times."""
+        return self.sites * self.shape[1] + self.grid.positions
+
+    def describe(self, row: int) -> str:
+        """Name a record's site and time."""
+        what = f"time {quote(self.grid.labels[self.grid.positions[row]])}"
+        labels = self.site_labels
+        return what if labels is None else f"site {quote(labels[self.sites[row]])} and {what}"
+
+
+def check_grid_size(n_sites: int, n_times: int, n_covariates: int) -> None:
+    """Refuse a grid of too many cells."""
+    if n_sites * n_times * max(1, n_covariates) > MAX_CELLS:
+        raise DataError(
+            f"{n_sites:,} sites × {n_times:,} times, with any covariates, is above the limit "
+            f"of {MAX_CELLS:,} cells. Use part of the data, or a longer time_step."
+        )
+
+
+def add_up(cells: np.ndarray, values: np.ndarray, size: int, *, mean: bool = False) -> np.ndarray:
+    """Return the sum or the mean of the known values in each cell; NaN if there are none."""
+    known = ~np.isnan(values)
+    n = np.bincount(cells[known], minlength=size)
+    total = np.bincount(cells[known], values[known], minlength=size)
+    return np.where(n > 0, total / np.maximum(n, 1) if mean else total, np.nan)

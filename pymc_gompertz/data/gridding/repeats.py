@@ -1,0 +1,103 @@
+"""Several records for one site and time: mistakes, visits, or parts of one count."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pymc_gompertz.data.cells import Place, combinations, listing, varies_within
+from pymc_gompertz.data.faults import Faults
+from pymc_gompertz.data.gridding.records import Records
+from pymc_gompertz.errors import DataError, warn
+
+REPEATS = ("refuse", "sum", "parts")
+# Takes two records that collide, and returns more to say about them.
+Advise = Callable[[int, int], str]
+
+
+def settle_repeats(
+    records: Records, repeats: str, place: Place, faults: Faults, advise: Advise
+) -> tuple[Records, list[str]]:
+    """Return records whose counts and effort can be added up in each cell, and notes."""
+    cells = records.cells
+    in_cell = np.bincount(cells)
+    if in_cell.max() < 2:
+        return records, []
+    if repeats == "refuse":
+        _refuse_duplicates(records, place, faults, advise)
+        if records.visits is None:
+            return records, []
+    if records.se is not None:
+        raise DataError("Repeats with standard errors cannot be added up. Combine them first.")
+    times = f"{np.count_nonzero(in_cell > 1):,} times"
+    if repeats == "parts":
+        note = f"Added up the parts of one count at {times}, without adding effort."
+        return _as_parts(records, place, faults), [note]
+    _warn_of_shared_dates(records, place)
+    effort = 1.0 if records.effort is None else records.effort
+    note = f"Added up repeat visits at {times}" + (
+        "; effort is the number of visits." if records.effort is None else ", and their effort."
+    )
+    note += ' For parts of one count, use repeats="parts".'
+    return records._replace(effort=np.where(np.isnan(records.counts), np.nan, effort)), [note]
+
+
+def _refuse_duplicates(records: Records, place: Place, faults: Faults, advise: Advise) -> None:
+    slots = records.cells
+    if records.visits is not None:
+        slots = combinations([slots, records.visits], len(slots))
+
+    def describe(row: int) -> str:
+        rows = np.flatnonzero(slots == slots[row]).tolist()
+        return (
+            f"There are duplicate counts for {records.describe(row)}, at "
+            f"{listing(map(place, rows), 4)}.{advise(row, rows[1])} If they are repeat visits, add "
+            'them up with repeats="sum" in read_counts; if they are parts of one count, with '
+            'repeats="parts"; if they are mistakes, remove them.'
+        )
+
+    faults.refuse(np.bincount(slots)[slots] > 1, describe)
+
+
+def _warn_of_shared_dates(records: Records, place: Place) -> None:
+    if records.days is None:
+        return
+    occasions = combinations([records.cells, records.days], len(records.days))
+    shared = np.bincount(occasions) > 1
+    if shared.any():
+        rows = np.flatnonzero(occasions == np.argmax(shared)).tolist()
+        warn(
+            f"Rows share a date ({shared.sum():,} dates, first {listing(map(place, rows), 4)}), "
+            'and repeats="sum" takes each row for a visit, so abundance is their mean. If they '
+            'are parts of one count, use repeats="parts" or, with several visits in a step, '
+            'surveys="self" too. If they are visits, number them in a column named visit.'
+        )
+
+
+def _as_parts(records: Records, place: Place, faults: Faults) -> Records:
+    cells, counts, effort = records.cells, records.counts, records.effort
+    if records.days is not None and (apart := varies_within(cells, records.days)).any():
+        warn(
+            f"Rows of different dates or visits were added up as parts of one count, first for "
+            f'{records.describe(int(np.argmax(apart)))}. If they are visits, use repeats="sum" '
+            'or, if visits have parts too, add surveys="self".'
+        )
+    lacking = np.isnan(counts)
+    if (partial := (np.bincount(cells, lacking)[cells] > 0) & ~lacking).any():
+        warn(
+            f"Counts with a missing part ({len(np.unique(cells[partial])):,}) were left as gaps, "
+            f"first for {records.describe(int(np.argmax(partial)))}. Write 0 if none were seen."
+        )
+        counts = np.where(partial, np.nan, counts)
+    if effort is not None:
+        effort = np.where(np.isnan(counts), np.nan, effort)
+        faults.refuse(
+            varies_within(cells, effort) & ~np.isnan(effort),
+            lambda row: (
+                f"The effort at {place(row)} differs from that of another part of the count for "
+                f"{records.describe(row)}. Give each part the effort of the whole or, if each has "
+                'its own, use repeats="sum".'
+            ),
+        )
+        first = ~varies_within(cells, np.arange(len(cells)))
+        effort = np.where(first, effort, np.nan)
+    return records._replace(counts=counts, effort=effort)

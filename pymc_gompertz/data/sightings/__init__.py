@@ -1,0 +1,1 @@
+"""Lists of sightings, whose zeros come from the visits that were made. Internal."""

@@ -1,0 +1,172 @@
+"""Sightings and visits to counts on a grid, with a zero wherever a visit found nothing.
+
+No table of every visit and species is built. Visits are added up by *stop*, a place at a time
+step, and each *kind*, a species in a column of counts, gets a record at every stop.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.data.cells import Place, combinations, first_rows, listing, varies_within
+from pymc_gompertz.data.faults import Faults, refuse_any
+from pymc_gompertz.data.gridding.assemble import assemble
+from pymc_gompertz.data.gridding.records import Records, add_up, check_grid_size
+from pymc_gompertz.data.sightings.visits import Visits, joined_layout
+from pymc_gompertz.data.sites import group_sites
+from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.tables.columns import find
+from pymc_gompertz.data.tables.extract import differences, finish, warn_of_mixed_species
+from pymc_gompertz.data.tables.options import Options
+from pymc_gompertz.data.tables.roles import Layout, Names
+from pymc_gompertz.data.tables.series import Sites, by_column, index_long, name_sites, site_values
+from pymc_gompertz.data.tables.values import Values
+from pymc_gompertz.errors import warn
+
+
+class _Seen(NamedTuple):
+    """Each record's count, kind and visit, and a code for the pair of those two."""
+
+    counts: np.ndarray
+    kind: np.ndarray
+    visit: np.ndarray
+    pair: np.ndarray
+
+
+def from_visits(visits: Visits, names: Names, options: Options) -> Survey:
+    """Count every species, or column of counts, on every visit."""
+    layout = joined_layout(visits, names, options)
+    table, made, notes = layout.table, visits.made, [*layout.table.notes, *layout.notes]
+    time = visits.own(layout.time_columns, "time")
+    grid, places, _ = index_long(made, time, visits.own(layout.site), options, notes)
+    species_columns = [c for c in layout.site if not visits.own([c])]
+    species = name_sites(table, species_columns, notes, table.visit)
+    n_columns, n_kinds = len(layout.counts), len(layout.counts) * species.size
+    check_grid_size(places.size * n_kinds, len(grid.labels), len(layout.covariates))
+    series = _series(places, species, layout, species_first=species_columns[:1] == layout.site[:1])
+    sites = series.codes.reshape(n_kinds, places.size)
+
+    stop = combinations([places.codes, grid.positions], len(made.rows))
+    _refuse_unplaced(visits, stop)
+    kind = (species.size * np.arange(n_columns)[:, None] + species.codes).ravel()
+    visit = np.tile(np.asarray(table.visit), n_columns)
+    faults = Faults(sites[kind, places.codes[visit]], options.by_series)
+    values = Values(table, n_columns, options.number_format(table), faults, notes)
+    counts = values.counts(layout.counts, names.measure)
+    if n_columns > 1:
+        counts[values.blanks(layout.counts)] = 0.0
+    seen = _Seen(counts, kind, visit, combinations([kind, visit], len(visit)))
+    _settle_parts(seen, visits, values, layout, options)
+    warn_of_mixed_species(layout, np.zeros(len(table.rows), dtype=int))
+
+    of_visits = Values(made, 1, options.number_format(made), Faults(stop, False), notes)
+    total = np.bincount(visit, np.nan_to_num(counts), len(stop))
+    named, total = of_visits.effort(visits.own(layout.effort, "effort"), total)
+    spent = np.where(np.isnan(total), 0.0, 1.0 if named is None else named)
+    counts, effort = _by_stop(seen, n_kinds, stop, spent, values.place(layout.counts))
+    x = of_visits.covariates({k: visits.own(c, "covariate") for k, c in layout.covariates.items()})
+    check_grid_size(series.size, len(grid.labels), len(x))
+    first = first_rows(stop)
+    several = len(first) < len(stop)
+    records = Records(
+        grid._replace(positions=np.tile(grid.positions[first], n_kinds)),
+        sites[:, places.codes[first]].ravel(),
+        series.labels,
+        counts,
+        effort if several or named is not None else None,
+        {name: np.tile(add_up(stop, x[name], len(first), mean=True), n_kinds) for name in x},
+        names.measure,
+        None,
+    )
+    survey = assemble(records, str, faults, absent=options.absent or "gap")
+    n_zeros = len(stop) * n_kinds - seen.pair.max() - 1
+    notes.append(f"There are {len(stop):,} visits. A visit without a row is a zero ({n_zeros:,}).")
+    notes += ["Visits are added up, and effort is their number."] * (several and named is None)
+
+    found = {}
+    for option, name in options.site_columns.items():
+        column = find(table, name, option)
+        if own := visits.own([column]):
+            rows, codes, serves = (own[0], made), places.codes, sites
+        else:
+            serves = sites.reshape(n_columns, species.size, -1).swapaxes(1, 2)
+            rows, codes, serves = (column, table), species.codes, serves.reshape(-1, species.size)
+        served = series._replace(codes=serves)
+        found[option] = site_values(option, *rows, values.numbers, codes, served)
+    return finish(survey, layout, [*notes, *values.numbers.notes, *of_visits.numbers.notes], found)
+
+
+def _by_stop(
+    seen: _Seen, n_kinds: int, stop: np.ndarray, spent: np.ndarray, place: Place
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the counts and effort of each kind at each stop, given the effort of each visit."""
+    uncounted = np.bincount(seen.pair, np.isnan(seen.counts))[seen.pair] > 0
+    lost = first_rows(seen.pair)
+    lost = lost[uncounted[lost]]
+    if len(lost):
+        warn(
+            f"Sightings without a count ({len(lost):,}, first at {place(int(lost[0]))}) take "
+            "their visits out of that series. Visits that found nothing stay in, so this lowers "
+            "abundance. Fill in what you can."
+        )
+    n_stops = int(stop.max()) + 1
+    cell, size = seen.kind * n_stops + stop[seen.visit], n_kinds * n_stops
+
+    def net(per_visit: np.ndarray) -> np.ndarray:
+        taken = np.bincount(cell[lost], per_visit[seen.visit[lost]], size)
+        return np.tile(np.bincount(stop, per_visit), n_kinds) - taken
+
+    left_out = uncounted | (spent[seen.visit] == 0)
+    counts = np.bincount(cell, np.where(left_out, 0.0, seen.counts), size)
+    counted = net((spent > 0).astype(float)) > 0
+    return np.where(counted, counts, np.nan), np.where(counted, net(spent), np.nan)
+
+
+def _series(places: Sites, species: Sites, layout: Layout, *, species_first: bool) -> Sites:
+    """Make a series of every species at every place. The codes are (column, species × place)."""
+    if places.labels is None or species.labels is None:
+        codes = np.arange(places.size * species.size)
+        labels: pd.Index | None = species.labels if places.labels is None else places.labels
+    else:
+        form = "{0} / {1}" if species_first else "{1} / {0}"
+        names = [form.format(kind, place) for kind in species.labels for place in places.labels]
+        codes, labels = group_sites(np.array(names, dtype=object), sort=True)
+    series = by_column(labels, layout.counts)
+    return series._replace(codes=series.codes[:, codes])
+
+
+def _refuse_unplaced(visits: Visits, stop: np.ndarray) -> None:
+    refuse_any(
+        varies_within(visits.key, stop),
+        lambda row: (
+            f"The columns that both tables have do not tell {visits.made.place(row)} from a visit "
+            "at another site or time. Give both tables the visit's ID, or its date and site."
+        ),
+    )
+
+
+def _settle_parts(
+    seen: _Seen, visits: Visits, values: Values, layout: Layout, options: Options
+) -> None:
+    """Refuse several rows for one species and visit, unless they are to be added up."""
+    extra = np.bincount(seen.pair)[seen.pair] > np.bincount(visits.key)[visits.key[seen.visit]]
+
+    def describe(i: int) -> str:
+        rows = (np.flatnonzero(seen.pair == seen.pair[i]) % len(layout.table.rows)).tolist()
+        return (
+            "There are duplicate counts for one visit, at "
+            f"{listing(map(layout.table.place, rows), 4)}.{differences(layout, *rows[:2])} If they "
+            'are parts of one count, add them up with repeats="parts" in read_counts; if they are '
+            "visits, number them in a column named visit."
+        )
+
+    if options.repeats == "refuse":
+        values.faults.refuse(extra, describe)
+    elif extra.any() and options.repeats == "sum":
+        warn(
+            f"{extra.sum():,} rows share a visit, and were added up as parts of its count. If they "
+            'are, say repeats="parts"; if they are visits, number them in a column named visit.'
+        )
+    elif extra.any():
+        values.notes.append(f"Added up {extra.sum():,} rows that are parts of a visit's count.")

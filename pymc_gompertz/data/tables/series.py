@@ -1,0 +1,127 @@
+"""Which series and which time each row of a table belongs to."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_gompertz.data.cells import Column, combinations, first_rows, is_blank, is_missing, text_of
+from pymc_gompertz.data.numerals import NumberFormat
+from pymc_gompertz.data.sites import group_sites, merge_spellings, site_index, site_names
+from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.long import time_column
+from pymc_gompertz.data.tables.options import Options
+from pymc_gompertz.data.tables.roles import Layout
+from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times
+from pymc_gompertz.data.timing.times import is_calendar_time
+
+
+class Sites(NamedTuple):
+    """A code for each row, and the label of each code; None if no column names them."""
+
+    codes: np.ndarray
+    labels: pd.Index | None
+
+    @property
+    def size(self) -> int:
+        """How many there are."""
+        return 1 if self.labels is None else len(self.labels)
+
+
+def name_sites(
+    table: Table, columns: list[Column], notes: list[str], times: np.ndarray | None = None
+) -> Sites:
+    """Name each row by some columns. Given the rows' `times`, merge spellings and sort."""
+    codes = combinations([c.codes for c in columns], len(table.rows))
+    if not columns:
+        return Sites(codes, None)
+    first = first_rows(codes)
+    names, *more = (site_names(column, table.place)[first] for column in columns)
+    for part in more:
+        names = names + " / " + part
+    if times is None:
+        return Sites(*group_sites(names[codes], sort=False))
+    names, merged = merge_spellings(names[codes], times)
+    notes += merged
+    return Sites(*group_sites(names, sort=True))
+
+
+def index_long(
+    table: Table, time: list[Column], site: list[Column], options: Options, notes: list[str]
+) -> tuple[Grid, Sites, np.ndarray]:
+    """Return the grid of the rows' times, their sites, and the times themselves."""
+    column = time_column(table, time)
+    times = read_times(column, table.place, options.date_format)
+    sites = name_sites(table, site, notes, times.values)
+    grid = make_grid(times, column.locate(table.place), sites=sites.codes, step=options.time_step)
+    return grid, sites, times.values
+
+
+def index_wide(layout: Layout, options: Options) -> tuple[Grid, Sites]:
+    """Return the grid of the count columns' times, and the rows' sites."""
+
+    def header(k: int) -> str:
+        return f"the head of column {layout.counts[k].number}"
+
+    heads = Column.of(np.array([heading.time for heading in layout.headings], dtype=object))
+    times = read_times(heads, header, options.date_format)
+    site = layout.site or [Column.of(np.arange(1, len(layout.table.rows) + 1))]
+    return make_grid(times, header, step=options.time_step), name_sites(layout.table, site, [])
+
+
+def by_column(labels: pd.Index | None, counts: list[Column]) -> Sites:
+    """Make a series of each site in each count column. The codes are (column, site)."""
+    if len(counts) == 1:
+        return Sites(np.arange(1 if labels is None else len(labels))[None], labels)
+    heads = [c.name or str(c.number) for c in counts]
+    pairs = heads if labels is None else [f"{s} / {head}" for head in heads for s in labels]
+    codes, labels = group_sites(np.array(pairs, dtype=object), sort=False)
+    return Sites(codes.reshape(len(counts), -1), labels)
+
+
+def occasions(layout: Layout, times: np.ndarray) -> np.ndarray | None:
+    """Return a code for each row's date and visit, or None if the rows have no dates."""
+    columns = layout.table.columns
+    dates = [
+        c
+        for c in columns
+        if c not in layout.time_columns
+        and (words.mentions(c.name, words.DATE) and c.mostly(is_calendar_time))
+    ]
+    has_days = times.dtype.kind == "M" and (times != times.astype("datetime64[M]")).any()
+    if not (has_days or dates):
+        return None
+    visits = [c for c in columns if words.names_visit(c.name)]
+    keys = [pd.factorize(times)[0], *(c.codes for c in (*dates, *visits))]
+    return combinations(keys, len(times))
+
+
+def site_values(
+    option: str,
+    column: Column,
+    table: Table,
+    numbers: NumberFormat,
+    sites: np.ndarray,
+    series: Sites,
+) -> pd.Series:
+    """Return a column's values by series. The rows of site k serve ``series.codes[:, k]``."""
+    rows = first_rows(combinations([sites, column.codes], len(sites)))
+    if option == "weights":
+        values = numbers.read(column, table.place, "weight")[rows]
+    else:
+        values = _labels(column.take(rows), sites[rows], numbers)
+    codes = series.codes[:, sites[rows]].ravel()
+    labels = codes if series.labels is None else series.labels[codes]
+    name = column.name or str(column.number)
+    return pd.Series(np.tile(values, len(series.codes)), labels, name=name)
+
+
+def _labels(column: Column, sites: np.ndarray, numbers: NumberFormat) -> np.ndarray:
+    """Return whole numbers or text. "NA" or "unknown" is a label only at a site with no other."""
+    vague = column.test(lambda cell: is_missing(cell) or numbers.is_code(cell))
+    known = ~column.test(is_blank) & ~(vague & np.isin(sites, sites[~vague]))
+    codes, distinct = pd.factorize(np.array([*map(text_of, column.values)])[column.codes[known]])
+    labels = np.full(len(sites), None)
+    labels[known] = site_index(distinct.tolist())[codes]
+    return labels

@@ -1,0 +1,164 @@
+"""The counts, effort and covariates in a table's columns, as checked numbers."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pymc_gompertz.data import checks
+from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
+from pymc_gompertz.data.cells import ABSENT, Column, Place, is_blank, is_missing, listing, quote
+from pymc_gompertz.data.faults import Faults
+from pymc_gompertz.data.measurements import Measure
+from pymc_gompertz.data.numerals import NumberFormat
+from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.columns import fold
+from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.errors import DataError, warn
+
+
+@dataclass(frozen=True)
+class Values:
+    """Reads records, which run down the first of `n_columns` columns of counts, then the next."""
+
+    table: Table
+    n_columns: int
+    numbers: NumberFormat
+    faults: Faults
+    notes: list[str]
+
+    def place(self, columns: list[Column]) -> Place:
+        """Return the description of a record's cell among these columns."""
+        n = len(self.table.rows)
+        return lambda i: columns[i // n % len(columns)].locate(self.table.place)(i % n)
+
+    def counts(self, columns: list[Column], measure: Measure) -> np.ndarray:
+        """Return the counts, or the values of an index."""
+        given = self._read(columns, measure.role)
+        given[self._declared_absent(columns) & np.isnan(given)] = 0.0
+        counts = measure.values(given, self.place(columns), self.faults.refuse)
+        checks.warn_of_codes(given, measure.role)
+        self._review_blanks(columns, given)
+        _review_names(self.table, columns, measure)
+        return counts
+
+    def blanks(self, columns: list[Column]) -> np.ndarray:
+        """Mark the records whose cell is empty."""
+        return np.concatenate([column.test(is_blank) for column in columns])
+
+    def se(self, columns: list[Column], counts: np.ndarray, measure: Measure) -> np.ndarray | None:
+        """Return any standard errors, on the log scale."""
+        if not columns:
+            return None
+        if len(columns) not in (1, self.n_columns):
+            raise DataError(
+                f"se= names one column, or one for each of the {self.n_columns} of values."
+            )
+        relative = words.mentions(columns[0].name, words.LOG | {"cv", "logse", "lnse", "selog"})
+        if relative and measure == Measure("index"):
+            raise DataError(
+                f"Column {columns[0]} is named like the standard error of a log, or a CV. If it is "
+                'one, say se_scale="log"; if it is in the units of the values, se_scale="natural".'
+            )
+        se = self._read(columns, "standard error")
+        checks.warn_of_codes(se, "standard error")
+        return measure.log_se(se, counts, self.place(columns), self.faults.refuse)
+
+    def effort(
+        self, columns: list[Column], counts: np.ndarray
+    ) -> tuple[np.ndarray | None, np.ndarray]:
+        """Return any effort, and the counts with gaps where there was none."""
+        if not columns:
+            return None, counts
+        effort = self._read(columns, "effort")
+        coded = np.concatenate([column.test(self.numbers.is_code) for column in columns])
+        dropped = np.tile(coded, len(counts) // len(coded)) & ~np.isnan(counts)
+        if n := dropped.sum():
+            warn(f"{n:,} counts were left out, as missing= says that they have no effort.")
+        counts = np.where(dropped, np.nan, counts)
+        counts = checks.check_effort(effort, counts, self.place(columns), self.faults.refuse)
+        checks.warn_of_codes(effort, "effort")
+        return effort, counts
+
+    def covariates(self, named: dict[str, list[Column]]) -> dict[str, np.ndarray]:
+        """Return the covariates, with a column for each category but one."""
+        return merge_covariates(self._covariate(*item) for item in named.items())
+
+    def _covariate(self, name: str, columns: list[Column]) -> dict[str, np.ndarray]:
+        if any(map(holds_categories, columns)):
+            cells = np.concatenate([c.values[c.codes] for c in columns])
+            column = Column.of(cells) if columns[1:] else columns[0]
+            if holds_categories(column):
+                coded = code_categories(name, column, self.notes, self.numbers.is_code)
+                return {k: np.tile(x, self.n_columns // len(columns)) for k, x in coded.items()}
+        values = self._read(columns, "covariate")
+        checks.check_covariate(name, values, self.place(columns), self.faults.refuse)
+        checks.warn_of_codes(values, f"covariate {name!r}")
+        return {name: values}
+
+    def _read(self, columns: list[Column], role: str) -> np.ndarray:
+        def refuse(k: int, bad: np.ndarray, describe: Place) -> None:
+            if bad.any():
+                served = np.arange(self.n_columns) % len(columns) == k
+                self.faults.refuse(np.outer(served, bad).ravel(), lambda i: describe(i % len(bad)))
+
+        read, place = self.numbers.read, self.table.place
+        values = [read(c, place, role, partial(refuse, k)) for k, c in enumerate(columns)]
+        return np.tile(np.concatenate(values), self.n_columns // len(columns))
+
+    def _declared_absent(self, columns: list[Column]) -> np.ndarray:
+        """Mark the rows that Darwin Core's occurrenceStatus gives as absent."""
+        status = [c for c in self.table.columns if fold(c.name) == "occurrencestatus"]
+        if not status or columns[1:]:
+            return np.zeros(len(columns) * len(self.table.rows), dtype=bool)
+        absent = status[0].test(lambda cell: fold(cell) == "absent")
+        self.notes.extend([f"Rows in which {status[0]} is absent are zeros."] * bool(absent.any()))
+        return absent
+
+    def _review_blanks(self, columns: list[Column], counts: np.ndarray) -> None:
+        """Warn of cells without a count that may not mean a gap."""
+        found = {v for c in columns for v in c.values if is_missing(v)}
+        spellings = {v for v in found if not self.numbers.is_code(v)}
+        if ABSENT in spellings and len(self.table.columns) > 2:
+            short = np.concatenate([c.test(lambda cell: cell == ABSENT) for c in columns])
+            warn(
+                f"The count at {self.place(columns)(int(np.argmax(short)))} was read as missing "
+                "because the row ends early. Check that no field is left out, and write NA."
+            )
+        zero_like = sorted(s for s in spellings if s.casefold() in ("-", "–", "—", "none"))
+        if zero_like and not (counts == 0).any() and (counts <= 2).any():
+            warn(
+                f"{quote(zero_like[0])} was read as no survey, but these small counts have no "
+                "zeros. If it means that none were seen, write 0; if not, name it with missing=."
+            )
+        if shown := sorted(spellings - {"", ABSENT}):
+            self.notes.append(f"Read {listing(map(quote, shown))} as no count.")
+
+
+def _review_names(table: Table, columns: list[Column], measure: Measure) -> None:
+    """Warn of counts that were readable but may not mean what they seem to."""
+    first = columns[0]
+    if measure.kind == "count" and words.mentions(first.name, words.DERIVED):
+        warn(
+            f"Column {first} is named like a log, a density or an index, and was read as raw "
+            'counts. If it is not, use kind="index" or kind="log", with family="lognormal".'
+        )
+    elif measure.kind == "index" and words.mentions(first.name, words.LOG):
+        warn(f'Column {first} is named like a log. If it is one, use kind="log".')
+    elif measure.kind == "log" and words.mentions(first.name, frozenset(("log10", "log2"))):
+        warn(f"Column {first} was read as natural logs. If it has another base, convert it first.")
+    if measure.kind == "count" and fold(first.name) == "organismquantity":
+        units = [c for c in table.columns if fold(c.name) == "organismquantitytype"]
+        counted = words.COUNT | {"individual", "pairs", "nests", "territories", "number"}
+        other = [v for c in units for v in c.sample if not words.mentions(str(v), counted)]
+        if other:
+            warn(
+                f"Column {first} was read as counts, but its type is {quote(other[0])}. Choose one "
+                'type with where=, and use kind="index" if it is not a count.'
+            )
+    numbers, rows = {c.number for c in columns}, set(table.rows.tolist() if table.copies else ())
+    if copied := sorted(row for row, k in table.copies if k in numbers and row in rows):
+        warn(
+            f"A merged cell gives one count to several times or sites, first at row {copied[0]}. "
+            "If it is their total, or was counted only once, unmerge it."
+        )
