@@ -67,7 +67,7 @@ def main():
     parser.add_argument("--only", default="", help="the scenarios whose names begin so")
     arguments = parser.parse_args()
     sizes = {"forecast": FORECASTS} | {name: size for name, (size, *_) in SCENARIOS.items()}
-    sizes |= dict.fromkeys(TRENDS, SCHEMES)
+    sizes |= dict.fromkeys(TRENDS, SCHEMES) | {next(iter(TRENDS)): 5 * SCHEMES}
     keys = [f"{name}/{seed}" for name, size in sizes.items() for seed in range(size)]
     keys = [key for key in keys if key.startswith(arguments.only)]
     rows = resume(arguments.out, keys, run_one, arguments.seconds)

@@ -35,7 +35,7 @@ def test_a_column_for_each_visit(form):
     assert_array_equal([data.counts, data.effort], [[30, 30, 110], [2, 1, 2]])
     assert list(read(text, effort="hours*").effort) == [2, 2, 6]
     with pytest.raises(pg.DataError, match="duplicate"):
-        read(text + text.split("\n")[1])
+        read(text + text.split("\n")[1], site="site")
 
 
 def test_months_and_seasons_as_r_renames_them():

@@ -134,7 +134,7 @@ def test_sightings_may_give_only_the_year_of_their_visit():
     visits = "year,date\n" + "".join(
         f"{y},{y}-05-{d}\n" for y in (2001, 2002, 2003) for d in (11, 22)
     )
-    data = read("year,count\n2001,3\n2001,4\n2003,5\n", surveys=visits)
+    data = read("year,count\n2001,3\n2001,4\n2003,5\n", surveys=visits, time="year")
     assert_array_equal([data.counts, data.effort], [[7, 0, 5], [2, 2, 2]])
 
 

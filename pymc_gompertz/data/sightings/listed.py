@@ -70,7 +70,8 @@ def _without_footnotes(table: Table) -> Table:
         lambda cell: len(text_of(cell).split()) > 1 and not is_calendar_time(cell)
     )
     remarks = (filled == 1) & sentence & (len(table.columns) > 1)
-    return table.skip(remarks, "footnotes") if not remarks.all() else table
+    remarks |= table.columns[0].test(words.names_total) & (filled < len(table.columns))
+    return table.skip(remarks, "footnotes and totals") if not remarks.all() else table
 
 
 def _renumbered(visits: Table, sightings: Table, names: Names) -> Table:

@@ -51,7 +51,8 @@ def time_groups(table: Table) -> dict[str, Group]:
 def _one_time(name: str) -> tuple[str, Heading] | None:
     if is_calendar_time(name) or is_number(name):
         return "", Heading(name)
-    if (dated := re.fullmatch(r"(\D*)(\d.*)", name)) and is_calendar_time(dated[2]):
+    dated = re.fullmatch(r"(\D*)(\d.*)", name)
+    if dated and is_calendar_time(dated[2]) and not name.endswith(".00"):  # R's name for 1999/00
         return stem_of(dated[1]), Heading(dated[2])
     if match := _AROUND_NUMBER.fullmatch(name):
         return stem_of(f"{match[1]} {match[3]}"), Heading(match[2])

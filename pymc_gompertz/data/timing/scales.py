@@ -91,9 +91,13 @@ def date_scale(
     days = dates.astype(np.int64) / _DAY
     name = next((k for k, (low, high) in CALENDAR_STEPS.items() if low <= usual / _DAY <= high), "")
     periods = _periods(dates, name, inferred=True) if name else None
-    if periods and not collide(days, periods.positions, sites):
-        return periods
-    if line := snapped(days, sites):
+    line = snapped(days, sites)
+    # A rhythm of its own, such as the moon's, puts two surveys in some periods, or none.
+    if line and (
+        not periods
+        or collide(days, periods.positions, sites)
+        or (name != "year" and line.positions.max() < 0.9 * periods.positions.max())
+    ):
         return _in_days(dates, line, keep_dates=True)
     if periods:
         return periods
