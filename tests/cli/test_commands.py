@@ -14,6 +14,7 @@ import pymc_gompertz as pg
 from pymc_gompertz._compat import arviz
 from pymc_gompertz._files import write_files
 from pymc_gompertz.cli.main import main
+from tests.support.files import CASES
 from tests.support.fits import quick_fit
 from tests.support.processes import start, wait_for_rows
 from tests.support.reference import TESTS, reference_values
@@ -275,3 +276,23 @@ def test_a_batch_picks_each_series_family_and_resumes(run):
     in_python = pg.fit_many(series, family="auto", draws=300, chains=1, random_seed=1)
     assert in_python["family"].equals(rows["family"])
     assert in_python["obs_sd"].notna().tolist() == [False, True, False]
+
+
+def test_inspect(run):
+    line = f"inspect {CASES}/dwc_occurrence.csv --surveys {CASES}/dwc_event.csv --rows 2"
+    out, err = run(line)
+    assert re.search(
+        r"site column +'locationID'\n.*step +1 year\n.*lake +2012-01-20 +38\n$", out, re.S
+    )
+    assert "Joined the surveys on 'eventID'" in err
+    facts = run(f"inspect {CASES}/sightings_only.csv --absent zero --json")[0]
+    assert [facts[x] for x in ("n_zeros", "n_gaps", "time_step", "sites")] == [11, 0, 1, []]
+    assert facts["first_rows"][0] == {"time": 1995, "count": 8}
+    assert "--absent zero" in run(f"inspect {CASES}/sightings_only.csv --quiet")[1]
+
+
+def test_groups_of_sites_may_come_from_the_surveys(run):
+    visits = pd.read_csv(CASES / "dwc_event.csv")
+    visits.assign(habitat=visits["locationID"].str.upper()).to_csv("visits.csv", index=False)
+    line = f"trend {CASES}/dwc_occurrence.csv --surveys visits.csv --by habitat {QUICK}"
+    assert re.search("LAKE.*MARSH", run(line)[0], re.S)

@@ -20,6 +20,8 @@ def test_observer_numbers_are_not_birds(count):
     assert_array_equal(data.counts, visits[:, ::2] + visits[:, 1::2])
     assert_array_equal(data.effort, 2)
     assert "Not used: 'X2011.observer' to 'X2016.observer'" in repr(data)
+    with pytest.raises(pg.DataError, match="several sets"):
+        pg.read_counts(CASES / "observer_ids.csv", count="X2*")
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,8 @@ SAME_SERIES = {
     "utf-16 without mark": CLEAN.encode("utf-16-le"),
     "old Mac lines": CLEAN.replace("\n", "\r"),
     "spaces": CLEAN.replace(",", "   "),
+    "numbers in names": "id,year,count,who\n"
+    + "".join(f"v,{row},Obs 1\n" for row in CLEAN.split()[1:]),
     "bars": CLEAN.replace(",", " | "),
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "upper case": CLEAN.upper(),
@@ -74,6 +76,7 @@ def test_one_series_saved_in_any_way(name):
         (SITES.replace("site", "wood"), {"site": "WOOD"}),
         ("site,2000,2001,2002\nNA,1,2,3\nÅs,4,,0\nTotal,5,2,3\n", {}),
         ("Survey\nname;X2000;X2001;X2002\nNA;1;2;3\nÅs;4;-;0\nSource: us\n", {}),
+        ("site,2000,2001,2002\n-,-,-,-\nNA,1,2,3\nÅs,4,,0\n", {}),
         ("year,NA,Ås\n2000,1,4\n2001,2,\n2002,3,0\n", {"count": ["NA", "Ås"]}),
         ("year,NA,Ås,total\n2000,1,4,5\n2001,2,,2\n2002,3,0,3\n", {"count": "*"}),
     ],

@@ -50,6 +50,8 @@ def test_visits_that_found_nothing_show_the_decline():
     path, options = CASES / "visits_with_sightings.csv", {"repeats": "sum", "time_step": "year"}
     with pytest.warns(pg.GompertzWarning, match="sightings.*surveys="):
         pg.read_counts(path, **options)
+    with pytest.warns(pg.GompertzWarning, match="Every visit has a sighting"):
+        pg.read_counts(path, **options, surveys="self")
     data = pg.read_counts(path, **options, surveys=JUNE)
     assert_array_equal(data.effort, 6)
     assert list(data.counts) == [11, 13, 10, 7, 7, 9, 5, 6, 3, 3]
@@ -85,6 +87,7 @@ def scheme(seed):
     visits["eventID"], visits["hours"] = np.arange(len(visits)), rng.integers(1, 5, len(visits))
     visits["wind"] = rng.integers(0, 6, len(visits))
     full = visits.merge(pd.DataFrame({"species": ["owl", "tit", "wren"]}), how="cross")
+    full["scientificName"] = full["species"].str.upper()
     full["count"] = rng.poisson(np.where(full["species"] == "owl", 0.4, 2))
     return full.sample(frac=1, random_state=seed), visits
 
@@ -108,7 +111,7 @@ def test_sightings_and_their_visits_equal_the_table_with_its_zeros(seed, keys, o
     if keys == "self":  # each visit keeps a row
         seen, visits = full[(full["count"] > 0) | (full["species"] == "wren")], "self"
     else:
-        seen = full.loc[full["count"] > 0, [*keys, "species", "count"]]
+        seen = full.loc[full["count"] > 0, [*keys, "species", "scientificName", "count"]]
     data = pg.read_counts(seen, **options, surveys=visits, time_step="year")
     pd.testing.assert_frame_equal(data.to_frame(), expected.to_frame())
 

@@ -27,7 +27,7 @@ REFERENCE = json.loads((TESTS / "reference/dynamics.json").read_text())
 @pytest.mark.parametrize("series", ["redstart", "falling", "dying_out"])
 def test_log_likelihoods_match_the_reference(series):
     counts = np.array(REFERENCE[series]["values"], dtype=float)
-    cases = [x for x in REFERENCE[series]["cases"] if x["arguments"].get("family") != "lognormal"]
+    cases = REFERENCE[series]["cases"]
     found = [pg.loglik(counts, **case["arguments"]) for case in cases]
     assert len(cases) >= 10
     assert_allclose(found, [case["loglik"] for case in cases], atol=1e-7, rtol=0)

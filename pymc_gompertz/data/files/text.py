@@ -44,7 +44,9 @@ def _find_delimiter(text: str) -> str:
             return 0.0
         filled = sum(bool(cell.strip()) for row in rows for cell in row[:50])
         regular = sum(len(row) == width for row in rows) if delimiter != " " else n_rows
-        return regular / len(rows) + sum(values) / filled
+        # Names such as "Plot 7" give spaces many numbers, but seldom a header of the same width.
+        headed = delimiter != " " and regular == len(rows) and not values[0]
+        return regular / len(rows) + sum(values) / filled + headed
 
     return max(_DELIMITERS, key=score)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from pymc_gompertz.data.cells import listing, quote
 from pymc_gompertz.data.gridding.records import Records
+from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.errors import warn
 
 ABSENCES = ("gap", "zero")
@@ -22,7 +23,7 @@ def settle_absences(
     rows = np.bincount(listed, minlength=counts.size).reshape(counts.shape)
     begun = np.logical_or.accumulate(rows > 0, axis=1)
     between = (rows == 0) & begun & np.logical_or.accumulate(rows[:, ::-1] > 0, axis=1)[:, ::-1]
-    if absent != "gap" and _lacks_zeros(records):
+    if absent != "gap" and lacks_zeros(records.counts, records.measure):
         _warn_of_sightings(rows, 0 if absent else int(between.sum()))
     n_gaps = np.count_nonzero(rows == 0)
     if absent != "zero":
@@ -44,13 +45,10 @@ def settle_absences(
     ]
 
 
-def _lacks_zeros(records: Records) -> bool:
+def lacks_zeros(counts: np.ndarray, measure: Measure) -> bool:
     """Tell whether counts are so small that some should be zero, and none is."""
-    counts = records.counts
     small = np.count_nonzero(counts <= 2) >= 3 and np.count_nonzero(counts > 0) >= 5
-    return bool(
-        records.measure.kind == "count" and small and 0 < np.nanmin(counts) < np.nanmax(counts)
-    )
+    return bool(measure.kind == "count" and small and 0 < np.nanmin(counts) < np.nanmax(counts))
 
 
 def _warn_of_sightings(rows: np.ndarray, n_absent: int) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pymc_gompertz.data.cells import Place, combinations, first_rows, listing, varies_within
 from pymc_gompertz.data.faults import Faults, refuse_any
+from pymc_gompertz.data.gridding.absences import lacks_zeros
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records, add_up, check_grid_size
 from pymc_gompertz.data.sightings.visits import Visits, joined_layout
@@ -58,7 +59,7 @@ def from_visits(visits: Visits, names: Names, options: Options) -> Survey:
         counts[values.blanks(layout.counts)] = 0.0
     seen = _Seen(counts, kind, visit, combinations([kind, visit], len(visit)))
     _settle_parts(seen, visits, values, layout, options)
-    warn_of_mixed_species(layout, np.zeros(len(table.rows), dtype=int))
+    warn_of_mixed_species(layout, species.codes * places.size + places.codes[table.visit])
 
     of_visits = Values(made, 1, options.number_format(made), Faults(stop, False), notes)
     total = np.bincount(visit, np.nan_to_num(counts), len(stop))
@@ -82,6 +83,11 @@ def from_visits(visits: Visits, names: Names, options: Options) -> Survey:
     survey = assemble(records, str, faults, absent=options.absent or "gap")
     n_zeros = len(stop) * n_kinds - seen.pair.max() - 1
     notes.append(f"There are {len(stop):,} visits. A visit without a row is a zero ({n_zeros:,}).")
+    if not n_zeros and options.absent != "gap" and lacks_zeros(seen.counts, names.measure):
+        warn(
+            "Every visit has a sighting, though the counts are small. Add any visits that found "
+            'nothing to the surveys or, if there were none, say absent="gap".'
+        )
     notes += ["Visits are added up, and effort is their number."] * (several and named is None)
 
     found = {}

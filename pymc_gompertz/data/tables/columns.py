@@ -148,8 +148,9 @@ def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
     free = [c for c in free if c.name or not table.has_header]
     if words.names_site(table.across):
         return free
-    plausible = [c for c in free if not _names_other(c.name)]
+    plausible = [c for c in free if not (_names_other(c.name) or words.names_circumstance(c.name))]
     numeric = [c for c in plausible if c.mostly(is_number)]
+    numeric = [c for c in numeric if not words.names_visit(c.name)] or numeric
     named = [c for c in numeric or plausible if _names_count(c)]
     if not any(words.names_count(c.name) for c in named):
         # A name such as n is too vague to win against another column of whole numbers.
@@ -233,13 +234,12 @@ def is_standard(column: Column) -> bool:
 
 
 def _names_other(name: str) -> bool:
-    """Tell whether a name is that of effort, a time, a site, an observer or the like."""
+    """Tell whether a name is that of effort, a time, a site, an observer or a row."""
     return (
         words.mentions(name, words.EFFORT | {"id"})
         or words.is_one_of(name, words.TIME | {"row", "index"})
         or words.names_site(name)
-        or words.names_circumstance(name)
-        or words.names_visit(name)
+        or (words.names_circumstance(name) and words.mentions(name, words.OBSERVER))
     )
 
 

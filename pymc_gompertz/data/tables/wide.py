@@ -27,6 +27,12 @@ def wide_layout(table: Table, names: Names) -> Layout:
         _refuse_strays(counts, others, alone=len(groups) == 1)
     else:
         counts = _set_named(groups, names.count) or _listed(table, headings, names.count, "count")
+        sets = [next(iter(x)) for x in groups.values() if not x.keys().isdisjoint(counts)]
+        if sets[1:] and any(heading.visit is not None for heading in counts.values()):
+            raise DataError(
+                f"count= takes in several sets of columns: {listing(sets)} and those like each. "
+                "Name only that of the counts."
+            )
 
     def per_time(name: Any, option: str) -> list[Column]:
         group = _listed(table, headings, name, option) if "*" in str(name) else None
@@ -50,6 +56,9 @@ def wide_layout(table: Table, names: Names) -> Layout:
     remarks = np.all([c.test(lambda cell: cell == ABSENT) for c in counts], axis=0)
     remarks |= np.all([c.test(is_blank) for c in (*counts, *site)], axis=0)
     remarks |= np.all([_repeats_name(c) for c in counts], axis=0)
+    no_digits = [c.test(lambda cell: not re.search(r"\d", text_of(cell))) for c in counts]
+    dashes = [c.test(lambda cell: not re.search(r"\w", text_of(cell))) for c in site]
+    remarks |= np.all(no_digits + dashes, axis=0) & bool(site)  # as in a row of units
     if site and any(words.is_one_of(text_of(v), frozenset(["effort"])) for v in site[0].values):
         raise DataError(
             "The table has its variables in rows. Transpose it, so that time, count and effort "

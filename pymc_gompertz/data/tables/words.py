@@ -29,10 +29,11 @@ EFFORT = _set(
 )
 SPECIES = _set("species taxon sp spp art espece especie scientific vernacular common binomial aou")
 VISIT = _set("visit v survey round rep replicate occasion pass event checklist sample session")
+OBSERVER = _set("observer observers recorder recorders surveyor surveyors obsn")
 # What is written down beside a count, in numbers.
-NOT_COUNT = _set(
-    "observer observers recorder recorders surveyor surveyors obsn lat latitude lon long longitude "
-    "easting northing elev elevation altitude wind temp temperature cloud rain weather doy julian"
+NOT_COUNT = OBSERVER | _set(
+    "lat latitude lon long longitude easting northing elev elevation altitude wind temp "
+    "temperature cloud rain weather doy julian"
 )
 REMARKS = _set("note notes comment comments remark remarks")
 LOG = _set("log ln log10")

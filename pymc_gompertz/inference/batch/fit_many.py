@@ -18,7 +18,7 @@ from pymc_gompertz.data.timing.years import check_positive
 from pymc_gompertz.errors import ModelError, check_choice, check_whole
 from pymc_gompertz.inference.batch import schedule
 from pymc_gompertz.inference.batch.journal import batch_paths, open_journal
-from pymc_gompertz.inference.batch.row import FAILED, resumed_row
+from pymc_gompertz.inference.batch.row import FAILED, still_holds
 from pymc_gompertz.inference.batch.series import as_batch, fingerprint
 from pymc_gompertz.inference.batch.table import Rows
 from pymc_gompertz.inference.posterior.latent_store import Keep, fit_bytes
@@ -140,8 +140,8 @@ def fit_many(
             positions = {str(label): k for k, label in enumerate(batch.labels)}
             for label, stored in journal.rows():
                 position = positions[str(label)]
-                if resumed := resumed_row(stored, partial(batch.get, position)):
-                    rows.set(position, resumed)
+                if still_holds(stored, partial(batch.get, position)):
+                    rows.set(position, stored)
 
         todo = deque(rows.lacking())
         advance = stack.enter_context(progress_bar("Fitting", len(todo), progressbar))

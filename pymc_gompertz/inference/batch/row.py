@@ -58,15 +58,12 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
     return row
 
 
-def resumed_row(stored: Row, series: Callable[[], CountData | str]) -> Row | None:
-    """Return a stored row, or None if the series should be fitted again."""
+def still_holds(stored: Row, series: Callable[[], CountData | str]) -> bool:
+    """Tell whether a stored row stands, or its series should be fitted again."""
     if stored["status"].startswith(_STORED_SHORTAGE):
-        return None
-    if "time_step" in stored or isinstance(data := series(), str):
-        return stored
+        return False
     # Release 0.1.0 fitted every series on the step of the whole table.
-    alone, stretch = on_own_step(data)
-    return stored | {"time_step": step_of(alone.time)} if stretch == 1 else None
+    return "time_step" in stored or isinstance(data := series(), str) or on_own_step(data)[1] == 1
 
 
 def _own_family(series: CountData, asked: str) -> str | None:
