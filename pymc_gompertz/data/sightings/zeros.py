@@ -96,8 +96,8 @@ def from_visits(visits: Visits, names: Names, options: Options) -> Survey:
         if own := visits.own([column]):
             rows, codes, serves = (own[0], made), places.codes, sites
         else:
-            serves = sites.reshape(n_columns, species.size, -1).swapaxes(1, 2)
-            rows, codes, serves = (column, table), species.codes, serves.reshape(-1, species.size)
+            by_place = sites.reshape(n_columns, species.size, -1).swapaxes(1, 2)
+            rows, codes, serves = (column, table), species.codes, by_place.reshape(-1, species.size)
         served = series._replace(codes=serves)
         found[option] = site_values(option, *rows, values.numbers, codes, served)
     return finish(survey, layout, [*notes, *values.numbers.notes, *of_visits.numbers.notes], found)
