@@ -1,4 +1,4 @@
-"""Effective draws per second on six series, beside other samplers.
+"""Effective draws per second on six simulated and real series, or twelve real ones, beside other samplers.
 
 One chain on one core, warm; 1,000 warm-up and 10,000 draws under the paper's prior. The time
 includes warm-up and building the result, but neither compiling nor diagnostics.
@@ -14,6 +14,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from common import announce, fit, measure, nutpie_runner, parser, sample, show
 from peers import r_runner
+from pymc.step_methods.compound import BlockedStep
 
 import pymc_gompertz as pg
 
@@ -42,7 +43,30 @@ def own_step(y):
     return partial(sample, pg.build_model(y, priors="paper"), pg.GompertzGibbs, **RUN)
 
 
+class Idle(BlockedStep):
+    """A step that changes nothing. Its time is PyMC's own, and so the floor for any step."""
+
+    def __init__(self, vars):
+        self.vars, self.tune = vars, True
+
+    def step(self, point):
+        return point, []
+
+
+def idle_step(y):
+    model = pg.build_model(y, priors="paper")
+    return partial(sample, model, lambda: Idle(model.value_vars), **RUN)
+
+
+def real_series(shared, shift):
+    """Twelve series without gaps, evenly spread through the hindcast's."""
+    series = json.loads((shared / "hindcast/counts.json").read_text())
+    whole = [name for name, y in series.items() if None not in y]
+    return {name: series[name] for name in whole[shift :: -(-len(whole) // 12)]}
+
+
 SAMPLERS = {
+    "idle": idle_step,
     "fit": lambda y: partial(fit, y, priors="paper", **RUN),
     "step": own_step,
     "paper": lambda y: partial(fit, y, priors="paper", method="paper", **RUN),
@@ -57,9 +81,12 @@ def main():
     options = parser(__doc__)
     options.add_argument("--samplers", nargs="+", choices=SAMPLERS, default=["fit", "step"])
     options.add_argument("--series", nargs="+", help="by default, all six")
+    options.add_argument("--real", type=int, metavar="SHIFT", help="the twelve that begin here")
     arguments = options.parse_args()
     announce()
     series = json.loads(Path(__file__).with_name("series.json").read_text())
+    if arguments.real is not None:
+        series = real_series(arguments.shared, arguments.real)
     tables = {}
     for name in arguments.series or series:
         y = np.array(series[name])
