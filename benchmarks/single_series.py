@@ -1,4 +1,4 @@
-"""Effective draws per second on six simulated and real series, or twelve real ones, beside other samplers.
+"""Effective draws per second on six test series, or on twelve real ones, beside other samplers.
 
 One chain on one core, warm; 1,000 warm-up and 10,000 draws under the paper's prior. The time
 includes warm-up and building the result, but neither compiling nor diagnostics.

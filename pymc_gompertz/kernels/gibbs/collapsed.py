@@ -13,13 +13,11 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.simd.choice import choose
 from pymc_gompertz.kernels.simd.elementary import maximum
 from pymc_gompertz.kernels.simd.jit import inline, inner, section
-from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, splat, where
-from pymc_gompertz.kernels.simd.random import gamma, logistic, logistic_logpdf, normal, uniform
+from pymc_gompertz.kernels.simd.lanes import Lanes, splat
+from pymc_gompertz.kernels.simd.random import gamma, normal, uniform
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.site_process import persistence
 
 Sums = tuple[float, float, float, float, float, float]
 Conjugate = tuple[float, float, float, float]  # φ1, φ2, η1, η2
@@ -151,20 +149,6 @@ def draw_r(ws: w.Workspace, support: tuple, sums: Sums, n_times: int, prior: Con
 
 
 @inner
-def step_r(ws: w.Workspace, support: tuple, sums: Sums, n_times: int, prior: Conjugate) -> float:
-    """Return the next r by a Metropolis step, which costs a fraction of `draw_r`."""
-    atanh_r, stream = ws.sites[0].value[w.ATANH_R], ws.stream
-    guess = ws.axes[1].centre, math.hypot(ws.factor[1, 0], ws.factor[1, 1])  # a mean and an sd
-    standard = where(lane_numbers() == 0.0, (atanh_r - guess[0]) / guess[1], logistic(stream))
-    r, renewal = persistence(guess[0] + guess[1] * standard)
-    weight = (
-        log_density_of_r(r, sums, n_times, prior) + math.log(renewal) - logistic_logpdf(standard)
-    )
-    allowed = (r > support[0]) & (r < support[1])
-    return r[choose(where(allowed, weight, -math.inf), 0, stream)[0]]
-
-
-@inner
 def draw_thetas(
     r: float, sums: Sums, n_times: int, prior: Conjugate, stream: np.ndarray
 ) -> tuple[float, float]:
@@ -178,22 +162,18 @@ def draw_thetas(
 
 
 @section
-def update_conjugate(ws: w.Workspace, exact: bool) -> bool:
-    """Update b, θ2 and θ1 given the path. Return whether b moved."""
+def update_conjugate(ws: w.Workspace) -> None:
+    """Update b, θ2 and θ1 given the path."""
     site, shared, cells = ws.sites[0], ws.shared, ws.cells[0]
     of_theta2, of_r = ws.priors[w.MU + w.LOG_VARIANCE], ws.priors[w.MU + w.ATANH_R]
     prior = (-of_theta2.power, of_theta2.rate, site.offset[w.THETA1], site.scale[w.THETA1] ** 2)
     sums = path_sums(cells)
-    r = before = math.tanh(site.value[w.ATANH_R])
+    r = math.tanh(site.value[w.ATANH_R])
     if ws.plan[0].free[w.MU + w.ATANH_R]:
         support = math.tanh(of_r.lower), math.tanh(of_r.upper)
-        if exact:
-            r = draw_r(ws, support, sums, len(cells), prior)
-        else:
-            r = step_r(ws, support, sums, len(cells), prior)
+        r = draw_r(ws, support, sums, len(cells), prior)
         if math.isnan(r):
-            return False
+            return
         shared[w.MU + w.ATANH_R] = site.value[w.ATANH_R] = math.atanh(r)
     site.value[w.THETA1], theta2 = draw_thetas(r, sums, len(cells), prior, ws.stream)
     shared[w.MU + w.LOG_VARIANCE] = site.value[w.LOG_VARIANCE] = math.log(theta2)
-    return abs(r - before) > 1e-12

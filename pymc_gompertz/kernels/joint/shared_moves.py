@@ -9,7 +9,7 @@ import math
 from pymc_gompertz.kernels.families import loglik_at_anchor
 from pymc_gompertz.kernels.joint import sites
 from pymc_gompertz.kernels.joint.ridges import propose_noise_ridge, propose_site_ridge
-from pymc_gompertz.kernels.joint.transport import Move, fill_noise, holding
+from pymc_gompertz.kernels.joint.transport import Move, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.simd.jit import inline, inner, section
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, mirror, splat, store, where
@@ -17,10 +17,6 @@ from pymc_gompertz.kernels.simd.random import normal_pair, uniform
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
 from pymc_gompertz.kernels.state.site_process import persistence
-
-# How often `renew_path` tries the mirrored candidate alone. That makes the centre of the posterior
-# more exact, and its tails a little less.
-_MIRROR_ONLY = 0.2
 
 
 @inline
@@ -33,7 +29,8 @@ def _shear(ws: w.Workspace, atanh_r: Lanes) -> Lanes:
 
 
 @inline
-def _unshear(ws: w.Workspace) -> None:
+def unshear(ws: w.Workspace) -> None:
+    """Turn `ws.proposed` from the proposals' coordinates into the unknowns themselves."""
     shear = _shear(ws, load(ws.proposed, w.MU + w.ATANH_R))
     store(ws.proposed, w.MU + w.LOG_VARIANCE, load(ws.proposed, w.MU + w.LOG_VARIANCE) - shear)
 
@@ -84,11 +81,8 @@ def _propose_on_line(ws: w.Workspace, line: int) -> int:
 
 
 @inner
-def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, float]:
-    """Choose among the lanes of `ws.proposed`, whose proposal's log weight is `weight`.
-
-    Return whether the state moved, and the effective number of lanes.
-    """
+def weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
+    """Return the log weights of the lanes of `ws.proposed`, given those of their proposal."""
     proposed, current, family = ws.proposed, move.lane, ws.plan[0].family
     for i in range(len(ws.axes)):
         place = ws.axes[i].place
@@ -103,15 +97,27 @@ def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, flo
     for s in range(len(ws.sites)):
         candidates, prior = sites.transport_parameters(ws, s, current, redraw=False)
         weight += prior + sites.weigh_site(ws, s, candidates, move)
+    return weight
 
-    lane, spread = choose(weight, current, ws.stream)
+
+@inner
+def adopt_shared(ws: w.Workspace, lane: int) -> None:
+    """Make one of the lanes that `weigh_shared` weighed the current state."""
+    for i in range(len(ws.axes)):
+        ws.shared[ws.axes[i].place] = ws.proposed[ws.axes[i].place, lane]
+    for s in range(len(ws.sites)):
+        sites.adopt_site(ws, s, lane)
+    if ws.covariates.shape[2] > 0:
+        sites.refresh_mean_path(ws)
+
+
+@section
+def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, float]:
+    """Choose among the lanes. Return whether the state moved, and their effective number."""
+    current = move.lane
+    lane, spread = choose(weigh_shared(ws, weight, move), current, ws.stream)
     if lane != current:
-        for i in range(len(ws.axes)):
-            ws.shared[ws.axes[i].place] = proposed[ws.axes[i].place, lane]
-        for s in range(len(ws.sites)):
-            sites.adopt_site(ws, s, lane)
-        if ws.covariates.shape[2] > 0:
-            sites.refresh_mean_path(ws)
+        adopt_shared(ws, lane)
     return lane != current, spread
 
 
@@ -128,30 +134,9 @@ def move_shared(ws: w.Workspace, line: int) -> bool:
     else:
         weight, current = propose_noise_ridge(ws, ws.spacings[line])
     if line < len(ws.axes):
-        _unshear(ws)
+        unshear(ws)
     move = holding(current, redraw_theta1=line < 0 and len(ws.sites) == 1)
     moved, spread = settle_shared(ws, weight, move)
     if ws.plan[0].tuning and line >= 0:
         ws.spacings[line] = tuned_spacing(ws.spacings[line], spread, 10.0)
     return moved
-
-
-@section
-def renew_path(ws: w.Workspace) -> bool:
-    """Move one series' parameters to an independent draw, and its whole path with them.
-
-    The lanes' ε lie evenly around an ellipse through the current one and fresh noise, with
-    mirrored lanes opposite. Where pseudo-observations are good, this does the latent update's
-    work too, at almost no cost.
-    """
-    sites.propose_current(ws)
-    weight, i = _propose_independently(ws), lane_numbers()
-    _unshear(ws)
-    fill_noise(ws)
-    if uniform(ws.stream)[0] < _MIRROR_ONLY:
-        weight = where((i == 0.0) | (i == 4.0), weight, -math.inf)
-    diagonal = math.sqrt(0.5)
-    cosine = where(i == 0.0, 1.0, (2.0 - i) * diagonal)  # of 0°, 45°, 90° and 135°
-    sine = where(i == 0.0, 0.0, where(i == 2.0, splat(1.0), diagonal))
-    move = Move(0, mirror(cosine), mirror(sine), redraw_theta1=True, ignore_zeros=False)
-    return settle_shared(ws, weight, move)[0]

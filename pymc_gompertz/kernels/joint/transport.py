@@ -26,11 +26,12 @@ from pymc_gompertz.kernels.simd.lanes import (
     store,
     where,
 )
-from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal, normal_pair
+from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal_pair
 from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset, trend_time
 from pymc_gompertz.kernels.state.workspace import COEF, Workspace, k_of
 
-# Rows of the scratch array. Callers fill MEAN, and NOISE if they rotate ε.
+# Rows of the scratch array. Callers fill MEAN, and NOISE if they rotate ε; its entry after the
+# last time is for θ1.
 MEAN, NOISE, _INVERSE, _ROOT, _DATA, _ONES, _EPSILON = range(7)
 
 
@@ -47,7 +48,7 @@ class Setting(NamedTuple):
 class Move(NamedTuple):
     """How the lanes' ε differs from that of the current state, which is in `lane`.
 
-    It is rotated by an angle towards the NOISE row, and θ1's towards fresh noise. Or, with
+    It is rotated by an angle towards the NOISE row, and so is θ1's. Or, with
     `redraw_theta1`, `lane` must be 0 and the others draw θ1's ε afresh in mirrored pairs.
     """
 
@@ -67,10 +68,10 @@ def holding(lane: int, redraw_theta1: bool = False, ignore_zeros: bool = False) 
 @inline
 def fill_noise(ws: Workspace) -> None:
     """Draw one path of fresh noise, the same in every lane, for a rotation to turn towards."""
-    n_times = len(ws.year)
-    for start in range(0, n_times, 2 * WIDTH):
+    n = len(ws.year) + 1
+    for start in range(0, n, 2 * WIDTH):
         first, second = normal_pair(ws.stream)
-        for i in range(min(2 * WIDTH, n_times - start)):
+        for i in range(min(2 * WIDTH, n - start)):
             store(ws.work, (start + i, NOISE), where(i < WIDTH, first, second)[i % WIDTH])
 
 
@@ -175,7 +176,7 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
             epsilon = mirror(where(lane_numbers() == 0.0, epsilon, logistic(stream)))
             weight -= logistic_logpdf(epsilon)
         elif total(abs(move.sine)) > 0.0:
-            epsilon = move.cosine * epsilon + move.sine * normal(stream)[0]
+            epsilon = move.cosine * epsilon + move.sine * load(work, (len(cells), NOISE))
             weight += 0.5 * epsilon * epsilon
         raw += raw_sd * epsilon
     theta1s = mean + sd * raw

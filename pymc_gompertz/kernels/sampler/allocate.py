@@ -23,6 +23,8 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     shared = np.zeros(n_shared)
     shared[w.SD : w.YEAR_SD + 1] = 1.0
     places = [place for place in sorted(densities) if place not in (w.YEAR_SD, w.YEAR_ATANH_R)]
+    if n_sites == 1:  # the other unknowns' conditionals bend with r, which therefore leads
+        places.sort(key=lambda place: place != w.MU + w.ATANH_R)
     axes = np.array([(place, 0.0) for place in places], w.AXIS)
     dynamics_free = w.MU + w.LOG_VARIANCE in places and w.MU + w.ATANH_R in places
     has_ridge = dynamics_free and (w.SD + w.THETA1 in places or w.CV in places)
@@ -32,6 +34,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     plan["stationary"], plan["walk"] = target.start is None, target.atanh_r is None
     plan["trend"], plan["on_growth"] = target.trend is not None, target.covariates_on_growth
     plan["theta1_scaled"] = target.theta1_scales_with_theta2
+    plan["next_lane"] = w.NO_LANE
     plan["free"] = [place in densities for place in range(w.COEF)]
     covariates = np.zeros((n_sites + 1, n_times, len(target.coef)))
     if target.coef:
@@ -50,13 +53,15 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
         tallies=np.empty((0, 4)),
         axes=axes,
         factor=np.eye(len(axes)),
+        bends=np.zeros((w.BINS, 3)),
+        shapes=np.zeros((2, w.BINS + 1)),
         spacings=np.full(len(axes) + has_ridge, 0.8),
         angles=np.full(n_sites, 0.3),
         zeros_spacings=np.full(len(axes) + 1, 0.3),
         proposed=lane_array(n_shared),
         site_values=lane_array(n_sites + 1, w.N_ROWS),
         paths=lane_array(n_sites + 1, n_times),
-        work=lane_array(max(n_times, len(axes), w.ENVELOPE_PIECES), w.SCRATCH_ROWS),
+        work=lane_array(max(n_times + 1, len(axes), w.ENVELOPE_PIECES), w.SCRATCH_ROWS),
     )
     return write_known(ws, target)
 
@@ -81,6 +86,7 @@ def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
 def tie_sites(ws: w.Workspace) -> None:
     """Give every fixed or shared site parameter the value that its layer implies."""
     sites = ws.sites
+    ws.plan["next_lane"] = w.NO_LANE  # the state has been changed from outside
     implied = sites["offset"] + ws.shared[w.MU : w.SD]
     np.copyto(sites["value"], implied, where=sites["scale"] == 0)
 

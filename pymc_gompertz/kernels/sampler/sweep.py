@@ -5,7 +5,8 @@ import numpy as np
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
-from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_shared, renew_path
+from pymc_gompertz.kernels.joint.renewal import reflect, renew
+from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_shared
 from pymc_gompertz.kernels.joint.site_moves import measure_site, move_path, move_site
 from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
 from pymc_gompertz.kernels.joint.year import update_year
@@ -16,6 +17,7 @@ from pymc_gompertz.kernels.state.site_process import current_process
 from pymc_gompertz.kernels.state.workspace import (
     CV,
     N_ROWS,
+    NO_LANE,
     THETA1,
     UNTRIED,
     Record,
@@ -24,17 +26,22 @@ from pymc_gompertz.kernels.state.workspace import (
     k_of,
 )
 
-# With `renew_path`, one sweep in so many is still the usual one, which needs no pseudo-observation.
-_USUAL_EVERY = 8
+# After so many renewed pairs comes one usual sweep, which needs no pseudo-observation.
+_PAIRS = 12
+
+
+@section
+def _update_latent(ws: Workspace, s: int) -> float:
+    theta1, cv2 = ws.sites[s].value[THETA1], ws.shared[CV] ** 2
+    return update_latent(ws, s, current_process(ws, s), theta1, ws.plan[0].family, cv2)
 
 
 @section
 def _update_site(ws: Workspace, totals: Totals, s: int) -> tuple[float, bool]:
-    plan, value = ws.plan[0], ws.sites[s].value
+    plan = ws.plan[0]
     tries, moved = 0.0, False
     if plan.update_latent:
-        process, cv2 = current_process(ws, s), ws.shared[CV] ** 2
-        tries = update_latent(ws, s, process, value[THETA1], plan.family, cv2)
+        tries = _update_latent(ws, s)
     if plan.move_paths:
         ws.angles[s] = move_path(ws, s, ws.angles[s], ignore_zeros=False)
     if plan.move_sites:
@@ -63,9 +70,14 @@ def _accumulate(ws: Workspace, totals: Totals) -> None:
 def _sweep(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
     """Return tries per latent draw, and the share of joint moves that moved."""
     plan = ws.plan[0]
-    if plan.renew > UNTRIED and plan.sweeps % _USUAL_EVERY != 0:
-        moved = 1.0 * renew_path(ws)
+    if plan.next_lane != NO_LANE:
+        moved = 1.0 * reflect(ws)
+        plan.tries = _update_latent(ws, 0) / len(ws.year)
+    elif plan.renew > UNTRIED and plan.pairs_left > 0:
+        plan.pairs_left -= 1
+        moved = 1.0 * renew(ws)
     else:
+        plan.pairs_left = _PAIRS
         plan.tries, moved = _update_all(ws, totals, year)
     if plan.tuning:
         totals.events[0].accepted += moved
@@ -83,15 +95,13 @@ def _update_all(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple
         site_tries, site_moved = _update_site(ws, totals, s)
         tries += site_tries / (n_sites * len(ws.year))
         moved += site_moved / n_sites
-    exact = plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0
-    if exact or plan.path_known:
-        changed = update_conjugate(ws, exact)
-        moved += changed and plan.path_known
+    if plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0:
+        update_conjugate(ws)
     if plan.move_zeros:
         move_ignoring_zeros(ws)
     if year is not None:
         update_year(ws)
-    if plan.move_shared and not plan.path_known:
+    if plan.move_shared:
         for row in range(N_ROWS):
             update_hyperparameters(ws, row)
         for i in range(plan.lines + 1):

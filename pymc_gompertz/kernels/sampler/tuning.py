@@ -19,7 +19,7 @@ _KEPT = 0.4
 _MIXES = ((0.8, 0, 32), (0.6, 1, 3), (0.0, 4, 1))
 _MIXES_WITH_DISPERSION = ((0.88, 0, 32), (0.6, 4, 3), (0.0, 4, 1))
 _MIXES_FOR_SITES = ((0.4, 2, 0), (0.0, 4, 0))
-_RENEWALS_ACCEPTED = 0.8
+_RENEWALS_TRIED, _RENEWALS_ACCEPTED = 0.8, 0.85
 
 
 def next_refit(sweeps: int) -> int:
@@ -84,7 +84,7 @@ def _fit_proposal(ws: w.Workspace, totals: w.Totals) -> None:
         ws.factor[:] = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
         return
-    ws.axes["centre"] = centre
+    ws.axes["centre"], ws.plan["tabulated"] = centre, False
 
 
 def _choose_moves(
@@ -108,13 +108,9 @@ def _choose_moves(
     sigma2 = np.exp(value[:, w.LOG_VARIANCE]) / np.cosh(value[:, w.ATANH_R]) ** 2
     crawls = np.max(variance * (2 / sigma2[:, None] + curvature)) > 30
     plan["move_paths"] = crawls or (len(ws.sites) == 1 and plan["lines"] > 1)
-    only_dynamics = list(ws.axes["place"]) == [w.MU + w.LOG_VARIANCE, w.MU + w.ATANH_R]
-    easy = plan["collapse_every"] and only_dynamics and not lines
-    plan["path_known"] = easy and np.max(variance / sigma2[:, None]) < 0.005
-    others = ("lines", "collapse_every", "move_paths", "move_zeros", "move_sites")
-    # With θ1 and b to move as well, it costs more in acceptance than it saves.
-    alone = (
-        plan["walk"] and len(ws.sites) == 1 and plan["move_shared"] and not plan["free"][w.YEAR_SD]
-    )
-    if alone and plan["renew"] == w.UNTRIED and not any(plan[name] for name in others):
+    alone = len(ws.sites) == 1 and plan["move_shared"] and not plan["free"][w.YEAR_SD]
+    simple = not (plan["move_zeros"] or plan["move_sites"]) and acceptance >= _RENEWALS_TRIED
+    # With more unknowns, or a dispersion, the tabulated proposal misses parts of the tails.
+    few = len(ws.axes) <= 2 and not plan["free"][w.CV]
+    if alone and simple and few and plan["renew"] == w.UNTRIED:
         plan["renew"] = w.ON_TRIAL

@@ -178,6 +178,13 @@ def mirror(typer: Any, x: Any) -> Any:
 
 
 @intrinsic
+def opposite(typer: Any, x: Any) -> Any:
+    """Return the last four lanes, followed by the first: for each lane, that of its `mirror`."""
+    order = ir.Constant(ir.VectorType(_I32, WIDTH), [i ^ (WIDTH // 2) for i in range(WIDTH)])
+    return FLOATS(FLOATS), lambda _, b, __, v: b.shuffle_vector(v[0], v[0], order)
+
+
+@intrinsic
 def any_lane(typer: Any, mask: Any) -> Any:
     """Return whether any lane is true, or one plain condition."""
     if mask != _MASK:

@@ -23,6 +23,8 @@ LARGEST_ATANH_R = 17.0
 SCRATCH_ROWS = 7
 # Pieces of the envelope of b's conditional.
 ENVELOPE_PIECES = 256
+# Of each axis of the tabulated proposal: a power of 2.
+BINS = 32
 
 
 def _floats(*names: str) -> list[tuple]:
@@ -59,19 +61,23 @@ PRIOR = np.dtype(
 )
 # One row for each shared unknown that the joint move changes.
 AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
-# What the model has; then which moves a sweep makes. With `path_known`, the counts fix the path,
-# and the collapsed update replaces the joint move. For `renew`, see `renew_path`.
+# What the model has; then which moves a sweep makes. For `renew`, `pairs_left` and `next_lane`, see
+# ``joint/renewal.py``.
 PLAN = np.dtype(
     [(name, "?") for name in ("stationary", "walk", "trend", "on_growth", "theta1_scaled")]
     + [("family", "i8"), ("pools_as", "i8"), ("free", "u1", COEF)]
-    + [(name, "?") for name in ("tuning", "update_latent", "path_known")]
+    + [(name, "?") for name in ("tuning", "update_latent", "tabulated")]
     + [(f"move_{what}", "?") for what in ("shared", "sites", "paths", "zeros")]
-    + [(name, "i8") for name in ("collapse_every", "lines", "sweeps", "renew")]
+    + [
+        (name, "i8")
+        for name in ("collapse_every", "lines", "sweeps", "renew", "pairs_left", "next_lane")
+    ]
     + _floats("tries"),  # per draw, in the last latent update
     align=True,
 )
 # The values of `renew`: warm-up tries the move once, and drops it if it is seldom accepted.
 DROPPED, UNTRIED, ON_TRIAL, KEPT = range(-1, 3)
+NO_LANE = -1
 # The sums that warm-up keeps. A site's are those of `measure_site`.
 EVENT_TOTALS = np.dtype(_floats("sweeps", "accepted"))
 SITE_TOTALS = np.dtype(
@@ -103,6 +109,8 @@ class Workspace(NamedTuple):
     tallies: np.ndarray  # rows of (count, dispersion, known variance, how many have them)
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
+    bends: np.ndarray  # (BINS, 3); see ``joint/tabulated.py``
+    shapes: np.ndarray  # (2, BINS + 1)
     spacings: np.ndarray  # of the lattice on each line: the D axes, then the ridge if there is one
     angles: np.ndarray  # (S,) step in angle of the path move
     zeros_spacings: np.ndarray  # (D + 1,) see `move_ignoring_zeros`
@@ -110,7 +118,7 @@ class Workspace(NamedTuple):
     proposed: np.ndarray  # (COEF + K, 8)
     site_values: np.ndarray  # (S + 1, N_ROWS, 8)
     paths: np.ndarray  # (S + 1, T, 8)
-    work: np.ndarray  # (max(T, D, ENVELOPE_PIECES), SCRATCH_ROWS, 8)
+    work: np.ndarray  # (max(T + 1, D, ENVELOPE_PIECES), SCRATCH_ROWS, 8)
 
 
 class Totals(NamedTuple):
