@@ -58,9 +58,9 @@ MODELS = {
     "open starts, year effect": Model(POOLED, year=True, start="open"),
     "walks, year effect": Model(POOLED, covariates="growth", year=True, start="walk"),
     "trend": Model(covariates="growth", overdispersed=True, trend="shared"),
-    "renewed exponential": Model(
-        None, "joint", "growth", True, start="walk", trend="shared", renew=True
-    ),
+    "renewed": Model(renew=True),
+    "renewed open start": Model(start="open", renew=True),
+    "renewed exponential": Model(start="walk", trend="shared", renew=True),
     "renewed walk": Model(start="walk", renew=True),
     "exponential": Model(start="walk", trend="shared"),
     "trends, year effect": Model(POOLED, covariates="level", year=True, trend="pooled"),
@@ -300,6 +300,14 @@ def test_a_slightly_wrong_start_is_caught():
         return replace(target, start=(START_MEAN + 0.2, START_SD**2))
 
     assert abs(errors(MODELS["walk"], 200, distort)["first"]) > LIMIT
+
+
+def test_a_wrong_prior_is_caught_in_renewals():
+    def distort(target):
+        wrong = Density.log_of_inverse_gamma(PHI1, 1.2 * PHI2)
+        return replace(target, log_variance=Layer(mu=wrong))
+
+    assert abs(errors(MODELS["renewed"], 400, distort)["theta2"]) > LIMIT
 
 
 def test_a_wrong_prior_of_the_trend_is_caught():

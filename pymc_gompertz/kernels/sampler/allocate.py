@@ -84,9 +84,12 @@ def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
 
 
 def tie_sites(ws: w.Workspace) -> None:
-    """Give every fixed or shared site parameter the value that its layer implies."""
+    """Give every fixed or shared site parameter the value that its layer implies.
+
+    This follows every change to the state from outside, so any draw made ahead is dropped.
+    """
     sites = ws.sites
-    ws.plan["next_lane"] = w.NO_LANE  # the state has been changed from outside
+    ws.plan["next_lane"] = w.NO_LANE
     implied = sites["offset"] + ws.shared[w.MU : w.SD]
     np.copyto(sites["value"], implied, where=sites["scale"] == 0)
 
