@@ -9,9 +9,10 @@ The path is not mirrored too, as the skew of small counts' likelihoods would oft
 
 import math
 
+from pymc_gompertz.kernels.joint.gaussian import NOISE
 from pymc_gompertz.kernels.joint.shared_moves import adopt_shared, weigh_shared
 from pymc_gompertz.kernels.joint.tabulated import propose_tabulated, tabulate
-from pymc_gompertz.kernels.joint.transport import NOISE, Move
+from pymc_gompertz.kernels.joint.transport import Move
 from pymc_gompertz.kernels.simd.choice import choose, relative_weights
 from pymc_gompertz.kernels.simd.jit import section
 from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_numbers, opposite, store, where

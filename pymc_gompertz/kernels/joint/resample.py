@@ -3,14 +3,15 @@
 import math
 
 from pymc_gompertz.kernels.joint import transport
-from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
+from pymc_gompertz.kernels.joint.gaussian import NOISE
+from pymc_gompertz.kernels.joint.sites import current_candidates, propose_current, refresh_mean_path
 from pymc_gompertz.kernels.simd.choice import lane_at, relative_weights
 from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import lean_kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, splat, store
 from pymc_gompertz.kernels.simd.random import normal, uniform
 from pymc_gompertz.kernels.state.site_process import site_process
-from pymc_gompertz.kernels.state.workspace import ATANH_R, CV, LOG_VARIANCE, THETA1, Workspace
+from pymc_gompertz.kernels.state.workspace import CV, THETA1, Workspace
 
 
 @lean_kernel
@@ -24,7 +25,8 @@ def resample_paths(ws: Workspace, n_candidates: int) -> None:
     )
     for s in range(len(ws.sites)):
         value, cv2 = ws.sites[s].value, splat(ws.shared[CV] ** 2)
-        process = site_process(ws, s, splat(value[LOG_VARIANCE]), splat(value[ATANH_R]))
+        log_variance, atanh_r, _ = current_candidates(ws, s)
+        process = site_process(ws, ws.sites[s].start_variance, log_variance, atanh_r)
         setting = transport.Setting(
             process, splat(value[THETA1]), splat(0.0), cv2, ws.plan[0].family
         )
@@ -32,7 +34,7 @@ def resample_paths(ws: Workspace, n_candidates: int) -> None:
         seen, log_scale = 0.0, -1e300
         for _ in range(0, n_candidates, WIDTH):
             for t in range(len(ws.year)):
-                store(work, (t, transport.NOISE), normal(stream))
+                store(work, (t, NOISE), normal(stream))
             weights, top = relative_weights(
                 transport.weigh_paths(ws, s, setting, all_noise, 0.0)[0]
             )

@@ -8,6 +8,7 @@ few counts is then in effect non-centred, and one with many centred.
 import math
 from typing import NamedTuple
 
+from pymc_gompertz.kernels.joint.pooling import likelihood, pool, raws, residuals
 from pymc_gompertz.kernels.joint.transport import Move, Setting, adopt_path, fill_mean, weigh_paths
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, splat, store, where
@@ -55,18 +56,9 @@ def transport_parameters(
 
     With `redraw`, the lanes other than the current one draw ξ afresh.
     """
-    log_variance, atanh_r, weight = _transport_fluctuation(ws, s, lane, redraw)
-    trend, sd = _layer(ws, s, w.TREND)
-    if sd[lane] > 0.0:
-        site = ws.sites[s]
-        root: Lanes = math.sqrt(1.0 + sd * sd * site.trend_curvature)
-        centre = sd * (site.trend_slope - site.trend_curvature * trend) / root
-        xi = splat(root[lane] * (site.value[w.TREND] - trend[lane]) / sd[lane] - centre[lane])
-        if redraw:
-            xi, weight = _redraw(ws, xi, lane, weight)
-        raw = (centre + xi) / root
-        trend, weight = trend + sd * raw, weight - math.log(root) - 0.5 * raw * raw
-    return Candidates(log_variance, atanh_r, trend), weight
+    log_variance, atanh_r, weight = _transport_pair(ws, s, w.LOG_VARIANCE, lane, redraw)
+    trend, _, prior = _transport_pair(ws, s, w.TREND, lane, redraw)
+    return Candidates(log_variance, atanh_r, trend), weight + prior
 
 
 @inline
@@ -76,37 +68,28 @@ def _redraw(ws: w.Workspace, xi: Lanes, lane: int, weight: Lanes) -> tuple[Lanes
 
 
 @inline
-def _transport_fluctuation(
-    ws: w.Workspace, s: int, lane: int, redraw: bool
+def _transport_pair(
+    ws: w.Workspace, s: int, row: int, lane: int, redraw: bool
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Transport the log variance and atanh r, whose likelihood ties them together."""
-    site = ws.sites[s]
-    mean1, sd1 = _layer(ws, s, w.LOG_VARIANCE)
-    mean2, sd2 = _layer(ws, s, w.ATANH_R)
+    """Transport the log variance with atanh r, which its likelihood ties to it; or the trend."""
+    site, alone = ws.sites[s], row == w.TREND
+    mean1, sd1 = _layer(ws, s, row)
+    mean2, sd2 = (splat(0.0), splat(0.0)) if alone else _layer(ws, s, w.ATANH_R)
     varies1, varies2 = sd1[lane] > 0.0, sd2[lane] > 0.0
     if not (varies1 or varies2):
         return mean1, mean2, splat(0.0)
 
-    # Each is mean + sd × raw. Raw is about normal, with precision L L' and mean L'⁻¹ (c1, c2).
-    h11, h12, h22 = site.curvature[0], site.curvature[1], site.curvature[2]
-    l11: Lanes = math.sqrt(1.0 + sd1 * sd1 * h11)
-    l21 = sd1 * sd2 * h12 / l11
-    l22: Lanes = math.sqrt(1.0 + sd2 * sd2 * h22 - l21 * l21)
-    c1 = sd1 * (site.slope[0] - h11 * mean1 - h12 * mean2) / l11
-    c2 = (sd2 * (site.slope[1] - h12 * mean1 - h22 * mean2) - l21 * c1) / l22
-    now1 = (site.value[w.LOG_VARIANCE] - mean1[lane]) / sd1[lane] if varies1 else 0.0
+    factor = pool(mean1, sd1, mean2, sd2, likelihood(site, row))
+    now1 = (site.value[row] - mean1[lane]) / sd1[lane] if varies1 else 0.0
     now2 = (site.value[w.ATANH_R] - mean2[lane]) / sd2[lane] if varies2 else 0.0
-    xi1 = splat(l11[lane] * now1 + l21[lane] * now2 - c1[lane])
-    xi2 = splat(l22[lane] * now2 - c2[lane])
-
-    weight = -math.log(l11 * l22)
+    xi1, xi2 = residuals(factor, now1, now2)
+    xi1, xi2, weight = splat(xi1[lane]), splat(xi2[lane]), splat(0.0)
     if redraw and varies1:
         xi1, weight = _redraw(ws, xi1, lane, weight)
     if redraw and varies2:
         xi2, weight = _redraw(ws, xi2, lane, weight)
-    raw2 = (c2 + xi2) / l22
-    raw1 = (c1 + xi1 - l21 * raw2) / l11
-    return mean1 + sd1 * raw1, mean2 + sd2 * raw2, weight - 0.5 * (raw1 * raw1 + raw2 * raw2)
+    raw1, raw2, prior = raws(factor, xi1, xi2)
+    return mean1 + sd1 * raw1, mean2 + sd2 * raw2, weight + prior
 
 
 @inner
@@ -116,7 +99,8 @@ def weigh_site(ws: w.Workspace, s: int, candidates: Candidates, move: Move) -> L
     mean, sd = _layer(ws, s, w.THETA1)
     if plan.theta1_scaled:
         sd *= math.exp(0.5 * log_variance)
-    cv, process = load(ws.proposed, w.CV), site_process(ws, s, log_variance, atanh_r)
+    cv = load(ws.proposed, w.CV)
+    process = site_process(ws, ws.sites[s].start_variance, log_variance, atanh_r)
     fill_mean(ws, s, process.slope, trend - ws.sites[s].value[w.TREND])
     setting = Setting(process, mean, sd, cv * cv, plan.family)
     weight, theta1 = weigh_paths(ws, s, setting, move, ws.sites[s].value[w.THETA1])

@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
+from pymc_gompertz.kernels.joint.gaussian import NOISE
 from pymc_gompertz.kernels.joint.shared_moves import coordinate, unshear, weigh_shared
 from pymc_gompertz.kernels.joint.sites import propose_current
-from pymc_gompertz.kernels.joint.transport import NOISE, Move
+from pymc_gompertz.kernels.joint.transport import Move
 from pymc_gompertz.kernels.simd.choice import relative_weights
 from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import inline, inner, section

@@ -12,8 +12,9 @@ import math
 
 from pymc_gompertz.kernels.families import pool, pooled
 from pymc_gompertz.kernels.gibbs.latent import update_latent
+from pymc_gompertz.kernels.joint.gaussian import MEAN
 from pymc_gompertz.kernels.joint.sites import refresh_mean_path
-from pymc_gompertz.kernels.joint.transport import MEAN, Setting, adopt_path, holding, weigh_paths
+from pymc_gompertz.kernels.joint.transport import Setting, adopt_path, holding, weigh_paths
 from pymc_gompertz.kernels.simd.choice import choose, lattice
 from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import inline, inner, section
@@ -31,6 +32,8 @@ from pymc_gompertz.kernels.state.site_process import (
 # Scratch rows of the Gaussian update: its precision's two bands and its linear term, then
 # their factors.
 _DIAGONAL, _BELOW, _LINEAR, _PIVOT, _SOLVED = range(5)
+# Of trades, each with an update of u's parameters: these hold each other back, and cost little.
+_ROUNDS = 16
 
 
 @inline
@@ -195,8 +198,24 @@ def _trade(ws: w.Workspace, row: int) -> None:
         year[t] += change * (origin + slope * t)
     for s in range(n_changed):
         ws.sites[s].value[row] -= change
+    for s in range(0 if plan.stationary or row == w.TREND else len(ws.sites)):
+        ws.cells[s, 0].shift += change  # the next trade reads the start
     if plan.free[w.MU + row]:
         shared[w.MU + row] -= change
+
+
+@inline
+def _update_given_year(ws: w.Workspace) -> None:
+    """Update u's parameters, holding u."""
+    year = ws.year
+    log_variance, atanh_r, weight, current = _propose_dynamics(ws)
+    r, sigma2, theta2, _ = stationary_process(log_variance, atanh_r)
+    squares = year[0] * year[0] * sigma2 / theta2
+    for t in range(1, len(year)):
+        squares += (year[t] - r * year[t - 1]) * (year[t] - r * year[t - 1])
+    weight -= 0.5 * (log_variance + (len(year) - 1) * math.log(sigma2) + squares / sigma2)
+    lane = choose(weight, current, ws.stream)[0]
+    _adopt_dynamics(ws, log_variance[lane], atanh_r[lane])
 
 
 @inner
@@ -204,9 +223,11 @@ def update_year(ws: w.Workspace) -> None:
     """Update the year effect and its parameters."""
     _update_holding_z(ws)
     _update_holding_x(ws)
-    for row in (w.THETA1, w.TREND):
-        if not ws.plan[0].stationary:  # the trade reads the start
-            refresh_mean_path(ws)
-        if row == w.THETA1 or ws.plan[0].trend:
-            _trade(ws, row)
+    if not ws.plan[0].stationary:
+        refresh_mean_path(ws)
+    for _ in range(_ROUNDS):
+        for row in (w.THETA1, w.TREND):
+            if row == w.THETA1 or ws.plan[0].trend:
+                _trade(ws, row)
+        _update_given_year(ws)
     refresh_mean_path(ws)

@@ -34,7 +34,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     plan["stationary"], plan["walk"] = target.start is None, target.atanh_r is None
     plan["trend"], plan["on_growth"] = target.trend is not None, target.covariates_on_growth
     plan["theta1_scaled"] = target.theta1_scales_with_theta2
-    plan["next_lane"] = w.NO_LANE
+    plan["next_lane"], plan["site_every"] = w.NO_LANE, 1
     plan["free"] = [place in densities for place in range(w.COEF)]
     covariates = np.zeros((n_sites + 1, n_times, len(target.coef)))
     if target.coef:

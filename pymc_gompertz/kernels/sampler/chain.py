@@ -10,6 +10,7 @@ from pymc_gompertz.kernels.sampler import tuning
 from pymc_gompertz.kernels.sampler.allocate import allocate, tie_sites, write_known
 from pymc_gompertz.kernels.sampler.start import disperse_parameters, estimate_sites, rough_scales
 from pymc_gompertz.kernels.sampler.sweep import run_sweeps
+from pymc_gompertz.kernels.sampler.trajectories import Trajectories
 from pymc_gompertz.kernels.simd.random import new_stream
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.target import Density, Target
@@ -54,6 +55,7 @@ class Chain:
         self._next_refit = tuning.FIRST_REFIT
         self._year = None if target.year is None else self.workspace.year
         self._no_record = self.new_record(0)
+        self._trajectories: Trajectories | None = None
         self._started = False
 
         plan, n_axes = self.workspace.plan[0], len(self.workspace.axes)
@@ -62,7 +64,7 @@ class Chain:
         plan["update_latent"] = scheme != "collapsed"
         plan["collapse_every"] = conjugate = is_conjugate(target)
         if scheme == "joint":
-            plan["tuning"] = plan["move_paths"] = True
+            plan["tuning"], self.workspace.sites["path_moves"] = True, 1
             plan["move_shared"], plan["lines"] = n_axes > 0, len(self.workspace.spacings)
             plan["move_zeros"] = tuning.mostly_zeros(self.workspace, 1)
             # A lone site's θ1 moves with the shared unknowns.
@@ -132,11 +134,29 @@ class Chain:
         plan = self.workspace.plan[0]
         while plan["tuning"] and plan["sweeps"] + n_draws * thin >= self._next_refit:
             n = -int((plan["sweeps"] - self._next_refit) // thin)
-            run_sweeps(self.workspace, self._totals, n, thin, record, self._year)
-            tuning.refit(self.workspace, self._totals)
+            self._sweep(n, thin, record)
+            self._refit()
             self._next_refit = tuning.next_refit(int(plan["sweeps"]))
             n_draws, record = n_draws - n, record.map(itemgetter(slice(n, None)))
-        run_sweeps(self.workspace, self._totals, n_draws, thin, record, self._year)
+        self._sweep(n_draws, thin, record)
+
+    def _sweep(self, n_draws: int, thin: int, record: w.Record) -> None:
+        ws = self.workspace
+        if ws.plan[0]["trajectories"] <= w.UNTRIED:
+            run_sweeps(ws, self._totals, n_draws, thin, record, self._year)
+            return
+        # A trajectory is long beside a call from here, and so is compiled only where it is used.
+        self._trajectories = self._trajectories or Trajectories(ws, self._rng)
+        for draw in range(n_draws):
+            row = record.map(itemgetter(slice(draw, draw + 1)))
+            for _ in range(thin):
+                self._trajectories.move(ws)
+                run_sweeps(ws, self._totals, 1, 1, row, self._year)
+
+    def _refit(self) -> None:
+        if self._trajectories and self._trajectories.useless:
+            self.workspace.plan["trajectories"] = w.DROPPED
+        tuning.refit(self.workspace, self._totals)
 
     def run(self, n_draws: int, thin: int = 1) -> w.Record:
         """Return the next states, stacked on a leading axis, and their statistics."""
@@ -146,7 +166,9 @@ class Chain:
 
     def stop_tuning(self) -> None:
         """End warm-up. From here on the chain's transition is fixed."""
+        if self._trajectories is None:  # too late to tune them
+            self.workspace.plan["trajectories"] = w.DROPPED
         if self.tuning and self._totals.events[0]["sweeps"] >= tuning.FIRST_REFIT:
-            tuning.refit(self.workspace, self._totals)
+            self._refit()
         plan = self.workspace.plan[0]
         plan["tuning"], plan["renew"] = False, w.KEPT if plan["renew"] == w.KEPT else w.DROPPED

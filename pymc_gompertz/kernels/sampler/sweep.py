@@ -42,9 +42,9 @@ def _update_site(ws: Workspace, totals: Totals, s: int) -> tuple[float, bool]:
     tries, moved = 0.0, False
     if plan.update_latent:
         tries = _update_latent(ws, s)
-    if plan.move_paths:
+    for _ in range(ws.sites[s].path_moves):
         ws.angles[s] = move_path(ws, s, ws.angles[s], ignore_zeros=False)
-    if plan.move_sites:
+    if plan.move_sites and (plan.sweeps + s) % plan.site_every == 0:
         moved = move_site(ws, s)
         if plan.tuning:
             measure_site(ws, s, totals.sites[s])
@@ -94,7 +94,7 @@ def _update_all(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple
     for s in range(n_sites):
         site_tries, site_moved = _update_site(ws, totals, s)
         tries += site_tries / (n_sites * len(ws.year))
-        moved += site_moved / n_sites
+        moved = min(moved + site_moved * plan.site_every / n_sites, 1.0)
     if plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0:
         update_conjugate(ws)
     if plan.move_zeros:
@@ -104,7 +104,7 @@ def _update_all(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple
     if plan.move_shared:
         for row in range(N_ROWS):
             update_hyperparameters(ws, row)
-        for i in range(plan.lines + 1):
+        for i in range(plan.lines + (plan.trajectories <= UNTRIED)):
             line = (plan.sweeps * plan.lines + i) % len(ws.spacings) if i < plan.lines else -1
             moved = move_shared(ws, line)
     return tries, moved

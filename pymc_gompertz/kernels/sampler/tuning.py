@@ -18,7 +18,9 @@ _KEPT = 0.4
 # draws.
 _MIXES = ((0.8, 0, 32), (0.6, 1, 3), (0.0, 4, 1))
 _MIXES_WITH_DISPERSION = ((0.88, 0, 32), (0.6, 4, 3), (0.0, 4, 1))
-_MIXES_FOR_SITES = ((0.4, 2, 0), (0.0, 4, 0))
+_SITES_ACCEPTED, _MANY_SITES = 0.4, 32
+# A path gets one more move in a sweep for each of these that its crawl exceeds.
+_CRAWL_OF_SERIES, _CRAWLS_OF_SITES = 30, (4, 8)
 _RENEWALS_TRIED, _RENEWALS_ACCEPTED = 0.8, 0.85
 
 
@@ -92,25 +94,44 @@ def _choose_moves(
 ) -> None:
     """Drop the moves that these data do not need."""
     plan, value = ws.plan[0], ws.sites["value"]
-    mixes: tuple = _MIXES_WITH_DISPERSION if plan["free"][w.CV] else _MIXES
-    if len(ws.sites) > 1:
-        mixes = _MIXES_FOR_SITES
     if plan["renew"] > w.UNTRIED:
         plan["renew"] = w.KEPT if acceptance >= _RENEWALS_ACCEPTED else w.DROPPED
         return
+    # The latent update crawls where a time varies much more than it can given its neighbours.
+    sigma2 = np.exp(value[:, w.LOG_VARIANCE]) / np.cosh(value[:, w.ATANH_R]) ** 2
+    crawl = np.max(variance * (2 / sigma2[:, None] + curvature), axis=1)
+    choose = _choose_for_sites if len(ws.sites) > 1 else _choose_for_series
+    choose(ws, acceptance, crawl)
+
+
+def _choose_for_series(ws: w.Workspace, acceptance: float, crawl: np.ndarray) -> None:
+    plan = ws.plan[0]
+    mixes = _MIXES_WITH_DISPERSION if plan["free"][w.CV] else _MIXES
     _, lines, collapse_every = next(mix for mix in mixes if acceptance >= mix[0])
     plan["lines"] = min(lines, len(ws.spacings))
     if plan["collapse_every"]:
         plan["collapse_every"] = collapse_every
     # A rare visitor's far tail may not have been seen yet, so its moves stay whatever warm-up says.
     plan["move_zeros"] = mostly_zeros(ws, 1 if lines else 2)
-    # The latent update crawls where a time varies much more than it can given its neighbours.
-    sigma2 = np.exp(value[:, w.LOG_VARIANCE]) / np.cosh(value[:, w.ATANH_R]) ** 2
-    crawls = np.max(variance * (2 / sigma2[:, None] + curvature)) > 30
-    plan["move_paths"] = crawls or (len(ws.sites) == 1 and plan["lines"] > 1)
-    alone = len(ws.sites) == 1 and plan["move_shared"] and not plan["free"][w.YEAR_SD]
+    ws.sites["path_moves"] = (crawl > _CRAWL_OF_SERIES) | (plan["lines"] > 1)
+    alone = plan["move_shared"] and not plan["free"][w.YEAR_SD]
     simple = not (plan["move_zeros"] or plan["move_sites"]) and acceptance >= _RENEWALS_TRIED
     # With more unknowns, or a dispersion, the tabulated proposal misses parts of the tails.
     few = len(ws.axes) <= 2 and not plan["free"][w.CV]
     if alone and simple and few and plan["renew"] == w.UNTRIED:
         plan["renew"] = w.ON_TRIAL
+
+
+def _choose_for_sites(ws: w.Workspace, acceptance: float, crawl: np.ndarray) -> None:
+    plan, hyper = ws.plan[0], ws.axes["place"] < w.CV
+    stuck = acceptance < _SITES_ACCEPTED
+    suited = len(ws.sites) >= _MANY_SITES and hyper.any() and not plan["theta1_scaled"]
+    if stuck and suited and plan["trajectories"] == w.UNTRIED:
+        plan["trajectories"] = w.KEPT
+    if plan["trajectories"] == w.KEPT:  # which move every path, but no coefficient or cv
+        plan["lines"], ws.sites["path_moves"] = 0 if hyper.all() else 2, 0
+        plan["site_every"] = 4
+    else:
+        plan["site_every"] = 1
+        plan["lines"] = min(4 if stuck else 2, len(ws.spacings))
+        ws.sites["path_moves"] = np.searchsorted(_CRAWLS_OF_SITES, crawl)

@@ -44,19 +44,21 @@ def stationary_process(log_theta2: Lanes, atanh_r: Lanes) -> SiteProcess:
 
 
 @inline
-def site_process(ws: Workspace, s: int, log_variance: Lanes, atanh_r: Lanes) -> SiteProcess:
-    """Return site s's process at these parameters, under the dynamics of the `Target`."""
+def site_process(
+    ws: Workspace, open_variance: Lanes, log_variance: Lanes, atanh_r: Lanes
+) -> SiteProcess:
+    """Return the process of the `Target`'s dynamics; `open_variance` is that of any open start."""
     plan = ws.plan[0]
     r, variance, theta2, _ = stationary_process(log_variance, atanh_r)
-    start_variance = where(plan.stationary, theta2, ws.sites[s].start_variance)
+    start_variance = where(plan.stationary, theta2, open_variance)
     return SiteProcess(where(plan.walk, 1.0, r), variance, start_variance, plan.stationary)
 
 
 @inline
 def current_process(ws: Workspace, s: int) -> SiteProcess:
     """Return site s's process in the current state."""
-    value = ws.sites[s].value
-    return site_process(ws, s, value[LOG_VARIANCE], value[ATANH_R])
+    site = ws.sites[s]
+    return site_process(ws, site.start_variance, site.value[LOG_VARIANCE], site.value[ATANH_R])
 
 
 @inline

@@ -50,6 +50,7 @@ SITE = np.dtype(
         ("offset", "f8", N_ROWS),
         ("scale", "f8", N_ROWS),
         ("start_variance", "f8"),
+        ("path_moves", "i8"),  # in a sweep
         # The site's likelihood of u = (log variance, atanh r) is about slope·u − u'Cu / 2.
         ("slope", "f8", 2),
         ("curvature", "f8", 3),  # C11, C12, C22
@@ -67,15 +68,16 @@ PLAN = np.dtype(
     [(name, "?") for name in ("stationary", "walk", "trend", "on_growth", "theta1_scaled")]
     + [("family", "i8"), ("pools_as", "i8"), ("free", "u1", COEF)]
     + [(name, "?") for name in ("tuning", "update_latent", "tabulated")]
-    + [(f"move_{what}", "?") for what in ("shared", "sites", "paths", "zeros")]
+    + [(f"move_{what}", "?") for what in ("shared", "sites", "zeros")]
     + [
         (name, "i8")
         for name in ("collapse_every", "lines", "sweeps", "renew", "pairs_left", "next_lane")
     ]
+    + [("trajectories", "i8"), ("site_every", "i8")]
     + _floats("tries"),  # per draw, in the last latent update
     align=True,
 )
-# The values of `renew`: warm-up tries the move once, and drops it if it is seldom accepted.
+# The values of `renew` and `trajectories`: warm-up tries the move once, and drops it if it fails.
 DROPPED, UNTRIED, ON_TRIAL, KEPT = range(-1, 3)
 NO_LANE = -1
 # The sums that warm-up keeps. A site's are those of `measure_site`.

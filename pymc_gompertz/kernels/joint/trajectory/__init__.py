@@ -1,0 +1,1 @@
+"""Hamiltonian trajectories of the hyperparameters and all the sites at once."""

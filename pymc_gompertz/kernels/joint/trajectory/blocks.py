@@ -1,0 +1,205 @@
+"""Sites in blocks of eight, one to a lane, in the coordinates of a trajectory.
+
+A site's coordinates are its path's ε, θ1's ε, and the ξ of its other parameters. All are nearly
+standard normal. A last block that is short repeats a site.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_gompertz.kernels.families import loglik_change
+from pymc_gompertz.kernels.joint import gaussian as g
+from pymc_gompertz.kernels.joint.pooling import likelihood, pool, raws, residuals
+from pymc_gompertz.kernels.simd.jit import inline, inner
+from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_array, load, splat, store, where
+from pymc_gompertz.kernels.state import workspace as w
+from pymc_gompertz.kernels.state.site_process import SiteProcess, site_process, trend_time
+
+# Columns of `cells`, after the two that `factor` reads. Those of `rows` share the first two.
+POSITION, MOMENTUM, COUNT, BASE, ANCHOR, K, _SHIFT, _INTERCEPT = range(2, _N_COLUMNS := 10)
+SCALE, _OFFSET, _FIRST_VALUE, _OPEN_VARIANCE, _VALUE, _TERMS = range(4, 10)
+# Rows of `work`, after those of `factor`: the path less its mean and θ1; the intercepts' part of
+# that mean; and two for the forces.
+W, DRIFT, MISSED, CARRIED = range(w.SCRATCH_ROWS, _N_SCRATCH := w.SCRATCH_ROWS + 4)
+_N_TERMS = 5
+
+
+class Blocks(NamedTuple):
+    """The copy of the sites that a trajectory moves; or, without the first axes, one block."""
+
+    cells: np.ndarray  # (blocks, T, columns, 8)
+    rows: np.ndarray  # (blocks, N_ROWS, columns, 8)
+    work: np.ndarray  # (T, scratch rows, 8)
+
+
+class Paths(NamedTuple):
+    """What `colour` finds on its way to a block's paths."""
+
+    process: SiteProcess
+    log_prior: Lanes  # of the parameters and the path, with the Jacobian
+    theta1: Lanes
+    precision: Lanes  # for θ1, as `factor` returns them
+    score: Lanes
+
+
+def new_blocks(n_sites: int, n_times: int) -> Blocks:
+    """Allocate blocks."""
+    n = -(-n_sites // WIDTH)
+    cells, rows = lane_array(n, n_times, _N_COLUMNS), lane_array(n, w.N_ROWS, _TERMS + _N_TERMS)
+    return Blocks(cells, rows, lane_array(n_times, _N_SCRATCH))
+
+
+@inline
+def block_at(blocks: Blocks, i: int) -> Blocks:
+    """Return one block."""
+    return Blocks(blocks.cells[i], blocks.rows[i], blocks.work)
+
+
+@inline
+def layer(rows: np.ndarray, row: int, hyper: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the prior mean and sd of one of the sites' parameters."""
+    mean = load(rows, (row, _OFFSET)) + hyper[w.MU + row]
+    return mean, load(rows, (row, SCALE)) * hyper[w.SD + row]
+
+
+@inline
+def pair_at(rows: np.ndarray, row: int, hyper: Lanes) -> tuple:
+    """Return the prior mean, prior sd and position of each of a pair that `pool` takes."""
+    first, zero = (*layer(rows, row, hyper), load(rows, (row, POSITION))), splat(0.0)
+    if row == w.TREND:
+        return (*first, zero, zero, zero)
+    return (*first, *layer(rows, w.ATANH_R, hyper), load(rows, (w.ATANH_R, POSITION)))
+
+
+@inline
+def _terms(rows: np.ndarray, row: int) -> tuple:
+    slopes = load(rows, (row, _TERMS)), load(rows, (row, _TERMS + 1))
+    return (
+        *slopes,
+        load(rows, (row, _TERMS + 2)),
+        load(rows, (row, _TERMS + 3)),
+        load(rows, (row, _TERMS + 4)),
+    )
+
+
+@inline
+def pair_values(rows: np.ndarray, row: int, pair: tuple) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the values of a `pair_at`, and their log prior with the Jacobian."""
+    mean1, sd1, xi1, mean2, sd2, xi2 = pair
+    raw1, raw2, prior = raws(pool(mean1, sd1, mean2, sd2, _terms(rows, row)), xi1, xi2)
+    return mean1 + sd1 * raw1, mean2 + sd2 * raw2, prior
+
+
+@inline
+def _condition(ws: w.Workspace, block: Blocks) -> tuple:
+    """Fill in the mean path. Return the process, and the results of `factor`."""
+    cells, rows, work = block
+    log_variance, atanh_r = load(rows, (w.LOG_VARIANCE, _VALUE)), load(rows, (w.ATANH_R, _VALUE))
+    process = site_process(ws, load(rows, (0, _OPEN_VARIANCE)), log_variance, atanh_r)
+    steeper = load(rows, (w.TREND, _VALUE)) - load(rows, (w.TREND, _FIRST_VALUE))
+    drift, first = splat(0.0), trend_time(ws, 0)
+    for t in range(len(cells)):
+        store(work, (t, DRIFT), drift)
+        drift = process.slope * drift + load(cells, (t, _INTERCEPT))
+        store(work, (t, g.MEAN), load(cells, (t, _SHIFT)) + steeper * (first + t) + drift)
+    log_det, precision, score = g.factor(cells, process, 0.0, False, work)
+    return process, where(abs(atanh_r) < w.LARGEST_ATANH_R, log_det, math.nan), precision, score
+
+
+@inline
+def colour(ws: w.Workspace, block: Blocks, hyper: Lanes) -> Paths:
+    """Turn a block's positions into paths, in the row W."""
+    cells, rows, work = block
+    pair = pair_at(rows, w.LOG_VARIANCE, hyper)
+    log_variance, atanh_r, prior = pair_values(rows, w.LOG_VARIANCE, pair)
+    store(rows, (w.LOG_VARIANCE, _VALUE), log_variance)
+    store(rows, (w.ATANH_R, _VALUE), atanh_r)
+    if ws.plan[0].trend:
+        trend, _, of_trend = pair_values(rows, w.TREND, pair_at(rows, w.TREND, hyper))
+        store(rows, (w.TREND, _VALUE), trend)
+        prior += of_trend
+    process, weight, precision, score = _condition(ws, block)
+    mean, sd = layer(rows, w.THETA1, hyper)
+    raw, variance = g.raw_theta1(mean, sd, precision, score)
+    raw += math.sqrt(variance) * load(rows, (w.THETA1, POSITION))
+    theta1, sigma = mean + sd * raw, math.sqrt(process.variance)
+    now = squares = splat(0.0)
+    for t in range(len(cells) - 1, -1, -1):
+        centre, spread = g.step_back(work, t, process, theta1, now)
+        following, now = now, centre + sigma * spread * load(cells, (t, POSITION))
+        innovation = where(t < len(cells) - 1, following - process.slope * now, 0.0)
+        squares += innovation * innovation
+        store(work, (t, W), now)
+    weight += g.log_prior_and_scale(process, theta1, raw, variance, now, squares)
+    store(rows, (w.THETA1, _VALUE), theta1)
+    return Paths(process, weight + prior, theta1, precision, score)
+
+
+@inline
+def log_mean(work: np.ndarray, t: int, theta1: Lanes) -> Lanes:
+    """Return x at one time, after `colour`."""
+    return load(work, (t, g.MEAN)) + theta1 + load(work, (t, W))
+
+
+@inline
+def gather(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> None:
+    """Copy in the sites from `first` on, and find their positions."""
+    (cells, rows, work), cv2 = block, ws.shared[w.CV] ** 2
+    for lane in range(WIDTH):
+        s = min(first + lane, len(ws.sites) - 1)
+        site = ws.sites[s]
+        rows[0, _OPEN_VARIANCE, lane] = site.start_variance
+        for row in range(w.N_ROWS):
+            rows[row, _OFFSET, lane], rows[row, SCALE, lane] = site.offset[row], site.scale[row]
+            rows[row, _VALUE, lane] = rows[row, _FIRST_VALUE, lane] = site.value[row]
+            for i, term in enumerate(likelihood(site, row)):
+                rows[row, _TERMS + i, lane] = term
+        for t in range(len(cells)):
+            cell = ws.cells[s, t]
+            pseudo, precision = g.pseudo_observation(cell, splat(cv2), False)
+            cells[t, g.PSEUDO, lane], cells[t, g.PRECISION, lane] = pseudo[0], precision[0]
+            cells[t, COUNT, lane], cells[t, BASE, lane] = cell.count, cell.base
+            cells[t, ANCHOR, lane], cells[t, K, lane] = cell.anchor, w.k_of(cell, cv2)
+            cells[t, _SHIFT, lane], cells[t, _INTERCEPT, lane] = cell.shift, cell.intercept
+            work[t, W, lane] = cell.x
+    for row in range(w.N_ROWS):
+        mean, sd = layer(rows, row, hyper)
+        store(rows, (row, POSITION), where(sd > 0.0, (load(rows, (row, _VALUE)) - mean) / sd, 0.0))
+    for row in (w.LOG_VARIANCE, w.TREND):
+        mean1, sd1, raw1, mean2, sd2, raw2 = pair_at(rows, row, hyper)
+        xi1, xi2 = residuals(pool(mean1, sd1, mean2, sd2, _terms(rows, row)), raw1, raw2)
+        store(rows, (row, POSITION), xi1)
+        if row == w.LOG_VARIANCE:
+            store(rows, (w.ATANH_R, POSITION), xi2)
+
+    process, _, precision, score = _condition(ws, block)
+    mean, sd = layer(rows, w.THETA1, hyper)
+    centre, variance = g.raw_theta1(mean, sd, precision, score)
+    epsilon = (load(rows, (w.THETA1, POSITION)) - centre) / math.sqrt(variance)
+    store(rows, (w.THETA1, POSITION), epsilon)
+    theta1, sigma, now = load(rows, (w.THETA1, _VALUE)), math.sqrt(process.variance), splat(0.0)
+    for t in range(len(cells) - 1, -1, -1):
+        centre, spread = g.step_back(work, t, process, theta1, now)
+        now = load(work, (t, W)) - load(work, (t, g.MEAN)) - theta1
+        store(cells, (t, POSITION), (now - centre) / (sigma * spread))
+
+
+@inner
+def weigh_block(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> Lanes:
+    """Return the log density of each site's position, and keep what `adopt_site` needs."""
+    cells, rows, work = block
+    _, weight, theta1, _, _ = colour(ws, block, hyper)
+    n_sites = min(WIDTH, len(ws.sites) - first)
+    for t in range(len(cells)):
+        x, base = log_mean(work, t, theta1), load(cells, (t, BASE))
+        change, count = x - load(cells, (t, ANCHOR)), load(cells, (t, COUNT))
+        loglik = loglik_change(ws.plan[0].family, change, count, base, load(cells, (t, K)))
+        weight += where(base > 0.0, loglik, 0.0)
+        for lane in range(n_sites):
+            ws.paths[first + lane, t, 0] = x[lane]
+    for row in range(w.N_ROWS):
+        for lane in range(n_sites):
+            ws.site_values[first + lane, row, 0] = rows[row, _VALUE, lane]
+    return weight

@@ -1,0 +1,62 @@
+"""The settings of a chain's Hamiltonian trajectories, and how warm-up learns them."""
+
+import numpy as np
+
+from pymc_gompertz.kernels.joint.trajectory.blocks import new_blocks
+from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory
+from pymc_gompertz.kernels.simd.lanes import WIDTH
+from pymc_gompertz.kernels.state import workspace as w
+
+_ACCEPTED = 0.8
+# The hyperparameters' speed, in conditional sds while the sites turn by a radian.
+_SPEED = 2.0
+_LONGEST_STEP, _USELESS_STEP = 0.35, 0.02
+_STEPS_PER_SD, _FEWEST_STEPS, _MOST_STEPS = 5.0, 8, 48
+_REFIT_EVERY = 10
+
+
+class Trajectories:
+    """Follows one trajectory at each call of `move`.
+
+    The metric is the mean square of the hyperparameters' gradient, which is their precision given
+    the sites. The number of steps grows with how much wider than that their posterior is.
+    """
+
+    def __init__(self, ws: w.Workspace, rng: np.random.Generator) -> None:
+        self._rng, self._blocks = rng, new_blocks(*ws.cells[:-1].shape)
+        self._free = np.flatnonzero(ws.plan["free"][0][:WIDTH])
+        self._scale, self._start = np.zeros((WIDTH, WIDTH)), np.zeros((2, WIDTH))
+        self._starts: list[np.ndarray] = []
+        self.step, self.n_steps = 0.15, _FEWEST_STEPS
+
+    @property
+    def useless(self) -> bool:
+        """Whether only steps too short to get anywhere are accepted."""
+        return self.step < _USELESS_STEP
+
+    def move(self, ws: w.Workspace) -> None:
+        """Follow a trajectory, and in warm-up learn from it."""
+        step = self.step * self._rng.uniform(0.6, 1.4)
+        chance = follow_trajectory(ws, self._blocks, self._scale, step, self.n_steps, self._start)
+        if not ws.plan[0]["tuning"]:
+            return
+        if np.isfinite(self._start).all():
+            self._starts.append(self._start[:, self._free])
+        rate = max(len(self._starts), 10) ** -0.6
+        self.step = min(self.step * np.exp(rate * (chance - _ACCEPTED)), _LONGEST_STEP)
+        if len(self._starts) % _REFIT_EVERY == 0 < len(self._starts):
+            self._refit()
+
+    def _refit(self) -> None:
+        places, gradients = np.stack(self._starts[len(self._starts) // 4 :][-1000:], axis=1)
+        precision = gradients.T @ gradients / len(gradients)
+        precision += np.diag(np.diag(precision) * len(precision) / len(gradients) + 1e-12)
+        scale = np.linalg.inv(np.linalg.cholesky(precision))
+        self._scale[np.ix_(self._free, self._free)] = _SPEED * scale
+        # The means of θ1 and of the trend are also wide by trading with any year effect.
+        own = ~np.isin(self._free, (w.MU + w.THETA1, w.MU + w.TREND))
+        places = (places - places.mean(axis=0)) * own
+        variance = np.linalg.eigvals(places.T @ places @ precision).real.max() / len(places)
+        self.n_steps = int(
+            np.clip(_STEPS_PER_SD * abs(variance) ** 0.5, _FEWEST_STEPS, _MOST_STEPS)
+        )
