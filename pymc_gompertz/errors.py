@@ -1,10 +1,10 @@
 """The package's errors and warnings."""
 
+import os
 import sys
 import warnings
 from collections.abc import Collection
 from numbers import Integral
-from pathlib import Path
 from types import FrameType
 from typing import Any
 
@@ -56,10 +56,10 @@ def check_whole(name: str, value: object, least: int) -> int:
 
 def warn(message: str, category: type[Warning] = GompertzWarning) -> None:
     """Issue a warning that points at the first line of code outside this package."""
-    package = Path(__file__).parent
+    package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
+    while frame is not None and frame.f_code.co_filename.startswith(package):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)

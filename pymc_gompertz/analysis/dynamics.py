@@ -8,8 +8,8 @@ import pandas as pd
 from pymc_gompertz._compat import groups_of
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.posterior.averaging import COLUMNS
-from pymc_gompertz.inference.posterior.fit import weigh_candidates
 from pymc_gompertz.inference.posterior.results import read_result
+from pymc_gompertz.inference.posterior.sampling import weigh_candidates
 from pymc_gompertz.model import AVERAGE, DEFAULT_FAMILY
 from pymc_gompertz.model.dynamics.average import CANDIDATES
 from pymc_gompertz.model.priors import DynamicsPriors

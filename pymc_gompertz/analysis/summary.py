@@ -6,7 +6,8 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz.errors import ModelError, check_share
-from pymc_gompertz.inference.posterior.diagnostics import diagnose, scalars
+from pymc_gompertz.inference.posterior.diagnostics import scalars
+from pymc_gompertz.inference.posterior.mixing import diagnose
 from pymc_gompertz.inference.posterior.results import posterior_of
 from pymc_gompertz.model import AVERAGE, vocabulary
 from pymc_gompertz.model.dynamics.average import find_any_dynamics

@@ -86,7 +86,7 @@ def test_one_series_is_averaged_and_its_step_is_not_taken_for_a_year(run):
     ],
 )
 def test_bad_options_are_refused_before_the_fit(run, line, message, monkeypatch):
-    monkeypatch.setattr("pymc_gompertz.inference.posterior.fit.run_chains", pytest.fail)
+    monkeypatch.setattr("pymc_gompertz.inference.posterior.sampling.run_chains", pytest.fail)
     assert message in run(f"trend {line}", 2)[1]
 
 

@@ -35,6 +35,8 @@ class Model:
     start: str = "stationary"  # or "open", or "walk" for that with r = 1
     trend: str | None = None  # how the sites share it; "shared" has Student's t as its prior
     renew: bool = False
+    brisk: bool = False
+    trajectories: bool = False
     limit: float | None = None  # of the log values, if they are lognormal
 
     @property
@@ -59,7 +61,8 @@ MODELS = {
     "walks, year effect": Model(POOLED, covariates="growth", year=True, start="walk"),
     "trend": Model(covariates="growth", overdispersed=True, trend="shared"),
     "renewed": Model(renew=True),
-    "renewed open start": Model(start="open", renew=True),
+    "renewed briskly": Model(renew=True, brisk=True),
+    "renewed open start": Model(start="open", renew=True, brisk=True),
     "renewed exponential": Model(start="walk", trend="shared", renew=True),
     "renewed walk": Model(start="walk", renew=True),
     "exponential": Model(start="walk", trend="shared"),
@@ -70,6 +73,17 @@ MODELS = {
     "lognormal, mostly zeros": Model(overdispersed=True, limit=2.0),
     "renewed lognormal": Model(overdispersed=True, start="walk", renew=True, limit=1.0),
     "lognormal, year effect": Model(POOLED, overdispersed=True, year=True, limit=0.5),
+}
+MODELS |= {
+    f"trajectories, {name}": replace(MODELS[name], trajectories=True)
+    for name in (
+        "pooled",
+        "everything",
+        "open starts, year effect",
+        "trends, year effect",
+        "exponentials, year effect",
+        "lognormal, year effect",
+    )
 }
 
 
@@ -261,10 +275,17 @@ def errors(model, replicates, distort=lambda target: target):
         chain.advance(
             25
         )  # so that the pseudo-observations are tuned ones, yet know nothing of the truth
+        if model.trajectories:  # with as few other moves as can be, so that a fault shows
+            chain.workspace.plan["trajectories"] = KEPT
+            chain.advance(20)
         chain.stop_tuning()
+        if model.trajectories:
+            plan = chain.workspace.plan
+            plan["trajectories"], plan["lines"], plan["move_sites"] = KEPT, 0, False
         chain.workspace.plan["renew"] = KEPT * model.renew
+        chain.workspace.plan["brisk"] = model.brisk
         chain.set_state(truth)
-        states = named(chain.run(100)[0])
+        states = named(chain.run(25 if model.trajectories else 100)[0])
         row = {}
         for name, x in scores(model, target, states).items():
             row |= {name: x.mean(), f"{name} squared": np.mean(x**2) - 1}
@@ -307,7 +328,7 @@ def test_a_wrong_prior_is_caught_in_renewals():
         wrong = Density.log_of_inverse_gamma(PHI1, 1.2 * PHI2)
         return replace(target, log_variance=Layer(mu=wrong))
 
-    assert abs(errors(MODELS["renewed"], 400, distort)["theta2"]) > LIMIT
+    assert abs(errors(MODELS["renewed briskly"], 400, distort)["theta2"]) > LIMIT
 
 
 def test_a_wrong_prior_of_the_trend_is_caught():

@@ -74,10 +74,8 @@ def render_report(
     problems.append(total_problem(fitted, later))
     given = [warnings] if isinstance(warnings, str) else list(warnings)
     if not any(isinstance(warning, ConvergenceWarning) for warning in given):
-        diagnosed = diagnostics.convergence_table(
-            fitted.spec, fitted.posterior, sites=data.site is None
-        )
-        problems.append(diagnostics.convergence_problem(diagnosed))
+        alone = data.site is None
+        problems.append(diagnostics.convergence_problem(fitted.spec, fitted.posterior, sites=alone))
     checked = answers.checked.data
 
     source = files(__package__).joinpath("page.html").read_text("utf-8")

@@ -9,7 +9,6 @@ import numpy as np
 
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.timing.grid import step_of
-from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError, warn
 from pymc_gompertz.inference.batch.series import generator_for, on_own_step
 from pymc_gompertz.inference.suitability import shortness_problem
@@ -82,45 +81,17 @@ def _own_family(series: CountData, asked: str) -> str | None:
 
 
 def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random.Generator) -> Row:
-    from pymc_gompertz._compat import groups_of
-    from pymc_gompertz.inference.batch.trend import fit_series, trend_row
-    from pymc_gompertz.inference.posterior.diagnostics import (
-        convergence_problem,
-        convergence_table,
-        scalars,
-    )
-    from pymc_gompertz.inference.posterior.results import posterior_of
-    from pymc_gompertz.model.spec import make_spec
+    from pymc_gompertz.inference.batch.posterior_row import posterior_row
 
-    options = dict(options)
-    years = years_in_step(series.time, options.pop("steps_per_year", None))
-    idata = fit_series(series, options, rng)
-    model = {name: options[name] for name in ("dynamics", "family", "covariates_on")}
-    spec, posterior = make_spec(series, priors=options["priors"], **model), posterior_of(idata)
-    table = convergence_table(spec, posterior)
-    row: Row = {"status": convergence_problem(table) or "ok"}
-    reported = spec.dynamics.parameters + spec.dynamics.derived + spec.family.parameters
-    for _, label, draws in scalars(posterior, [*(p.name for p in reported), "coef"]):
-        quantiles = np.quantile(np.minimum(draws, np.finfo(float).max), [0.5, 0.025, 0.975])
-        row |= zip((label, f"{label}_lower", f"{label}_upper"), quantiles.tolist(), strict=True)
-    if spec.averaged:
-        chances = groups_of(idata)["constant_data"]["dynamics_probability"].to_series()
-        row |= {f"probability[{name}]": chance for name, chance in chances.items()}
-    row |= trend_row(series, idata, options, years, rng)
-    ess_bulk, ess_tail, r_hat = table[["ess_bulk", "ess_tail", "r_hat"]].to_numpy().T
-    return row | {"ess_bulk": ess_bulk.min(), "ess_tail": ess_tail.min(), "r_hat": r_hat.max()}
+    return posterior_row(series, options, rng)
 
 
 def _mle_row(series: CountData, options: Mapping[str, Any]) -> Row:
+    from pymc_gompertz.inference.estimation.estimates import numbers_of
     from pymc_gompertz.inference.estimation.mle import mle
 
     result = mle(series, **options)
     row: Row = {"status": "ok" if result.converged else f"{result.status}: {result.message}"}
-    own = result.params.index[: len(result.params) - len(series.covariate_names)]
-    labels = [*own, *(f"coef[{name}]" for name in series.covariate_names)]
-    for label, estimate, se in zip(labels, result.params, result.se, strict=True):
+    for label, (estimate, se) in numbers_of(result).items():
         row |= {label: estimate, f"{label}_se": se}
-    derived = result.derived
-    for name, (estimate, se) in zip(derived.index, derived.to_numpy().tolist(), strict=True):
-        row |= {name: estimate, f"{name}_se": se}
     return row | {"loglik": result.loglik, "aic": result.aic}

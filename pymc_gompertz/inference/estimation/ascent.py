@@ -29,6 +29,7 @@ def ascend(
     function: Function,
     x: np.ndarray,
     inverse: np.ndarray,
+    here: tuple[float, np.ndarray] | None = None,
     *,
     tolerance: float = 1e-7,
     known: Sequence[Summit] = (),
@@ -36,9 +37,10 @@ def ascend(
     """Climb by BFGS until less than `tolerance` is left to gain.
 
     A coordinate whose row and column of `inverse` are zero stays where it is. The climb is
-    given up once it is plainly heading for one of the `known` summits.
+    given up once it is plainly heading for one of the `known` summits. `here` is the function
+    at x, if the caller has it.
     """
-    height, gradient = function(x)
+    height, gradient = here or function(x)
     first_guess, calm, stalled = inverse, 0, 0
     for _ in range(_MOST_STEPS):
         step = inverse.dot(gradient)

@@ -22,6 +22,28 @@ from pymc_gompertz.inference.likelihood.smoothing import smooth
 _index_of = lru_cache(16)(pd.Index)
 
 
+def derive(series: Series, maximum: Maximum) -> dict[str, tuple[float, float]]:
+    """Return the estimate and the standard error of each derived quantity."""
+
+    def compute(x: np.ndarray) -> dict[str, Any]:
+        return series.dynamics.derive(dict(zip(series.names, x, strict=True)), np)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        estimates = compute(values := maximum.values)
+        jacobian = derivative(lambda x: np.reshape([*compute(x).values()], (-1, len(x))), values)
+        se = np.sqrt(np.diag(jacobian @ maximum.covariance @ jacobian.T))
+    return {name: (float(x), float(e)) for (name, x), e in zip(estimates.items(), se, strict=True)}
+
+
+def numbers_of(result: "MLEResult") -> dict[str, tuple[float, float]]:
+    """Return every estimate and standard error, by its label in a summary, without any table."""
+    series, maximum = result._series, result._maximum
+    own, covariates = series.names[: series.first_coef], series.data.covariate_names
+    labels = [*own, *(f"coef[{name}]" for name in covariates)]
+    pairs = zip(maximum.values.tolist(), np.sqrt(np.diag(maximum.covariance)).tolist(), strict=True)
+    return dict(zip(labels, pairs, strict=True)) | derive(series, maximum)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class MLEResult:
     """Maximum-likelihood estimates for one series. Print it for a table.
@@ -58,17 +80,8 @@ class MLEResult:
     @property
     def derived(self) -> pd.DataFrame:
         """The ``estimate`` and ``se`` of what follows from the parameters, such as ``sigma2``."""
-        series, values, covariance = self._series, self._maximum.values, self._maximum.covariance
-
-        def compute(x: np.ndarray) -> dict[str, Any]:
-            return series.dynamics.derive(dict(zip(series.names, x, strict=True)), np)
-
-        with np.errstate(over="ignore", invalid="ignore"):
-            jacobian = derivative(
-                lambda x: np.reshape([*compute(x).values()], (-1, len(x))), values
-            )
-            se = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
-            return pd.Series(compute(values), name="estimate", dtype=float).to_frame().assign(se=se)
+        derived = derive(self._series, self._maximum)
+        return pd.DataFrame.from_dict(derived, "index", float, ["estimate", "se"])
 
     @property
     def loglik(self) -> float:

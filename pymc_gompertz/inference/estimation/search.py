@@ -52,7 +52,8 @@ def maximise(series: Series) -> Maximum:
         inverse = _safe_inverse(curvature)
         settled = best.gradient @ inverse @ best.gradient < 0.1 * TIE
         # A Newton step, or a fresh climb if the last one stalled.
-        again = ascend(surface, best.x, inverse, tolerance=1e-5 if settled else 1e-8)
+        here = best.height, best.gradient
+        again = ascend(surface, best.x, inverse, here, tolerance=1e-5 if settled else 1e-8)
         best = again._replace(x=surface.fold(again.x))
         values, height = surface.values(best.x), best.height
         if settled:
@@ -70,15 +71,19 @@ def maximise(series: Series) -> Maximum:
 
 def explore(surface: Surface) -> list[Summit]:
     """Return the summits reached from a spread of starts, highest first."""
-    first = float(np.clip(autocorrelation(surface.residuals), -0.6, 0.6))
-    summits = _climb_from(surface, surface.starts((first, *_FURTHER_STARTS)), surface.first_guess)
+    first = float(np.clip(autocorrelation(surface.residuals), -0.6, 0.85))
+    starts, guess = surface.starts((first, *_FURTHER_STARTS)), surface.first_guess
+    summits = _climb_from(surface, [next(starts)], guess)
+    if summits and _is_plain(surface.series) and not _is_weak(surface, summits[0]):
+        return summits
+    summits = _climb_from(surface, starts, guess, summits)
     if not summits:
         raise ModelError(
             "The likelihood could not be computed at any starting point. Check the counts and "
             "the effort for values that are out by many orders of magnitude."
         )
     if _is_weak(surface, summits[0]):
-        summits = _climb_from(surface, surface.starts(_WEAK_STARTS), surface.first_guess, summits)
+        summits = _climb_from(surface, surface.starts(_WEAK_STARTS), guess, summits)
     return summits
 
 
@@ -100,6 +105,12 @@ def _climb_from(
         if math.isfinite(summit.height):
             summits.append(folded)
     return sorted(summits, key=lambda summit: -summit.height)
+
+
+def _is_plain(series: Series) -> bool:
+    """Say whether a strong signal leaves one summit. Gaps, open starts and covariates add more."""
+    settled = series.dynamics.stationary or PERSISTENCE not in series.index
+    return settled and len(series.names) == series.first_coef and series.observed.mean() >= 0.9
 
 
 def _is_weak(surface: Surface, summit: Summit) -> bool:

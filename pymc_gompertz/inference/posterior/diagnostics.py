@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from pymc_gompertz._compat import ess, rhat
+from pymc_gompertz.inference.posterior.mixing import diagnose
 from pymc_gompertz.kernels.moments import moment_estimates
 from pymc_gompertz.model.parameters import TREND
 from pymc_gompertz.model.prior_forms import Conjugate, Direct
@@ -31,46 +30,39 @@ def scalars(posterior: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, 
             yield name, f"{name}[{label}]" if place else name, values[(..., *place)]
 
 
-def diagnose(draws: np.ndarray) -> dict[str, float]:
-    """Return the ESS and R-hat of (chain, draw) draws; NaN if they are too few or never move."""
-    if draws.shape[1] < 8 or not draws.min() < draws.max():
-        return dict.fromkeys(("ess_bulk", "ess_tail", "r_hat"), np.nan)
-    draws = np.clip(draws, -1e300, 1e300)
-    half = draws.shape[1] // 2
-    compared = draws if len(draws) > 1 else draws[0, : 2 * half].reshape(2, half)
-    with np.errstate(all="ignore"):
-        return {"ess_bulk": ess(draws), "ess_tail": ess(draws, "tail"), "r_hat": rhat(compared)}
-
-
-def convergence_table(
-    spec: ModelSpec, posterior: xr.Dataset, *, sites: bool = True
-) -> pd.DataFrame:
-    """Return `diagnose` for each parameter or, without `sites`, for each shared one."""
+def judged_names(spec: ModelSpec, *, sites: bool = True) -> list[str]:
+    """Name the parameters that convergence is judged by or, without `sites`, the shared ones."""
     priors = spec.all_priors[: None if sites else -len(spec.site_priors)]
-    names = dict.fromkeys(prior.parameter.name for prior in priors)
+    names = list(dict.fromkeys(prior.parameter.name for prior in priors))
     if spec.averaged:
         # b and the trend are 0 in many draws, or in all, which the diagnostics cannot take.
-        names = dict.fromkeys(["sigma2", *(name for name in names if name not in spec.site_priors)])
-    rows = {label: diagnose(draws) for _, label, draws in scalars(posterior, names)}
-    return pd.DataFrame.from_dict(rows, orient="index")
+        return ["sigma2", *(name for name in names if name not in spec.site_priors)]
+    return names
 
 
-def convergence_problem(table: pd.DataFrame) -> str | None:
-    """Describe the worst R-hat and ESS in a table of `diagnose`'s columns, if they are poor."""
-    if table.empty:
+def convergence_problem(
+    spec: ModelSpec, posterior: xr.Dataset, *, sites: bool = True
+) -> str | None:
+    """Diagnose the parameters of `judged_names`, and return their `mixing_problem`."""
+    labelled = scalars(posterior, judged_names(spec, sites=sites))
+    return mixing_problem({label: diagnose(draws) for _, label, draws in labelled})
+
+
+def mixing_problem(diagnosed: Mapping[str, Mapping[str, float]]) -> str | None:
+    """Describe the worst R-hat and ESS among results of `diagnose`, by label, if they are poor."""
+    if not diagnosed:
         return None
-    r_hat = table["r_hat"].fillna(np.inf)
-    sizes = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-    found = []
+    labels, found = list(diagnosed), []
+    r_hat = np.nan_to_num([x["r_hat"] for x in diagnosed.values()], nan=np.inf, posinf=np.inf)
+    sizes = np.nan_to_num([(x["ess_bulk"], x["ess_tail"]) for x in diagnosed.values()]).min(axis=1)
+    worst, fewest = labels[r_hat.argmax()], labels[sizes.argmin()]
     if np.isinf(r_hat.max()):
-        found.append(f"{r_hat.idxmax()} has too few distinct draws to judge")
+        found.append(f"{worst} has too few distinct draws to judge")
     elif r_hat.max() > LARGEST_RHAT:
-        found.append(
-            f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()} (want {LARGEST_RHAT} or less)"
-        )
+        found.append(f"R-hat is {r_hat.max():.3f} for {worst} (want {LARGEST_RHAT} or less)")
     if 0 < sizes.min() < SMALLEST_ESS:
         found.append(
-            f"the effective sample size (ESS) is {sizes.min():.0f} for {sizes.idxmin()} "
+            f"the effective sample size (ESS) is {sizes.min():.0f} for {fewest} "
             f"(want {SMALLEST_ESS} or more)"
         )
     if not found:

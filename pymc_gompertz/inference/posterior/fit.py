@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,21 +10,13 @@ from pymc_gompertz import errors
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import ModelError, check_choice, check_share, check_whole, warn
-from pymc_gompertz.inference.posterior import diagnostics
-from pymc_gompertz.inference.posterior.averaging import mix_draws, weigh_dynamics
-from pymc_gompertz.inference.posterior.chains import run_chains
-from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore, check_memory
+from pymc_gompertz.inference.posterior.diagnostics import convergence_problem
+from pymc_gompertz.inference.posterior.latent_store import Keep
 from pymc_gompertz.inference.posterior.results import build_result, posterior_of
-from pymc_gompertz.inference.suitability import trend_problem
+from pymc_gompertz.inference.posterior.sampling import SCHEMES, sample_posterior, warn_of_problems
 from pymc_gompertz.model import DEFAULT_DYNAMICS, DEFAULT_FAMILY
-from pymc_gompertz.model.dynamics.average import CANDIDATES
 from pymc_gompertz.model.priors import AnyPriors, Priors
 from pymc_gompertz.model.spec import ModelSpec, make_spec
-from pymc_gompertz.model.targets import make_target, name_states
-
-_SCHEMES = {"gibbs": "joint", "paper": "paper"}
-# An average's probabilities are as exact as shares of about a tenth of its draws.
-_WEIGHT_ERROR, _LARGEST_WEIGHT_ERROR = 1.5, 0.035
 
 
 def fit(
@@ -137,32 +128,12 @@ def fit(
     }
     groups = make_groups(spec.data, weights, by)
     keep = _keep(keep_z, thin_z, None if spec.data.site is None else groups)
-    # NUTS and the average hold all of z until they end.
-    whole = method == "nuts" or spec.averaged
-    check_memory(None if whole else keep, chains, draws, spec.data.n_sites, spec.data.n_times)
-    sample: Any = partial(_sample_compiled, keep=Keep() if whole else keep, method=method)
-    if method == "nuts":
-        from pymc_gompertz.inference.posterior.nuts import sample_nuts
-
-        sample = partial(sample_nuts, target_accept=target_accept)
-    comparison = None
-    if spec.averaged:
-        error = min(_WEIGHT_ERROR / (chains * draws) ** 0.5, _LARGEST_WEIGHT_ERROR)
-        specs, comparison = weigh_candidates(spec, error, run["rng"], progressbar)
-        posterior, stats = mix_draws(specs, comparison["probability"], sample, **run)
-    else:
-        posterior, stats = sample(spec, **run)
-    if whole and not keep.everything:
-        posterior |= _reduce_z(posterior.pop("z"), keep)
-    if (made := next(iter(stats.values())).shape) != (chains, draws):
+    sampled = sample_posterior(spec, keep, method, target_accept, **run)
+    posterior, stats, comparison = sampled
+    if (made := sampled.shape) != (chains, draws):
         which = "each chain" if made[0] == chains else f"{made[0]} of {chains} chains"
         message = f"Interrupted: returning the first {made[1]:,} of {draws:,} draws of {which}."
         warn(message, errors.InterruptedWarning)
-    if not all(np.isfinite(posterior[name]).all() for name in spec.site_priors):
-        raise ModelError(
-            "The sampler reached numbers too large to represent. Check that the priors, effort "
-            "and covariates are on sensible scales."
-        )
     chosen = dynamics is not DEFAULT_DYNAMICS or method == "paper"
     totals = groups if "total" in posterior or weights is not None or by is not None else None
     idata = build_result(
@@ -175,50 +146,15 @@ def fit(
         totals=totals,
     )
 
-    if spec.dynamics.level_is_fixed and (problem := trend_problem(spec.data)):
-        warn(problem)
-    if problem := diagnostics.prior_problem(spec, posterior):
-        warn(problem)
-    if divergences := np.sum(stats.get("diverging", 0)):
-        warn(
-            f"NUTS diverged in {divergences:,} draws, so it may have missed part of the posterior. "
-            'Raise target_accept, or use method="gibbs".',
-            errors.ConvergenceWarning,
-        )
-    if compute_convergence_checks:
-        table = diagnostics.convergence_table(spec, posterior_of(idata))
-        if problem := diagnostics.convergence_problem(table):
-            warn(problem, errors.ConvergenceWarning)
+    warn_of_problems(spec, sampled)
+    if compute_convergence_checks and (problem := convergence_problem(spec, posterior_of(idata))):
+        warn(problem, errors.ConvergenceWarning)
     return idata
 
 
 def usable_cores() -> int:
     """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def weigh_candidates(
-    spec: ModelSpec, error: float, rng: np.random.Generator, progressbar: bool
-) -> tuple[list[ModelSpec], dict[str, np.ndarray]]:
-    """Return the models that an average mixes, and the table of their probabilities."""
-    specs = [spec.under(name) for name in CANDIDATES]
-    sample = partial(_sample_compiled, keep=Keep(), method="gibbs")
-    return specs, weigh_dynamics(specs, sample, error, rng, progressbar)
-
-
-def _sample_compiled(spec: ModelSpec, keep: Keep, method: str, **run: Any) -> tuple[dict, dict]:
-    states, latent, stats = run_chains(make_target(spec), _SCHEMES[method], keep=keep, **run)
-    named = {"latent_tries": stats[..., 0], "joint_accept": stats[..., 1]}
-    if spec.data.site is None:
-        latent = {name: x.squeeze(-1 if name == "z_last" else -2) for name, x in latent.items()}
-    return name_states(spec, states) | latent, named
-
-
-def _reduce_z(z: np.ndarray, keep: Keep) -> dict[str, np.ndarray]:
-    chains, draws = z.shape[:2]
-    store = LatentStore(keep, chains, draws, z.shape[2:])
-    store.add(0, z)
-    return store.result(draws)
 
 
 def _keep(keep_z: str, thin_z: int, groups: Groups | None) -> Keep:
@@ -229,7 +165,7 @@ def _keep(keep_z: str, thin_z: int, groups: Groups | None) -> Keep:
 
 
 def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> None:
-    check_choice("method", method, (*_SCHEMES, "nuts"))
+    check_choice("method", method, (*SCHEMES, "nuts"))
     plain = (spec.dynamics.name, spec.family.name) == ("gompertz", DEFAULT_FAMILY)
     if method == "paper" and (spec.data.n_sites > 1 or spec.data.covariate_names or not plain):
         raise ModelError(

@@ -1,6 +1,6 @@
 """From a `Target` to a chain's arrays."""
 
-from dataclasses import astuple
+from operator import attrgetter
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from pymc_gompertz.kernels.simd.lanes import lane_array
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.target import Density, Target
 
+_FLAT, _fields = Density(), attrgetter(*w.PRIOR.names or ())
+
 
 def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     """Lay a target out for the kernels, with a plan of no moves."""
@@ -19,7 +21,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
         raise ValueError("A chain needs at least two times.")
     densities = _densities(target)
     n_shared = w.COEF + len(target.coef)
-    priors = np.array([astuple(densities.get(i, Density())) for i in range(n_shared)], w.PRIOR)
+    priors = np.array([_fields(densities.get(i, _FLAT)) for i in range(n_shared)], w.PRIOR)
     shared = np.zeros(n_shared)
     shared[w.SD : w.YEAR_SD + 1] = 1.0
     places = [place for place in sorted(densities) if place not in (w.YEAR_SD, w.YEAR_ATANH_R)]
@@ -34,7 +36,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     plan["stationary"], plan["walk"] = target.start is None, target.atanh_r is None
     plan["trend"], plan["on_growth"] = target.trend is not None, target.covariates_on_growth
     plan["theta1_scaled"] = target.theta1_scales_with_theta2
-    plan["next_lane"], plan["site_every"] = w.NO_LANE, 1
+    plan["site_every"] = 1
     plan["free"] = [place in densities for place in range(w.COEF)]
     covariates = np.zeros((n_sites + 1, n_times, len(target.coef)))
     if target.coef:
@@ -89,7 +91,7 @@ def tie_sites(ws: w.Workspace) -> None:
     This follows every change to the state from outside, so any draw made ahead is dropped.
     """
     sites = ws.sites
-    ws.plan["next_lane"] = w.NO_LANE
+    ws.plan["visits_left"] = 0
     implied = sites["offset"] + ws.shared[w.MU : w.SD]
     np.copyto(sites["value"], implied, where=sites["scale"] == 0)
 

@@ -80,21 +80,24 @@ class Chain:
 
     def disperse(self) -> None:
         """Start at random near the moment estimates, with a resampled path."""
-        disperse_parameters(self.workspace, self._rng)
+        estimates = estimate_sites(self.workspace)
+        scales = rough_scales(self.workspace, estimates)
+        disperse_parameters(self.workspace, estimates, scales, self._rng)
         self.resample_paths(2 * 8)
-        self._start()
+        self._start(scales)
 
     def resample_paths(self, n_candidates: int) -> None:
         """Replace z by one of `n_candidates` importance draws, given the current parameters."""
         resample_paths(self.workspace, n_candidates)
 
-    def _start(self) -> None:
+    def _start(self, scales: np.ndarray | None = None) -> None:
         """Centre the first proposals on the first state."""
         if not self._started:
             ws = self.workspace
             places = ws.axes["place"]
             ws.axes["centre"] = ws.shared[places]
-            ws.factor[:] = np.diag(rough_scales(ws, estimate_sites(ws))[places])
+            scales = rough_scales(ws, estimate_sites(ws)) if scales is None else scales
+            ws.factor[:] = np.diag(scales[places])
             self._started = True
 
     def get_state(self) -> w.State:
@@ -136,7 +139,7 @@ class Chain:
             n = -int((plan["sweeps"] - self._next_refit) // thin)
             self._sweep(n, thin, record)
             self._refit()
-            self._next_refit = tuning.next_refit(int(plan["sweeps"]))
+            self._next_refit = tuning.next_refit(plan)
             n_draws, record = n_draws - n, record.map(itemgetter(slice(n, None)))
         self._sweep(n_draws, thin, record)
 

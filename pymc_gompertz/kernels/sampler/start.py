@@ -49,11 +49,12 @@ def rough_scales(ws: w.Workspace, estimates: np.ndarray) -> np.ndarray:
     return scales / np.sqrt(n_sites)
 
 
-def disperse_parameters(ws: w.Workspace, rng: np.random.Generator) -> None:
-    """Set every unknown but the paths to a random point that the priors allow."""
+def disperse_parameters(
+    ws: w.Workspace, estimates: np.ndarray, scales: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Set every unknown but the paths to a random point near `estimates` that the priors allow."""
     sites, shared, free = ws.sites, ws.shared, ws.plan["free"][0]
-    estimates = estimate_sites(ws)
-    scales = rough_scales(ws, estimates)
+    estimates = estimates.copy()
     spread = np.exp(0.5 * estimates[w.LOG_VARIANCE])
     estimates[w.THETA1] += 0.5 * spread * rng.standard_normal()
     estimates[w.LOG_VARIANCE] += 0.5 * rng.standard_normal()

@@ -5,7 +5,7 @@ import numpy as np
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
-from pymc_gompertz.kernels.joint.renewal import reflect, renew
+from pymc_gompertz.kernels.joint.renewal import propose_pairs, visit
 from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_shared
 from pymc_gompertz.kernels.joint.site_moves import measure_site, move_path, move_site
 from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
@@ -17,7 +17,6 @@ from pymc_gompertz.kernels.state.site_process import current_process
 from pymc_gompertz.kernels.state.workspace import (
     CV,
     N_ROWS,
-    NO_LANE,
     THETA1,
     UNTRIED,
     Record,
@@ -26,8 +25,8 @@ from pymc_gompertz.kernels.state.workspace import (
     k_of,
 )
 
-# After so many renewed pairs comes one usual sweep, which needs no pseudo-observation.
-_PAIRS = 12
+# After so many renewals comes one usual sweep, which needs no pseudo-observation.
+_RENEWALS = 12
 
 
 @section
@@ -70,18 +69,21 @@ def _accumulate(ws: Workspace, totals: Totals) -> None:
 def _sweep(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
     """Return tries per latent draw, and the share of joint moves that moved."""
     plan = ws.plan[0]
-    if plan.next_lane != NO_LANE:
-        moved = 1.0 * reflect(ws)
-        plan.tries = _update_latent(ws, 0) / len(ws.year)
-    elif plan.renew > UNTRIED and plan.pairs_left > 0:
-        plan.pairs_left -= 1
-        moved = 1.0 * renew(ws)
+    if plan.visits_left == 0 and plan.renew > UNTRIED and plan.renewals_left > 0:
+        plan.renewals_left -= 1
+        propose_pairs(ws)
+    if plan.visits_left > 0:
+        moved = 1.0 * visit(ws)
+        if plan.visits_left == 0:
+            plan.tries = _update_latent(ws, 0) / len(ws.year)
     else:
-        plan.pairs_left = _PAIRS
+        plan.renewals_left = _RENEWALS
         plan.tries, moved = _update_all(ws, totals, year)
     if plan.tuning:
+        totals.events[0].tried += 1.0
         totals.events[0].accepted += moved
-        _accumulate(ws, totals)
+        if plan.visits_left % 3 == 0:  # this costs as much as several visits
+            _accumulate(ws, totals)
     plan.sweeps += 1
     return plan.tries, moved
 

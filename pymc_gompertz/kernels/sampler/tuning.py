@@ -11,7 +11,7 @@ from pymc_gompertz.kernels.state import workspace as w
 
 FIRST_REFIT = 20
 # Until then every kind of move is made, so that each is tuned and every mode is found.
-_EXPLORATION = 100
+_EXPLORATION, _PLAIN_EXPLORATION = 100, 50
 # The weight that earlier sweeps keep at each refit.
 _KEPT = 0.4
 # By how often independent proposals are accepted: lines in a sweep, and sweeps between collapsed
@@ -24,9 +24,9 @@ _CRAWL_OF_SERIES, _CRAWLS_OF_SITES = 30, (4, 8)
 _RENEWALS_TRIED, _RENEWALS_ACCEPTED = 0.8, 0.85
 
 
-def next_refit(sweeps: int) -> int:
-    """Return when to refit after a refit at `sweeps`."""
-    return int(1.7 * sweeps)
+def next_refit(plan: np.void) -> int:
+    """Return when to refit after this refit. Where renewals work, little is left to learn."""
+    return int(plan["sweeps"] * (4.0 if plan["renew"] == w.KEPT else 1.7))
 
 
 def mostly_zeros(ws: w.Workspace, ratio: float) -> bool:
@@ -45,18 +45,28 @@ def new_totals(ws: w.Workspace) -> w.Totals:
 
 def refit(ws: w.Workspace, totals: w.Totals) -> None:
     """Learn from the sweeps so far, then partly forget them."""
-    (n, accepted), cells = totals.events[0], ws.cells[:-1]
+    (n, tried, accepted), cells = totals.events[0], ws.cells[:-1]
     pseudo_observations.refit(cells, totals.cells, n, COUNTED[ws.plan["family"][0]])
     if ws.plan["move_sites"][0]:
         _approximate_sites(ws.sites, totals.sites)
     if len(ws.axes):
         _fit_proposal(ws, totals)
-    exploring = ws.plan["sweeps"][0] < _EXPLORATION
+    exploring = ws.plan["sweeps"][0] < (_PLAIN_EXPLORATION if _is_plain(ws) else _EXPLORATION)
     if not exploring:
         variance = totals.cells["x2"] / n - (totals.cells["x"] / n) ** 2
-        _choose_moves(ws, accepted / n, variance, cells["precision"])
+        _choose_moves(ws, accepted / max(tried, 1.0), variance, cells["precision"])
     for array in totals:
         array.view(float)[...] *= 0.1 if exploring else _KEPT
+    if ws.plan["renew"][0] > w.UNTRIED:  # each pace is judged alone
+        totals.events["tried"] = totals.events["accepted"] = 0.0
+
+
+def _is_plain(ws: w.Workspace) -> bool:
+    """Return whether the chain has one series with no zero, no dispersion and few gaps."""
+    cells = ws.cells[0]
+    if len(ws.sites) > 1 or ws.plan[0]["free"][w.CV]:
+        return False
+    return np.count_nonzero(cells["count"]) == np.count_nonzero(cells["base"]) >= 0.9 * len(cells)
 
 
 def _approximate_sites(sites: np.ndarray, totals: np.ndarray) -> None:
@@ -95,7 +105,10 @@ def _choose_moves(
     """Drop the moves that these data do not need."""
     plan, value = ws.plan[0], ws.sites["value"]
     if plan["renew"] > w.UNTRIED:
-        plan["renew"] = w.KEPT if acceptance >= _RENEWALS_ACCEPTED else w.DROPPED
+        if acceptance >= _RENEWALS_ACCEPTED:
+            plan["renew"] = w.KEPT
+        else:
+            plan["renew"], plan["brisk"] = w.ON_TRIAL if plan["brisk"] else w.DROPPED, False
         return
     # The latent update crawls where a time varies much more than it can given its neighbours.
     sigma2 = np.exp(value[:, w.LOG_VARIANCE]) / np.cosh(value[:, w.ATANH_R]) ** 2
@@ -119,7 +132,7 @@ def _choose_for_series(ws: w.Workspace, acceptance: float, crawl: np.ndarray) ->
     # With more unknowns, or a dispersion, the tabulated proposal misses parts of the tails.
     few = len(ws.axes) <= 2 and not plan["free"][w.CV]
     if alone and simple and few and plan["renew"] == w.UNTRIED:
-        plan["renew"] = w.ON_TRIAL
+        plan["renew"], plan["brisk"] = w.ON_TRIAL, True
 
 
 def _choose_for_sites(ws: w.Workspace, acceptance: float, crawl: np.ndarray) -> None:

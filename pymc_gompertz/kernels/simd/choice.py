@@ -33,21 +33,25 @@ def lane_at(weights: Lanes, share: float) -> int:
     return lane
 
 
-@inner
-def choose(log_weights: Lanes, current: int, stream: np.ndarray) -> tuple[int, float]:
-    """Return the next lane, and the effective number of lanes that had weight.
+@inline
+def choose_by_weight(weights: Lanes, current: int, u: Lanes) -> int:
+    """Return the next lane, using the first two lanes of the uniform `u`.
 
     This is Liu's Metropolised Gibbs step: it proposes only the other lanes, and so moves more
     often than a draw in proportion to the weights.
     """
-    weights = relative_weights(log_weights)[0]
     others = where(lane_numbers() == current, 0.0, weights)
-    u = uniform(stream)
     lane = lane_at(others, u[0])
     reverse = total(where(lane_numbers() == lane, 0.0, weights))
-    accepted = others[lane] > 0.0 and u[1] * reverse < total(others)
+    return lane if others[lane] > 0.0 and u[1] * reverse < total(others) else current
+
+
+@inner
+def choose(log_weights: Lanes, current: int, stream: np.ndarray) -> tuple[int, float]:
+    """Return the next lane, and the effective number of lanes that had weight."""
+    weights = relative_weights(log_weights)[0]
     spread = total(weights) ** 2 / max(total(weights * weights), 1.0)
-    return (lane if accepted else current), spread
+    return choose_by_weight(weights, current, uniform(stream)), spread
 
 
 @inline

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.simd.jit import inline
-from pymc_gompertz.kernels.simd.lanes import Lanes
+from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes
 
 # Rows of a site's parameters.
 THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROWS := 4)
@@ -62,26 +62,22 @@ PRIOR = np.dtype(
 )
 # One row for each shared unknown that the joint move changes.
 AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
-# What the model has; then which moves a sweep makes. For `renew`, `pairs_left` and `next_lane`, see
-# ``joint/renewal.py``.
+# What the model has; which moves a sweep makes; and how far the renewals have got.
 PLAN = np.dtype(
     [(name, "?") for name in ("stationary", "walk", "trend", "on_growth", "theta1_scaled")]
     + [("family", "i8"), ("pools_as", "i8"), ("free", "u1", COEF)]
-    + [(name, "?") for name in ("tuning", "update_latent", "tabulated")]
+    + [(name, "?") for name in ("tuning", "update_latent", "tabulated", "brisk")]
     + [(f"move_{what}", "?") for what in ("shared", "sites", "zeros")]
-    + [
-        (name, "i8")
-        for name in ("collapse_every", "lines", "sweeps", "renew", "pairs_left", "next_lane")
-    ]
-    + [("trajectories", "i8"), ("site_every", "i8")]
+    + [(name, "i8") for name in ("collapse_every", "site_every", "lines", "renew", "trajectories")]
+    + [(name, "i8") for name in ("sweeps", "renewals_left", "visits_left", "lane")]
+    + [("weights", "f8", WIDTH)]
     + _floats("tries"),  # per draw, in the last latent update
     align=True,
 )
 # The values of `renew` and `trajectories`: warm-up tries the move once, and drops it if it fails.
 DROPPED, UNTRIED, ON_TRIAL, KEPT = range(-1, 3)
-NO_LANE = -1
 # The sums that warm-up keeps. A site's are those of `measure_site`.
-EVENT_TOTALS = np.dtype(_floats("sweeps", "accepted"))
+EVENT_TOTALS = np.dtype(_floats("sweeps", "tried", "accepted"))
 SITE_TOTALS = np.dtype(
     _floats("n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22")
     + _floats("trend", "by_trend", "trend_curvature")
