@@ -43,7 +43,7 @@ def test_the_forces_conserve_energy(model):
 
 
 def test_many_sites_get_trajectories_and_the_same_posterior():
-    chains = [warmed_chain(90, 500, 1, start) for start in (w.UNTRIED, w.DROPPED)]
+    chains = [warmed_chain(200, 500, 1, start) for start in (w.UNTRIED, w.DROPPED)]
     assert [chain.workspace.plan["trajectories"][0] for chain in chains] == [w.KEPT, w.DROPPED]
     moved, plain = (chain.run(5000).states.shared for chain in chains)
     for place in chains[0].workspace.axes["place"]:

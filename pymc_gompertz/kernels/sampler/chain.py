@@ -169,7 +169,7 @@ class Chain:
 
     def stop_tuning(self) -> None:
         """End warm-up. From here on the chain's transition is fixed."""
-        if self._trajectories is None:  # too late to tune them
+        if not (self._trajectories and self._trajectories.tuned):
             self.workspace.plan["trajectories"] = w.DROPPED
         if self.tuning and self._totals.events[0]["sweeps"] >= tuning.FIRST_REFIT:
             self._refit()

@@ -12,7 +12,7 @@ _ACCEPTED = 0.8
 _SPEED = 2.0
 _LONGEST_STEP, _USELESS_STEP = 0.35, 0.02
 _STEPS_PER_SD, _FEWEST_STEPS, _MOST_STEPS = 5.0, 8, 48
-_REFIT_EVERY = 10
+_REFIT_EVERY, _FEWEST_TRIALS = 10, 50
 
 
 class Trajectories:
@@ -33,6 +33,11 @@ class Trajectories:
     def useless(self) -> bool:
         """Whether only steps too short to get anywhere are accepted."""
         return self.step < _USELESS_STEP
+
+    @property
+    def tuned(self) -> bool:
+        """Whether warm-up has been long enough to learn the settings."""
+        return len(self._starts) >= _FEWEST_TRIALS
 
     def move(self, ws: w.Workspace) -> None:
         """Follow a trajectory, and in warm-up learn from it."""

@@ -2,8 +2,8 @@
 
 With hundreds of sites, the small errors of their Gaussian approximations add up, and a transport
 goes only a short way. Here the sites' coordinates turn exactly as standard normals would, and are
-kicked by what that misses. The eight hyperparameters are the lanes of one value. An sd may pass
-through 0, as its sign and those of the sites' coordinates cancel.
+kicked by what that misses. The eight hyperparameters are the lanes of one value. An sd that reaches
+0 bounces. The sites see it pass through, as its sign and those of their coordinates cancel.
 """
 
 import math
@@ -18,7 +18,7 @@ from pymc_gompertz.kernels.joint.trajectory.straightening import (
     gradient_in_coordinates,
     straighten,
 )
-from pymc_gompertz.kernels.simd.elementary import total
+from pymc_gompertz.kernels.simd.elementary import largest, total
 from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal, uniform
@@ -90,6 +90,26 @@ def _turn_and_kick(
     return gradient
 
 
+@inline
+def _drift(point: Lanes, momentum: Lanes, signs: Lanes, scale: np.ndarray, time: float) -> tuple:
+    """Move the hyperparameters. Merely to take each sd's size would not be reversible."""
+    i = lane_numbers()
+    while True:
+        velocity = wall = splat(0.0)
+        for j in range(WIDTH):
+            velocity += momentum[j] * load(scale, j)
+        waits = where((i >= w.SD) & (velocity < 0.0), -point / velocity, math.inf)
+        wait = -largest(-waits)
+        if not wait < time:
+            return point + time * velocity, momentum, signs
+        place = int(largest(where(waits == wait, i, 0.0)))
+        for j in range(WIDTH):
+            wall = where(i == j, scale[j, place], wall)
+        point, time = point + wait * velocity, time - wait
+        momentum -= (2.0 * velocity[place] / total(wall * wall)) * wall
+        signs = where(i == place, -signs, signs)
+
+
 @lean_kernel
 def follow_trajectory(
     ws: w.Workspace,
@@ -116,18 +136,16 @@ def follow_trajectory(
         for row in range(w.N_ROWS):  # a site without a value of its own stays at 0
             own = load(block.rows, (row, b.SCALE)) > 0.0
             store(block.rows, (row, b.MOMENTUM), where(own, normal(stream), 0.0))
-    point = straighten(ws, hyper)
+    point, signs = straighten(ws, hyper), splat(1.0)
     hyper, jacobian = bend(ws, point)
     before = _log_density(ws, blocks, hyper, momentum) + jacobian
 
     for i in range(n_steps + 1):
         angle, time = step * (i > 0), step * (1.0 if 0 < i < n_steps else 0.5)
-        for j in range(WIDTH):
-            point += angle * momentum[j] * load(scale, j)
+        point, momentum, signs = _drift(point, momentum, signs, scale, angle)
         hyper, jacobian = bend(ws, point)
-        gradient = gradient_in_coordinates(
-            ws, point, _turn_and_kick(ws, blocks, hyper, angle, time)
-        )
+        gradient = signs * _turn_and_kick(ws, blocks, signs * hyper, angle, time)
+        gradient = gradient_in_coordinates(ws, point, gradient)
         if i == 0:
             store(start, 0, point)
             store(start, 1, gradient)
@@ -136,7 +154,7 @@ def follow_trajectory(
         for j in range(WIDTH):
             momentum += where(lane_numbers() == j, time * total(gradient * load(scale, j)), 0.0)
 
-    change = _log_density(ws, blocks, hyper, momentum) + jacobian - before
+    change = _log_density(ws, blocks, signs * hyper, momentum) + jacobian - before
     chance = math.exp(min(change, 0.0)) if abs(change) < math.inf else 0.0
     if uniform(stream)[0] < chance:
         for place in range(WIDTH):
