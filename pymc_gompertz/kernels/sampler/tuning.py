@@ -20,7 +20,7 @@ _MIXES = ((0.8, 0, 32), (0.6, 1, 3), (0.0, 4, 1))
 _MIXES_WITH_DISPERSION = ((0.88, 0, 32), (0.6, 4, 3), (0.0, 4, 1))
 _SITES_ACCEPTED, _MANY_SITES = 0.4, 32
 # A path gets one more move in a sweep for each of these that its crawl exceeds.
-_CRAWL_OF_SERIES, _CRAWLS_OF_SITES = 30, (4, 8)
+_CRAWL_OF_SERIES, _CRAWLS_OF_SITES = 30, (1.7, 3.0)
 _RENEWALS_TRIED, _RENEWALS_ACCEPTED = 0.8, 0.85
 
 
