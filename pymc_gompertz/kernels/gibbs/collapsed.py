@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from pymc_gompertz.kernels.simd.elementary import maximum
-from pymc_gompertz.kernels.simd.jit import inline, inner, section
+from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, splat
 from pymc_gompertz.kernels.simd.random import gamma, normal, uniform
 from pymc_gompertz.kernels.state import workspace as w
@@ -161,7 +161,7 @@ def draw_thetas(
     return mean + math.sqrt(theta2 * eta2 * (1.0 + r) / k) * normal(stream)[0], theta2
 
 
-@section
+@inner
 def update_conjugate(ws: w.Workspace) -> None:
     """Update b, θ2 and θ1 given the path."""
     site, shared, cells = ws.sites[0], ws.shared, ws.cells[0]

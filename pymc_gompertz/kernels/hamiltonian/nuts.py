@@ -13,7 +13,7 @@ import numpy as np
 from pymc_gompertz.kernels.hamiltonian.density import log_density, write_state
 from pymc_gompertz.kernels.hamiltonian.jumps import Proposal, jump
 from pymc_gompertz.kernels.hamiltonian.layout import Density
-from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel, section
+from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH
 from pymc_gompertz.kernels.simd.random import normal_pair, uniform
 
@@ -129,7 +129,7 @@ def _integrate(
     return _energy(sampler, at)
 
 
-@section
+@inner
 def _step(
     density: Density, sampler: Sampler, end: int, time: float, before: float, stats: np.ndarray
 ) -> tuple[float, bool]:
@@ -174,7 +174,7 @@ def _draw_normal(stream: np.ndarray, x: np.ndarray) -> None:
             x[start + i] = first[i] if i < WIDTH else second[i - WIDTH]
 
 
-@section
+@inner
 def _renew_paths(density: Density, sampler: Sampler) -> None:
     """Propose a new ε from its prior. A trajectory that suits the parameters is short for ε."""
     trial, n = sampler.points[_TRIAL, POSITION], len(sampler.scale)
@@ -198,7 +198,7 @@ def _begin(sampler: Sampler) -> float:
     return _energy(sampler, CURRENT)
 
 
-@section
+@inner
 def _transition(density: Density, sampler: Sampler, stats: np.ndarray) -> None:
     settings, stream, size = sampler.settings[0], sampler.stream, sampler.points.shape[2]
     turning = len(sampler.scale) if len(sampler.scale) > 0 else size

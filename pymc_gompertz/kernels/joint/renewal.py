@@ -15,7 +15,7 @@ from pymc_gompertz.kernels.joint.shared_moves import adopt_shared, weigh_shared
 from pymc_gompertz.kernels.joint.tabulated import propose_tabulated, tabulate
 from pymc_gompertz.kernels.joint.transport import Move
 from pymc_gompertz.kernels.simd.choice import choose_by_weight, relative_weights
-from pymc_gompertz.kernels.simd.jit import section
+from pymc_gompertz.kernels.simd.jit import inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_numbers, opposite, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal_pair, uniform
 from pymc_gompertz.kernels.state.workspace import Workspace
@@ -23,7 +23,7 @@ from pymc_gompertz.kernels.state.workspace import Workspace
 _HALF = WIDTH // 2
 
 
-@section
+@inner
 def propose_pairs(ws: Workspace) -> None:
     """Weigh the lanes for the visits to come."""
     plan, i = ws.plan[0], lane_numbers()
@@ -47,7 +47,7 @@ def propose_pairs(ws: Workspace) -> None:
     plan.lane, plan.visits_left = 0, WIDTH - 2 if plan.brisk else 2
 
 
-@section
+@inner
 def visit(ws: Workspace) -> bool:
     """Try a member of a new pair, or the current state's image. Return whether the state moved."""
     plan, i, u = ws.plan[0], lane_numbers(), uniform(ws.stream)

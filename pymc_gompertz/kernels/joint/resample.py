@@ -10,6 +10,7 @@ from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import lean_kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, splat, store
 from pymc_gompertz.kernels.simd.random import normal, uniform
+from pymc_gompertz.kernels.simd.reference import by_reference
 from pymc_gompertz.kernels.state.site_process import site_process
 from pymc_gompertz.kernels.state.workspace import CV, THETA1, Workspace
 
@@ -17,6 +18,7 @@ from pymc_gompertz.kernels.state.workspace import CV, THETA1, Workspace
 @lean_kernel
 def resample_paths(ws: Workspace, n_candidates: int) -> None:
     """Draw paths given the pseudo-observations, and keep one in proportion to its weight."""
+    ws = by_reference(ws)
     refresh_mean_path(ws)
     propose_current(ws)
     work, stream = ws.work, ws.stream

@@ -11,7 +11,7 @@ from pymc_gompertz.kernels.joint import sites
 from pymc_gompertz.kernels.joint.ridges import propose_noise_ridge, propose_site_ridge
 from pymc_gompertz.kernels.joint.transport import Move, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
-from pymc_gompertz.kernels.simd.jit import inline, inner, section
+from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, mirror, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal_pair, uniform
 from pymc_gompertz.kernels.state import workspace as w
@@ -111,7 +111,7 @@ def adopt_shared(ws: w.Workspace, lane: int) -> None:
         sites.refresh_mean_path(ws)
 
 
-@section
+@inner
 def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, float]:
     """Choose among the lanes. Return whether the state moved, and their effective number."""
     current = move.lane
@@ -121,7 +121,7 @@ def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, flo
     return lane != current, spread
 
 
-@section
+@inner
 def move_shared(ws: w.Workspace, line: int) -> bool:
     """Move along one line or, if `line` is −1, to an independent draw. Return whether it moved."""
     sites.propose_current(ws)

@@ -16,7 +16,7 @@ from pymc_gompertz.kernels.joint.sites import (
 )
 from pymc_gompertz.kernels.joint.transport import Move, fill_noise, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
-from pymc_gompertz.kernels.simd.jit import inner, section
+from pymc_gompertz.kernels.simd.jit import inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_numbers, load, where
 from pymc_gompertz.kernels.state.workspace import ATANH_R, LOG_VARIANCE, TREND, Workspace
 
@@ -24,7 +24,7 @@ from pymc_gompertz.kernels.state.workspace import ATANH_R, LOG_VARIANCE, TREND, 
 _STEP = 0.1
 
 
-@section
+@inner
 def move_site(ws: Workspace, s: int) -> bool:
     """Propose seven sets of parameters for site s, with its path. Return whether it moved."""
     candidates, weight = transport_parameters(ws, s, lane=0, redraw=True)
@@ -56,7 +56,7 @@ def move_path(ws: Workspace, s: int, spacing: float, ignore_zeros: bool) -> floa
     return tuned_spacing(spacing, spread, math.pi / 6) if ws.plan[0].tuning else spacing
 
 
-@section
+@inner
 def measure_site(ws: Workspace, s: int, totals: np.record) -> None:
     """Add site s's parameters, and its likelihood's derivatives there, to `totals`."""
     value = ws.sites[s].value

@@ -16,7 +16,7 @@ from pymc_gompertz.kernels.joint.sites import propose_current
 from pymc_gompertz.kernels.joint.transport import Move
 from pymc_gompertz.kernels.simd.choice import relative_weights
 from pymc_gompertz.kernels.simd.elementary import total
-from pymc_gompertz.kernels.simd.jit import inline, inner, section
+from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import (
     WIDTH,
     Lanes,
@@ -100,7 +100,7 @@ def _follow(ws: Workspace, bend: np.ndarray) -> float:
     return mass
 
 
-@section
+@inner
 def tabulate(ws: Workspace) -> None:
     """Fill in the bends, from the middle outwards, and then the shapes."""
     last, bends, middle = len(ws.axes) - 1, ws.bends, BINS // 2
@@ -151,7 +151,7 @@ def _bend(ws: Workspace, first: Lanes) -> tuple[Lanes, Lanes]:
     return load(work, (0, 0)), load(work, (0, 1))
 
 
-@section
+@inner
 def propose_tabulated(ws: Workspace) -> Lanes:
     """Put draws in lanes 1 to 3, and in 4 to 7 the opposite quantiles of 0 to 3; return −log q."""
     work, first, jacobian = ws.work, splat(0.0), splat(1.0)

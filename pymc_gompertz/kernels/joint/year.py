@@ -17,7 +17,7 @@ from pymc_gompertz.kernels.joint.sites import refresh_mean_path
 from pymc_gompertz.kernels.joint.transport import Setting, adopt_path, holding, weigh_paths
 from pymc_gompertz.kernels.simd.choice import choose, lattice
 from pymc_gompertz.kernels.simd.elementary import total
-from pymc_gompertz.kernels.simd.jit import inline, inner, section
+from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal, uniform
 from pymc_gompertz.kernels.state import workspace as w
@@ -77,7 +77,7 @@ def _pool_sites(ws: w.Workspace, t: int) -> tuple[float, float]:
     return pooled(family, total(first), total(second))
 
 
-@section
+@inner
 def _update_holding_z(ws: w.Workspace) -> None:
     n_sites, year, stream = len(ws.sites), ws.year, ws.stream
     series, family = ws.cells[n_sites], ws.plan[0].pools_as
@@ -132,7 +132,7 @@ def _collect_sites(ws: w.Workspace) -> None:
             previous = now
 
 
-@section
+@inner
 def _update_holding_x(ws: w.Workspace) -> None:
     """Update u's parameters with u integrated out, then draw u."""
     work, year, stream = ws.work, ws.year, ws.stream

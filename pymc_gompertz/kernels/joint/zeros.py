@@ -10,12 +10,12 @@ from pymc_gompertz.kernels.joint.site_moves import move_path
 from pymc_gompertz.kernels.joint.sites import propose_current
 from pymc_gompertz.kernels.joint.transport import holding
 from pymc_gompertz.kernels.simd.choice import lattice, tuned_spacing
-from pymc_gompertz.kernels.simd.jit import section
+from pymc_gompertz.kernels.simd.jit import inner
 from pymc_gompertz.kernels.simd.lanes import splat, store
 from pymc_gompertz.kernels.state.workspace import Workspace
 
 
-@section
+@inner
 def move_ignoring_zeros(ws: Workspace) -> None:
     """Rotate the path and θ1, then move each shared unknown in turn."""
     spacings, n_axes = ws.zeros_spacings, len(ws.axes)

@@ -12,7 +12,8 @@ from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
 from pymc_gompertz.kernels.joint.year import update_year
 from pymc_gompertz.kernels.joint.zeros import move_ignoring_zeros
 from pymc_gompertz.kernels.pseudo_observations import accumulate
-from pymc_gompertz.kernels.simd.jit import inline, lean_kernel, section
+from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
+from pymc_gompertz.kernels.simd.reference import by_reference
 from pymc_gompertz.kernels.state.site_process import current_process
 from pymc_gompertz.kernels.state.workspace import (
     CV,
@@ -29,13 +30,13 @@ from pymc_gompertz.kernels.state.workspace import (
 _RENEWALS = 12
 
 
-@section
+@inner
 def _update_latent(ws: Workspace, s: int) -> float:
     theta1, cv2 = ws.sites[s].value[THETA1], ws.shared[CV] ** 2
     return update_latent(ws, s, current_process(ws, s), theta1, ws.plan[0].family, cv2)
 
 
-@section
+@inner
 def _update_site(ws: Workspace, totals: Totals, s: int) -> tuple[float, bool]:
     plan = ws.plan[0]
     tries, moved = 0.0, False
@@ -65,7 +66,7 @@ def _accumulate(ws: Workspace, totals: Totals) -> None:
             totals.second[i, j] += ws.work[i, 0, 0] * ws.work[j, 0, 0]
 
 
-@section
+@inner
 def _sweep(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
     """Return tries per latent draw, and the share of joint moves that moved."""
     plan = ws.plan[0]
@@ -88,7 +89,7 @@ def _sweep(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[floa
     return plan.tries, moved
 
 
-@section
+@inner
 def _update_all(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
     plan, n_sites = ws.plan[0], len(ws.sites)
     tries = moved = 0.0
@@ -120,6 +121,7 @@ def run_sweeps(
 
     `year` is None without a year effect, whose update is then not even compiled.
     """
+    ws, totals = by_reference(ws), by_reference(totals)
     refresh_mean_path(ws)
     states = record.states
     for draw in range(n_draws):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit, types
-from numba.core import cpu
+from numba.core import compiler, cpu
 
 import pymc_gompertz.kernels
 
@@ -24,7 +24,28 @@ def _options(**private: bool) -> dict[str, Any]:
     return {"error_model": "numpy"} | {k: v for k, v in private.items() if hasattr(known, k)}
 
 
+class _ForLinking(compiler.Compiler):
+    """Leaves a function's module to be optimised, and made into machine code, with its callers'.
+
+    Numba would do both for every function, each time with all that it calls.
+    """
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        with suppress(AttributeError):
+            library = self.state.targetctx.codegen().create_library(func.__qualname__)
+            if all(hasattr(library, name) for name in _FINISHING):
+                library._optimize_final_module = lambda: None
+                library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+                # A dispatcher knows its function by this entry point, which is never called.
+                self.state.targetctx.get_executable = lambda *_: object().__sizeof__
+                self.state.library = library
+        return super().compile_extra(func)
+
+
+_FINISHING = "_optimize_final_module", "_finalize_final_module", "_finalized"
 _INNER_OPTIONS = _options(no_cpython_wrapper=True, _nrt=False)
+if "no_cpython_wrapper" in _INNER_OPTIONS:
+    _INNER_OPTIONS["pipeline_class"] = _ForLinking
 INLINE_OPTIONS = _INNER_OPTIONS | _options(forceinline=True)
 
 
@@ -80,12 +101,3 @@ def inner(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a small `inner` function, to be merged into its callers."""
     return _once_per_type(njit(**INLINE_OPTIONS)(function))
-
-
-def section(function: Callable[..., Any]) -> Any:
-    """Mark a long stretch of another kernel, to be pasted in before it is compiled.
-
-    LLVM optimises each function together with all that it calls, so every level of calls above a
-    large function would compile it once more.
-    """
-    return njit(inline="always")(function)

@@ -22,6 +22,7 @@ from pymc_gompertz.kernels.simd.elementary import largest, total
 from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal, uniform
+from pymc_gompertz.kernels.simd.reference import by_reference
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
 
@@ -124,6 +125,7 @@ def follow_trajectory(
     Each row of `scale` is the hyperparameters' velocity for one unit of momentum. Their first
     coordinates and gradient go to the rows of `start`.
     """
+    ws = by_reference(ws)
     refresh_mean_path(ws)
     stream, hyper, momentum = ws.stream, splat(0.0), normal(ws.stream)
     for place in range(WIDTH):

@@ -1,0 +1,49 @@
+"""Passing a named tuple between kernels by its address.
+
+Numba spreads a tuple's arrays over every call, at about eight words each. For a chain's workspace
+that is slow to run, and slower to compile.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(name=f"Reference({target})")
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, reference: _Reference) -> None:
+        held = manager.lookup(reference.target).get_value_type()
+        super().__init__(manager, reference, held.as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return dict(zip(reference.target.fields, reference.target, strict=True)).get(name)
+
+
+@lower_getattr_generic(_Reference)
+def _load_field(context: Any, builder: Any, reference: Any, address: Any, name: str) -> Any:
+    i = reference.target.fields.index(name)
+    field = builder.load(cgutils.gep_inbounds(builder, address, 0, i))
+    return impl_ret_borrowed(context, builder, reference.target[i], field)
+
+
+@intrinsic
+def by_reference(typer: Any, named_tuple: Any) -> Any:
+    """Return what reads like the tuple, until the calling function returns."""
+    return _Reference(named_tuple)(
+        named_tuple
+    ), lambda _, builder, __, values: cgutils.alloca_once_value(builder, values[0])
