@@ -55,6 +55,8 @@ class Version:
 
     def run(self, *arguments, cache="cache"):
         settings = {"PYTHONPATH": str(self.source), "NUMBA_CACHE_DIR": str(self.folder / cache)}
+        # Python's bytecode is kept, as it is in an installation.
+        settings |= {"PYTHONPYCACHEPREFIX": str(self.folder / "pyc"), "PYTHONDONTWRITEBYTECODE": ""}
         command = [sys.executable, *map(str, arguments)]
         return subprocess.check_output(command, cwd=self.folder, env=os.environ | settings)
 

@@ -1,6 +1,7 @@
 """``pymc-gompertz fit``."""
 
 from argparse import Namespace
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pymc_gompertz as pg
 from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz.cli import inputs
+from pymc_gompertz.cli.ahead import compiling_the_filter
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.netcdf import is_netcdf, load_fit, netcdf_writer
 from pymc_gompertz.data.counts import describe
@@ -32,7 +34,8 @@ def run(args: Namespace, console: Console) -> None:
         from pymc_gompertz.analysis.trends.red_list import find_window
 
         find_window(data, args.generation_time, args.steps_per_year)  # to fail before the fit
-    idata = sample(data, args, console, args.random_seed)
+    with compiling_the_filter() if paths else nullcontext():  # the report needs it
+        idata = sample(data, args, console, args.random_seed)
     all_separate = not any(str(name).endswith("_mu") for name in idata.posterior.data_vars)
     brief = data.n_sites > _MOST_SITES_SHOWN and not all_separate
     table = pg.summary(idata, prob=args.prob, sites=not brief or args.json or bool(paths))

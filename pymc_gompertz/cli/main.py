@@ -1,5 +1,7 @@
 """The entry point. It loads only the command that is asked for."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -14,6 +16,10 @@ from pymc_gompertz.errors import GompertzWarning
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Return 0 on success, 2 for bad input and 130 after Ctrl-C."""
+    if argv is None:  # the process is ours
+        # Importing and compiling make millions of lasting objects, which are slow to look through.
+        gc.set_threshold(200_000, 50)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -7,7 +7,7 @@ and autocorrelations are found only as far as they are needed.
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 _TAILS = np.array([0.05, 0.95])
 # Beyond these lags, a Fourier transform is quicker.
@@ -83,8 +83,8 @@ def _ess(chains: np.ndarray) -> float:
     def correlation(lag: int) -> float:
         nonlocal products
         if lag == _DIRECT_LAGS:
-            length = fft.next_fast_len(2 * n, real=True)
-            products = fft.irfft(np.sum(abs(fft.rfft(centred, length)) ** 2, axis=0), length)
+            length = 2 ** (2 * n).bit_length()
+            products = np.fft.irfft(np.sum(abs(np.fft.rfft(centred, length)) ** 2, axis=0))
         product = padded[lag:] @ padded[:-lag] if lag < _DIRECT_LAGS else products[lag]
         return float(1 - (within - product / (m * n)) / overall)
 
