@@ -42,11 +42,14 @@ def true_parameters(dynamics, family, rng):
         "random_walk": walk,
         "exponential": walk | {"trend": trend},
     }[dynamics]
-    return truth | {
-        "poisson": {},
-        "negative_binomial": {"alpha": 10 ** rng.uniform(-0.5, 2.5)},
-        "lognormal": {"obs_sd": 10 ** rng.uniform(-4, 0.3)},
-    }[family]
+    return (
+        truth
+        | {
+            "poisson": {},
+            "negative_binomial": {"alpha": 10 ** rng.uniform(-0.5, 2.5)},
+            "lognormal": {"obs_sd": 10 ** rng.uniform(-4, 0.3)},
+        }[family]
+    )
 
 
 def data_set(index, method):

@@ -11,8 +11,8 @@ import pymc_gompertz as pg
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
-from pymc_gompertz.cli.fit import load_input, sample, stop_if_interrupted
 from pymc_gompertz.cli.netcdf import netcdf_writer
+from pymc_gompertz.cli.sampling import load_input, sample, stop_if_interrupted
 from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.inference.suitability import last_counted
 from pymc_gompertz.model import AVERAGE

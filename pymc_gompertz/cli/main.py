@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from pymc_gompertz._workers import GC_THRESHOLDS
 from pymc_gompertz.cli.console import Console
 from pymc_gompertz.cli.parser import make_parser
 from pymc_gompertz.errors import GompertzWarning
@@ -17,8 +18,7 @@ from pymc_gompertz.errors import GompertzWarning
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Return 0 on success, 2 for bad input and 130 after Ctrl-C."""
     if argv is None:  # the process is ours
-        # Importing and compiling make millions of lasting objects, which are slow to look through.
-        gc.set_threshold(200_000, 50)
+        gc.set_threshold(*GC_THRESHOLDS)
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

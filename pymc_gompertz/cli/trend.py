@@ -17,8 +17,8 @@ from pymc_gompertz.analysis.trends.totals import Totals, read_totals
 from pymc_gompertz.analysis.trends.words import describe_trend
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
-from pymc_gompertz.cli.fit import load_input, sample, stop_if_interrupted
 from pymc_gompertz.cli.forecast import future_covariates
+from pymc_gompertz.cli.sampling import load_input, sample, stop_if_interrupted
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError

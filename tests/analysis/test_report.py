@@ -35,7 +35,7 @@ class Page(HTMLParser):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(figures, "_picture", lambda caption, *_, **__: figures.Picture("", caption))
+    monkeypatch.setattr(figures, "_draw", lambda sketch: figures.Picture("", sketch.caption))
 
 
 def test_the_redstart_page_is_self_contained_and_gives_the_fits_numbers():

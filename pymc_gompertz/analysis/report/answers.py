@@ -18,9 +18,11 @@ from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
 from pymc_gompertz.analysis.predictive import check_predictions
 from pymc_gompertz.analysis.report.trend import Trend, work_out_trend
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
 from pymc_gompertz.inference.posterior.fit import fit
 from pymc_gompertz.model import AVERAGE, DEFAULT_DYNAMICS
+from pymc_gompertz.model.families import find_family
 
 HORIZON = 10
 _CELLS_CHECKED, _SITES_CHECKED, _TIMES_CHECKED = 4000, 250, 1000
@@ -46,8 +48,8 @@ class Answers:
     present: np.ndarray | None = None
     threshold: float = np.nan
     risk: pd.DataFrame | None = None
-    test: density_dependence.DensityDependenceResult | None = None
     comparison: pd.DataFrame | None = None
+    test: density_dependence.DensityDependenceResult | None = None
 
 
 def work_out(
@@ -86,9 +88,9 @@ def work_out(
     threshold = float(f"{np.median(present) / 2:.2g}")
     with _quietly():
         risk = extinction_risk(outlook, threshold, HORIZON, **ahead)
-    regulation = _test(fitted, rng), None if average is None else compare_dynamics(average)
+    comparison = None if average is None else compare_dynamics(average)
     return Answers(
-        fitted, outlook, trend, future, checked, *checks, present, threshold, risk, *regulation
+        fitted, outlook, trend, future, checked, *checks, present, threshold, risk, comparison
     )
 
 
@@ -124,21 +126,20 @@ def _average(idata: Draws, fitted: Fitted, rng: np.random.Generator) -> Draws | 
         )
 
 
-def _test(
-    fitted: Fitted, rng: np.random.Generator
+def regulation_test(
+    data: CountData, family: str, covariates_on: str, seed: int
 ) -> density_dependence.DensityDependenceResult | None:
     """Test density dependence, if that can be done and is quick."""
-    spec = fitted.spec
-    extra = len(spec.data.covariate_names) + 2 * len(spec.family.parameters)
-    if spec.data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
+    extra = len(data.covariate_names) + 2 * len(find_family(family).parameters)
+    if data.site is not None or data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
         return None
     with suppress(DataError, ModelError), _quietly():
         return density_dependence.density_dependence_test(
-            spec.data,
-            family=spec.family.name,
-            covariates_on=spec.design.acts_on,
+            data,
+            family=family,
+            covariates_on=covariates_on,
             replicates=_REPLICATES,
-            random_seed=rng,
+            random_seed=seed,
             progressbar=False,
         )
     return None

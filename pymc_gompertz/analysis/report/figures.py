@@ -4,12 +4,14 @@ import base64
 import io
 import warnings
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import style
 from matplotlib.figure import Figure
 
+from pymc_gompertz._workers import Helper
 from pymc_gompertz.analysis.plots.checks import draw_residuals
 from pymc_gompertz.analysis.plots.index import plot_index
 from pymc_gompertz.analysis.plots.parameters import plot_prior_posterior, plot_sites
@@ -21,6 +23,8 @@ _WIDTH, _DPI = 9.0, 150
 _SITES_DRAWN = 6
 # Beyond this the mean over sites takes too long, if z must be drawn again or if it was kept.
 _CELLS_REDRAWN, _CELLS_KEPT = 1000, 200_000
+# A larger fit is not worth copying to another process.
+_BYTES_SHARED = 20_000_000
 
 
 class Picture(NamedTuple):
@@ -30,19 +34,44 @@ class Picture(NamedTuple):
     caption: str
 
 
-def index_picture(answers: Answers) -> Picture | None:
-    """Draw the index, if it was worked out."""
+class _Sketch(NamedTuple):
+    """A picture to be drawn. Each of its plots takes an ``ax``."""
+
+    caption: str
+    height: float
+    plots: list[Any]
+    columns: int | None = None
+
+
+def draw_all(
+    answers: Answers, rng: np.random.Generator, helper: Helper
+) -> dict[str, list[Picture]]:
+    """Return the pictures of each part of the page."""
+    parts = {
+        "index": _index(answers),
+        "population": _population(answers),
+        "residuals": [_residuals(answers, rng)],
+        "priors": _priors(answers),
+    }
+    if answers.fitted.posterior.nbytes > _BYTES_SHARED:
+        helper = Helper(alone=True)
+    drawn = iter(helper.map(_draw, chain(*parts.values())))
+    return {part: [next(drawn) for _ in sketches] for part, sketches in parts.items()}
+
+
+def _index(answers: Answers) -> list[_Sketch]:
+    """Sketch the index, if it was worked out."""
     if answers.trend.table is None:
-        return None
+        return []
     what = "Abundance" if answers.fitted.data.site is None else "The total over the sites"
     caption = (
         f"{what}, relative to that at the first count. A steady trend would be a straight line."
     )
-    return _picture(caption, 3.2, [partial(plot_index, answers.trend.table)])
+    return [_Sketch(caption, 3.2, [partial(plot_index, answers.trend.table)])]
 
 
-def population_pictures(answers: Answers) -> list[Picture]:
-    """Draw abundance, then growth and risk for one series, or else the sites."""
+def _population(answers: Answers) -> list[_Sketch]:
+    """Sketch abundance, then growth and risk for one series, or else the sites."""
     fitted, data = answers.fitted, answers.fitted.data
     abundance = partial(plot_abundance, answers.outlook, forecast=answers.future)
     fan = "The forecast's darker band holds half of the possible futures, and its lighter one 95%."
@@ -50,8 +79,8 @@ def population_pictures(answers: Answers) -> list[Picture]:
         fan += " Both are averaged over five dynamics."
     if answers.risk is not None:
         return [
-            _picture(f"The counts, and the abundance behind them. {fan}", 4.0, [abundance]),
-            _picture(
+            _Sketch(f"The counts, and the abundance behind them. {fan}", 4.0, [abundance]),
+            _Sketch(
                 "Left: growth against abundance; counting error alone makes the raw counts slope "
                 f"down. Right: the risk of abundance falling below {answers.threshold:g}.",
                 3.8,
@@ -61,7 +90,7 @@ def population_pictures(answers: Answers) -> list[Picture]:
     assert data.site is not None
     pictures = []
     if data.counts.size <= (_CELLS_KEPT if "z" in fitted.posterior else _CELLS_REDRAWN):
-        pictures.append(_picture(f"Mean abundance over the sites. {fan}", 3.8, [abundance]))
+        pictures.append(_Sketch(f"Mean abundance over the sites. {fan}", 3.8, [abundance]))
     order = np.argsort(-np.median(fitted.about(500).typical_z, axis=0), kind="stable")
     shown = data.site[spaced(order, _SITES_DRAWN)]
     which = "Each site" if len(shown) == data.n_sites else f"{len(shown)} of the sites"
@@ -74,13 +103,13 @@ def population_pictures(answers: Answers) -> list[Picture]:
     )
     return [
         *pictures,
-        _picture(
+        _Sketch(
             f"{which}, from the most abundant to the least.",
             0.4 + 2.4 * -(-len(shown) // 2),
             [partial(abundance, site=site, log=False) for site in shown],
             columns=2,
         ),
-        _picture(
+        _Sketch(
             "Each site's median, and its 50% and 95% intervals. Each panel has its own order.",
             max(height, 2.0),
             [partial(plot_sites, fitted, name) for name in dict.fromkeys([first, own[-1]])],
@@ -88,12 +117,12 @@ def population_pictures(answers: Answers) -> list[Picture]:
     ]
 
 
-def residual_picture(answers: Answers, rng: np.random.Generator) -> Picture:
-    """Draw the residuals in three ways."""
+def _residuals(answers: Answers, rng: np.random.Generator) -> _Sketch:
+    """Sketch the residuals in three ways."""
     checked = answers.checked
     values = site_residuals(checked, range(checked.data.n_sites), rng)
     draw = partial(draw_residuals, times=checked.data.time, values=values)
-    return _picture(
+    return _Sketch(
         "How surprising each count was, given those before it. If the model is right there is no "
         "pattern, and about 95% of the points lie in the grey bands.",
         2.8,
@@ -101,18 +130,19 @@ def residual_picture(answers: Answers, rng: np.random.Generator) -> Picture:
     )
 
 
-def prior_pictures(answers: Answers) -> list[Picture]:
-    """Draw the main parameters against their priors."""
+def _priors(answers: Answers) -> list[_Sketch]:
+    """Sketch the main parameters against their priors."""
     fitted = answers.fitted
     own = [prior.parameter for prior in fitted.spec.site_priors.values()]
     names = [p.name if fitted.data.site is None else p.hyperparameters[0].name for p in own]
     names = [name for name in names if name in fitted.posterior and fitted.values(name).any()]
     plots = [partial(plot_prior_posterior, fitted, name) for name in names]
     caption = "Where a posterior has the shape of its prior, the counts have taught little."
-    return [_picture(caption, 2.7, plots)] if plots else []
+    return [_Sketch(caption, 2.7, plots)] if plots else []
 
 
-def _picture(caption: str, height: float, plots: list[Any], columns: int | None = None) -> Picture:
+def _draw(sketch: _Sketch) -> Picture:
+    caption, height, plots, columns = sketch
     columns = columns or len(plots)
     file = io.BytesIO()
     with style.context("default"), warnings.catch_warnings():

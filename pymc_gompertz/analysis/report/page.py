@@ -1,6 +1,7 @@
 """`render_report`: fill the page's template."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._version import __version__
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz._workers import Helper
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.forecast import total_problem
 from pymc_gompertz.analysis.report import figures, words
-from pymc_gompertz.analysis.report.answers import work_out
+from pymc_gompertz.analysis.report.answers import regulation_test, work_out
 from pymc_gompertz.analysis.scenario import trending_covariates
 from pymc_gompertz.analysis.summary import summary
 from pymc_gompertz.analysis.trends import red_list
@@ -59,9 +61,29 @@ def render_report(
     random_seed : int or numpy.random.Generator, optional
         For the forecast and the checks. By default a fit always gives the same page.
     """
-    rng = np.random.default_rng(random_seed)
+    options = title, notes, warnings, generation_time, steps_per_year, random_seed
+    return render_page(idata, Helper(alone=True), *options)
+
+
+def render_page(
+    idata: Draws,
+    helper: Helper,
+    title: str,
+    notes: Iterable[str],
+    warnings: Iterable[str | Warning],
+    generation_time: float | None,
+    steps_per_year: float | None,
+    random_seed: Any = 0,
+) -> str:
+    """Return the page of `render_report`, sharing the test and the pictures with a helper."""
+    rng, fitted = np.random.default_rng(random_seed), read_fit(idata)
+    data, spec = fitted.data, fitted.spec
+    test = helper.start(
+        regulation_test, data, spec.family.name, spec.design.acts_on, rng.integers(2**63)
+    )
     answers = work_out(idata, rng, generation_time, steps_per_year)
-    fitted, data = answers.fitted, answers.fitted.data
+    pictures = figures.draw_all(answers, rng, helper)
+    answers = replace(answers, test=test())
     has_parameters = data.site is None or set(fitted.spec.pooling.values()) != {"separate"}
     table = summary(idata, sites=False) if has_parameters else None
     if table is not None and trending_covariates(fitted) and "theta1_at_mean" in table.index:
@@ -94,17 +116,14 @@ def render_report(
         warnings=list(dict.fromkeys([*map(str, given), *filter(None, problems)])),
         is_index=data.kind == "index",
         trend=answers.trend,
-        index_picture=figures.index_picture(answers),
         categories=red_list.CATEGORIES,
         caveat=red_list.CAVEAT,
         findings=words.findings(answers),
-        pictures=figures.population_pictures(answers),
+        pictures=pictures,
         checked=describe(checked) if checked.observed.sum() < data.observed.sum() else None,
         residual_checks=answers.residual_checks,
         predictive_checks=answers.predictive_checks,
-        residual_picture=figures.residual_picture(answers, rng),
         parameters=table,
-        prior_pictures=figures.prior_pictures(answers),
         sites=_site_rows(fitted),
         n_sites=data.n_sites,
         notes=[notes] if isinstance(notes, str) else [*map(str, notes)],

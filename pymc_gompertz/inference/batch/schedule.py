@@ -7,8 +7,8 @@ from concurrent.futures import Executor, Future
 from queue import SimpleQueue
 from typing import Any
 
+from pymc_gompertz._workers import WorkerDiedError, WorkerPool, usable_cores
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.inference.batch.pool import WorkerDiedError, WorkerPool
 from pymc_gompertz.inference.batch.row import FAILED, Row, fit_row
 
 # A series' position, and its row.
@@ -63,8 +63,6 @@ def _is_dask(executor: Any) -> bool:
 def _run_locally(
     positions: deque[int], arguments: Arguments, cores: int | None
 ) -> Iterator[Outcome]:
-    from pymc_gompertz.inference.posterior.fit import usable_cores
-
     workers = cores or usable_cores()
     # The first fit compiles the kernels, once for all workers; later ones show the pace.
     fitted, seconds = 0, 0.0

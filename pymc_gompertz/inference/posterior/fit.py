@@ -1,6 +1,5 @@
 """`fit`: from counts to posterior draws."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from pymc_gompertz import errors
 from pymc_gompertz._compat import Draws
+from pymc_gompertz._workers import usable_cores
 from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import ModelError, check_choice, check_share, check_whole, warn
 from pymc_gompertz.inference.posterior.diagnostics import convergence_problem
@@ -150,11 +150,6 @@ def fit(
     if compute_convergence_checks and (problem := convergence_problem(spec, posterior_of(idata))):
         warn(problem, errors.ConvergenceWarning)
     return idata
-
-
-def usable_cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _keep(keep_z: str, thin_z: int, groups: Groups | None) -> Keep:

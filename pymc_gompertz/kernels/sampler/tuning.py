@@ -66,7 +66,8 @@ def _is_plain(ws: w.Workspace) -> bool:
     cells = ws.cells[0]
     if len(ws.sites) > 1 or ws.plan[0]["free"][w.CV]:
         return False
-    return np.count_nonzero(cells["count"]) == np.count_nonzero(cells["base"]) >= 0.9 * len(cells)
+    positive, counted = (int(np.count_nonzero(cells[field])) for field in ("count", "base"))
+    return positive == counted >= 0.9 * len(cells)
 
 
 def _approximate_sites(sites: np.ndarray, totals: np.ndarray) -> None:

@@ -75,13 +75,6 @@ def kernel(function: Callable[..., Any], **private: bool) -> Any:
     return compile_(function)
 
 
-def awaits_caching(dispatcher: Any) -> bool:
-    """Say whether a `kernel` will be cached on disk, and has not been yet."""
-    with suppress(AttributeError, OSError):
-        return not (dispatcher.signatures or dispatcher._cache._cache_file._load_index())
-    return False
-
-
 def lean_kernel(function: Callable[..., Any]) -> Any:
     """Compile a `kernel` that neither allocates nor returns an array, and counts no references."""
     return kernel(function, _nrt=False)

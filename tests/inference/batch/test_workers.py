@@ -10,9 +10,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pymc_gompertz as pg
+from pymc_gompertz._workers import WorkerDiedError, WorkerPool
 from pymc_gompertz.cli.main import main
 from pymc_gompertz.inference.batch import schedule
-from pymc_gompertz.inference.batch.pool import WorkerDiedError, WorkerPool
 from tests.support.processes import start, wait_for_rows
 
 pytestmark = pytest.mark.slow

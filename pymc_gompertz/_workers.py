@@ -13,20 +13,31 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
+T = TypeVar("T")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Importing and compiling make millions of lasting objects, which are slow to look through.
+GC_THRESHOLDS = 200_000, 50
 # Whatever a library prints goes to standard error, clear of the answers.
 _START = f"""
-import os, pickle, sys
+import gc, os, pickle, sys
+gc.set_threshold(*{GC_THRESHOLDS})
 answers = os.fdopen(os.dup(1), "wb")
 os.dup2(2, 1)
 sys.path[:] = pickle.load(sys.stdin.buffer)
 from {__name__} import serve
 serve(answers)
 """
+
+
+def usable_cores() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class WorkerDiedError(RuntimeError):
@@ -80,6 +91,47 @@ class WorkerPool(ThreadPoolExecutor):
         with contextlib.suppress(WorkerDiedError):  # the task that follows finds that out
             _ask(worker, list(sys.path))
         return worker
+
+
+class Helper:
+    """Shares calls with one worker. Whatever that has not begun, or fails at, is done here.
+
+    So the results never depend on the worker. With `alone`, there is none.
+    """
+
+    def __init__(self, alone: bool = False) -> None:
+        self._pool = None if alone else WorkerPool(1)
+
+    def start(self, function: Callable[..., T], *args: Any) -> Callable[[], T]:
+        """Offer a call to the worker, and return a function that gives its result."""
+        if self._pool is None:
+            return partial(function, *args)
+        # Pickled now, as the caller goes on using the arguments.
+        future = self._pool.submit(_attempt, pickle.dumps(partial(function, *args)))
+
+        def result() -> T:
+            done = [] if future.cancel() or future.exception() else future.result()
+            return done[0] if done else function(*args)
+
+        return result
+
+    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        """Call a function on each item: the worker from the first on, and we from the last."""
+        started = [self.start(function, item) for item in items]
+        return [result() for result in reversed(started)][::-1]
+
+    def close(self) -> None:
+        """Stop the worker."""
+        if self._pool is not None:
+            self._pool.shutdown()
+
+
+def _attempt(call: bytes) -> list[Any]:
+    """Return the result in a list. After an error or a warning it is empty: the user hears here."""
+    with contextlib.suppress(Exception), warnings.catch_warnings(record=True) as caught:
+        result = pickle.loads(call)()
+        return [] if caught else [result]
+    return []
 
 
 def serve(answers: Any) -> None:
