@@ -14,7 +14,8 @@ _MOST_SITES_SHOWN = 8
 
 def run(args: Namespace, console: Console) -> None:
     """Fit, write the files, and print the summary."""
-    with closing(Helper(alone=not args.out or (args.cores or usable_cores()) < 2)) as helper:
+    cores = min(vars(args).get("cores", 2), usable_cores())
+    with closing(Helper(alone=not args.out or cores < 2)) as helper:
         helper.start(_get_ready)
         _run(args, console, helper)
 

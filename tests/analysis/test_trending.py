@@ -194,4 +194,4 @@ def test_every_answer_takes_every_dynamics(dynamics, several):
 def test_the_report_takes_every_dynamics(dynamics):
     for data in (DECLINE, SITES):
         page = pg.render_report(quick_fit(data, dynamics=dynamics))
-        assert ("The trend" in page) == (dynamics in ("gompertz_trend", "exponential"))
+        assert ("The underlying trend" in page) == (dynamics in ("gompertz_trend", "exponential"))
