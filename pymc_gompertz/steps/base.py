@@ -91,13 +91,18 @@ class GompertzStep(BlockedStep):
         """Return the next point and the step's statistics."""
         if not self._progress:
             self._begin()
-        elif self._data and not all(map(is_, (d.storage[0] for d in self._data), self._held)):
-            self._follow_model()
+        for data, held in self._held:
+            if data.storage[0] is not held:
+                self._follow_model()
+                break
         point = point.copy()
-        pairs = zip(self._blocks, self._progress, strict=True)
-        each = [block.step(point, progress, self.tune) for block, progress in pairs]
-        stats = each[0] if len(each) == 1 else np.mean(each, axis=0).tolist()
-        return point, [dict(zip(self.stats_dtypes_shapes, stats, strict=False))]
+        if len(self._blocks) == 1:  # this is much of the time of a draw
+            stats = self._blocks[0].step(point, self._progress[0], self.tune)
+        else:
+            pairs = zip(self._blocks, self._progress, strict=True)
+            each = [block.step(point, progress, self.tune) for block, progress in pairs]
+            stats = np.mean(each, axis=0).tolist()
+        return point, [dict(zip(self.stats_dtypes_shapes, stats))]  # noqa: B905
 
     @property
     def _saved_progress(self) -> bytes:
@@ -131,9 +136,8 @@ class GompertzStep(BlockedStep):
             )
         self._vars, self._blocks = values, blocks
         self._terms = self._model_terms()
-        self._data = [shared.container for shared in graph.shared]
-        self._held = [data.storage[0] for data in self._data]
-        self._copies = [np.array(held) for held in self._held]
+        self._held = [(shared.container, shared.container.storage[0]) for shared in graph.shared]
+        self._copies = [np.array(held) for _, held in self._held]
 
     def _model_terms(self) -> list[Any]:
         model = self._model
@@ -142,11 +146,11 @@ class GompertzStep(BlockedStep):
     def _follow_model(self) -> None:
         """Read the model again if it, or its data, changed. No hook announces either."""
         terms = self._model_terms()
-        held = [data.storage[0] for data in self._data]
+        held = [(data, data.storage[0]) for data, _ in self._held]
         if (
             len(terms) == len(self._terms)
             and all(map(is_, terms, self._terms))
-            and all(map(np.array_equal, held, self._copies))
+            and all(map(np.array_equal, (value for _, value in held), self._copies))
         ):
             self._held = held
             return

@@ -20,7 +20,7 @@ class Progress:
     chain: Any = None
     fresh: bool = True
     last_point: list[bytes] | None = None
-    ahead: list[np.ndarray] = field(default_factory=list)
+    ahead: list[tuple[str, np.ndarray]] = field(default_factory=list)
     stats: list[list[float]] = field(default_factory=list)
     used: int = 0
 
@@ -46,10 +46,10 @@ class Block(ABC):
             with np.errstate(all="ignore"):
                 ahead, stats = self.run(point, progress, tune, n_draws, restart)
             # As in a worker process. PyMC would round a sum over a strided draw differently.
-            progress.ahead = [np.ascontiguousarray(draws) for draws in ahead]
+            progress.ahead = list(zip(self.names, map(np.ascontiguousarray, ahead), strict=True))
             progress.stats, progress.used = stats.tolist(), 0
         i = progress.used
-        for name, draws in zip(self.names, progress.ahead, strict=True):
+        for name, draws in progress.ahead:
             point[name] = draws[i, ...]
         progress.used = i + 1
         progress.last_point = [point[name].tobytes() for name in self.watched]

@@ -78,6 +78,11 @@ class Chain:
         """Whether the chain is still adapting."""
         return bool(self.workspace.plan["tuning"][0])
 
+    @property
+    def antithetic(self) -> bool:
+        """Whether successive draws offset each other's errors, which thinning would undo."""
+        return bool(self.workspace.plan["renew"][0] == w.KEPT)
+
     def disperse(self) -> None:
         """Start at random near the moment estimates, with a resampled path."""
         estimates = estimate_sites(self.workspace)
