@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pymc_gompertz._workers import Helper
 from pymc_gompertz.analysis.plots.checks import draw_residuals
@@ -148,13 +150,16 @@ def _draw(sketch: _Sketch) -> Picture:
     with style.context("default"), warnings.catch_warnings():
         # The tables show in full any name that the font cannot.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure((_WIDTH, height), layout="constrained")
+        figure = Figure((_WIDTH, height), _DPI)
         grid = figure.add_gridspec(-(-len(plots) // columns), columns, wspace=0.05, hspace=0.06)
         for place, plot in enumerate(plots):
             plot(ax=figure.add_subplot(grid[place]))
         if len(plots) > columns:
             _share_legend(figure)
-        figure.savefig(file, format="png", dpi=_DPI, metadata={"Software": None})
+        # With an engine of its own, a figure would be drawn twice.
+        canvas = FigureCanvasAgg(figure)
+        ConstrainedLayoutEngine().execute(figure)
+        canvas.print_png(file, metadata={"Software": None})
     return Picture(f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}", caption)
 
 
