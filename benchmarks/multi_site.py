@@ -2,7 +2,7 @@
 
 `portal` gives the smallest hyperparameter ESS per second, one chain on one core; nutpie runs
 `build_model`'s model, with non-centred site effects and a centred z. `surveys` fits the coal tits
-and the skylarks with default settings. `scaling` goes from 100 to 1,000 simulated sites.
+and the skylarks with default settings. `scaling` goes from 1,000 to 10,000 simulated sites.
 """
 
 import tracemalloc
@@ -52,7 +52,7 @@ def surveys(arguments):
 
 def scaling(arguments):
     rows = {}
-    for n_sites in (100, 1000):
+    for n_sites in (1000, 10_000):
         rng = np.random.default_rng(1)
         data = pg.simulate(
             30,
@@ -61,16 +61,16 @@ def scaling(arguments):
             b=np.tanh(rng.normal(0.7, 0.3, n_sites)) - 1,
             random_seed=rng,
         )
-        run = partial(fit, data, draws=300, tune=300)
-        run(0, draws=2, tune=2)
+        run = partial(fit, data, draws=100, tune=300)
+        fit(data.counts[:200], 0, draws=2, tune=300)  # compiles
         seconds = np.median([timed(run, seed)[1] for seed in range(arguments.seeds)])
         tracemalloc.start()
         run(0)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        rows[n_sites] = {"ms a sweep": 1000 * seconds / 600, "peak MB": peak / 1e6}
+        rows[n_sites] = {"ms a sweep": 1000 * seconds / 400, "peak MB": peak / 1e6}
     table = pd.DataFrame(rows)
-    show("Sites of 30 years", table.assign(ratio=table[1000] / table[100]))
+    show("Sites of 30 years", table.assign(ratio=table[10_000] / table[1000]))
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ YEAR = """
 from pymc_gompertz._compat import ess
 data = pg.read_counts(f"{shared}/data/{choice}", time="yr" if "green" in choice else None)
 options = dict(year_effect=True, random_seed=seed, progressbar=False)
-pg.fit(data, draws=10, tune=10, **options)
+pg.fit(data, draws=10, tune=200, chains=1, **options)  # long enough to compile every move
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     start = time.perf_counter()
