@@ -1,4 +1,4 @@
-"""What users wait for, beside an earlier commit: the command, batches, and schemes of sites.
+"""What users wait for, beside an earlier commit: the command, one series, batches, and schemes.
 
 Each figure is the median over processes of their own, which the two versions take in turns.
 """
@@ -44,6 +44,18 @@ least = min(ess(x.values) for x in posterior.data_vars.values() if x.ndim == 2)
 warned = any(issubclass(w.category, pg.ConvergenceWarning) for w in caught)
 print(json.dumps({"ESS a second": least / seconds, "ESS": least, "s": seconds, "warned": warned}))
 """
+SERIES = f"""
+from pymc_gompertz._compat import ess
+y = json.load(open({str(ROOT / "benchmarks/series.json")!r}))[choice]
+options = dict(priors="paper", chains=1, compute_convergence_checks=False, progressbar=False)
+times = []
+for _ in range(4):
+    start = time.perf_counter()
+    posterior = pg.fit(y, draws=10_000, random_seed=seed, **options)["posterior"]
+    times.append(time.perf_counter() - start)
+least = min(ess(posterior[name].values) for name in ("theta1", "theta2", "b"))
+print(json.dumps({{"ESS a second": least / np.median(times[1:])}}))
+"""
 
 
 class Version:
@@ -74,6 +86,10 @@ class Version:
 
 PARTS = {
     "command": (Version.command, ("warm", "cold")),
+    "series": (
+        lambda version, *case: version.script(SERIES, *case),
+        ("redstart", "s4", "sparse", "weak", "huge", "long"),
+    ),
     "batch": (lambda version, *case: version.script(BATCH, *case), ("gibbs", "mle")),
     "year": (
         lambda version, *case: version.script(YEAR, *case),
