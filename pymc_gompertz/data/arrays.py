@@ -17,8 +17,7 @@ from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.sites import site_index, site_names
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.roles import Names
-from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times
-from pymc_gompertz.data.timing.times import Times
+from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times, unlabelled_grid
 from pymc_gompertz.errors import DataError
 
 
@@ -166,8 +165,10 @@ def _grid(time: pd.Index | None, sites: np.ndarray, shape: tuple[int, ...]) -> G
     flat = len(shape) == 1
     if time is None and flat and sites.any():
         raise DataError("Flat counts from several sites need time= as well as site=.")
-    times = Times(np.arange(float(shape[-1]))) if time is None else read_times(time, place)
-    grid = make_grid(times, place, sites=sites if flat else None)
+    if time is None:
+        grid = unlabelled_grid(shape[-1])
+    else:
+        grid = make_grid(read_times(time, place), place, sites=sites if flat else None)
     return grid if flat else grid._replace(positions=np.tile(grid.positions, shape[0]))
 
 

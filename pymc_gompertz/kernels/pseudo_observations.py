@@ -65,7 +65,7 @@ def refit(cells: Any, totals: np.ndarray, n: float, counted: Any) -> None:
 
 def _fit_measurements(cells: Any, counted: Any, known: np.ndarray, k: Any) -> None:
     """Let a measurement stand for itself, which is exact. A zero's does not follow the noise."""
-    if np.all(counted):
+    if counted.all():
         return
     exact = ~counted & (cells["count"] > 0)
     own = {"pseudo": cells["anchor"], "precision": 1 / k, "counting_noise": known, "noise": k}

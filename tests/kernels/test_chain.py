@@ -38,8 +38,19 @@ def test_draws_do_not_depend_on_how_a_run_is_cut(redstart):
 def test_a_copy_replays_the_same_draws(redstart, duplicate):
     chain = started(redstart)
     chain.advance(30)
-    twin = duplicate(chain)
-    np.testing.assert_array_equal(chain.run(100)[0].z, twin.run(100)[0].z)
+    other = duplicate(chain)
+    np.testing.assert_array_equal(chain.run(100)[0].z, other.run(100)[0].z)
+
+
+@pytest.mark.parametrize("model", [{"family": "negative_binomial"}, {"year_effect": True}])
+def test_a_twin_is_a_new_chain_and_shares_nothing(model):
+    data = pg.simulate(10, theta1=1, theta2=0.3, b=-0.3, n_sites=4, random_seed=1)
+    target = make_target(make_spec(data, **model))
+    first = Chain(target, np.random.default_rng(1))
+    twin = first.twin(np.random.default_rng(2))
+    for seed, chain in enumerate((first, twin), 1):
+        chain.disperse()
+        np.testing.assert_equal(chain.run(60)[0], started(target, seed).run(60)[0])
 
 
 def test_nothing_adapts_after_warm_up():

@@ -50,6 +50,12 @@ def make_grid(
     return Grid(labels, scale.positions, notes, step is not None)
 
 
+def unlabelled_grid(length: int) -> Grid:
+    """Return the grid of counts that come without times: 0, 1, 2 and so on."""
+    _check_length(length)
+    return Grid(pd.Index(np.arange(length)), np.arange(length))
+
+
 def own_grid(labels: pd.Index) -> Grid | None:
     """Return the grid that some labels of a grid would have alone, if each has a place on it."""
     times = read_times(labels, str)
@@ -135,6 +141,10 @@ def _check_gaps(distinct: np.ndarray, scale: Scale, times: Times, place: Place) 
                 f"Only {n:,} of the {length:,} times on the grid are in the data. If the step is "
                 "wrong, set time_step=."
             )
+    _check_length(length)
+
+
+def _check_length(length: int) -> None:
     if length > MAX_TIMES:
         raise DataError(
             f"The times span {length:,} steps, above the limit of {MAX_TIMES:,}. Use a longer "

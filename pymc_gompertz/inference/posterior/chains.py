@@ -51,7 +51,9 @@ def run_chains(
     """Return the states as (chain, draw, ...), what is kept of z, and the sampler's statistics."""
     grid = target.counts.shape
     block = max(_BLOCK_WORK // (target.counts.size * (_SITES_COST if grid[0] > 1 else 1)), 1)
-    samplers = [Chain(target, child, scheme) for child in _children(rng, chains)]
+    first, *others = _children(rng, chains)
+    samplers = [Chain(target, first, scheme)]
+    samplers += [samplers[0].twin(child) for child in others]
     # Unless all of z is kept, there is room for one block of it.
     empty = samplers[0].new_record(0)
     record = empty.map(

@@ -68,6 +68,13 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     return write_known(ws, target)
 
 
+def copy_workspace(ws: w.Workspace, stream: np.ndarray) -> w.Workspace:
+    """Return a copy with another stream, and empty scratch."""
+    scratch = {name: lane_array(*getattr(ws, name).shape[:-1]) for name in w.SCRATCH}
+    arrays = {name: x.copy() for name, x in ws._asdict().items() if name not in scratch}
+    return w.Workspace(**arrays | scratch)._replace(stream=stream)
+
+
 def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
     """Copy in the target's known offsets, scales, paths and dispersion, holding z."""
     cells, sites = ws.cells[:-1], ws.sites

@@ -1,13 +1,15 @@
 """One Markov chain on a `Target`: what `fit`, the PyMC steps and MCEM all drive."""
 
+import copy
 from dataclasses import replace
 from operator import itemgetter
+from typing import Self
 
 import numpy as np
 
 from pymc_gompertz.kernels.joint.resample import resample_paths
 from pymc_gompertz.kernels.sampler import tuning
-from pymc_gompertz.kernels.sampler.allocate import allocate, tie_sites, write_known
+from pymc_gompertz.kernels.sampler.allocate import allocate, copy_workspace, tie_sites, write_known
 from pymc_gompertz.kernels.sampler.start import disperse_parameters, estimate_sites, rough_scales
 from pymc_gompertz.kernels.sampler.sweep import run_sweeps
 from pymc_gompertz.kernels.sampler.trajectories import Trajectories
@@ -57,6 +59,7 @@ class Chain:
         self._no_record = self.new_record(0)
         self._trajectories: Trajectories | None = None
         self._started = False
+        self._guess: tuple[np.ndarray, np.ndarray] | None = None
 
         plan, n_axes = self.workspace.plan[0], len(self.workspace.axes)
         varies = [column.any() for column in self.workspace.sites["scale"].T]
@@ -73,6 +76,19 @@ class Chain:
         elif target.coef or target.log_cv or target.year or (not conjugate and unknown):
             raise ValueError(f"The {scheme!r} scheme cannot update every unknown of this target.")
 
+    def twin(self, rng: np.random.Generator) -> Self:
+        """Return what the constructor would with another `rng`. Call this before any start."""
+        self._guess = self._guess or self._guess_from_moments()
+        twin = copy.copy(self)
+        twin._rng, twin.workspace = rng, copy_workspace(self.workspace, new_stream(rng))
+        twin._totals = tuning.new_totals(twin.workspace)
+        twin._year = None if self._year is None else twin.workspace.year
+        return twin
+
+    def _guess_from_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        estimates = estimate_sites(self.workspace)
+        return estimates, rough_scales(self.workspace, estimates)
+
     @property
     def tuning(self) -> bool:
         """Whether the chain is still adapting."""
@@ -85,8 +101,7 @@ class Chain:
 
     def disperse(self) -> None:
         """Start at random near the moment estimates, with a resampled path."""
-        estimates = estimate_sites(self.workspace)
-        scales = rough_scales(self.workspace, estimates)
+        estimates, scales = self._guess or self._guess_from_moments()
         disperse_parameters(self.workspace, estimates, scales, self._rng)
         self.resample_paths(2 * 8)
         self._start(scales)
@@ -101,7 +116,7 @@ class Chain:
             ws = self.workspace
             places = ws.axes["place"]
             ws.axes["centre"] = ws.shared[places]
-            scales = rough_scales(ws, estimate_sites(ws)) if scales is None else scales
+            scales = self._guess_from_moments()[1] if scales is None else scales
             ws.factor[:] = np.diag(scales[places])
             self._started = True
 
@@ -127,7 +142,7 @@ class Chain:
 
     def update_known(self, target: Target) -> None:
         """Take the offsets, scales, effort, paths and dispersion of a target of the same form."""
-        self.workspace = write_known(self.workspace, target)
+        self.workspace, self._guess = write_known(self.workspace, target), None
 
     def new_record(self, n_draws: int) -> w.Record:
         """Allocate room for `n_draws` draws."""

@@ -31,8 +31,13 @@ def next_refit(plan: np.void) -> int:
 
 def mostly_zeros(ws: w.Workspace, ratio: float) -> bool:
     """Return whether the chain has one series, with over `ratio` zeros for each positive count."""
-    counts = ws.cells[0]["count"][ws.cells[0]["base"] > 0]
-    return len(ws.sites) == 1 and bool(np.sum(counts == 0) > ratio * np.sum(counts > 0))
+    positive, counted = _tally(ws)
+    return len(ws.sites) == 1 and counted - positive > ratio * positive
+
+
+def _tally(ws: w.Workspace) -> tuple[int, int]:
+    """Return how many of the first site's counts are positive, and how many it has."""
+    return int(np.count_nonzero(ws.cells["count"][0])), int(np.count_nonzero(ws.cells["base"][0]))
 
 
 def new_totals(ws: w.Workspace) -> w.Totals:
@@ -45,29 +50,32 @@ def new_totals(ws: w.Workspace) -> w.Totals:
 
 def refit(ws: w.Workspace, totals: w.Totals) -> None:
     """Learn from the sweeps so far, then partly forget them."""
-    (n, tried, accepted), cells = totals.events[0], ws.cells[:-1]
-    pseudo_observations.refit(cells, totals.cells, n, COUNTED[ws.plan["family"][0]])
-    if ws.plan["move_sites"][0]:
+    (n, tried, accepted), cells, plan = totals.events.item(), ws.cells[:-1], ws.plan[0]
+    pseudo_observations.refit(cells, totals.cells, n, COUNTED[plan["family"]])
+    if plan["move_sites"]:
         _approximate_sites(ws.sites, totals.sites)
     if len(ws.axes):
-        _fit_proposal(ws, totals)
-    exploring = ws.plan["sweeps"][0] < (_PLAIN_EXPLORATION if _is_plain(ws) else _EXPLORATION)
-    if not exploring:
+        _fit_proposal(ws, totals, n)
+    sweeps = plan["sweeps"]
+    exploring = sweeps < _PLAIN_EXPLORATION or (sweeps < _EXPLORATION and not _is_plain(ws))
+    acceptance = accepted / max(tried, 1.0)
+    if plan["renew"] > w.UNTRIED:
+        _judge_renewals(plan, acceptance)
+    elif not exploring:
         variance = totals.cells["x2"] / n - (totals.cells["x"] / n) ** 2
-        _choose_moves(ws, accepted / max(tried, 1.0), variance, cells["precision"])
+        _choose_moves(ws, acceptance, variance, cells["precision"])
     for array in totals:
         array.view(float)[...] *= 0.1 if exploring else _KEPT
-    if ws.plan["renew"][0] > w.UNTRIED:  # each pace is judged alone
+    if plan["renew"] > w.UNTRIED:  # each pace is judged alone
         totals.events["tried"] = totals.events["accepted"] = 0.0
 
 
 def _is_plain(ws: w.Workspace) -> bool:
     """Return whether the chain has one series with no zero, no dispersion and few gaps."""
-    cells = ws.cells[0]
     if len(ws.sites) > 1 or ws.plan[0]["free"][w.CV]:
         return False
-    positive, counted = (int(np.count_nonzero(cells[field])) for field in ("count", "base"))
-    return positive == counted >= 0.9 * len(cells)
+    positive, counted = _tally(ws)
+    return positive == counted >= 0.9 * len(ws.year)
 
 
 def _approximate_sites(sites: np.ndarray, totals: np.ndarray) -> None:
@@ -84,15 +92,15 @@ def _approximate_sites(sites: np.ndarray, totals: np.ndarray) -> None:
     sites["trend_slope"] = gradient + sites["trend_curvature"] * trend
 
 
-def _fit_proposal(ws: w.Workspace, totals: w.Totals) -> None:
-    n = totals.events[0]["sweeps"]
+def _fit_proposal(ws: w.Workspace, totals: w.Totals, n: float) -> None:
     centre = totals.first / n
-    covariance = totals.second / n - np.outer(centre, centre)  # only the lower half is used
+    covariance = totals.second / n - centre[:, None] * centre  # only the lower half is used
     # A few draws' worth of the old scale keeps it positive definite.
-    old = np.sum(ws.factor**2, axis=1)
+    old = (ws.factor**2).sum(axis=1)
     ridge = len(centre) / (n + len(centre))
-    variance = np.maximum(np.diag(covariance), 0.0)
-    covariance = (1 - ridge) * covariance + np.diag(ridge * (0.1 * variance + 0.01 * old))
+    variance = np.maximum(covariance.diagonal(), 0.0)
+    covariance *= 1 - ridge
+    covariance.flat[:: len(centre) + 1] += ridge * (0.1 * variance + 0.01 * old)
     try:
         ws.factor[:] = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
@@ -100,17 +108,19 @@ def _fit_proposal(ws: w.Workspace, totals: w.Totals) -> None:
     ws.axes["centre"], ws.plan["tabulated"] = centre, False
 
 
+def _judge_renewals(plan: np.void, acceptance: float) -> None:
+    """Keep the renewals, try them at the slower pace, or drop them."""
+    if acceptance >= _RENEWALS_ACCEPTED:
+        plan["renew"] = w.KEPT
+    else:
+        plan["renew"], plan["brisk"] = w.ON_TRIAL if plan["brisk"] else w.DROPPED, False
+
+
 def _choose_moves(
     ws: w.Workspace, acceptance: float, variance: np.ndarray, curvature: np.ndarray
 ) -> None:
     """Drop the moves that these data do not need."""
-    plan, value = ws.plan[0], ws.sites["value"]
-    if plan["renew"] > w.UNTRIED:
-        if acceptance >= _RENEWALS_ACCEPTED:
-            plan["renew"] = w.KEPT
-        else:
-            plan["renew"], plan["brisk"] = w.ON_TRIAL if plan["brisk"] else w.DROPPED, False
-        return
+    value = ws.sites["value"]
     # The latent update crawls where a time varies much more than it can given its neighbours.
     sigma2 = np.exp(value[:, w.LOG_VARIANCE]) / np.cosh(value[:, w.ATANH_R]) ** 2
     crawl = np.max(variance * (2 / sigma2[:, None] + curvature), axis=1)

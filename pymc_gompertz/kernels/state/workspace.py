@@ -119,6 +119,9 @@ class Workspace(NamedTuple):
     work: np.ndarray  # (max(T + 1, D, ENVELOPE_PIECES), SCRATCH_ROWS, 8)
 
 
+SCRATCH = Workspace._fields[Workspace._fields.index("proposed") :]
+
+
 class Totals(NamedTuple):
     """What warm-up learns from: sums over sweeps."""
 
