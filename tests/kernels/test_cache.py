@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from numba import version_info
 
 import pymc_gompertz as pg
+from pymc_gompertz.kernels.simd import jit
 
 CALLEE = """
 from pymc_gompertz.kernels.simd.jit import inline
@@ -29,6 +31,31 @@ def caller(x):
 RUN = """
 from pymc_gompertz.kernels.near.caller import caller
 print(caller(1.0), sum(caller.stats.cache_hits.values()))
+"""
+EVERY_KERNEL = """
+import sys, pymc_gompertz as pg
+
+one, quiet = pg.datasets.redstart(), {"random_seed": 1, "progressbar": False}
+result = pg.mle(one)
+print(pg.loglik(one, **result.params, pointwise=True).sum(), result.smoothed().sum().sum())
+print(pg.mcem(one, tolerance=0.2, **quiet).params.sum(), pg.fit_many([one], **quiet)["b"].sum())
+has_compiler = "numba.cpython.heapq" in sys.modules  # which ArviZ 0 goes on to load
+
+sites = pg.simulate(8, theta1=1, theta2=0.3, b=-0.4, n_sites=300, random_seed=1)
+for data, model in (sites, {"year_effect": True}), (one, {"dynamics": "average"}):
+    idata = pg.fit(data, **model, draws=50, tune=200, chains=1, **quiet)
+    print(float(idata["posterior"]["z"].mean()))
+print(float(pg.with_log_likelihood(idata)["log_likelihood"]["counts"].sum()))
+
+import pymc as pm
+
+with pm.Model():
+    sd = pm.HalfCauchy("sd", 1)
+    z = pm.GaussianRandomWalk("z", 0, sd, init_dist=pm.Normal.dist(2), shape=30)
+    noise = pm.StudentT("noise", nu=4, sigma=0.1, shape=30)
+    pm.Poisson("y", pm.math.exp(z + noise), observed=one.counts)
+    idata = pm.sample(50, tune=200, chains=1, step=pg.GompertzGibbs(), **quiet)
+print(float(idata["posterior"]["sd"].mean()), has_compiler)
 """
 # A Numba that works as before, but has other names for what is private.
 RENAMED = """
@@ -74,6 +101,14 @@ def run(tmp_path):
 
 def test_editing_a_callee_in_another_folder_changes_the_result(run):
     assert [run(1), run(1), run(2)] == [["2.0", "0"], ["2.0", "1"], ["3.0", "0"]]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(version_info.short > jit._NEWEST_TRIED, reason="Numba reads its own cache")
+def test_every_cached_kernel_runs_without_the_compiler():
+    command = [sys.executable, "-W", "ignore", "-c", EVERY_KERNEL]
+    compiled, cached = (subprocess.check_output(command, text=True).split() for _ in range(2))
+    assert cached == [*compiled[:-1], "False"]
 
 
 def test_without_numbas_private_hooks_nothing_stale_is_run(run):

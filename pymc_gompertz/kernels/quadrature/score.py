@@ -9,7 +9,7 @@ from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
 from pymc_gompertz.kernels.quadrature.links import MASS, POINT, XI, XI_BEFORE, XI_SQUARED
 from pymc_gompertz.kernels.quadrature.nodes import Node, take_step
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum, total
-from pymc_gompertz.kernels.simd.jit import inner, kernel
+from pymc_gompertz.kernels.simd.jit import inline, inner, kernel
 from pymc_gompertz.kernels.simd.lanes import load, splat
 
 _LOG_K_STEP = 1e-4
@@ -61,6 +61,15 @@ def _link_score(nodes: np.ndarray, grid: np.ndarray, t: int) -> tuple[float, flo
     return by_r + _expect(node, grid, XI_BEFORE) / sd, 0.5 * by_v
 
 
+@inline
+def _sum(rows: np.ndarray, row: int, first: int) -> float:
+    """Add up a row. Numba's own `sum` would import SciPy whenever the cache is read."""
+    result = 0.0
+    for time in range(first, rows.shape[1]):
+        result += rows[row, time]
+    return result
+
+
 @kernel
 def score(nodes: np.ndarray, grid: np.ndarray, steps: np.ndarray, by_steps: np.ndarray) -> tuple:
     """Fill in the derivatives in `steps`, which must start as 0, after `run_passes`.
@@ -97,6 +106,6 @@ def score(nodes: np.ndarray, grid: np.ndarray, steps: np.ndarray, by_steps: np.n
             by_steps[INTERCEPT, time], by_steps[VARIANCE, time] = by_mean, by_v
             by_steps[SLOPE, time] = by_mean * mean + by_r * r + 2.0 * by_v * slope * v
             by_mean, by_r, by_v = by_mean * slope, by_r * slope, by_v * slope**2
-    start, later = by_steps[:, 0], by_steps[:, 1:]
-    sums = later[INTERCEPT].sum(), later[SLOPE].sum(), later[VARIANCE].sum(), by_steps[LEVEL].sum()
-    return by_log_k, (start[INTERCEPT], start[VARIANCE], *sums)
+    later = _sum(by_steps, INTERCEPT, 1), _sum(by_steps, SLOPE, 1), _sum(by_steps, VARIANCE, 1)
+    start = by_steps[INTERCEPT, 0], by_steps[VARIANCE, 0]
+    return by_log_k, (*start, *later, _sum(by_steps, LEVEL, 0))

@@ -7,12 +7,12 @@ still right, only slower to compile or to run.
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from numba import njit, types
-from numba.core import compiler, cpu
+from numba import njit, types, version_info
+from numba.core import compiler, cpu, runtime
 
 import pymc_gompertz.kernels
 
@@ -46,6 +46,8 @@ _FINISHING = "_optimize_final_module", "_finalize_final_module", "_finalized"
 _INNER_OPTIONS = _options(no_cpython_wrapper=True, _nrt=False)
 if "no_cpython_wrapper" in _INNER_OPTIONS:
     _INNER_OPTIONS["pipeline_class"] = _ForLinking
+# A later Numba's machine code might need more than `_load` prepares, and would then crash.
+_NEWEST_TRIED = 0, 68
 INLINE_OPTIONS = _INNER_OPTIONS | _options(forceinline=True)
 
 
@@ -71,8 +73,18 @@ def kernel(function: Callable[..., Any], **private: bool) -> Any:
         dispatcher.enable_caching()
         index = dispatcher._cache._cache_file
         index._source_stamp = (index._source_stamp, fingerprint())
+        if version_info.short <= _NEWEST_TRIED:
+            dispatcher._cache.load_overload = partial(_load, dispatcher._cache._load_overload)
         return dispatcher
     return compile_(function)
+
+
+def _load(read: Callable[..., Any], signature: Any, context: Any) -> Any:
+    """Read from the cache. Numba would first import all that compiling needs, for 0.3 s."""
+    runtime.rtsys.initialize(context)
+    with suppress(PermissionError):  # as on Windows, while another process writes
+        return read(signature, context)
+    return None
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
