@@ -9,7 +9,7 @@ import pytest
 import pymc_gompertz as pg
 from pymc_gompertz._workers import Helper
 from pymc_gompertz.analysis.report import figures
-from pymc_gompertz.analysis.report.page import render_page
+from pymc_gompertz.analysis.report.page import start_page
 from tests.support.fits import quick_fit
 
 pytestmark = pytest.mark.slow
@@ -56,4 +56,4 @@ def test_the_page_is_the_same(helper, monkeypatch, sites, model):
     idata = quick_fit(data, **model)
     alone = pg.render_report(idata, title="Wrens")
     monkeypatch.setattr(figures, "Figure", None)  # so that only the worker can draw
-    assert render_page(idata, helper, "Wrens", (), (), None, None) == alone
+    assert start_page(idata, helper, "Wrens", (), (), None, None)() == alone

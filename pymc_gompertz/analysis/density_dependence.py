@@ -122,7 +122,7 @@ def density_dependence_test(
 
         def test(one: CountData, stream: np.random.Generator) -> DensityDependenceResult:
             series = Series(one, caller="this test", **model)
-            return _test_series(series, replicates, stream, advance)
+            return run_test(series, replicates, stream, advance)
 
         if data.site is not None:
             return _test_sites(data, test, rng, lambda: advance(replicates))
@@ -154,9 +154,17 @@ def _test_sites(
     return table
 
 
-def _test_series(
-    series: Series, replicates: int, rng: np.random.Generator, advance: Callable[[int], None]
+def run_test(
+    series: Series,
+    replicates: int,
+    rng: np.random.Generator,
+    advance: Callable[[int], None] = lambda _: None,
+    enough: float = math.inf,
 ) -> DensityDependenceResult:
+    """Test one series, stopping early if `enough` replicates reach its statistic.
+
+    The p-value is then Besag and Clifford's (1991): as valid, and rougher only where it is large.
+    """
     least = len(series.names) + 2
     if series.observed.sum() < least:
         raise DataError(
@@ -169,14 +177,15 @@ def _test_series(
         raise ModelError("The random walk's likelihood could not be computed for these counts.")
 
     simulated: list[float] = []
-    null_walk = model.null_walk(walk)
-    while len(simulated) < replicates:
+    null_walk, reached = model.null_walk(walk), 0
+    while len(simulated) < replicates and reached < enough:
         twin = model.draw_walk(null_walk, rng)
         if np.nansum(twin.counts) > 0:  # as the data had to be
             simulated.append(_statistic(*OpenStart(twin).fit()))
+            reached += simulated[-1] >= statistic - _SMALLEST
             advance(1)
     null = np.array(simulated)
-    p_value = float(1 + np.sum(null >= statistic - _SMALLEST)) / (replicates + 1)
+    p_value = float((1 + reached) / (replicates + 1) if reached < enough else reached / len(null))
     b = math.cos(best.x[ANGLE]) - 1 if statistic else 0.0
     trend = trend_problem(series.data) is not None
     return DensityDependenceResult(statistic, p_value, b, float(return_time(b)), trend, null)

@@ -22,7 +22,7 @@ def run(args: Namespace, console: Console) -> None:
 
 def _get_ready() -> None:
     """Load what the report needs. The first time, that compiles the filter beside the sampler."""
-    import_module("pymc_gompertz.analysis.report")
+    import_module("pymc_gompertz.analysis.report.figures")
     data = pg.datasets.redstart()
     pg.loglik(data, **pg.mle(data).params, pointwise=True)
 
@@ -53,10 +53,10 @@ def _run(args: Namespace, console: Console, helper: Helper) -> None:
     table = pg.summary(idata, prob=args.prob, sites=not brief or args.json or bool(paths))
 
     if paths:
-        from pymc_gompertz.analysis.report.page import render_page
+        from pymc_gompertz.analysis.report.page import start_page
 
         title = args.title or inputs.source_name(args)
-        page = render_page(
+        page = start_page(
             idata,
             helper,
             title=title,
@@ -68,7 +68,7 @@ def _run(args: Namespace, console: Console, helper: Helper) -> None:
         writers = (
             csv_writer(table.reset_index()),
             netcdf_writer(groups_of(idata)),
-            lambda path: path.write_text(page, "utf-8"),
+            lambda path: path.write_text(page(), "utf-8"),
         )
         write_files(dict(zip(paths, writers, strict=True)), args.overwrite)
 

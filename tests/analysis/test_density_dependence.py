@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
+from pymc_gompertz.analysis.density_dependence import run_test
 from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.inference.estimation.open_start import OpenStart
 from pymc_gompertz.inference.likelihood.series import Series
@@ -46,6 +47,19 @@ def test_strong_regulation_is_found():
     result = run(REGULATED, 39)
     assert result.p_value <= 0.05
     assert "show density dependence" in repr(result)
+
+
+def test_stopping_early_keeps_the_verdict():
+    def both(data):
+        series = Series(data, caller="test")
+        return [run_test(series, 39, np.random.default_rng(0), enough=n) for n in (4, np.inf)]
+
+    early, whole = both(pg.datasets.redstart())
+    fourth = np.flatnonzero(whole.null_statistics >= whole.statistic)[3]
+    np.testing.assert_array_equal(early.null_statistics, whole.null_statistics[: fourth + 1])
+    assert early.p_value == 4 / (fourth + 1)
+    early, whole = both(REGULATED)
+    assert early.p_value == whole.p_value <= 0.05
 
 
 def test_the_redstart_could_be_a_random_walk():

@@ -11,24 +11,26 @@ import pandas as pd
 import xarray as xr
 
 from pymc_gompertz._compat import Draws, groups_of
-from pymc_gompertz.analysis import density_dependence
 from pymc_gompertz.analysis.checks import check_residuals
+from pymc_gompertz.analysis.density_dependence import DensityDependenceResult, run_test
 from pymc_gompertz.analysis.dynamics import compare_dynamics
 from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
 from pymc_gompertz.analysis.predictive import check_predictions
 from pymc_gompertz.analysis.report.trend import Trend, work_out_trend
-from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
+from pymc_gompertz.inference.likelihood.series import Series
 from pymc_gompertz.inference.posterior.fit import fit
 from pymc_gompertz.model import AVERAGE, DEFAULT_DYNAMICS
-from pymc_gompertz.model.families import find_family
+from pymc_gompertz.model.spec import ModelSpec
 
 HORIZON = 10
 _CELLS_CHECKED, _SITES_CHECKED, _TIMES_CHECKED = 4000, 250, 1000
 _PATHS = 200_000
 # The bootstrap's cost grows with the counts, and faster with the parameters.
 _REPLICATES, _COUNTS_TESTED = 199, 120
+# Once so many replicates reach the counts' statistic, p is above 0.1 whatever the rest do.
+_ENOUGH = 20
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Answers:
     threshold: float = np.nan
     risk: pd.DataFrame | None = None
     comparison: pd.DataFrame | None = None
-    test: density_dependence.DensityDependenceResult | None = None
+    test: DensityDependenceResult | None = None
 
 
 def work_out(
@@ -126,22 +128,15 @@ def _average(idata: Draws, fitted: Fitted, rng: np.random.Generator) -> Draws | 
         )
 
 
-def regulation_test(
-    data: CountData, family: str, covariates_on: str, seed: int
-) -> density_dependence.DensityDependenceResult | None:
-    """Test density dependence, if that can be done and is quick."""
-    extra = len(data.covariate_names) + 2 * len(find_family(family).parameters)
-    if data.site is not None or data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
+def regulation_test(spec: ModelSpec, seed: int) -> DensityDependenceResult | None:
+    """Test one series for density dependence, if that can be done and is quick."""
+    data = spec.data
+    extra = len(data.covariate_names) + 2 * len(spec.family.parameters)
+    if data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
         return None
     with suppress(DataError, ModelError), _quietly():
-        return density_dependence.density_dependence_test(
-            data,
-            family=family,
-            covariates_on=covariates_on,
-            replicates=_REPLICATES,
-            random_seed=seed,
-            progressbar=False,
-        )
+        series = Series(data, caller="", family=spec.family.name, covariates_on=spec.design.acts_on)
+        return run_test(series, _REPLICATES, np.random.default_rng(seed), enough=_ENOUGH)
     return None
 
 

@@ -1,7 +1,8 @@
 """`render_report`: fill the page's template."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -11,10 +12,10 @@ import numpy as np
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._version import __version__
 from pymc_gompertz._workers import Helper
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
+from pymc_gompertz.analysis.fitted import Fitted, abundance_of
 from pymc_gompertz.analysis.forecast import total_problem
-from pymc_gompertz.analysis.report import figures, words
-from pymc_gompertz.analysis.report.answers import regulation_test, work_out
+from pymc_gompertz.analysis.report import words
+from pymc_gompertz.analysis.report.answers import Answers, regulation_test, work_out
 from pymc_gompertz.analysis.scenario import trending_covariates
 from pymc_gompertz.analysis.summary import summary
 from pymc_gompertz.analysis.trends import red_list
@@ -62,10 +63,10 @@ def render_report(
         For the forecast and the checks. By default a fit always gives the same page.
     """
     options = title, notes, warnings, generation_time, steps_per_year, random_seed
-    return render_page(idata, Helper(alone=True), *options)
+    return start_page(idata, Helper(alone=True), *options)()
 
 
-def render_page(
+def start_page(
     idata: Draws,
     helper: Helper,
     title: str,
@@ -74,16 +75,17 @@ def render_page(
     generation_time: float | None,
     steps_per_year: float | None,
     random_seed: Any = 0,
-) -> str:
-    """Return the page of `render_report`, sharing the test and the pictures with a helper."""
-    rng, fitted = np.random.default_rng(random_seed), read_fit(idata)
-    data, spec = fitted.data, fitted.spec
-    test = helper.start(
-        regulation_test, data, spec.family.name, spec.design.acts_on, rng.integers(2**63)
-    )
+) -> Callable[[], str]:
+    """Return a function that gives the page of `render_report`, once a helper has drawn for it."""
+    rng = np.random.default_rng(random_seed)
+    seed = int(rng.integers(2**63))
     answers = work_out(idata, rng, generation_time, steps_per_year)
-    pictures = figures.draw_all(answers, rng, helper)
-    answers = replace(answers, test=test())
+    fitted, data = answers.fitted, answers.fitted.data
+    if data.site is None:  # the test and the files keep this process busy
+        pictures = helper.start(_draw, answers, rng)
+        answers = replace(answers, test=regulation_test(fitted.spec, seed))
+    else:
+        pictures = partial(_draw, answers, rng, helper)
     has_parameters = data.site is None or set(fitted.spec.pooling.values()) != {"separate"}
     table = summary(idata, sites=False) if has_parameters else None
     if table is not None and trending_covariates(fitted) and "theta1_at_mean" in table.index:
@@ -110,7 +112,8 @@ def render_page(
         "chance": chance,
         "span": span,
     }
-    return environment.from_string(source).render(
+    render = partial(
+        environment.from_string(source).render,
         title=str(title),
         description=describe(data),
         warnings=list(dict.fromkeys([*map(str, given), *filter(None, problems)])),
@@ -119,7 +122,6 @@ def render_page(
         categories=red_list.CATEGORIES,
         caveat=red_list.CAVEAT,
         findings=words.findings(answers),
-        pictures=pictures,
         checked=describe(checked) if checked.observed.sum() < data.observed.sum() else None,
         residual_checks=answers.residual_checks,
         predictive_checks=answers.predictive_checks,
@@ -131,6 +133,14 @@ def render_page(
         counts=_count_rows(fitted),
         version=__version__,
     )
+    return lambda: render(pictures=pictures())
+
+
+def _draw(answers: Answers, rng: np.random.Generator, helper: Helper | None = None) -> Any:
+    """Draw the pictures. Only a process that does so spends half a second importing Matplotlib."""
+    from pymc_gompertz.analysis.report.figures import draw_all
+
+    return draw_all(answers, rng, helper or Helper(alone=True))
 
 
 def _site_rows(fitted: Fitted) -> list[list[str]]:
