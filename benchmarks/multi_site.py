@@ -51,7 +51,7 @@ def surveys(arguments):
 
 
 def scaling(arguments):
-    rows = {}
+    runs, rows = {}, {}
     for n_sites in (1000, 10_000):
         rng = np.random.default_rng(1)
         data = pg.simulate(
@@ -61,9 +61,11 @@ def scaling(arguments):
             b=np.tanh(rng.normal(0.7, 0.3, n_sites)) - 1,
             random_seed=rng,
         )
-        run = partial(fit, data, draws=100, tune=300)
-        fit(data.counts[:200], 0, draws=2, tune=300)  # compiles
-        seconds = np.median([timed(run, seed)[1] for seed in range(arguments.seeds)])
+        runs[n_sites] = partial(fit, data, draws=100, tune=300)
+    fit(data.counts[:200], 0, draws=2, tune=300)  # compiles
+    # In turns, as a machine's speed drifts.
+    times = [[timed(run, seed)[1] for run in runs.values()] for seed in range(arguments.seeds)]
+    for (n_sites, run), seconds in zip(runs.items(), np.median(times, axis=0), strict=True):
         tracemalloc.start()
         run(0)
         peak = tracemalloc.get_traced_memory()[1]
