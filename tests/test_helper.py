@@ -8,7 +8,7 @@ import pytest
 
 import pymc_gompertz as pg
 from pymc_gompertz._workers import Helper
-from pymc_gompertz.analysis.report import figures
+from pymc_gompertz.analysis.report import figures, page
 from pymc_gompertz.analysis.report.page import start_page
 from tests.support.fits import quick_fit
 
@@ -57,3 +57,11 @@ def test_the_page_is_the_same(helper, monkeypatch, sites, model):
     alone = pg.render_report(idata, title="Wrens")
     monkeypatch.setattr(figures, "Figure", None)  # so that only the worker can draw
     assert start_page(idata, helper, "Wrens", (), (), None, None)() == alone
+
+
+@pytest.mark.parametrize("sites", [None, 3])
+def test_a_large_fit_is_not_copied_to_the_worker(helper, monkeypatch, sites):
+    idata = quick_fit(pg.simulate(15, theta1=3, theta2=0.3, b=-0.5, n_sites=sites, random_seed=1))
+    monkeypatch.setattr(page, "_BYTES_SHARED", 1000)
+    monkeypatch.setattr(helper, "start", lambda *_: pytest.fail("The fit was copied."))
+    assert "data:image/png" in start_page(idata, helper, "Wrens", (), (), None, None)()

@@ -25,8 +25,6 @@ _WIDTH, _DPI = 9.0, 150
 _SITES_DRAWN = 6
 # Beyond this the mean over sites takes too long, if z must be drawn again or if it was kept.
 _CELLS_REDRAWN, _CELLS_KEPT = 1000, 200_000
-# A larger fit is not worth copying to another process.
-_BYTES_SHARED = 20_000_000
 
 
 class Picture(NamedTuple):
@@ -55,8 +53,6 @@ def draw_all(
         "residuals": [_residuals(answers, rng)],
         "priors": _priors(answers),
     }
-    if answers.fitted.posterior.nbytes > _BYTES_SHARED:
-        helper = Helper(alone=True)
     drawn = iter(helper.map(_draw, chain(*parts.values())))
     return {part: [next(drawn) for _ in sketches] for part, sketches in parts.items()}
 

@@ -29,6 +29,8 @@ from pymc_gompertz.model.parameters import MEAN, TREND
 
 _SITES_LISTED = 500
 _COUNTS_LISTED = 300
+# A larger fit is not worth copying to another process.
+_BYTES_SHARED = 20_000_000
 
 
 def render_report(
@@ -81,6 +83,8 @@ def start_page(
     seed = int(rng.integers(2**63))
     answers = work_out(idata, rng, generation_time, steps_per_year)
     fitted, data = answers.fitted, answers.fitted.data
+    if fitted.posterior.nbytes > _BYTES_SHARED:
+        helper = Helper(alone=True)
     if data.site is None:  # the test and the files keep this process busy
         pictures = helper.start(_draw, answers, rng)
         answers = replace(answers, test=regulation_test(fitted.spec, seed))
