@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.model.recognition.processes import is_walk
-from pymc_gompertz.model.transcription.transcribe import Transcript
+from pymc_gompertz.graphs.recognition.processes import is_walk
+from pymc_gompertz.graphs.transcription.transcribe import Transcript
 from pymc_gompertz.steps.block import Block
 from pymc_gompertz.steps.nuts_block import NutsBlock
 

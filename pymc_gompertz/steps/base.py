@@ -14,7 +14,7 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.model.recognition.graph import Graph
+from pymc_gompertz.graphs.recognition.graph import Graph
 from pymc_gompertz.steps.block import Block, Progress
 from pymc_gompertz.steps.point import Point
 

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
+from pymc_gompertz.graphs.recognition.polynomial import Values
+from pymc_gompertz.graphs.recognition.reading import Reading
 from pymc_gompertz.kernels.sampler.chain import Chain
 from pymc_gompertz.kernels.state.target import Layer, Target
 from pymc_gompertz.kernels.state.workspace import State
-from pymc_gompertz.model.recognition.polynomial import Values
-from pymc_gompertz.model.recognition.reading import Reading
 from pymc_gompertz.steps.block import Block, Progress
 from pymc_gompertz.steps.point import Point, PointMap, at_default
 

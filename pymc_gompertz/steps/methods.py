@@ -10,12 +10,12 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError, check_choice, warn
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.recognition.processes import find_processes, read_each
+from pymc_gompertz.graphs.recognition.reading import Reading
+from pymc_gompertz.graphs.recognition.recognise import recognise
+from pymc_gompertz.graphs.transcription.transcribe import transcribe
 from pymc_gompertz.kernels.sampler.chain import is_conjugate
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.recognition.processes import find_processes, read_each
-from pymc_gompertz.model.recognition.reading import Reading
-from pymc_gompertz.model.recognition.recognise import recognise
-from pymc_gompertz.model.transcription.transcribe import transcribe
 from pymc_gompertz.steps.account import account_of, slowness_problem
 from pymc_gompertz.steps.base import GompertzStep
 from pymc_gompertz.steps.block import STATS, Block

@@ -9,15 +9,15 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError, check_share, check_whole
+from pymc_gompertz.graphs.recognition.densities import Bounds, bounds_of
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.transcription.count_table import log_mean_and_dispersion
+from pymc_gompertz.graphs.transcription.foreign import answering
+from pymc_gompertz.graphs.transcription.recorder import Evaluator, Recorder
+from pymc_gompertz.graphs.transcription.transcribe import Transcript
 from pymc_gompertz.kernels.hamiltonian import nuts
 from pymc_gompertz.kernels.hamiltonian.chain import NutsChain
 from pymc_gompertz.kernels.hamiltonian.layout import restored
-from pymc_gompertz.model.recognition.densities import Bounds, bounds_of
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.transcription.count_table import log_mean_and_dispersion
-from pymc_gompertz.model.transcription.foreign import answering
-from pymc_gompertz.model.transcription.recorder import Evaluator, Recorder
-from pymc_gompertz.model.transcription.transcribe import Transcript
 from pymc_gompertz.steps.block import Block, Progress
 from pymc_gompertz.steps.point import Point, at_default
 

@@ -7,9 +7,9 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.model.recognition.densities import support, transform_of
-from pymc_gompertz.model.recognition.graph import Graph, refuse_undeclared
-from pymc_gompertz.model.recognition.polynomial import Values
+from pymc_gompertz.graphs.recognition.densities import support, transform_of
+from pymc_gompertz.graphs.recognition.graph import Graph, refuse_undeclared
+from pymc_gompertz.graphs.recognition.polynomial import Values
 
 Point = dict[str, np.ndarray]
 

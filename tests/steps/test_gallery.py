@@ -8,7 +8,7 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
-from pymc_gompertz.model.transcription.slots import Recording
+from pymc_gompertz.graphs.transcription.slots import Recording
 from tests.support import gallery
 from tests.support.gompertz import draw_paths
 from tests.support.monte_carlo import LIMIT, difference_errors, importance_error

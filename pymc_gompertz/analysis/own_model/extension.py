@@ -20,16 +20,16 @@ from pymc_gompertz.analysis.own_model.series import Cells, Series
 from pymc_gompertz.analysis.scenario import on_grid
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, ModelError
+from pymc_gompertz.graphs.recognition.algebra import Algebra
+from pymc_gompertz.graphs.recognition.densities import prior_name
+from pymc_gompertz.graphs.recognition.graph import parameters_of, scalar_op
+from pymc_gompertz.graphs.recognition.polynomial import Pick
+from pymc_gompertz.graphs.recognition.processes import find_processes, law_of
+from pymc_gompertz.graphs.transcription.count_table import dispersion
+from pymc_gompertz.graphs.transcription.elementwise import sqrt
+from pymc_gompertz.graphs.transcription.slots import Slots
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.process import ProcessRV
-from pymc_gompertz.model.recognition.algebra import Algebra
-from pymc_gompertz.model.recognition.densities import prior_name
-from pymc_gompertz.model.recognition.graph import parameters_of, scalar_op
-from pymc_gompertz.model.recognition.polynomial import Pick
-from pymc_gompertz.model.recognition.processes import find_processes, law_of
-from pymc_gompertz.model.transcription.count_table import dispersion
-from pymc_gompertz.model.transcription.elementwise import sqrt
-from pymc_gompertz.model.transcription.slots import Slots
 
 _PRIOR = "prior"
 

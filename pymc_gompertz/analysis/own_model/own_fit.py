@@ -17,12 +17,12 @@ from pymc_gompertz.analysis.own_model.replay import Replay
 from pymc_gompertz.analysis.own_model.series import Series, data_of, find_series
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.errors import DataError, ModelError
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.recognition.processes import law_of
+from pymc_gompertz.graphs.transcription.elementwise import exp, log
+from pymc_gompertz.graphs.transcription.slots import Slots
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model.process import ProcessRV
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.recognition.processes import law_of
-from pymc_gompertz.model.transcription.elementwise import exp, log
-from pymc_gompertz.model.transcription.slots import Slots
 
 _DRAWS_FOR_A_MEDIAN = 200
 _BYTES_TO_RECORD = 3000.0  # for each site and future time

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pymc_gompertz.analysis.draws import Counted
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.recognition.polynomial import Pick, Term
+from pymc_gompertz.graphs.transcription.elementwise import log
+from pymc_gompertz.graphs.transcription.recorder import Recorder
+from pymc_gompertz.graphs.transcription.slots import Slots
 from pymc_gompertz.kernels.hamiltonian.tape import Op
 from pymc_gompertz.model.parameters import IDENTITY
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.recognition.polynomial import Pick, Term
-from pymc_gompertz.model.transcription.elementwise import log
-from pymc_gompertz.model.transcription.recorder import Recorder
-from pymc_gompertz.model.transcription.slots import Slots
 
 _NUMBERS_PER_BLOCK = 2_000_000
 

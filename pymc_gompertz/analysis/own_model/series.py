@@ -13,11 +13,11 @@ from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.timing.grid import continue_labels
 from pymc_gompertz.errors import DataError, ModelError, warn
-from pymc_gompertz.model.recognition.algebra import Algebra
-from pymc_gompertz.model.recognition.counts import CountVariable, accepted_forms, read_counts
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial
-from pymc_gompertz.model.recognition.processes import find_processes
+from pymc_gompertz.graphs.recognition.algebra import Algebra
+from pymc_gompertz.graphs.recognition.counts import CountVariable, accepted_forms, read_counts
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.recognition.polynomial import Pick, Polynomial
+from pymc_gompertz.graphs.recognition.processes import find_processes
 
 
 class Cells(NamedTuple):

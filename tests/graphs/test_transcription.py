@@ -7,14 +7,14 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_gompertz as pg
+from pymc_gompertz.graphs.recognition import processes
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.transcription import count_table, elementwise, transcribe
+from pymc_gompertz.graphs.transcription.foreign import answering
+from pymc_gompertz.graphs.transcription.recorder import Recorder
+from pymc_gompertz.graphs.transcription.slots import Recording
 from pymc_gompertz.kernels.hamiltonian.chain import NutsChain
 from pymc_gompertz.kernels.hamiltonian.metric import Metric, fit_metric
-from pymc_gompertz.model.recognition import processes
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.transcription import count_table, elementwise, transcribe
-from pymc_gompertz.model.transcription.foreign import answering
-from pymc_gompertz.model.transcription.recorder import Recorder
-from pymc_gompertz.model.transcription.slots import Recording
 from tests.support import gallery
 from tests.support.own_models import CASES, GRID, X, Y, build, fixed, series, sites
 from tests.support.pymc_models import UNCOMPILED, start_of

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from pytensor import scalar as ps
 
+from pymc_gompertz.graphs.transcription.slots import Slots
 from pymc_gompertz.kernels.hamiltonian.tape import Op
-from pymc_gompertz.model.transcription.slots import Slots
 
 
 def _direct(op: Op) -> Callable[..., Slots]:

@@ -13,21 +13,21 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.graphs.recognition.algebra import Algebra
+from pymc_gompertz.graphs.recognition.counts import Counts, read_counts, refuse_others
+from pymc_gompertz.graphs.recognition.densities import Bounds, bounds_of
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.recognition.processes import check_path, law_of, read_each
+from pymc_gompertz.graphs.transcription.count_table import record_counts
+from pymc_gompertz.graphs.transcription.effects import find_effects
+from pymc_gompertz.graphs.transcription.elementwise import log, sqrt
+from pymc_gompertz.graphs.transcription.foreign import Call, NoGradientError
+from pymc_gompertz.graphs.transcription.recorder import Recorder
+from pymc_gompertz.graphs.transcription.slots import Slots
+from pymc_gompertz.graphs.transcription.strips import Observed, lay_out, place_series, records
 from pymc_gompertz.kernels.hamiltonian.chain import Effects
 from pymc_gompertz.kernels.hamiltonian.jumps import HALF_LINE, INTERVAL, LINE
 from pymc_gompertz.kernels.hamiltonian.layout import PARAMETER, Density
-from pymc_gompertz.model.recognition.algebra import Algebra
-from pymc_gompertz.model.recognition.counts import Counts, read_counts, refuse_others
-from pymc_gompertz.model.recognition.densities import Bounds, bounds_of
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.recognition.processes import check_path, law_of, read_each
-from pymc_gompertz.model.transcription.count_table import record_counts
-from pymc_gompertz.model.transcription.effects import find_effects
-from pymc_gompertz.model.transcription.elementwise import log, sqrt
-from pymc_gompertz.model.transcription.foreign import Call, NoGradientError
-from pymc_gompertz.model.transcription.recorder import Recorder
-from pymc_gompertz.model.transcription.slots import Slots
-from pymc_gompertz.model.transcription.strips import Observed, lay_out, place_series, records
 
 
 class Path(NamedTuple):

@@ -8,11 +8,11 @@ from pymc.distributions.timeseries import AutoRegressiveRV, RandomWalkRV
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.graphs.recognition.densities import prior_name
+from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.parameters import PERSISTENCE
 from pymc_gompertz.model.process import ProcessRV, process_of, within_limits
-from pymc_gompertz.model.recognition.densities import prior_name
-from pymc_gompertz.model.recognition.graph import Graph, parameters_of
 
 T = TypeVar("T")
 

@@ -15,16 +15,16 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.graphs.recognition.algebra import Algebra
+from pymc_gompertz.graphs.recognition.claims import Regression, take_scalar, take_site_parameter
+from pymc_gompertz.graphs.recognition.counts import Counts, no_counts, read_counts, refuse_others
+from pymc_gompertz.graphs.recognition.densities import transform_of
+from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of
+from pymc_gompertz.graphs.recognition.polynomial import Polynomial
+from pymc_gompertz.graphs.recognition.processes import check_path
+from pymc_gompertz.graphs.recognition.reading import Reading, Year
 from pymc_gompertz.model.parameters import IDENTITY, MEAN, NO_ROLE, PERSISTENCE, TREND, VARIANCE
 from pymc_gompertz.model.process import ProcessRV
-from pymc_gompertz.model.recognition.algebra import Algebra
-from pymc_gompertz.model.recognition.claims import Regression, take_scalar, take_site_parameter
-from pymc_gompertz.model.recognition.counts import Counts, no_counts, read_counts, refuse_others
-from pymc_gompertz.model.recognition.densities import transform_of
-from pymc_gompertz.model.recognition.graph import Graph, parameters_of
-from pymc_gompertz.model.recognition.polynomial import Polynomial
-from pymc_gompertz.model.recognition.processes import check_path
-from pymc_gompertz.model.recognition.reading import Reading, Year
 
 
 def recognise(

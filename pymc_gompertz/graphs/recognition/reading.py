@@ -9,6 +9,10 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.graphs.recognition.claims import Regression, Scalar, SiteParameter
+from pymc_gompertz.graphs.recognition.counts import Counts
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.recognition.polynomial import Polynomial, Values
 from pymc_gompertz.kernels.state.target import Layer, Target, YearEffect
 from pymc_gompertz.kernels.state.workspace import (
     ATANH_R,
@@ -20,10 +24,6 @@ from pymc_gompertz.kernels.state.workspace import (
     YEAR_ATANH_R,
     State,
 )
-from pymc_gompertz.model.recognition.claims import Regression, Scalar, SiteParameter
-from pymc_gompertz.model.recognition.counts import Counts
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.recognition.polynomial import Polynomial, Values
 
 # Stands in for an effort of 0: the expected count is 0 to the last digit.
 _LEAST_LOG_EFFORT = -300.0

@@ -10,15 +10,15 @@ from pytensor import scalar as ps
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.graphs.recognition.algebra import Algebra
+from pymc_gompertz.graphs.recognition.densities import transform_of
+from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of, scalar_op
+from pymc_gompertz.graphs.recognition.polynomial import Pick, Polynomial
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.count_distribution import LARGEST_COUNT, CountsRV
 from pymc_gompertz.model.families import FAMILIES, Family
 from pymc_gompertz.model.parameters import IDENTITY
-from pymc_gompertz.model.recognition.algebra import Algebra
-from pymc_gompertz.model.recognition.densities import transform_of
-from pymc_gompertz.model.recognition.graph import Graph, parameters_of, scalar_op
-from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial
 
 
 class CountVariable(NamedTuple):

@@ -14,12 +14,12 @@ from pytensor import scalar as ps
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
-from pymc_gompertz.model.recognition.algebra import Algebra
-from pymc_gompertz.model.recognition.densities import prior_name
-from pymc_gompertz.model.recognition.graph import Graph, parameters_of, scalar_op
-from pymc_gompertz.model.recognition.polynomial import Pick
-from pymc_gompertz.model.transcription.recorder import Recorder
-from pymc_gompertz.model.transcription.slots import Slots
+from pymc_gompertz.graphs.recognition.algebra import Algebra
+from pymc_gompertz.graphs.recognition.densities import prior_name
+from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of, scalar_op
+from pymc_gompertz.graphs.recognition.polynomial import Pick
+from pymc_gompertz.graphs.transcription.recorder import Recorder
+from pymc_gompertz.graphs.transcription.slots import Slots
 
 
 class Effect(NamedTuple):

@@ -21,10 +21,10 @@ from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.extra_ops import Repeat
 from pytensor.tensor.shape import Reshape, SpecifyShape
 
+from pymc_gompertz.graphs.recognition.densities import is_positive
+from pymc_gompertz.graphs.recognition.graph import Graph, is_dot, joined, perform, scalar_op
+from pymc_gompertz.graphs.recognition.polynomial import Pick, Polynomial
 from pymc_gompertz.model.parameters import LOG, LOG_ABS, Link
-from pymc_gompertz.model.recognition.densities import is_positive
-from pymc_gompertz.model.recognition.graph import Graph, is_dot, joined, perform, scalar_op
-from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial
 
 # Operations that only rearrange the elements of their first input.
 REARRANGING = (

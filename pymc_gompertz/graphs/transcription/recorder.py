@@ -15,9 +15,8 @@ from pytensor.tensor.basic import Join, MakeVector
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.extra_ops import CumOp
 
-from pymc_gompertz.kernels.hamiltonian.tape import Op, Tape, run_each
-from pymc_gompertz.model.recognition.algebra import REARRANGING
-from pymc_gompertz.model.recognition.graph import (
+from pymc_gompertz.graphs.recognition.algebra import REARRANGING
+from pymc_gompertz.graphs.recognition.graph import (
     Graph,
     core_op,
     fold,
@@ -27,10 +26,16 @@ from pymc_gompertz.model.recognition.graph import (
     refuse_undeclared,
     relabels,
 )
-from pymc_gompertz.model.recognition.polynomial import Pick
-from pymc_gompertz.model.transcription.elementwise import formula
-from pymc_gompertz.model.transcription.foreign import Call, NoGradientError, answering, compile_call
-from pymc_gompertz.model.transcription.slots import Recording, Slots
+from pymc_gompertz.graphs.recognition.polynomial import Pick
+from pymc_gompertz.graphs.transcription.elementwise import formula
+from pymc_gompertz.graphs.transcription.foreign import (
+    Call,
+    NoGradientError,
+    answering,
+    compile_call,
+)
+from pymc_gompertz.graphs.transcription.slots import Recording, Slots
+from pymc_gompertz.kernels.hamiltonian.tape import Op, Tape, run_each
 
 _EMPTY = {"Mul": 1.0, "AND": 1.0, "Maximum": -math.inf, "Minimum": math.inf}
 # A larger matrix product is quicker in PyTensor.

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.graphs.recognition.counts import Counts, CountVariable
+from pymc_gompertz.graphs.transcription.elementwise import log
+from pymc_gompertz.graphs.transcription.recorder import Recorder
+from pymc_gompertz.graphs.transcription.slots import Slots
+from pymc_gompertz.graphs.transcription.strips import Observed
 from pymc_gompertz.kernels.families import CODES
 from pymc_gompertz.model.parameters import LOG
-from pymc_gompertz.model.recognition.counts import Counts, CountVariable
-from pymc_gompertz.model.transcription.elementwise import log
-from pymc_gompertz.model.transcription.recorder import Recorder
-from pymc_gompertz.model.transcription.slots import Slots
-from pymc_gompertz.model.transcription.strips import Observed
 
 
 def log_mean_and_dispersion(recorder: Recorder, variable: CountVariable) -> tuple[Slots, Slots]:

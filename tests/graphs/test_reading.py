@@ -11,10 +11,10 @@ from pytensor.graph.replace import vectorize_graph
 from scipy import stats
 
 import pymc_gompertz as pg
+from pymc_gompertz.graphs.recognition.graph import Graph
+from pymc_gompertz.graphs.recognition.recognise import recognise
 from pymc_gompertz.kernels.sampler.chain import is_conjugate
 from pymc_gompertz.kernels.state.workspace import State
-from pymc_gompertz.model.recognition.graph import Graph
-from pymc_gompertz.model.recognition.recognise import recognise
 from pymc_gompertz.steps.point import PointMap
 from tests.support.own_models import CASES, GRID, X, Y, build, fixed, series
 from tests.support.pymc_models import UNCOMPILED, start_of, walk

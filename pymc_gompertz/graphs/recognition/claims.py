@@ -12,12 +12,12 @@ import numpy as np
 from pytensor import scalar as ps
 from pytensor.graph.basic import Variable
 
+from pymc_gompertz.graphs.recognition.algebra import Algebra
+from pymc_gompertz.graphs.recognition.densities import densities, is_positive, prior_name
+from pymc_gompertz.graphs.recognition.graph import parameters_of, scalar_op
+from pymc_gompertz.graphs.recognition.polynomial import Pick, Polynomial, Term, Values
 from pymc_gompertz.kernels.state.target import Density
 from pymc_gompertz.model.parameters import IDENTITY, LOG, Link
-from pymc_gompertz.model.recognition.algebra import Algebra
-from pymc_gompertz.model.recognition.densities import densities, is_positive, prior_name
-from pymc_gompertz.model.recognition.graph import parameters_of, scalar_op
-from pymc_gompertz.model.recognition.polynomial import Pick, Polynomial, Term, Values
 
 # The chain's cost grows with the square of their number; NUTS takes larger sets.
 MAX_COEFFICIENTS = 32

@@ -11,10 +11,10 @@ from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTran
 from pytensor.graph.basic import Variable
 from scipy.special import expit
 
+from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of
 from pymc_gompertz.kernels.state.target import Density
 from pymc_gompertz.model import laws
 from pymc_gompertz.model.parameters import Link
-from pymc_gompertz.model.recognition.graph import Graph, parameters_of
 
 # By exact type: a subclass may have another density.
 _NAMES = {getattr(pm, name).rv_type: name for name in laws.NAMES}

@@ -1,0 +1,1 @@
+"""Reading PyMC graphs, for the steps and for the answers from hand-written models."""
