@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_gompertz.kernels.state.target import Density
+from pymc_gompertz.kernels.state.target import ScalarPrior
 from pymc_gompertz.model.parameters import Link
 
 POSITIVE = (
@@ -43,8 +43,8 @@ class Law(NamedTuple):
             return pm.StudentT(name, *self.values[:2], sigma=self.values[2], **options)
         return getattr(pm, self.name)(name, *self.values, **options)
 
-    def density(self, link: Link) -> Density | None:
-        """Return the law of `link` of the variable, if a `Density` can express it."""
+    def density(self, link: Link) -> ScalarPrior | None:
+        """Return the law of `link` of the variable, if a `ScalarPrior` can express it."""
         convert = _BY_LINK.get(link.kind)
         return convert(*self, support_of(*self), link) if convert else None
 
@@ -105,47 +105,49 @@ class Law(NamedTuple):
         return -0.5 * change - math.log(factor)
 
 
-def _of_value(name: str, p: tuple, bounds: tuple, link: Link) -> Density | None:
+def _of_value(name: str, p: tuple, bounds: tuple, link: Link) -> ScalarPrior | None:
     if name in ("Normal", "HalfNormal", "TruncatedNormal"):
-        density = Density.normal(0.0, p[-1]) if name == "HalfNormal" else Density.normal(*p[:2])
+        density = (
+            ScalarPrior.normal(0.0, p[-1]) if name == "HalfNormal" else ScalarPrior.normal(*p[:2])
+        )
     elif name == "StudentT":
-        density = replace(Density.normal(*p[1:]), dof=p[0])
+        density = replace(ScalarPrior.normal(*p[1:]), dof=p[0])
     elif name == "Exponential":
-        density = Density(power=-1 / p[0])
+        density = ScalarPrior(power=-1 / p[0])
     elif name in ("Uniform", "Flat", "HalfFlat"):
-        density = Density()
+        density = ScalarPrior()
     else:
         return None
     return replace(density, lower=bounds[0], upper=bounds[1])
 
 
-def _of_log(name: str, p: tuple, bounds: tuple, link: Link) -> Density | None:
+def _of_log(name: str, p: tuple, bounds: tuple, link: Link) -> ScalarPrior | None:
     match name:
         case "Gamma":
-            return Density.log_of_gamma(p[0], 1 / p[1])
+            return ScalarPrior.log_of_gamma(p[0], 1 / p[1])
         case "Exponential":
-            return Density.log_of_gamma(1.0, 1 / p[0])
+            return ScalarPrior.log_of_gamma(1.0, 1 / p[0])
         case "InverseGamma":
-            return Density.log_of_inverse_gamma(*p)
+            return ScalarPrior.log_of_inverse_gamma(*p)
         case "HalfNormal":
-            return Density.log_of_half_normal(p[-1])
+            return ScalarPrior.log_of_half_normal(p[-1])
         case "LogNormal":
-            return Density.normal(*p)
+            return ScalarPrior.normal(*p)
         case "Weibull":
-            return Density(power=p[0], rate=p[1] ** -p[0], exponent=p[0])
+            return ScalarPrior(power=p[0], rate=p[1] ** -p[0], exponent=p[0])
         case "Uniform" | "HalfFlat":
             lower = math.log(bounds[0]) if bounds[0] > 0 else -math.inf
-            return Density(power=1.0, lower=lower, upper=math.log(bounds[1]))
+            return ScalarPrior(power=1.0, lower=lower, upper=math.log(bounds[1]))
     return None
 
 
-def _of_atanh(name: str, p: tuple, bounds: tuple, link: Link) -> Density | None:
+def _of_atanh(name: str, p: tuple, bounds: tuple, link: Link) -> ScalarPrior | None:
     lower, upper = sorted(link.shift + link.slope * end for end in bounds)
     if name in ("Uniform", "Flat", "HalfFlat") and lower < 1 and upper > -1:
         # The process itself rules out |r| ≥ 1.
-        return Density.atanh_of_uniform(lower, upper)
+        return ScalarPrior.atanh_of_uniform(lower, upper)
     if name == "Beta" and (lower, upper) == (-1, 1):
-        return Density(power=(p[0] - p[1]) * link.slope / 2, flat_r=(p[0] + p[1]) / 2)
+        return ScalarPrior(power=(p[0] - p[1]) * link.slope / 2, flat_r=(p[0] + p[1]) / 2)
     return None
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.kernels.state.target import Density, Layer
+from pymc_gompertz.kernels.state.target import Layer, ScalarPrior
 from pymc_gompertz.kernels.state.workspace import MU, SD
 from pymc_gompertz.model.laws import Law
 from pymc_gompertz.model.parameters import Parameter
@@ -26,7 +26,7 @@ class Direct:
     alias: str = ""
     power: float = 1.0
 
-    def density(self) -> Density:
+    def density(self) -> ScalarPrior:
         """Return the prior on the chain's scale."""
         density, factor = self.law.density(self.parameter.link), self.parameter.weight * self.power
         assert density is not None, f"The chain cannot take {self.law}."

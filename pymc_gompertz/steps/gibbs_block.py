@@ -52,7 +52,7 @@ class GibbsBlock(Block):
             chain.set_state(self.reading.state(values))
         if chain.tuning and not tune:
             chain.stop_tuning()
-        states, stats = chain.run(n_draws, 1 if chain.antithetic else self._sweeps)
+        states, stats = chain.run(n_draws, self._sweeps)
         return self._map.write(self.reading.values(states, values, progress.rng)), stats
 
     def _start(self, values: Values, progress: Progress) -> Chain:

@@ -9,7 +9,7 @@ from scipy import stats
 import pymc_gompertz as pg
 from pymc_gompertz.kernels.moments import moment_estimates
 from pymc_gompertz.kernels.sampler.chain import Chain, is_conjugate
-from pymc_gompertz.kernels.state.target import Density, Layer, Target
+from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, Target
 from pymc_gompertz.model.spec import make_spec
 from pymc_gompertz.model.targets import make_target
 from tests.support.monte_carlo import LIMIT, quantile_errors
@@ -84,9 +84,9 @@ def test_starts_are_dispersed(redstart):
 def test_no_counts_give_the_prior():
     target = Target(
         counts=np.full((1, 5), np.nan),
-        theta1=Layer(mu=Density.normal(2, 0.5)),
-        log_variance=Layer(mu=Density.log_of_half_normal(0.7).times(2)),
-        atanh_r=Layer(mu=Density.atanh_of_uniform(0.2, 1)),
+        theta1=Layer(mu=ScalarPrior.normal(2, 0.5)),
+        log_variance=Layer(mu=ScalarPrior.log_of_half_normal(0.7).times(2)),
+        atanh_r=Layer(mu=ScalarPrior.atanh_of_uniform(0.2, 1)),
     )
     chain = started(target)
     chain.advance(500)
@@ -127,7 +127,7 @@ def test_moment_estimates_are_consistent_with_effort_and_gaps():
 
 
 def test_the_papers_scheme_refuses_what_it_cannot_update(redstart):
-    other = replace(redstart, log_variance=Layer(mu=Density.normal(0, 1)))
+    other = replace(redstart, log_variance=Layer(mu=ScalarPrior.normal(0, 1)))
     assert is_conjugate(redstart) and not is_conjugate(other)
     with pytest.raises(ValueError, match="cannot update"):
         Chain(other, np.random.default_rng(1), "paper")

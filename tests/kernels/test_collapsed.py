@@ -5,8 +5,7 @@ from scipy import integrate, stats
 
 from pymc_gompertz.kernels.gibbs.collapsed import bound_on_piece, log_density_of_r, path_sums
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state.target import Density, Layer, Target
-from pymc_gompertz.kernels.state.workspace import KEPT
+from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, Target
 from pymc_gompertz.model.priors import Priors
 from pymc_gompertz.model.spec import make_spec
 from pymc_gompertz.model.targets import make_target
@@ -20,8 +19,8 @@ def chain_on(z, prior, rng, bounds=(-1, 1), growth=0.0):
     target = Target(
         counts=np.ones((1, len(z))),
         theta1=Layer(offset=eta1, scale=np.sqrt(eta2)),
-        log_variance=Layer(mu=Density.log_of_inverse_gamma(phi1, phi2)),
-        atanh_r=Layer(mu=Density.atanh_of_uniform(*bounds)),
+        log_variance=Layer(mu=ScalarPrior.log_of_inverse_gamma(phi1, phi2)),
+        atanh_r=Layer(mu=ScalarPrior.atanh_of_uniform(*bounds)),
         theta1_scales_with_theta2=True,
         growth=growth,
     )
@@ -79,7 +78,7 @@ def test_draws_match_dense_algebra(z, prior, options):
     assert stats.kstest((theta1[:n] - mean) / np.sqrt(variance * theta2[:n]), "norm").pvalue > 1e-4
 
 
-def test_a_pinned_path_is_renewed_and_gets_the_same_posterior():
+def test_a_pinned_path_gets_the_collapsed_posterior():
     rng = np.random.default_rng(5)
     z = 25 + np.cumsum(rng.normal(0, 0.3, 20))
     prior = (0.1, 0.1, 25.0, 100.0)
@@ -88,9 +87,8 @@ def test_a_pinned_path_is_renewed_and_gets_the_same_posterior():
     chain.disperse()
     chain.advance(1000)
     chain.stop_tuning()
-    assert chain.workspace.plan["renew"][0] == KEPT
-    renewed, exact = (c.run(50_000)[0].sites[..., 0].T for c in (chain, chain_on(z, prior, rng)))
-    for first, second in zip(renewed, exact, strict=True):
+    joint, exact = (c.run(50_000)[0].sites[..., 0].T for c in (chain, chain_on(z, prior, rng)))
+    for first, second in zip(joint, exact, strict=True):
         assert difference_errors(first[None], second[None]).max() < LIMIT
 
 

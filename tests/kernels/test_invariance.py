@@ -12,7 +12,7 @@ import pytest
 from scipy import special
 
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state.target import Density, Layer, Target, YearEffect
+from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, Target, YearEffect
 from pymc_gompertz.kernels.state.workspace import KEPT, State
 from tests.support.monte_carlo import LIMIT
 from tests.support.states import make_state, named
@@ -34,8 +34,6 @@ class Model:
     log_effort: float = 0.0
     start: str = "stationary"  # or "open", or "walk" for that with r = 1
     trend: str | None = None  # how the sites share it; "shared" has Student's t as its prior
-    renew: bool = False
-    brisk: bool = False
     trajectories: bool = False
     limit: float | None = None  # of the log values, if they are lognormal
 
@@ -60,18 +58,13 @@ MODELS = {
     "open starts, year effect": Model(POOLED, year=True, start="open"),
     "walks, year effect": Model(POOLED, covariates="growth", year=True, start="walk"),
     "trend": Model(covariates="growth", overdispersed=True, trend="shared"),
-    "renewed": Model(renew=True),
-    "renewed briskly": Model(renew=True, brisk=True),
-    "renewed open start": Model(start="open", renew=True, brisk=True),
-    "renewed exponential": Model(start="walk", trend="shared", renew=True),
-    "renewed walk": Model(start="walk", renew=True),
     "exponential": Model(start="walk", trend="shared"),
     "trends, year effect": Model(POOLED, covariates="level", year=True, trend="pooled"),
     "separate trends, year effect": Model(POOLED, year=True, trend="separate"),
     "exponentials, year effect": Model(POOLED, year=True, start="walk", trend="pooled"),
     "lognormal": Model(covariates="growth", overdispersed=True, limit=0.5),
     "lognormal, mostly zeros": Model(overdispersed=True, limit=2.0),
-    "renewed lognormal": Model(overdispersed=True, start="walk", renew=True, limit=1.0),
+    "lognormal walk": Model(overdispersed=True, start="walk", limit=1.0),
     "lognormal, year effect": Model(POOLED, overdispersed=True, year=True, limit=0.5),
 }
 MODELS |= {
@@ -101,14 +94,14 @@ def forcing(model, target, coef, trend):
 
 def draw_trends(model, rng):
     """Return the layer, the sites' values, and their mean and sd."""
-    prior, mu, sd = Density.normal(TREND_MEAN, TREND_SD), TREND_MEAN, TREND_SD
+    prior, mu, sd = ScalarPrior.normal(TREND_MEAN, TREND_SD), TREND_MEAN, TREND_SD
     if model.trend is None:
         return None, np.zeros(model.n_sites), 0.0, 1.0
     if model.trend == "shared":
         layer = Layer(mu=replace(prior, dof=TREND_DOF))
         mu, sd = mu + sd * rng.standard_t(TREND_DOF), 0.0
     elif model.trend == "pooled":
-        layer = Layer(0.0, 1.0, prior, Density.log_of_half_normal(TREND_SPREAD))
+        layer = Layer(0.0, 1.0, prior, ScalarPrior.log_of_half_normal(TREND_SPREAD))
         mu, sd = rng.normal(mu, sd), abs(rng.normal(0, TREND_SPREAD))
     else:
         layer = Layer(mu, sd)
@@ -152,15 +145,15 @@ def draw_sites(model, rng):
         )
         layers = [
             Layer(offset=MEANS[0], scale=np.sqrt(ETA2)),
-            Layer(mu=Density.log_of_inverse_gamma(PHI1, PHI2)),
-            Layer(mu=Density.atanh_of_uniform()),
+            Layer(mu=ScalarPrior.log_of_inverse_gamma(PHI1, PHI2)),
+            Layer(mu=ScalarPrior.atanh_of_uniform()),
         ]
         return layers, values[:, None], values, np.ones(3)
     mu, sd, layers = rng.normal(MEANS, SDS), np.abs(rng.normal(0, SPREADS)), []
     for row, pooling in enumerate(model.pooling):
-        prior = Density.normal(MEANS[row], SDS[row])
+        prior = ScalarPrior.normal(MEANS[row], SDS[row])
         if pooling == "pooled":
-            layers.append(Layer(0.0, 1.0, prior, Density.log_of_half_normal(SPREADS[row])))
+            layers.append(Layer(0.0, 1.0, prior, ScalarPrior.log_of_half_normal(SPREADS[row])))
         elif pooling == "shared":
             layers.append(Layer(mu=prior))
             sd[row] = 0.0
@@ -177,7 +170,7 @@ def draw_truth(model, rng):
         layers[0], layers[2], sites[[0, 2]] = Layer(), None, 0.0
     trend_layer, trend, *across = draw_trends(model, rng)
     sites, (mu, sd) = np.vstack([sites, trend]), np.column_stack([[mu, sd], across])
-    year_priors = YearEffect(Density.log_of_half_normal(YEAR_SD), Density.normal(0.3, 0.5))
+    year_priors = YearEffect(ScalarPrior.log_of_half_normal(YEAR_SD), ScalarPrior.normal(0.3, 0.5))
     target = Target(
         np.empty(grid),
         *layers,
@@ -187,9 +180,9 @@ def draw_truth(model, rng):
         log_effort=rng.normal(model.log_effort, 0.5, grid),
         covariates=rng.standard_normal((*grid, n_covariates)),
         covariates_on_growth=model.covariates == "growth",
-        coef=(Density.normal(0, COEF_SD),) * n_covariates,
+        coef=(ScalarPrior.normal(0, COEF_SD),) * n_covariates,
         dispersion=float(model.overdispersed),
-        log_cv=Density.log_of_half_normal(CV_SD) if model.overdispersed else None,
+        log_cv=ScalarPrior.log_of_half_normal(CV_SD) if model.overdispersed else None,
         year=year_priors if model.year else None,
         trend=trend_layer,
     )
@@ -282,8 +275,6 @@ def errors(model, replicates, distort=lambda target: target):
         if model.trajectories:
             plan = chain.workspace.plan
             plan["trajectories"], plan["lines"], plan["move_sites"] = KEPT, 0, False
-        chain.workspace.plan["renew"] = KEPT * model.renew
-        chain.workspace.plan["brisk"] = model.brisk
         chain.set_state(truth)
         states = named(chain.run(25 if model.trajectories else 100)[0])
         row = {}
@@ -312,7 +303,7 @@ def test_a_missing_jacobian_is_caught():
     def distort(target):
         return replace(target, atanh_r=replace(target.atanh_r, log_sd=wrong))
 
-    wrong = replace(Density.log_of_half_normal(SPREADS[2]), power=2.0)
+    wrong = replace(ScalarPrior.log_of_half_normal(SPREADS[2]), power=2.0)
     assert abs(errors(MODELS["pooled"], 100, distort)["sd 2"]) > LIMIT
 
 
@@ -323,12 +314,12 @@ def test_a_slightly_wrong_start_is_caught():
     assert abs(errors(MODELS["walk"], 200, distort)["first"]) > LIMIT
 
 
-def test_a_wrong_prior_is_caught_in_renewals():
+def test_a_wrong_prior_is_caught():
     def distort(target):
-        wrong = Density.log_of_inverse_gamma(PHI1, 1.2 * PHI2)
+        wrong = ScalarPrior.log_of_inverse_gamma(PHI1, 1.2 * PHI2)
         return replace(target, log_variance=Layer(mu=wrong))
 
-    assert abs(errors(MODELS["renewed briskly"], 400, distort)["theta2"]) > LIMIT
+    assert abs(errors(MODELS["joint"], 400, distort)["theta2"]) > LIMIT
 
 
 def test_a_wrong_prior_of_the_trend_is_caught():

@@ -154,12 +154,6 @@ def test_draws_made_ahead_are_dropped_when_another_step_moves(model):
     np.testing.assert_allclose(step.step(point)[0]["z"], -5, atol=0.02)
 
 
-def test_antithetic_draws_are_not_thinned():
-    with pg.build_model(100 * pg.datasets.redstart().counts):
-        b = sample(draws=3000, tune=500, chains=1)["posterior"]["b"].values[0]
-    assert np.corrcoef(b[1:], b[:-1])[0, 1] < -0.15  # 8 standard errors from independence
-
-
 def test_starts_are_dispersed_unless_given():
     """Under a strong r the latent draw barely moves, so its first draw shows the start."""
     with pm.Model() as model:

@@ -16,7 +16,7 @@ from pymc_gompertz.graphs.recognition.algebra import Algebra
 from pymc_gompertz.graphs.recognition.densities import densities, is_positive, prior_name
 from pymc_gompertz.graphs.recognition.graph import parameters_of, scalar_op
 from pymc_gompertz.graphs.recognition.polynomial import Pick, Polynomial, Term, Values
-from pymc_gompertz.kernels.state.target import Density
+from pymc_gompertz.kernels.state.target import ScalarPrior
 from pymc_gompertz.model.parameters import IDENTITY, LOG, Link
 
 # The chain's cost grows with the square of their number; NUTS takes larger sets.
@@ -29,7 +29,7 @@ class Scalar(NamedTuple):
     rv: Variable
     link: Link
     weight: float
-    prior: Density
+    prior: ScalarPrior
 
 
 class SiteEffect(NamedTuple):
@@ -62,7 +62,7 @@ class SiteParameter:
 class Regression:
     """Coefficients by variable, and the matrices that multiply them in each polynomial."""
 
-    priors: dict[Variable, list[Density]] = field(default_factory=dict)
+    priors: dict[Variable, list[ScalarPrior]] = field(default_factory=dict)
     matrices: list[dict[Variable, np.ndarray]] = field(default_factory=list)
 
     def take(

@@ -1,4 +1,4 @@
-"""PyMC's priors as the kernels' `Density`, and PyMC's transforms in NumPy."""
+"""PyMC's priors as the kernels' `ScalarPrior`, and PyMC's transforms in NumPy."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from pytensor.graph.basic import Variable
 from scipy.special import expit
 
 from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of
-from pymc_gompertz.kernels.state.target import Density
+from pymc_gompertz.kernels.state.target import ScalarPrior
 from pymc_gompertz.model import laws
 from pymc_gompertz.model.parameters import Link
 
@@ -82,8 +82,8 @@ def transform_of(graph: Graph, rv: Variable) -> Bounds | None:
     return bounds if bounds.lower <= inside.lower and inside.upper <= bounds.upper else None
 
 
-def densities(graph: Graph, rv: Variable, link: Link) -> list[Density] | None:
-    """Return the prior of `link` of each element of a variable, if a `Density` can express it."""
+def densities(graph: Graph, rv: Variable, link: Link) -> list[ScalarPrior] | None:
+    """Return the prior of `link` of each element of a variable, if it is a `ScalarPrior`."""
     name, bounds = prior_name(rv), support(graph, rv)
     if name is None or bounds is None or not graph.is_constant(*parameters_of(rv)):
         return None

@@ -9,9 +9,9 @@ from pymc_gompertz.kernels.families import CODES, COUNTED, POOLS_AS
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.simd.lanes import lane_array
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.target import Density, Target
+from pymc_gompertz.kernels.state.target import ScalarPrior, Target
 
-_FLAT, _fields = Density(), attrgetter(*w.PRIOR.names or ())
+_FLAT, _fields = ScalarPrior(), attrgetter(*w.PRIOR.names or ())
 
 
 def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
@@ -55,8 +55,6 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
         tallies=np.empty((0, 4)),
         axes=axes,
         factor=np.eye(len(axes)),
-        bends=np.zeros((w.BINS, 3)),
-        shapes=np.zeros((2, w.BINS + 1)),
         spacings=np.full(len(axes) + has_ridge, 0.8),
         angles=np.full(n_sites, 0.3),
         zeros_spacings=np.full(len(axes) + 1, 0.3),
@@ -93,17 +91,13 @@ def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
 
 
 def tie_sites(ws: w.Workspace) -> None:
-    """Give every fixed or shared site parameter the value that its layer implies.
-
-    This follows every change to the state from outside, so any draw made ahead is dropped.
-    """
+    """Give every fixed or shared site parameter the value that its layer implies."""
     sites = ws.sites
-    ws.plan["visits_left"] = 0
     implied = sites["offset"] + ws.shared[w.MU : w.SD]
     np.copyto(sites["value"], implied, where=sites["scale"] == 0)
 
 
-def _densities(target: Target) -> dict[int, Density]:
+def _densities(target: Target) -> dict[int, ScalarPrior]:
     """Return the prior of each shared unknown, by its place."""
     found = {w.CV: target.log_cv, **dict(enumerate(target.coef, start=w.COEF))}
     for row, layer in enumerate(target.layers):

@@ -15,7 +15,7 @@ from pymc_gompertz.kernels.sampler.sweep import run_sweeps
 from pymc_gompertz.kernels.sampler.trajectories import Trajectories
 from pymc_gompertz.kernels.simd.random import new_stream
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.target import Density, Target
+from pymc_gompertz.kernels.state.target import ScalarPrior, Target
 
 
 def is_conjugate(target: Target) -> bool:
@@ -25,11 +25,11 @@ def is_conjugate(target: Target) -> bool:
         return False
     if len(target.counts) > 1 or not target.theta1_scales_with_theta2 or theta2.mu is None:
         return False
-    uniform = r.mu and replace(r.mu, lower=-np.inf, upper=np.inf) == Density.atanh_of_uniform()
+    uniform = r.mu and replace(r.mu, lower=-np.inf, upper=np.inf) == ScalarPrior.atanh_of_uniform()
     return bool(
         np.all(np.greater(theta1.scale, 0))
         and theta1.mu is theta1.log_sd is None
-        and theta2.mu == Density.log_of_inverse_gamma(-theta2.mu.power, theta2.mu.rate)
+        and theta2.mu == ScalarPrior.log_of_inverse_gamma(-theta2.mu.power, theta2.mu.rate)
         and theta2.mu.power < 0 < theta2.mu.rate
         and not (np.any(theta2.offset) or np.any(theta2.scale) or np.any(r.scale))
         and (r.mu is None or (uniform and not np.any(r.offset)))
@@ -93,11 +93,6 @@ class Chain:
     def tuning(self) -> bool:
         """Whether the chain is still adapting."""
         return bool(self.workspace.plan["tuning"][0])
-
-    @property
-    def antithetic(self) -> bool:
-        """Whether successive draws offset each other's errors, which thinning would undo."""
-        return bool(self.workspace.plan["renew"][0] == w.KEPT)
 
     def disperse(self) -> None:
         """Start at random near the moment estimates, with a resampled path."""
@@ -193,5 +188,4 @@ class Chain:
             self.workspace.plan["trajectories"] = w.DROPPED
         if self.tuning and self._totals.events[0]["sweeps"] >= tuning.FIRST_REFIT:
             self._refit()
-        plan = self.workspace.plan[0]
-        plan["tuning"], plan["renew"] = False, w.KEPT if plan["renew"] == w.KEPT else w.DROPPED
+        self.workspace.plan["tuning"] = False

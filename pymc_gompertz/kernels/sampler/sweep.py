@@ -5,7 +5,6 @@ import numpy as np
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
-from pymc_gompertz.kernels.joint.renewal import propose_pairs, visit
 from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_shared
 from pymc_gompertz.kernels.joint.site_moves import measure_site, move_path, move_site
 from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
@@ -21,13 +20,10 @@ from pymc_gompertz.kernels.state.workspace import (
     THETA1,
     UNTRIED,
     Record,
-    Totals,
+    WarmUpSums,
     Workspace,
     k_of,
 )
-
-# After so many renewals comes one usual sweep, which needs no pseudo-observation.
-_RENEWALS = 12
 
 
 @inner
@@ -37,7 +33,7 @@ def _update_latent(ws: Workspace, s: int) -> float:
 
 
 @inner
-def _update_site(ws: Workspace, totals: Totals, s: int) -> tuple[float, bool]:
+def _update_site(ws: Workspace, totals: WarmUpSums, s: int) -> tuple[float, bool]:
     plan = ws.plan[0]
     tries, moved = 0.0, False
     if plan.update_latent:
@@ -52,7 +48,7 @@ def _update_site(ws: Workspace, totals: Totals, s: int) -> tuple[float, bool]:
 
 
 @inline
-def _accumulate(ws: Workspace, totals: Totals) -> None:
+def _accumulate(ws: Workspace, totals: WarmUpSums) -> None:
     totals.events[0].sweeps += 1.0
     for s in range(len(ws.sites)):
         for t in range(len(ws.year)):
@@ -67,30 +63,20 @@ def _accumulate(ws: Workspace, totals: Totals) -> None:
 
 
 @inner
-def _sweep(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
+def _sweep(ws: Workspace, totals: WarmUpSums, year: np.ndarray | None) -> tuple[float, float]:
     """Return tries per latent draw, and the share of joint moves that moved."""
     plan = ws.plan[0]
-    if plan.visits_left == 0 and plan.renew > UNTRIED and plan.renewals_left > 0:
-        plan.renewals_left -= 1
-        propose_pairs(ws)
-    if plan.visits_left > 0:
-        moved = 1.0 * visit(ws)
-        if plan.visits_left == 0:
-            plan.tries = _update_latent(ws, 0) / len(ws.year)
-    else:
-        plan.renewals_left = _RENEWALS
-        plan.tries, moved = _update_all(ws, totals, year)
+    tries, moved = _update_all(ws, totals, year)
     if plan.tuning:
         totals.events[0].tried += 1.0
         totals.events[0].accepted += moved
-        if plan.visits_left % 3 == 0:  # this costs as much as several visits
-            _accumulate(ws, totals)
+        _accumulate(ws, totals)
     plan.sweeps += 1
-    return plan.tries, moved
+    return tries, moved
 
 
 @inner
-def _update_all(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple[float, float]:
+def _update_all(ws: Workspace, totals: WarmUpSums, year: np.ndarray | None) -> tuple[float, float]:
     plan, n_sites = ws.plan[0], len(ws.sites)
     tries = moved = 0.0
     propose_current(ws)
@@ -115,7 +101,12 @@ def _update_all(ws: Workspace, totals: Totals, year: np.ndarray | None) -> tuple
 
 @lean_kernel
 def run_sweeps(
-    ws: Workspace, totals: Totals, n_draws: int, thin: int, record: Record, year: np.ndarray | None
+    ws: Workspace,
+    totals: WarmUpSums,
+    n_draws: int,
+    thin: int,
+    record: Record,
+    year: np.ndarray | None,
 ) -> None:
     """Make `n_draws` × `thin` sweeps, and write every `thin`-th while `record` has room.
 

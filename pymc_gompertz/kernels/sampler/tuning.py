@@ -21,12 +21,11 @@ _MIXES_WITH_DISPERSION = ((0.88, 0, 32), (0.6, 4, 3), (0.0, 4, 1))
 _SITES_ACCEPTED, _MANY_SITES = 0.4, 32
 # A path gets one more move in a sweep for each of these that its crawl exceeds.
 _CRAWL_OF_SERIES, _CRAWLS_OF_SITES = 30, (1.7, 3.0)
-_RENEWALS_TRIED, _RENEWALS_ACCEPTED = 0.8, 0.85
 
 
 def next_refit(plan: np.void) -> int:
-    """Return when to refit after this refit. Where renewals work, little is left to learn."""
-    return int(plan["sweeps"] * (4.0 if plan["renew"] == w.KEPT else 1.7))
+    """Return when to refit after this refit."""
+    return int(plan["sweeps"] * 1.7)
 
 
 def mostly_zeros(ws: w.Workspace, ratio: float) -> bool:
@@ -40,15 +39,15 @@ def _tally(ws: w.Workspace) -> tuple[int, int]:
     return int(np.count_nonzero(ws.cells["count"][0])), int(np.count_nonzero(ws.cells["base"][0]))
 
 
-def new_totals(ws: w.Workspace) -> w.Totals:
+def new_totals(ws: w.Workspace) -> w.WarmUpSums:
     """Return empty totals."""
     n_axes = len(ws.axes)
     events, sites = np.zeros(1, w.EVENT_TOTALS), np.zeros(len(ws.sites), w.SITE_TOTALS)
     cells = np.zeros(ws.cells[:-1].shape, pseudo_observations.TOTALS)
-    return w.Totals(events, cells, sites, np.zeros(n_axes), np.zeros((n_axes, n_axes)))
+    return w.WarmUpSums(events, cells, sites, np.zeros(n_axes), np.zeros((n_axes, n_axes)))
 
 
-def refit(ws: w.Workspace, totals: w.Totals) -> None:
+def refit(ws: w.Workspace, totals: w.WarmUpSums) -> None:
     """Learn from the sweeps so far, then partly forget them."""
     (n, tried, accepted), cells, plan = totals.events.item(), ws.cells[:-1], ws.plan[0]
     pseudo_observations.refit(cells, totals.cells, n, COUNTED[plan["family"]])
@@ -59,15 +58,11 @@ def refit(ws: w.Workspace, totals: w.Totals) -> None:
     sweeps = plan["sweeps"]
     exploring = sweeps < _PLAIN_EXPLORATION or (sweeps < _EXPLORATION and not _is_plain(ws))
     acceptance = accepted / max(tried, 1.0)
-    if plan["renew"] > w.UNTRIED:
-        _judge_renewals(plan, acceptance)
-    elif not exploring:
+    if not exploring:
         variance = totals.cells["x2"] / n - (totals.cells["x"] / n) ** 2
         _choose_moves(ws, acceptance, variance, cells["precision"])
     for array in totals:
         array.view(float)[...] *= 0.1 if exploring else _KEPT
-    if plan["renew"] > w.UNTRIED:  # each pace is judged alone
-        totals.events["tried"] = totals.events["accepted"] = 0.0
 
 
 def _is_plain(ws: w.Workspace) -> bool:
@@ -92,7 +87,7 @@ def _approximate_sites(sites: np.ndarray, totals: np.ndarray) -> None:
     sites["trend_slope"] = gradient + sites["trend_curvature"] * trend
 
 
-def _fit_proposal(ws: w.Workspace, totals: w.Totals, n: float) -> None:
+def _fit_proposal(ws: w.Workspace, totals: w.WarmUpSums, n: float) -> None:
     centre = totals.first / n
     covariance = totals.second / n - centre[:, None] * centre  # only the lower half is used
     # A few draws' worth of the old scale keeps it positive definite.
@@ -105,15 +100,7 @@ def _fit_proposal(ws: w.Workspace, totals: w.Totals, n: float) -> None:
         ws.factor[:] = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
         return
-    ws.axes["centre"], ws.plan["tabulated"] = centre, False
-
-
-def _judge_renewals(plan: np.void, acceptance: float) -> None:
-    """Keep the renewals, try them at the slower pace, or drop them."""
-    if acceptance >= _RENEWALS_ACCEPTED:
-        plan["renew"] = w.KEPT
-    else:
-        plan["renew"], plan["brisk"] = w.ON_TRIAL if plan["brisk"] else w.DROPPED, False
+    ws.axes["centre"] = centre
 
 
 def _choose_moves(
@@ -138,12 +125,6 @@ def _choose_for_series(ws: w.Workspace, acceptance: float, crawl: np.ndarray) ->
     # A rare visitor's far tail may not have been seen yet, so its moves stay whatever warm-up says.
     plan["move_zeros"] = mostly_zeros(ws, 1 if lines else 2)
     ws.sites["path_moves"] = (crawl > _CRAWL_OF_SERIES) | (plan["lines"] > 1)
-    alone = plan["move_shared"] and not plan["free"][w.YEAR_SD]
-    simple = not (plan["move_zeros"] or plan["move_sites"]) and acceptance >= _RENEWALS_TRIED
-    # With more unknowns, or a dispersion, the tabulated proposal misses parts of the tails.
-    few = len(ws.axes) <= 2 and not plan["free"][w.CV]
-    if alone and simple and few and plan["renew"] == w.UNTRIED:
-        plan["renew"], plan["brisk"] = w.ON_TRIAL, True
 
 
 def _choose_for_sites(ws: w.Workspace, acceptance: float, crawl: np.ndarray) -> None:

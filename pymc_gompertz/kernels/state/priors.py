@@ -15,7 +15,7 @@ def log_prior(priors: np.ndarray, place: int, value: Lanes) -> Lanes:
     """Return the log prior density of the shared unknown at `place`.
 
     Standard deviations and cv are kept on their own scale, where a posterior that reaches down to
-    0 has no long tail; their `Density` describes their log.
+    0 has no long tail; their `ScalarPrior` describes their log.
     """
     prior = priors[place]
     positive = SD <= place <= YEAR_SD

@@ -10,7 +10,7 @@ For site s and time t::
 The variance parameter is θ2, with σ² = θ2 (1 − r²); in a walk, where r = 1, it is σ² itself.
 Time counts from the middle or, if there is a `start`, from the first. A site's θ1, log variance,
 atanh r and trend each come from a `Layer`. Every other unknown is one number that all sites share,
-with a `Density` as its prior.
+with a `ScalarPrior` as its prior.
 """
 
 import math
@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
-class Density:
+class ScalarPrior:
     """A prior for one number u on the real line, zero outside (lower, upper).
 
     Its log is ``power u − rate exp(exponent u) − precision (u − mean)² / 2
@@ -101,16 +101,16 @@ class Layer:
 
     offset: ArrayLike = 0.0
     scale: ArrayLike = 0.0
-    mu: Density | None = None
-    log_sd: Density | None = None
+    mu: ScalarPrior | None = None
+    log_sd: ScalarPrior | None = None
 
 
 @dataclass(frozen=True)
 class YearEffect:
     """The priors of a zero-mean stationary AR(1) that is added to every site's log rate."""
 
-    log_sd: Density
-    atanh_r: Density
+    log_sd: ScalarPrior
+    atanh_r: ScalarPrior
 
 
 @dataclass(frozen=True)
@@ -157,9 +157,9 @@ class Target:
     growth: ArrayLike = 0.0
     covariates: np.ndarray | None = None
     covariates_on_growth: bool = True
-    coef: tuple[Density, ...] = ()
+    coef: tuple[ScalarPrior, ...] = ()
     dispersion: ArrayLike = 0.0
-    log_cv: Density | None = None
+    log_cv: ScalarPrior | None = None
     year: YearEffect | None = None
     trend: Layer | None = None
     known_variance: ArrayLike = 0.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.simd.jit import inline
-from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes
+from pymc_gompertz.kernels.simd.lanes import Lanes
 
 # Rows of a site's parameters.
 THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROWS := 4)
@@ -23,8 +23,6 @@ LARGEST_ATANH_R = 17.0
 SCRATCH_ROWS = 7
 # Pieces of the envelope of b's conditional.
 ENVELOPE_PIECES = 256
-# Of each axis of the tabulated proposal: a power of 2.
-BINS = 32
 
 
 def _floats(*names: str) -> list[tuple]:
@@ -62,20 +60,19 @@ PRIOR = np.dtype(
 )
 # One row for each shared unknown that the joint move changes.
 AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
-# What the model has; which moves a sweep makes; and how far the renewals have got.
+# What the model has, and which moves a sweep makes.
 PLAN = np.dtype(
     [(name, "?") for name in ("stationary", "walk", "trend", "on_growth", "theta1_scaled")]
     + [("family", "i8"), ("pools_as", "i8"), ("free", "u1", COEF)]
-    + [(name, "?") for name in ("tuning", "update_latent", "tabulated", "brisk")]
+    + [(name, "?") for name in ("tuning", "update_latent")]
     + [(f"move_{what}", "?") for what in ("shared", "sites", "zeros")]
-    + [(name, "i8") for name in ("collapse_every", "site_every", "lines", "renew", "trajectories")]
-    + [(name, "i8") for name in ("sweeps", "renewals_left", "visits_left", "lane")]
-    + [("weights", "f8", WIDTH)]
-    + _floats("tries"),  # per draw, in the last latent update
+    + [
+        (name, "i8") for name in ("collapse_every", "site_every", "lines", "trajectories", "sweeps")
+    ],
     align=True,
 )
-# The values of `renew` and `trajectories`: warm-up tries the move once, and drops it if it fails.
-DROPPED, UNTRIED, ON_TRIAL, KEPT = range(-1, 3)
+# The values of `trajectories`: warm-up tries the move once, and drops it if it fails.
+DROPPED, UNTRIED, KEPT = range(-1, 2)
 # The sums that warm-up keeps. A site's are those of `measure_site`.
 EVENT_TOTALS = np.dtype(_floats("sweeps", "tried", "accepted"))
 SITE_TOTALS = np.dtype(
@@ -107,8 +104,6 @@ class Workspace(NamedTuple):
     tallies: np.ndarray  # rows of (count, dispersion, known variance, how many have them)
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
-    bends: np.ndarray  # (BINS, 3); see ``joint/tabulated.py``
-    shapes: np.ndarray  # (2, BINS + 1)
     spacings: np.ndarray  # of the lattice on each line: the D axes, then the ridge if there is one
     angles: np.ndarray  # (S,) step in angle of the path move
     zeros_spacings: np.ndarray  # (D + 1,) see `move_ignoring_zeros`
@@ -122,7 +117,7 @@ class Workspace(NamedTuple):
 SCRATCH = Workspace._fields[Workspace._fields.index("proposed") :]
 
 
-class Totals(NamedTuple):
+class WarmUpSums(NamedTuple):
     """What warm-up learns from: sums over sweeps."""
 
     events: np.ndarray  # (1,) EVENT_TOTALS
