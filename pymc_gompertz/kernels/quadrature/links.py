@@ -61,7 +61,7 @@ def _differences(grid: np.ndarray, row: int, places: Lanes, room: Lanes) -> tupl
 
 @inline
 def _everett(p: Lanes, differences: tuple) -> Lanes:
-    """Return one point's share of Everett's interpolation, p steps from the other point."""
+    """Return one point's term in Everett's interpolation formula, p steps from the other point."""
     value, second, fourth, sixth = differences
     higher = fourth + (p * p - 9.0) * (1 / 42) * sixth
     return p * (value + (p * p - 1.0) * (1 / 6) * (second + (p * p - 4.0) * (1 / 20) * higher))
@@ -87,7 +87,7 @@ def _cross_stiff(grid: np.ndarray, source: Node, row: int, own: Lanes, other: fl
     for i in range(len(_HERMITE_POINTS)):
         xi = _HERMITE_POINTS[i]
         p = place - nearest + xi / (other * spacing)
-        # Each point must use the interval that it lies in, or a long chain grows ripples.
+        # Each point must use the interval that it lies in, or errors build up along the series.
         side = where(p < 0.0, _everett(-p, below), _everett(p, above))
         value = _everett(1.0 - abs(p), middle) + side
         term = _HERMITE_WEIGHTS[i] * math.exp(minimum(value - level, 5.0))
@@ -110,7 +110,7 @@ def _search(grid: np.ndarray, source: Node, d: float) -> int:
 
 
 @inner
-def arrive(
+def incoming(
     nodes: np.ndarray, grid: np.ndarray, t: int, direction: int, d: Lanes, band: float
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Pass the neighbour's message across the link to any ascending points d of node t.

@@ -7,7 +7,7 @@ terms linear in d cancel there, which leaves::
 
     log p(y, w) = Σ constant_t + Σ factor_t(d_t) + Σ log N(d_t − r_t d_{t−1}; 0, v_t)
 
-Each factor is concave with its top near 0, so no count and no parameter can overflow the sums.
+Each factor is concave with its maximum near 0, so no count and no parameter can overflow the sums.
 The identity holds whether or not ŵ is the exact mode.
 """
 
@@ -31,22 +31,28 @@ from pymc_gompertz.kernels.simd.lanes import Lanes
 # In annotations: one element of an array of `NODE`.
 Node = Any
 
+_FLOAT_FIELDS = (
+    *("y", "log_unit", "known_variance"),  # its `Observations`
+    "k",  # the dispersion, with the known variance
+    "cliff",  # the family's: the greatest curvature that the grid must resolve
+    "prior_mean",  # of the log rate, in units
+    *("r", "v"),  # the link into it
+    *("w", "pull"),  # the mode, and its innovation over v: the slope of the link's log density
+    *("next_w", "next_pull"),  # the same after the next Newton step
+    *("mean", "shift"),  # the log rate at the mode is log(mean) + shift
+    *("slope", "curvature"),  # of the count's log-likelihood there
+    "tilt",  # the slope that the links cancel, which is `slope` if the mode is exact
+    *("top", "constant"),  # the log-likelihood's change over `shift`; constant_t
+    "pseudo_precision",  # of a Gaussian stand-in for the count, which sizes the grids
+    *("predicted_variance", "later_precision", "variance"),  # given earlier, later and all of those
+    *("spacing", "coarse"),  # between points where the likelihood bends, and more away from there
+    *("start", "step", "phase"),  # the points' numbers, as `position` takes them
+    *("scale", "total"),  # the log of the message's maximum; the sum of the messages' product
+    "mean_pull",  # the posterior mean of the innovation over v
+)
 NODE = np.dtype(
     [(name, np.int64) for name in ("time", "family", "first", "end")]  # its blocks of the grid
-    + [
-        (name, np.float64)
-        for name in (
-            *("y", "log_unit", "known_variance"),  # its `Observations`
-            *("k", "cliff", "prior_mean"),  # the whole dispersion; see `cliff`; E log rate in units
-            *("r", "v"),  # the link into it
-            *("w", "pull", "next_w", "next_pull"),  # the mode; pull is its innovation over v
-            *("mean", "shift"),  # the log rate at the mode is log(mean) + shift
-            *("slope", "curvature", "tilt", "top", "constant"),  # the count's log-likelihood there
-            *("soft", "ahead", "behind", "variance"),  # a pseudo-observation and its moments
-            *("spacing", "coarse", "start", "step", "phase"),  # the grid
-            *("scale", "total", "mean_pull"),  # left by the passes
-        )
-    ]
+    + [(name, np.float64) for name in _FLOAT_FIELDS]
     + [("stiff", np.bool_)],
     align=True,
 )
@@ -64,7 +70,7 @@ def count_change(node: Node, d: Lanes) -> Lanes:
 
 
 @inner
-def _move_to(node: Node, w: float) -> float:
+def _expand_at(node: Node, w: float) -> float:
     """Expand the count's log-likelihood around w, and return it without its constant."""
     log_rate = node.prior_mean + w
     anchor = minimum(maximum(log_rate, -_LARGEST_LOG_MEAN), _LARGEST_LOG_MEAN)
@@ -80,10 +86,11 @@ def _move_to(node: Node, w: float) -> float:
 
 
 @inner
-def _propose(nodes: np.ndarray) -> float:
+def _newton_step(nodes: np.ndarray) -> float:
     """Fill in Newton's next path, and return the squared length of the step.
 
-    The recursions never divide by v, so they hold as it goes to 0.
+    It is a backward information filter and a forward pass. Neither divides by v, so they hold as
+    it goes to 0.
     """
     precision = information = 0.0
     for t in range(len(nodes) - 1, -1, -1):
@@ -91,11 +98,11 @@ def _propose(nodes: np.ndarray) -> float:
         precision += node.curvature
         information += node.curvature * node.w + node.slope
         shrink = 1.0 / (1.0 + node.v * precision)
-        node.behind, node.next_pull = precision * shrink, information * shrink
-        precision, information = node.r**2 * node.behind, node.r * node.next_pull
+        node.later_precision, node.next_pull = precision * shrink, information * shrink
+        precision, information = node.r**2 * node.later_precision, node.r * node.next_pull
     w = length = 0.0
     for node in nodes:
-        node.next_pull -= node.behind * node.r * w
+        node.next_pull -= node.later_precision * node.r * w
         w = node.next_w = node.r * w + node.v * node.next_pull
         length += node.curvature * (w - node.w) ** 2 + node.v * (node.next_pull - node.pull) ** 2
     return length
@@ -107,17 +114,17 @@ def _log_density(nodes: np.ndarray, share: float) -> float:
     result = 0.0
     for node in nodes:
         pull = (1.0 - share) * node.pull + share * node.next_pull
-        result += _move_to(node, (1.0 - share) * node.w + share * node.next_w)
+        result += _expand_at(node, (1.0 - share) * node.w + share * node.next_w)
         result -= 0.5 * node.v * pull * pull
     return result
 
 
 @inner
 def _find_mode(nodes: np.ndarray, k: float) -> bool:
-    """Climb from the counts themselves.
+    """Find the joint mode by Newton's method, starting from the counts.
 
-    Newton's method does not see a cliff that is sharp beside the links until it has fallen off, so
-    that is blurred at first, and then less and less.
+    A censored value's likelihood is flat up to its limit and then falls steeply, so Newton's steps
+    overshoot it. Its variance is therefore raised by `blur` at first, and then less and less.
     """
     w, blur, sharpest = 0.0, math.inf, sharpest_cliff(nodes)
     for node in nodes:
@@ -132,20 +139,21 @@ def _find_mode(nodes: np.ndarray, k: float) -> bool:
         blur = 0.04 * blur if sharpest > CLIFF and blur * sharpest > 100.0 else 0.0
         for node in nodes:
             node.k = k + node.known_variance + blur
-        if not _climb(nodes):
+        if not _damped_newton(nodes):
             return False
         if blur == 0.0:
             return True
 
 
 @inner
-def _climb(nodes: np.ndarray) -> bool:
+def _damped_newton(nodes: np.ndarray) -> bool:
     """Go to the next path, then on by damped Newton steps."""
     height, length = -math.inf, math.inf
     for _ in range(500):
         share = 1.0
         reached = _log_density(nodes, share)
-        while not reached >= height - 1e-12 * abs(height) - 0.01 * (length <= 1e-4):
+        slack = 0.01 if length <= 1e-4 else 0.0  # near the mode, rounding can hide a gain
+        while not reached >= height - 1e-12 * abs(height) - slack:
             share *= 0.5
             if share < 1e-30:
                 return False
@@ -157,13 +165,13 @@ def _climb(nodes: np.ndarray) -> bool:
             for node in nodes:
                 node.next_w, node.next_pull = node.w, node.pull
             return True
-        height, length = reached, _propose(nodes)
+        height, length = reached, _newton_step(nodes)
     return False
 
 
 @inner
 def sharpest_cliff(nodes: np.ndarray) -> float:
-    """Return the precision of the sharpest bend that any message can have, but for normal ones."""
+    """Return the greatest curvature that a message can get from a likelihood's steep side."""
     result = 0.0
     for node in nodes:
         result = maximum(result, node.cliff)
@@ -197,7 +205,7 @@ def centre_nodes(nodes: np.ndarray, steps: np.ndarray, family: int, k: float) ->
     for t in range(len(nodes) - 1, -1, -1):
         node = nodes[t]
         node.tilt, onward = node.pull - onward, node.r * node.pull
-        node.constant = _move_to(node, node.w) - 0.5 * node.v * node.pull**2
+        node.constant = _expand_at(node, node.w) - 0.5 * node.v * node.pull**2
         if node.y >= 0:
             node.constant += loglik_at_anchor(family, node.y, node.k)
     return True

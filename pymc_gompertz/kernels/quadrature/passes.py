@@ -13,7 +13,7 @@ from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_numbers, load, splat, s
 
 
 @inner
-def _lay_points(node: Node, grid: np.ndarray) -> None:
+def _place_points(node: Node, grid: np.ndarray) -> None:
     for block in range(node.first, node.end):
         numbers = lane_numbers() + WIDTH * (block - node.first)
         d, derivative = position(node, node.start + node.step * numbers)
@@ -23,13 +23,15 @@ def _lay_points(node: Node, grid: np.ndarray) -> None:
 
 
 @inner
-def _send(nodes: np.ndarray, grid: np.ndarray, t: int, direction: int, band: float) -> None:
-    """Compute node t's message in one direction, scaled so that its top is 1."""
+def _compute_message(
+    nodes: np.ndarray, grid: np.ndarray, t: int, direction: int, band: float
+) -> None:
+    """Compute node t's message in one direction, scaled so that its maximum is 1."""
     node = nodes[t]
     top = splat(-math.inf)
     for block in range(node.first, node.end):
         d = load(grid, (block, links.POINT))
-        value, xi, xi_squared, xi_before = links.arrive(nodes, grid, t, direction, d, band)
+        value, xi, xi_squared, xi_before = links.incoming(nodes, grid, t, direction, d, band)
         if direction == links.BACKWARD:
             store(grid, (block, links.FUTURE), value)
         else:
@@ -48,7 +50,7 @@ def _send(nodes: np.ndarray, grid: np.ndarray, t: int, direction: int, band: flo
 
 
 @inner
-def _weigh(node: Node, grid: np.ndarray) -> float:
+def _set_probabilities(node: Node, grid: np.ndarray) -> float:
     """Fill in the posterior probability of each point, and return that of the two ends."""
     mass = splat(0.0)
     for block in range(node.first, node.end):
@@ -67,14 +69,14 @@ def _weigh(node: Node, grid: np.ndarray) -> float:
 def run_passes(
     nodes: np.ndarray, grid: np.ndarray, depth: float, one_sided: bool
 ) -> tuple[float, float, float]:
-    """Return the log-likelihood and two signs of its error.
+    """Return the log-likelihood and two checks of its error.
 
     They are the largest posterior probability at any grid's end, and the difference between
-    what the two passes make of the log-likelihood.
+    the two passes' values of the log-likelihood.
     """
     n = len(nodes)
     loglik = edge = mismatch = 0.0
-    # All the work on a node is done in two visits, as a long series outgrows the cache.
+    # All the work on a node is done in two visits, as a long series outgrows the CPU's cache.
     for direction in range(links.BACKWARD, links.FORWARD - 1, -1):
         for i in range(n):
             t = i if direction == links.FORWARD else n - 1 - i
@@ -83,12 +85,12 @@ def run_passes(
                 link = nodes[min(t + direction, n - 1)]
                 band += 1.0 + abs(link.pull) * math.sqrt(link.v)
             if direction == links.BACKWARD:
-                _lay_points(node, grid)
-            _send(nodes, grid, t, direction, band)
+                _place_points(node, grid)
+            _compute_message(nodes, grid, t, direction, band)
             if t > 0:
                 mismatch += node.scale * (1 - 2 * direction)
             if direction == links.FORWARD:
-                edge = maximum(_weigh(node, grid), edge)
+                edge = maximum(_set_probabilities(node, grid), edge)
                 loglik += node.constant + node.scale
     mismatch += math.log(nodes[n - 1].total / nodes[0].total)
     return loglik + math.log(nodes[n - 1].total), edge, abs(mismatch)

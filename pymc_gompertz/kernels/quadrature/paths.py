@@ -1,7 +1,8 @@
-"""Independent draws of the whole path, by sampling backwards through the forward messages.
+"""Independent draws of the whole path, by forward filtering and backward sampling.
 
-Each draw needs grids of its own, shifted by a uniform random `phase`. The sum over a grid is
-the same at any shift, so a path drawn on shifted grids has the continuous posterior's law.
+That is the method of Carter and Kohn (1994) and Frühwirth-Schnatter (1994), here on a grid. Our
+addition is to shift each draw's grids by a uniform random `phase`. The sum over a grid is the same
+at any shift, so a path drawn on shifted grids has the continuous posterior's distribution.
 """
 
 import math
@@ -22,9 +23,9 @@ def draw_path(
     d, r, v, stiff = 0.0, 0.0, 1.0, False
     for t in range(len(nodes) - 1, -1, -1):
         node = nodes[t]
-        if stiff:  # the innovation is too small to feel any skewness
+        if stiff:  # over so small an innovation, the posterior is normal
             band = np.float64(links.WIDEST_BAND)
-            _, mean, excess, _ = links.arrive(
+            _, mean, excess, _ = links.incoming(
                 nodes, grid, t + 1, np.int64(links.FORWARD), splat(d), band
             )
             sd = math.sqrt(maximum(excess[0] + 1.0 - mean[0] ** 2, 0.0))

@@ -1,4 +1,7 @@
-"""The log-likelihood's gradient, by Fisher's identity: the posterior mean of the joint's."""
+"""The log-likelihood's gradient, by Fisher's identity (Cappé, Moulines and Rydén 2005).
+
+It is the posterior mean of the gradient of the joint log density of the counts and the path.
+"""
 
 import math
 
@@ -93,7 +96,7 @@ def score(nodes: np.ndarray, grid: np.ndarray, steps: np.ndarray, by_steps: np.n
         by_r, by_v = _link_score(nodes, grid, t)
         if node.k > 0:
             by_log_k += _dispersion_score(node, grid) * (1.0 - node.known_variance / node.k)
-        # The links and the count give the same derivative; the flatter gives it more exactly.
+        # The links and the count give the same derivative; the less curved has less error.
         if node.curvature * minimum(node.v, next_v) > 1.0:
             by_steps[LEVEL, node.time] = node.mean_pull - onward
         else:

@@ -1,4 +1,4 @@
-"""What the grid filter says of each count, given the earlier counts or given all the others."""
+"""The predictive probability of each count, given the earlier counts or given all the others."""
 
 import math
 
@@ -29,7 +29,10 @@ _TAIL = 25.0
 
 @inner
 def _filter(node: Node, grid: np.ndarray, untilt: float) -> tuple[float, float, float, float]:
-    """Return the log integral of the forward message without its tilt, its range and variance."""
+    """Return the filtering density's log normaliser, the ends of its range, and its variance.
+
+    That density is the forward message times exp(−untilt d), which undoes the centring.
+    """
     top = splat(-math.inf)
     for block in range(node.first, node.end):
         top = maximum(_log_filter(grid, block, untilt), top)
@@ -64,11 +67,11 @@ def _probability_below(
     before: tuple[float, ...],
     sharpest: float,
 ) -> float:
-    """Return P(Y < y | earlier counts), given what `_filter` says of the node before.
+    """Return P(Y < y | earlier counts), given `_filter`'s result for the node before.
 
     It is the chance that the log rate is below the G of `threshold_range`, so no incomplete
-    gamma or beta function is needed, at any count. The panels are as short as the narrower of the
-    two densities asks.
+    gamma or beta function is needed, at any count. The integral is by Gauss–Legendre panels, short
+    enough for the narrower of the two densities.
     """
     node = nodes[t]
     log_before, low, high, variance = before
@@ -101,7 +104,7 @@ def _probability_below(
             for lane in range(WIDTH):
                 surviving -= (end - at) * density[lane] * load(_PANEL, 2 + lane)
         if at >= rate_low:
-            value = links.arrive(
+            value = links.incoming(
                 nodes, grid, t, np.int64(links.FORWARD), d, np.float64(links.WIDEST_BAND)
             )[0]
             result += total(weights * surviving * math.exp(value - node.pull * d + log_scale))
@@ -137,7 +140,7 @@ def leave_one_out_terms(
         from_links = 1.0 / node.v
         if t + 1 < len(nodes):
             from_links += nodes[t + 1].r ** 2 / nodes[t + 1].v
-        precision = 1.0 / node.ahead + node.behind
+        precision = 1.0 / node.predicted_variance + node.later_precision
         centre = -node.tilt / precision
         reach = math.sqrt(2 * depth / precision)
         spacing = spacing_for(minimum(from_links, 3.0 * precision + sharpest), fineness)
@@ -150,7 +153,7 @@ def leave_one_out_terms(
             value = -node.tilt * d
             for direction in range(links.FORWARD, links.BACKWARD + 1):
                 band = np.float64(links.WIDEST_BAND)
-                value += links.arrive(nodes, grid, t, direction, d, band)[0]
+                value += links.incoming(nodes, grid, t, direction, d, band)[0]
             higher = maximum(largest(value), level)
             mass = mass * math.exp(level - higher) + total(math.exp(value - higher))
             level = higher
