@@ -1,7 +1,8 @@
 """A tape: arithmetic on numbered slots, which one compiled loop runs for every model.
 
-Instruction i writes slot i from earlier slots. The forward pass also keeps each result's two
-partial derivatives, so the backward pass is the same for every operation.
+This is reverse-mode automatic differentiation (Griewank and Walther 2008). Instruction i writes
+slot i from earlier slots. The forward pass also keeps each result's two partial derivatives, so the
+backward pass is the same for every operation.
 """
 
 import math
@@ -9,7 +10,6 @@ from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -50,11 +50,12 @@ class Op(IntEnum):
     RESULT = auto()  # one of them
 
 
-# The adjoints of a and b go to `to_a` and `to_b`. For a constant that is the instruction's own
-# slot, which is then spent: to add to one slot time after time would be slow.
+# The adjoints of a and b go to `to_a` and `to_b`. A constant's goes to the instruction's own slot,
+# which is not read again: many additions to the constant's one slot would wait on each other.
 INSTRUCTION = np.dtype([(name, "u4") for name in ("op", "a", "b", "c", "to_a", "to_b")])
 SLOT = np.dtype([(name, "f8") for name in ("value", "adjoint", "by_a", "by_b")])
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
+_CALLBACK = types.ExternalFunctionPointer(types.void(types.int64, types.int64), get_pointer=int)
 
 
 class Tape(NamedTuple):
@@ -72,8 +73,8 @@ class Tape(NamedTuple):
 @intrinsic
 def _call(typer: Any, address: Any, number: Any, backward: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2).as_pointer()
-        builder.call(builder.inttoptr(values[0], kind), values[1:])
+        function = builder.inttoptr(values[0], context.get_function_pointer_type(_CALLBACK))
+        context.call_function_pointer(builder, function, values[1:])
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64, types.int64), lower

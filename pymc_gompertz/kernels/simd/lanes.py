@@ -178,13 +178,6 @@ def mirror(typer: Any, x: Any) -> Any:
 
 
 @intrinsic
-def opposite(typer: Any, x: Any) -> Any:
-    """Return the last four lanes, followed by the first: for each lane, that of its `mirror`."""
-    order = ir.Constant(ir.VectorType(_I32, WIDTH), [i ^ (WIDTH // 2) for i in range(WIDTH)])
-    return FLOATS(FLOATS), lambda _, b, __, v: b.shuffle_vector(v[0], v[0], order)
-
-
-@intrinsic
 def any_lane(typer: Any, mask: Any) -> Any:
     """Return whether any lane is true, or one plain condition."""
     if mask != _MASK:
@@ -216,16 +209,19 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     indices = [context.cast(builder, value, have, types.intp) for value, have in parts]
     first = [*indices, context.get_constant(types.intp, 0)][: array_type.ndim]
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, first)
-    held = context.get_value_type(_held(array_type, index_type))
-    return builder.bitcast(pointer, held.as_pointer())
+    pointer.type = ir.PointerType()  # opaque; llvmlite would drop a cast to that as needless
+    return pointer
 
 
 @intrinsic
 def load(typer: Any, array: Any, index: Any) -> Any:
     """Return ``array[index]``: a C-ordered array's last axis of `WIDTH` entries, or one number."""
-    return _held(array, index)(array, index), lambda context, builder, *rest: builder.load(
-        _address(context, builder, *rest), align=8
-    )
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        held = context.get_value_type(signature.return_type)
+        return builder.load(_address(context, builder, signature, values), align=8, typ=held)
+
+    return _held(array, index)(array, index), lower
 
 
 @intrinsic

@@ -22,8 +22,7 @@ class _Reference(types.Type):
 @register_model(_Reference)
 class _ReferenceModel(models.PrimitiveModel):
     def __init__(self, manager: Any, reference: _Reference) -> None:
-        held = manager.lookup(reference.target).get_value_type()
-        super().__init__(manager, reference, held.as_pointer())
+        super().__init__(manager, reference, manager.lookup(types.voidptr).get_value_type())
 
 
 @infer_getattr
@@ -37,13 +36,19 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(_Reference)
 def _load_field(context: Any, builder: Any, reference: Any, address: Any, name: str) -> Any:
     i = reference.target.fields.index(name)
-    field = builder.load(cgutils.gep_inbounds(builder, address, 0, i))
+    layout = context.get_value_type(reference.target)
+    indices = [cgutils.int32_t(0), cgutils.int32_t(i)]
+    place = builder.gep(address, indices, inbounds=True, source_etype=layout)
+    field = builder.load(place, typ=context.get_value_type(reference.target[i]))
     return impl_ret_borrowed(context, builder, reference.target[i], field)
 
 
 @intrinsic
 def by_reference(typer: Any, named_tuple: Any) -> Any:
     """Return what reads like the tuple, until the calling function returns."""
-    return _Reference(named_tuple)(
-        named_tuple
-    ), lambda _, builder, __, values: cgutils.alloca_once_value(builder, values[0])
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = cgutils.alloca_once_value(builder, values[0])
+        return builder.bitcast(address, context.get_value_type(signature.return_type))
+
+    return _Reference(named_tuple)(named_tuple), lower
