@@ -28,6 +28,7 @@ def run(args: Namespace, console: Console) -> None:
             random_seed=args.random_seed,
             progressbar=not console.quiet,
         )
+    main = [p.name for p in find_any_dynamics(getattr(args, "dynamics", "gompertz")).parameters]
     n_ok, n_warned = (table["status"] == "ok").sum(), (table["warning"] != "").sum()
     for column in ("status", "warning"):
         table[column] = table[column].map(for_shell)
@@ -38,11 +39,10 @@ def run(args: Namespace, console: Console) -> None:
         table.loc[(table["status"] == "ok") & (table["warning"] != ""), "status"] = (
             "ok, but: " + table["warning"]
         )
-        main = [p.name for p in find_any_dynamics(getattr(args, "dynamics", "gompertz")).parameters]
         spread = [f"{main[-1]}_{end}" for end in ("lower", "upper", "se")]
         yearly = "percent_per_year" in table and table["percent_per_year"].notna().any()
         rate = "percent_per_year" if yearly else "percent_per_step"
-        step = ["time_step"] * (table["time_step"].nunique() > 1)
+        step = ["time_step"] if table["time_step"].nunique() > 1 else []
         shown = [
             "n_counts",
             *step,
@@ -59,6 +59,10 @@ def run(args: Namespace, console: Console) -> None:
         f"{n_ok:,} of {len(table):,} series are ok, and {n_warned:,} have a warning. "
         + (f"Wrote {batch_paths(args.out)[1]}" if args.out else "--out keeps every column.")
     )
+    if table.filter(main).isna().all(axis=None):
+        raise ValueError(
+            f"No series could be fitted. The commonest reason: {table['status'].mode().iloc[0]}"
+        )
 
 
 def _connect(address: str | None) -> AbstractContextManager[Any]:

@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ Row = dict[str, Any]
 FAILED = "The fit failed"
 # Release 0.1.0 stored this passing failure.
 _STORED_SHORTAGE = "These draws would take"
+_WITHOUT_A_FIT = frozenset({"status", "n_counts", "time_step", "family", "warning"})
 
 # Warnings are recorded for the whole process, so its threads take turns.
 _RECORDING = threading.Lock()
@@ -48,13 +49,18 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
             row["status"] = str(error)
         except Exception as error:
             row["status"] = f"{FAILED} with {type(error).__name__}: {error}"
-        if len(row) > 3 and (problem := shortness_problem(series)):
+        if has_estimates(row) and (problem := shortness_problem(series)):
             warn(problem)
     if family:
         row["family"] = family
     if messages := [str(w.message) for w in caught if str(w.message) not in row["status"]]:
         row["warning"] = " ".join(dict.fromkeys(messages))
     return row
+
+
+def has_estimates(columns: Iterable[str]) -> bool:
+    """Tell from the columns of a row, or of a table, whether any series was fitted."""
+    return not _WITHOUT_A_FIT.issuperset(columns)
 
 
 def still_holds(stored: Row, series: Callable[[], CountData | str]) -> bool:

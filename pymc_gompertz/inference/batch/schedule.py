@@ -9,7 +9,7 @@ from typing import Any
 
 from pymc_gompertz._workers import WorkerDiedError, WorkerPool, usable_cores
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.inference.batch.row import FAILED, Row, fit_row
+from pymc_gompertz.inference.batch.row import FAILED, Row, fit_row, has_estimates
 
 # A series' position, and its row.
 Outcome = tuple[int, Row]
@@ -63,24 +63,27 @@ def _is_dask(executor: Any) -> bool:
 def _run_locally(
     positions: deque[int], arguments: Arguments, cores: int | None
 ) -> Iterator[Outcome]:
-    workers = cores or usable_cores()
-    # The first fit compiles the kernels, once for all workers; later ones show the pace.
+    # The first fit compiles the kernels, once for all workers. A refused series compiles nothing.
+    compiled = False
+    while positions and not compiled:
+        position = positions.popleft()
+        row = fit_row(*arguments(position))
+        compiled = has_estimates(row)
+        yield position, row
+
     fitted, seconds = 0, 0.0
     while positions:
-        remaining = seconds / max(fitted - 1, 1) * len(positions)
-        if (
-            fitted
-            and min(workers, len(positions)) > 1
-            and (cores or remaining > _WORTH_WORKERS_SECONDS)
-        ):
-            with WorkerPool(min(workers, len(positions))) as pool:
+        workers = min(cores or usable_cores(), len(positions))
+        seconds_left = seconds / max(fitted, 1) * len(positions)
+        worthwhile = cores is not None or seconds_left > _WORTH_WORKERS_SECONDS
+        if workers > 1 and worthwhile:
+            with WorkerPool(workers) as pool:
                 yield from _stream(positions, arguments, pool, 4 * workers)
             return
         position, start = positions.popleft(), time.perf_counter()
         row = fit_row(*arguments(position))
-        if row.keys() - {"status", "n_counts", "warning"}:
-            seconds += time.perf_counter() - start if fitted else 0.0
-            fitted += 1
+        if has_estimates(row):
+            fitted, seconds = fitted + 1, seconds + time.perf_counter() - start
         yield position, row
 
 
