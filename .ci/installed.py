@@ -72,7 +72,7 @@ def main(source: str, folder: Path) -> None:
     finally:
         subprocess.run(["chmod", "-R", "u+w", package], check=True)
     assert (folder / "out/report.html").is_file()
-    assert any(folder.glob("cache/numba/**/*.nbi")), "the kernels were not cached"
+    assert any(folder.glob("cache/numba/**/*.nbc")), "the kernels were not cached"
     print(f"A read-only installation from {source} works.")
 
 

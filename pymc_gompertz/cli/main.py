@@ -8,11 +8,20 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from pymc_gompertz._workers import GC_THRESHOLDS
 from pymc_gompertz.cli.console import Console
 from pymc_gompertz.cli.parser import make_parser
 from pymc_gompertz.errors import GompertzWarning
+
+
+def _exit_at_once(status: int) -> None:
+    """End the process without the usual clean-up, which would wait for a thread that compiles."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,8 +49,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             importlib.import_module(f"pymc_gompertz.cli.{args.command}").run(args, console)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        resumable = args.command == "batch" and args.out
-        console.error("Interrupted." + " Run the same command to resume." * bool(resumable))
+        if args.command == "batch" and args.out:
+            console.error("Interrupted. Run the same command to resume.")
+        else:
+            console.error("Interrupted.")
+        if argv is None:
+            _exit_at_once(130)
         return 130
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

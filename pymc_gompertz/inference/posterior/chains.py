@@ -4,13 +4,13 @@ All chains advance together, a block of draws at a time, so that an interrupt le
 with the same number of draws. The draws do not depend on the blocks or on the number of threads.
 """
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from pymc_gompertz import _threads
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore
 from pymc_gompertz.kernels.sampler.chain import Chain
@@ -23,17 +23,29 @@ _BLOCK_WORK = 3_000_000
 _SITES_COST = 5
 
 
-@contextmanager
-def _for_each(chains: int, cores: int) -> Iterator[Callable[[Callable[[int], object]], list]]:
-    """Yield a function that runs a task for every chain number, and waits for them all."""
-    if min(chains, cores) == 1:
-        yield lambda task: [task(i) for i in range(chains)]
-        return
-    pool = ThreadPoolExecutor(min(chains, cores))
+def _for_each(chains: int, cores: int, task: Callable[[int], None]) -> None:
+    """Run a task for every chain number, in this thread and up to ``cores - 1`` others.
+
+    Ctrl-C does not wait for the others, which may be waiting for the compiler. Each ends with the
+    task that it has begun, whose draws are never read.
+    """
+    waiting = deque(range(chains))
+
+    def work() -> None:
+        while True:
+            try:
+                chain = waiting.popleft()
+            except IndexError:
+                return
+            task(chain)
+
     try:
-        yield lambda task: list(pool.map(task, range(chains)))
+        others = [_threads.start(work) for _ in range(min(chains, cores) - 1)]
+        work()
+        for other in others:
+            _threads.result(other)
     finally:
-        pool.shutdown(cancel_futures=True)
+        waiting.clear()
 
 
 def run_chains(
@@ -80,16 +92,13 @@ def run_chains(
 
     done = 0
     try:
-        with (
-            progress_bar("Sampling", last_warm_up + draws, progressbar) as advance,
-            _for_each(chains, cores) as for_each,
-        ):
+        with progress_bar("Sampling", last_warm_up + draws, progressbar) as advance:
             for start in first_warm_ups:
-                for_each(partial(warm_up, start))
+                _for_each(chains, cores, partial(warm_up, start))
                 advance(block)
             for start in range(0, draws, block):
                 stop = min(start + block, draws)
-                for_each(partial(sample, start, stop))
+                _for_each(chains, cores, partial(sample, start, stop))
                 if store:
                     store.add(start, z[:, : stop - start])
                 done = stop
