@@ -1,64 +1,31 @@
-"""What has been released keeps working: signatures, command-line flags and saved fits.
+"""What has been released keeps working: signatures, flags, names in results, and saved files.
 
-released/signatures.txt is the surface as released, and never changes until the next release. Lines
-that are new since, or have gained optional arguments, go in unreleased.txt.
+released/ has a folder for each release, which never changes; support/surface.py writes one. Lines
+that are new since the last, or have gained optional arguments, go in unreleased.txt.
 """
 
-import argparse
 import inspect
-from pathlib import Path
+import json
+import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
+from pandas.testing import assert_frame_equal
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import arviz
-from pymc_gompertz.cli.parser import make_parser
 from pymc_gompertz.inference.posterior.results import read_result
+from tests.support.surface import BRIEF, COUNTS, RELEASED, SITES, names_in_results, signatures
 
-RELEASED = Path(__file__).with_name("released")
+RELEASES = ("0.1.0", "0.2.0")
 UNRELEASED = RELEASED.with_name("unreleased.txt")
-# Classes that users get back, and never call.
-RESULTS = ("MLEResult", "MCEMResult", "MomentResult", "DensityDependenceResult")
-
-
-def signature(function):
-    parameters = inspect.signature(function).parameters.values()
-    return inspect.Signature(
-        [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
-    )
-
-
-def members(name, kind):
-    for member in sorted({*vars(kind), *inspect.get_annotations(kind)}):
-        if not member.startswith("_"):
-            value = getattr(kind, member, None)
-            yield f"{name}.{member}{signature(value) if inspect.isroutine(value) else ''}"
-
-
-def public_surface():
-    for name in sorted(pg.__all__):
-        value = getattr(pg, name)
-        if name == "datasets":
-            yield f"datasets.redstart{signature(value.redstart)}"
-        elif name == "GompertzProcess":
-            yield f"{name}.dist{signature(value.dist)}"
-        elif not inspect.isclass(value):
-            yield f"{name}{signature(value)}"
-        elif issubclass(value, Exception):
-            yield f"{name} is a {value.__base__.__name__}"
-        elif name in RESULTS:
-            yield from members(name, value)
-        else:
-            yield f"{name}{signature(value.__init__)}"
-    yield from members("CountData", pg.CountData)
-    (commands,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
-    for name, command in commands.choices.items():
-        yield f"pymc-gompertz {name} {' '.join(sorted(command._option_string_actions))}"
 
 
 def key(line):
-    return " ".join(line.split()[:2]) if line.startswith("pymc-") else line.split("(")[0]
+    if not line.startswith("pymc-"):
+        return line.split("(")[0]
+    return line.split(":")[0] if ":" in line else " ".join(line.split()[:2])
 
 
 def lines_of(path):
@@ -86,9 +53,26 @@ def keeps_working(old, new):
 
 
 def test_the_public_surface_is_the_released_one_and_what_was_added_on_purpose():
-    released, added = lines_of(RELEASED / "signatures.txt"), lines_of(UNRELEASED)
-    assert {key(line): line for line in public_surface()} == released | added
-    assert [k for k in released.keys() & added if not keeps_working(released[k], added[k])] == []
+    expected = lines_of(RELEASED / RELEASES[-1] / "signatures.txt") | lines_of(UNRELEASED)
+    assert {key(line): line for line in signatures()} == expected
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_call_keeps_working(release):
+    now = {key(line): line for line in signatures()}
+    released = lines_of(RELEASED / release / "signatures.txt")
+    assert released.keys() <= now.keys()
+    assert [line for k, line in released.items() if not keeps_working(line, now[k])] == []
+
+
+@pytest.mark.slow
+def test_results_keep_their_names_and_new_columns_go_last(tmp_path):
+    now = names_in_results(tmp_path)
+    for label, names in json.loads((RELEASED / "0.2.0/names.json").read_text()).items():
+        if label.endswith(" columns"):
+            assert now[label][: len(names)] == names, label
+        else:
+            assert set(names) <= set(now[label]), label
 
 
 @pytest.mark.parametrize(
@@ -102,7 +86,7 @@ def test_a_break_would_be_noticed(new):
 
 @pytest.mark.parametrize("name", ["fit-1-series-pymc5.nc", "fit-1-sites-pymc6.nc"])
 def test_a_fit_of_format_1_opens_whole(name):
-    idata = arviz().from_netcdf(RELEASED / name)
+    idata = arviz().from_netcdf(RELEASED / "0.1.0" / name)
     spec, posterior = read_result(idata)
     counts = np.atleast_2d(spec.data.counts)
     np.testing.assert_array_equal(counts[0], [18, 10, np.nan, 14, 30, 14, 5, 10])
@@ -125,7 +109,7 @@ def test_a_fit_of_format_1_opens_whole(name):
 
 @pytest.mark.parametrize("name", ["fit-2-average-pymc5.nc", "fit-2-sites-pymc6.nc"])
 def test_a_fit_of_format_2_opens_whole(name):
-    idata = arviz().from_netcdf(RELEASED / name)
+    idata = arviz().from_netcdf(RELEASED / "0.2.0" / name)
     spec = read_result(idata)[0]
     np.testing.assert_array_equal(
         np.atleast_2d(spec.data.counts)[0], [18, 10, np.nan, 14, 30, 14, 5, 10]
@@ -139,3 +123,25 @@ def test_a_fit_of_format_2_opens_whole(name):
     else:
         assert (spec.dynamics.name, spec.year_effect) == ("exponential", True)
     assert np.isfinite(pg.forecast(idata, 2, effort=1, covariates={"rain": 3})["z"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::pymc_gompertz.GompertzWarning")
+@pytest.mark.parametrize("name", ["index", "totals"])
+def test_a_saved_fit_gives_the_trend_that_its_release_gave(name):
+    idata = arviz().from_netcdf(RELEASED / f"0.2.0/{name}.nc")
+    data = read_result(idata)[0].data
+    if name == "index":
+        np.testing.assert_allclose([data.counts, data.se], [COUNTS[1] / 7, [0.1] * 8])
+    else:
+        np.testing.assert_array_equal(data.counts, COUNTS)
+    expected = pd.read_csv(RELEASED / f"0.2.0/{name}-trend.csv")
+    found = pg.population_trend(idata).reset_index()[expected.columns]
+    assert_frame_equal(found, expected, check_dtype=False, rtol=1e-9)
+
+
+def test_a_batch_of_the_last_release_resumes_without_fitting_again(tmp_path):
+    journal = shutil.copy(RELEASED / "0.2.0/journal.jsonl", tmp_path / "journal.jsonl")
+    stored, before = pg.read_batch(tmp_path), journal.read_text()
+    assert list(stored.index) == ["east", "west"] and stored["b"].notna().all()
+    assert_frame_equal(pg.fit_many(SITES, **BRIEF, out=tmp_path), stored)
+    assert journal.read_text() == before
