@@ -14,7 +14,7 @@ from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, ModelError, check_whole, warn
 from pymc_gompertz.inference.estimation.ascent import Summit
 from pymc_gompertz.inference.estimation.open_start import ANGLE, OpenStart
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel, model_series
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import check_acts_on
@@ -121,7 +121,7 @@ def density_dependence_test(
     with progress_bar("Bootstrap", replicates * data.n_sites, progressbar) as advance:
 
         def test(one: CountData, stream: np.random.Generator) -> DensityDependenceResult:
-            series = Series(one, caller="this test", **model)
+            series = model_series(one, caller="this test", **model)
             return run_test(series, replicates, stream, advance)
 
         if data.site is not None:
@@ -155,7 +155,7 @@ def _test_sites(
 
 
 def run_test(
-    series: Series,
+    series: SeriesModel,
     replicates: int,
     rng: np.random.Generator,
     advance: Callable[[int], None] = lambda _: None,

@@ -1,7 +1,7 @@
-"""What all posteriors have in common, whether their model is the package's or the user's own."""
+"""What answers need of a fit, whether its model is the package's or the user's own."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -23,15 +23,70 @@ class Stretch(NamedTuple):
     draw_counts: Callable[[np.ndarray], np.ndarray]  # given their mean
 
 
-class Counted(ABC):
-    """Counts and their posterior. Arrays have one axis for all draws, and always one for sites."""
+class AnyFit(ABC):
+    """Counts and their posterior. Arrays have one axis for all draws, and always one for sites.
+
+    Forecasts, risk, trends, indices and the plot of abundance use a fit only through this.
+
+    Attributes
+    ----------
+    numbers_at_once
+        How many values of log abundance are worth asking for in one call.
+    """
 
     posterior: xr.Dataset
+    numbers_at_once = 2_000_000
 
     @property
     @abstractmethod
     def data(self) -> CountData:
         """The counts that were fitted."""
+
+    @property
+    @abstractmethod
+    def keeps_paths(self) -> bool:
+        """Whether the draws hold the past. If not, `site_paths` draws it again, which is slow."""
+
+    @abstractmethod
+    def log_abundance(self) -> np.ndarray:
+        """Return the past of a fit that `keeps_paths`, (draw, site, time)."""
+
+    @abstractmethod
+    def site_paths(self, sites: Sequence[int]) -> Iterator[np.ndarray]:
+        """Yield the past log abundance of each of these sites, (draw, time)."""
+
+    @property
+    @abstractmethod
+    def last_abundance(self) -> np.ndarray:
+        """Abundance at the last time, (draw, site)."""
+
+    @abstractmethod
+    def run_forward(
+        self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
+    ) -> Iterator[Stretch]:
+        """Return the future in parts that fit in memory, given `covariates` as the user wrote."""
+
+    @property
+    @abstractmethod
+    def level_is_fixed(self) -> bool:
+        """Whether every process returns to one level, but for its covariates."""
+
+    @abstractmethod
+    def trend_problem(self) -> str | None:
+        """Describe a trend in the counts that a stationary process is left to explain."""
+
+    @abstractmethod
+    def how_to_allow_a_trend(self) -> str:
+        """Say what to change if the `level_is_fixed`."""
+
+    @property
+    def has_year_effect(self) -> bool | None:
+        """Whether the sites share one; None if we do not know how the model ties its sites."""
+        return None
+
+    def for_future(self) -> Self:
+        """Drop what `run_forward` does not need."""
+        return self
 
     @property
     def n_draws(self) -> int:
@@ -95,3 +150,8 @@ def check_chains(posterior: xr.Dataset) -> None:
     """Refuse a posterior from which one chain or one draw was selected."""
     if not (posterior.sizes.get("chain") and posterior.sizes.get("draw")):
         raise ModelError("The posterior must have draws along both chain and draw.")
+
+
+def abundance_of(log_abundance: np.ndarray) -> np.ndarray:
+    """Exponentiate, stopping short of infinity so that sums and quantiles stay finite."""
+    return np.exp(np.minimum(log_abundance, 600.0))

@@ -1,18 +1,22 @@
-"""A fit as plain arrays, whichever sampler made it and however many sites it has."""
+"""A fit of one of the package's models as plain arrays, whichever sampler made it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.analysis.draws import Counted, check_chains
+from pymc_gompertz._progress import progress_bar
+from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_chains
+from pymc_gompertz.analysis.scenario import future_covariates, future_turn
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
+from pymc_gompertz.inference.likelihood.smoothing import draw_log_rates
 from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.kernels.observations import Observations
@@ -23,9 +27,11 @@ from pymc_gompertz.model.families.surveying import Protocol
 from pymc_gompertz.model.parameters import MEAN
 from pymc_gompertz.model.spec import ModelSpec
 
+_NUMBERS_PER_STRETCH = 1_000_000
+
 
 @dataclass(frozen=True)
-class Fitted(Counted):
+class Fitted(AnyFit):
     """One of the package's models, and its posterior."""
 
     spec: ModelSpec
@@ -68,12 +74,52 @@ class Fitted(Counted):
         k = family.dispersion({p.name: self.values(p.name) for p in family.parameters})
         return np.broadcast_to(k, self.n_draws)
 
+    @property
+    def has_year_effect(self) -> bool:
+        """See `AnyFit`."""
+        return self.spec.year is not None
+
     @cached_property
     def year(self) -> np.ndarray:
         """The year effect, (draw, time); zero if there is none."""
-        if self.spec.year_effect:
+        if self.has_year_effect:
             return self.values("year_effect")
         return np.broadcast_to(0.0, (self.n_draws, self.data.n_times))
+
+    def draw_year(
+        self, n_times: int, rng: np.random.Generator, first: int = 0, after: Any = None
+    ) -> np.ndarray:
+        """Draw a new `year` from time `first` on: afresh, or `after` the value just before."""
+        shape = self.n_draws, n_times
+        if (effect := self.spec.year) is None:
+            return np.zeros(shape)
+        values = {p.name: self.values(p.name)[:, None] for p in effect.parameters}
+        time = self.spec.first_time + first + np.arange(n_times)
+        if after is not None:
+            after = after - effect.process(values, time[:1] - 1).level
+        return effect.process(values, time).draw(shape, rng, after)
+
+    @property
+    def keeps_paths(self) -> bool:
+        """See `AnyFit`."""
+        return "z" in self.posterior
+
+    def log_abundance(self) -> np.ndarray:
+        """See `AnyFit`."""
+        return self.values("z").reshape(-1, *self.counts.shape) + self.year[:, None]
+
+    def site_paths(self, sites: Sequence[int]) -> Iterator[np.ndarray]:
+        """See `AnyFit`."""
+        return (self.site_z(site) + self.year for site in sites)
+
+    def site_z(self, site: int, rng: np.random.Generator | None = None) -> np.ndarray:
+        """Return one site's z, (draw, time): as kept, or drawn exactly given the parameters."""
+        if self.keeps_paths:
+            return self.values("z", site=site)
+        # By default a fixed seed, so that a fit always gives the same picture.
+        rng = rng or np.random.default_rng(site)
+        rates = draw_log_rates(self.given(site), self.models(site), rng)
+        return rates - np.log(self.effort[site]) - self.year
 
     @property
     def last_z(self) -> np.ndarray:
@@ -94,6 +140,11 @@ class Fitted(Counted):
         """Describe a trend in the counts that a stationary process is left to explain."""
         return trend_problem(self.data) if self.level_is_fixed else None
 
+    def how_to_allow_a_trend(self) -> str:
+        """See `AnyFit`."""
+        name = "average" if self.data.n_sites == 1 else "gompertz_trend"
+        return f'Fit with dynamics="{name}".'
+
     @property
     def typical_z(self) -> np.ndarray:
         """The long-run mean of log abundance or, if there is none, its last value; (draw, site)."""
@@ -103,7 +154,7 @@ class Fitted(Counted):
     @property
     def covariates(self) -> np.ndarray:
         """The centred covariates, (site, time, covariate)."""
-        return self.spec.design.values.reshape(*self.counts.shape, len(self.data.covariate_names))
+        return self.spec.covariates
 
     def by_site(self, name: str, **position: int) -> np.ndarray:
         """Return a variable's draws as (draw, site)."""
@@ -115,11 +166,41 @@ class Fitted(Counted):
         Its axes are (draw, [site,] time), as `sites` is one position or a slice.
         """
         values = {name: x[:, sites, None] for name, x in self.parameters.items()}
-        time = self.spec.first_time + first + np.arange(centred.shape[-2])
-        process = self.spec.dynamics.process(values, time)
-        if not self.data.covariate_names:
-            return process
-        return self.spec.design.act(process, np.tensordot(self.values("coef"), centred, (1, -1)))
+        coef = self.values("coef") if self.data.covariate_names else None
+        return self.spec.process(values, coef, centred, first)
+
+    def for_future(self) -> "Fitted":
+        """See `AnyFit`."""
+        return replace(self, posterior=self.posterior.isel(time=[-1], missing_dims="ignore"))
+
+    def run_forward(
+        self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
+    ) -> Iterator[Stretch]:
+        """Return the future of all the draws, some times at a time."""
+        return self._stretches(future_covariates(self.spec, times, covariates), rng, progressbar)
+
+    def _stretches(
+        self, centred: np.ndarray, rng: np.random.Generator, progressbar: bool
+    ) -> Iterator[Stretch]:
+        protocol, k = self.protocol.in_future(), self.dispersion[:, None, None]
+        draw_counts = partial(protocol.draw, self.spec.family, k=k, rng=rng)
+        horizon = centred.shape[1]
+        everywhere, n_times = slice(None), self.data.n_times
+        now = self.process(everywhere, self.covariates[:, -1:], n_times - 1)
+        last, year = self.last_z[..., None] - now.level, self.year
+        turn = future_turn(self.spec, self.n_draws, rng)
+        length = max(1, _NUMBERS_PER_STRETCH // last.size)
+        with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
+            for start in range(0, horizon, length):
+                block, steps = slice(start, start + length), min(length, horizon - start)
+                process = self.process(everywhere, centred[:, block], n_times + start)
+                z = process.draw((*last.shape[:2], steps), rng, after=last)
+                last = (z - process.level)[..., -1:]
+                year = self.draw_year(steps, rng, n_times + start, after=year[:, -1:])
+                z += turn * np.arange(start + 1, start + steps + 1)
+                paths = {"z": z, "year_effect": year} if self.has_year_effect else {"z": z}
+                yield Stretch(everywhere, block, paths, z + year[:, None], draw_counts)
+                advance(steps)
 
     def log_rate(self, site: int, year: np.ndarray) -> Process:
         """Return the law of one site's log expected count, (draw, time), under a year effect."""
@@ -132,10 +213,10 @@ class Fitted(Counted):
         for process, k in zip(processes, self.dispersion, strict=True):
             yield StateSpace(process.steps(self.data.n_times), self.spec.family.kernel, k)
 
-    @cached_property
+    @property
     def protocol(self) -> Protocol:
         """How the counts were recorded."""
-        return Protocol.of(self.data)
+        return self.spec.protocol
 
     def given(self, site: int) -> Observations:
         """Return one site's counts as the filter takes them."""
@@ -181,8 +262,3 @@ def read_fit(idata: Draws) -> Fitted:
             )
     # A saved fit opens lazily, and picking draws out of a file is slow.
     return Fitted(spec, posterior.load())
-
-
-def abundance_of(log_abundance: np.ndarray) -> np.ndarray:
-    """Exponentiate, stopping short of infinity so that sums and quantiles stay finite."""
-    return np.exp(np.minimum(log_abundance, 600.0))

@@ -1,9 +1,7 @@
 """`forecast` and `extinction_risk`: the process run on from each posterior draw."""
 
 import math
-from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +9,12 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._memory import check_room
-from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.analysis.draws import Counted, Stretch
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz.analysis.draws import AnyFit, abundance_of
 from pymc_gompertz.analysis.own_model import read_with
-from pymc_gompertz.analysis.scenario import future_covariates, future_effort, future_turn, on_grid
+from pymc_gompertz.analysis.scenario import future_effort, on_grid
 from pymc_gompertz.errors import DataError, warn
 from pymc_gompertz.inference.suitability import reversal_problem
-from pymc_gompertz.model.dynamics import DYNAMICS
 
-if TYPE_CHECKING:
-    from pymc_gompertz.analysis.own_model.own_fit import OwnFit
-
-_NUMBERS_PER_BLOCK = 1_000_000
 # Enough for a Monte Carlo error of 0.006 at most.
 _FEWEST_PATHS = 8000
 
@@ -90,7 +81,7 @@ def forecast(
     fitted = read_with(idata, model).thinned(draws)
     times, rng = _future_times(fitted, horizon), np.random.default_rng(random_seed)
     shape = (fitted.n_draws, fitted.data.n_sites, horizon)
-    stretches = _future(fitted, times, covariates, rng, progressbar)
+    stretches = fitted.run_forward(times, covariates, rng, progressbar)
     effort = future_effort(fitted, times, effort)
     check_draws_fit(shape, arrays=4)
     found = {name: np.empty(shape) for name in ("z", "abundance", "counts")}
@@ -109,7 +100,7 @@ def forecast(
     return fitted.dataset(times, found)
 
 
-def total_problem(fitted: "Fitted | OwnFit", later: np.ndarray) -> str | None:
+def total_problem(fitted: AnyFit, later: np.ndarray) -> str | None:
     """Describe how the sum of future abundances, (draw, site), misleads."""
     if fitted.data.site is None or fitted.level_is_fixed:
         return None
@@ -158,64 +149,15 @@ def extinction_risk(
     times, rng = _future_times(fitted, horizon), np.random.default_rng(random_seed)
     floor = _log_threshold(fitted, threshold, times)
     if (repeats := -(-_FEWEST_PATHS // fitted.n_draws)) > 1:
-        if isinstance(fitted, Fitted):
-            fitted = Fitted(fitted.spec, fitted.posterior.isel(time=[-1], missing_dims="ignore"))
-        fitted = fitted.select(chain=np.tile(np.arange(fitted.posterior.sizes["chain"]), repeats))
+        chains = np.arange(fitted.posterior.sizes["chain"])
+        fitted = fitted.for_future().select(chain=np.tile(chains, repeats))
     fallen, total = np.zeros((fitted.n_draws, len(floor), 1), dtype=bool), np.zeros(floor.shape)
-    for stretch in _future(fitted, times, covariates, rng, progressbar):
+    for stretch in fitted.run_forward(times, covariates, rng, progressbar):
         below = stretch.log_abundance < floor[:, stretch.times]
         below = fallen[stretch.draws] | np.logical_or.accumulate(below, axis=-1)
         fallen[stretch.draws] = below[..., -1:]
         total[:, stretch.times] += below.sum(axis=0)
     return pd.DataFrame({"probability": total.ravel() / fitted.n_draws}, fitted.index(times))
-
-
-def _future(
-    fitted: "Fitted | OwnFit",
-    times: pd.Index,
-    covariates: Any,
-    rng: np.random.Generator,
-    progressbar: bool,
-) -> Iterator[Stretch]:
-    if isinstance(fitted, Fitted):
-        return _run_forward(fitted, future_covariates(fitted, times, covariates), rng, progressbar)
-    return fitted.run_forward(times, covariates, rng)
-
-
-def _run_forward(
-    fitted: Fitted, centred: np.ndarray, rng: np.random.Generator, progressbar: bool
-) -> Iterator[Stretch]:
-    """Yield the future of all the draws, some times at a time."""
-    protocol, k = fitted.protocol.in_future(), fitted.dispersion[:, None, None]
-    draw_counts = partial(protocol.draw, fitted.spec.family, k=k, rng=rng)
-    horizon = centred.shape[1]
-    everywhere, n_times = slice(None), fitted.data.n_times
-    now = fitted.process(everywhere, fitted.covariates[:, -1:], n_times - 1)
-    last = fitted.last_z[..., None] - now.level
-    year, turn = fitted.year[:, -1:], future_turn(fitted, rng)
-    length = max(1, _NUMBERS_PER_BLOCK // last.size)
-    with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
-        for start in range(0, horizon, length):
-            block, steps = slice(start, start + length), min(length, horizon - start)
-            process = fitted.process(everywhere, centred[:, block], n_times + start)
-            z = process.draw((*last.shape[:2], steps), rng, after=last)
-            last, year = (z - process.level)[..., -1:], draw_year_effect(fitted, steps, rng, year)
-            z += turn * np.arange(start + 1, start + steps + 1)
-            paths = {"z": z, "year_effect": year} if fitted.spec.year_effect else {"z": z}
-            yield Stretch(everywhere, block, paths, z + year[:, None], draw_counts)
-            advance(steps)
-
-
-def draw_year_effect(
-    fitted: Fitted, n_times: int, rng: np.random.Generator, before: np.ndarray | None = None
-) -> np.ndarray:
-    """Draw a new year effect, (draw, time), afresh or after one `before`; or else zeros."""
-    if not fitted.spec.year_effect:
-        return np.zeros((fitted.n_draws, n_times))
-    sd, atanh_r = (fitted.values(name)[:, None] for name in ("year_sd", "year_atanh_r"))
-    values = {"theta1": 0.0, "theta2": sd**2, "b": np.tanh(atanh_r) - 1}
-    after = None if before is None else before[:, -1:]
-    return DYNAMICS["gompertz"].process(values, 0).draw((fitted.n_draws, n_times), rng, after)
 
 
 def check_draws_fit(shape: tuple[int, int, int], arrays: int) -> None:
@@ -225,7 +167,7 @@ def check_draws_fit(shape: tuple[int, int, int], arrays: int) -> None:
     check_room(8.0 * arrays * math.prod(shape), what, lambda room: remedy)
 
 
-def _future_times(fitted: "Fitted | OwnFit", horizon: int) -> pd.Index:
+def _future_times(fitted: AnyFit, horizon: int) -> pd.Index:
     """Return the times ahead, with a warning if the model is no guide to them."""
     times = fitted.data.future_times(horizon)
     if problem := fitted.trend_problem():
@@ -233,7 +175,7 @@ def _future_times(fitted: "Fitted | OwnFit", horizon: int) -> pd.Index:
     return times
 
 
-def _log_threshold(fitted: Counted, threshold: Any, times: pd.Index) -> np.ndarray:
+def _log_threshold(fitted: AnyFit, threshold: Any, times: pd.Index) -> np.ndarray:
     data = fitted.data
     if np.ndim(threshold) == 1 and not isinstance(threshold, pd.Series):
         if len(threshold) != data.n_sites:

@@ -55,13 +55,12 @@ def overdispersion_scores(
 
 def _nudged(point: Fitted, site: int) -> list[Process]:
     """Return a site's process with each parameter moved, on its link's scale, by a tiny i."""
-    dynamics, time = point.spec.dynamics, point.spec.first_time + np.arange(point.data.n_times)
     values = {name: x[0, site] for name, x in point.parameters.items()}
     moved = {
         p.name: p.link.backward(p.link.forward(values[p.name]) + 1e-30j)
-        for p in dynamics.parameters
+        for p in point.spec.dynamics.parameters
     }
-    return [dynamics.process(values | {name: x}, time) for name, x in moved.items()]
+    return [point.spec.process(values | {name: x}) for name, x in moved.items()]
 
 
 def _scores(series: np.ndarray, law: StateSpace, nudged: list[Process]) -> np.ndarray:

@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
-from pymc_gompertz.analysis.forecast import check_draws_fit, draw_year_effect
-from pymc_gompertz.analysis.paths import site_z
+from pymc_gompertz.analysis.draws import abundance_of
+from pymc_gompertz.analysis.fitted import Fitted, read_fit
+from pymc_gompertz.analysis.forecast import check_draws_fit
 from pymc_gompertz.errors import check_share
 
 _REPLICATES = 1000
@@ -48,7 +48,7 @@ def posterior_predictive(
     fitted, rng = read_fit(idata).thinned(draws), np.random.default_rng(random_seed)
     shape = (fitted.n_draws, fitted.data.n_sites, fitted.data.n_times)
     check_draws_fit(shape, arrays=2)
-    counts, year = np.empty(shape), draw_year_effect(fitted, fitted.data.n_times, rng)
+    counts, year = np.empty(shape), fitted.draw_year(fitted.data.n_times, rng)
     for site in range(fitted.data.n_sites):
         counts[:, site] = replicate_site(fitted, site, year, rng)
     return fitted.dataset(fitted.data.time, {"counts": counts})
@@ -99,7 +99,7 @@ def replicate_site(
     if not dynamics.stationary:  # replicates from anywhere in the start's prior would check nothing
         opens = dynamics.starts_open({k: x[:, [site]] for k, x in fitted.parameters.items()})
         own = fitted.process(site, fitted.covariates[site][:1])
-        first = site_z(fitted, site)[:, :1] - own.level
+        first = fitted.site_z(site)[:, :1] - own.level
         process = process._replace(
             start_mean=np.where(opens, first, process.start_mean),
             start_variance=np.where(opens, 0.0, process.start_variance),
@@ -113,7 +113,7 @@ def replicate_site(
 def replicate_features(fitted: Fitted, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Return each of `FEATURES` for the data and then for each replicate, averaged over sites."""
     fitted = fitted.about(_REPLICATES)
-    year = draw_year_effect(fitted, fitted.data.n_times, rng)
+    year = fitted.draw_year(fitted.data.n_times, rng)
     totals = np.zeros((len(FEATURES), 1 + fitted.n_draws))
     sites = np.zeros((len(FEATURES), 1))
     for site, (counts, effort) in enumerate(zip(fitted.counts, fitted.effort, strict=True)):

@@ -5,29 +5,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.analysis.draws import Counted
-from pymc_gompertz.analysis.fitted import Fitted
+from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.data.tables.words import TIME, is_one_of
 from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError, warn
 from pymc_gompertz.inference.suitability import strong_trends
+from pymc_gompertz.model.spec import ModelSpec
+from pymc_gompertz.model.structure import Structure
 
 _TRENDING_SITES = 0.25
 _YEARLY_TURN = 0.02
 
 
-def future_turn(fitted: Fitted, rng: np.random.Generator) -> Any:
+def future_turn(spec: ModelSpec, n_draws: int, rng: np.random.Generator) -> Any:
     """Draw the change in trend that the average of an index allows for, (draw, 1, 1); or else 0.
 
     Many indices come smoothed, so their small steps understate how far they can turn.
     """
-    if not (fitted.spec.averaged and fitted.data.kind == "index"):
+    if not (spec.averaged and spec.data.kind == "index"):
         return 0.0
-    sd = _YEARLY_TURN * (years_in_step(fitted.data.time) or 1.0)
-    return sd * rng.standard_normal((fitted.n_draws, 1, 1))
+    sd = _YEARLY_TURN * (years_in_step(spec.data.time) or 1.0)
+    return sd * rng.standard_normal((n_draws, 1, 1))
 
 
-def future_effort(fitted: Counted, times: pd.Index, effort: Any) -> np.ndarray:
+def future_effort(fitted: AnyFit, times: pd.Index, effort: Any) -> np.ndarray:
     """Return the effort at each site and future time."""
     data = fitted.data
     if effort is None:
@@ -52,21 +53,21 @@ def future_effort(fitted: Counted, times: pd.Index, effort: Any) -> np.ndarray:
     return values
 
 
-def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.ndarray:
+def future_covariates(model: Structure, times: pd.Index, covariates: Any) -> np.ndarray:
     """Return the centred covariates, (site, future time, covariate)."""
-    data = fitted.data
+    data = model.data
     names, shape = data.covariate_names, (data.n_sites, len(times))
     if not names:
         if covariates is not None:
             raise DataError("This fit has no covariates, so it cannot use future ones. Omit them.")
         return np.empty((*shape, 0))
     if isinstance(covariates, str) and covariates in ("mean", "trend"):
-        used = fitted.covariates[:, int(fitted.spec.design.on_growth) :]
-        mean, slopes = used.mean(axis=1, keepdims=True), _slopes(fitted)
+        used = model.covariates[:, int(model.design.on_growth) :]
+        mean, slopes = used.mean(axis=1, keepdims=True), _slopes(model)
         if covariates == "trend":
             ahead = (used.shape[1] + 1) / 2 + np.arange(len(times))
             return mean + slopes[:, None] * ahead[:, None]
-        if trending := trending_covariates(fitted):
+        if trending := trending_covariates(model):
             warn(
                 f"{', '.join(map(repr, trending))} has a strong trend, so its past mean is no "
                 "guide to the future. Give its future values, or continue its line with "
@@ -75,7 +76,7 @@ def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.nd
         return np.broadcast_to(mean, (*shape, len(names)))
     given = {} if isinstance(covariates, str) else _by_name(covariates, names)
     if covariates is None or given:
-        given = _fixed_at_sites(fitted) | given
+        given = _fixed_at_sites(model) | given
     if absent := [name for name in names if name not in given]:
         raise DataError(
             f"The forecast needs the future values of the covariates {absent}. Pass "
@@ -84,34 +85,34 @@ def future_covariates(fitted: Fitted, times: pd.Index, covariates: Any) -> np.nd
             "continue the line of any that has one."
         )
     columns = [on_grid(f"Covariate {name!r}", given[name], data.site, times) for name in names]
-    return np.stack(columns, axis=-1) - fitted.spec.design.centre
+    return np.stack(columns, axis=-1) - model.design.centre
 
 
-def _fixed_at_sites(fitted: Fitted) -> dict[str, np.ndarray]:
+def _fixed_at_sites(model: Structure) -> dict[str, np.ndarray]:
     """Return the values, (site, 1), of the covariates that never change, such as a habitat."""
-    design, names = fitted.spec.design, fitted.data.covariate_names
-    used = fitted.covariates[:, int(design.on_growth) :] + design.centre
+    design, names = model.design, model.data.covariate_names
+    used = model.covariates[:, int(design.on_growth) :] + design.centre
     return {
         x: used[:, :1, k] for k, x in enumerate(names) if not np.ptp(used[..., k], axis=1).any()
     }
 
 
-def trending_covariates(fitted: Fitted) -> list[str]:
+def trending_covariates(model: Structure) -> list[str]:
     """Return the names of the covariates that have a strong trend."""
     return [
         x
-        for x, slopes in zip(fitted.data.covariate_names, _slopes(fitted).T, strict=True)
+        for x, slopes in zip(model.data.covariate_names, _slopes(model).T, strict=True)
         if slopes.any()
     ]
 
 
-def _slopes(fitted: Fitted) -> np.ndarray:
+def _slopes(model: Structure) -> np.ndarray:
     """Return the slope in time, (site, covariate), of each covariate that has a strong trend.
 
     One that has it at only a few of the sites has it there by chance.
     """
-    used = fitted.covariates[:, int(fitted.spec.design.on_growth) :].swapaxes(1, 2)
-    scale = fitted.spec.design.spread
+    used = model.covariates[:, int(model.design.on_growth) :].swapaxes(1, 2)
+    scale = model.design.spread
     slopes = strong_trends((used / scale[:, None]).reshape(-1, used.shape[-1]))[0].reshape(
         used.shape[:2]
     )

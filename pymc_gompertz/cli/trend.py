@@ -13,7 +13,7 @@ from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz.analysis.trends import red_list, tables
 from pymc_gompertz.analysis.trends.cautions import FEWEST_IN_GROUP
 from pymc_gompertz.analysis.trends.periods import find_period
-from pymc_gompertz.analysis.trends.totals import Totals, read_totals
+from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.analysis.trends.words import describe_trend
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
@@ -115,7 +115,7 @@ def _fit(data: CountData, args: Namespace, console: Console, rng: Any) -> Draws:
     return idata
 
 
-def _split(totals: Totals, args: Namespace, console: Console, rng: Any) -> list[Totals]:
+def _split(totals: TotalDraws, args: Namespace, console: Console, rng: Any) -> list[TotalDraws]:
     """Return the whole and its groups, each fitted alone if it can be.
 
     In one fit of all the sites, every group is drawn towards the trend of the others.

@@ -17,7 +17,7 @@ from pymc_gompertz.data.tables.extract import from_table
 from pymc_gompertz.data.tables.layouts import is_wide
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Names
-from pymc_gompertz.data.tables.table import Table, table_from_frame, table_from_sheet
+from pymc_gompertz.data.tables.table import UserTable, table_from_frame, table_from_sheet
 from pymc_gompertz.errors import DataError
 
 ColumnName = str | int
@@ -139,7 +139,7 @@ def read_survey(path: Any, names: Names, *, surveys: Any = None, **given: Any) -
     return from_visits(listed_visits(table, made, names, options), names, options)
 
 
-def _open(path: Any, header: bool | int | None = None, **file: Any) -> Table:
+def _open(path: Any, header: bool | int | None = None, **file: Any) -> UserTable:
     if not isinstance(path, pd.DataFrame):
         return table_from_sheet(read_sheet(path, **file), header)
     if any(option is not None for option in (header, *file.values())):

@@ -9,12 +9,10 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_gompertz.model import DEFAULT_FAMILY, layout
-from pymc_gompertz.model.count_distribution import Counts, Measurements
+from pymc_gompertz.model.count_distribution import CountDistribution, Measurements
 from pymc_gompertz.model.dynamics import find_dynamics
-from pymc_gompertz.model.dynamics.gompertz import B
-from pymc_gompertz.model.families.surveying import Protocol
 from pymc_gompertz.model.priors import AnyPriors
-from pymc_gompertz.model.process import GompertzProcess, LogAbundance
+from pymc_gompertz.model.process import LogAbundance
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
 
@@ -70,9 +68,9 @@ def model_of(spec: ModelSpec) -> pm.Model:
             "z", spec.dynamics, {**inputs, **spec.start}, shape=shape, dims=grid, **paths
         )
         log_mean = z + pt.log(model["effort"])
-        if spec.year_effect:
-            b = B.link.backward(model["year_atanh_r"], pt)
-            log_mean += GompertzProcess("year_effect", 0.0, model["year_sd"] ** 2, b, dims="time")
+        if spec.year:
+            of_year = spec.year.inputs(model.named_vars, pt)
+            log_mean += LogAbundance("year_effect", spec.year.dynamics, of_year, dims="time")
         _observe(spec, model, log_mean, grid)
         for name, value in spec.derive(dict(model.named_vars), pt).items():
             pm.Deterministic(name, value, dims=grid[:-1] or None)
@@ -97,9 +95,9 @@ def _observe(spec: ModelSpec, model: pm.Model, log_mean: TensorVariable, dims: A
         model.add_coord(dims, np.arange(counts.size))
     where = {"observed": counts, "shape": counts.shape, "dims": dims}
     if data.kind == "count":
-        Counts("counts", spec.family, log_mean, k, **where)
+        CountDistribution("counts", spec.family, log_mean, k, **where)
         return
     if data.se is not None:
         k = k + model["se_log"][cells] ** 2
-    floor = np.broadcast_to(Protocol.of(data).floor, data.counts.shape)[cells]
+    floor = np.broadcast_to(spec.protocol.floor, data.counts.shape)[cells]
     Measurements("counts", spec.family, log_mean, k, floor, **where)

@@ -28,7 +28,7 @@ def _shape(size: Any, *parameters: TensorVariable) -> tuple[Any, ...]:
 
 
 class CountsRV(SymbolicRandomVariable):
-    """The operation behind `Counts`."""
+    """The operation behind `CountDistribution`."""
 
     name = "counts"
     extended_signature = "[rng],[size],(),()->[rng],()"
@@ -89,7 +89,7 @@ class Measurements(pm.distributions.Continuous):
         return super().dist([*map(as_float64, (log_mean, k, limit))], family=family, **kwargs)
 
 
-class Counts(pm.distributions.Discrete):
+class CountDistribution(pm.distributions.Discrete):
     """Counts of a family, with mean ``exp(log_mean)`` and dispersion `k`."""
 
     rv_type = CountsRV

@@ -1,4 +1,4 @@
-"""Covariates as every method uses them: checked, centred on their means, and put into effect."""
+"""Covariates as every method uses them: checked, and centred on their means."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, ModelError, check_choice
-from pymc_gompertz.kernels.process import Process, from_middle
+from pymc_gompertz.kernels.process import from_middle
 
 _ON_GROWTH = (
     "It acts on the population whether or not there was a count, so fill in those values, shorten "
@@ -46,10 +46,6 @@ class Design:
         """What each coefficient adds to the level at the covariates' means."""
         return self.centre * (not self.on_growth)
 
-    def act(self, process: Process, effect: Any) -> Process:
-        """Add the covariates' effect, by time, to a process."""
-        return process.plus(**{self.acts_on: effect})
-
     def columns(self, r: float, trend: bool = False) -> np.ndarray:
         """Return the paths that a level, any `trend` and each coefficient add to one series.
 
@@ -58,7 +54,8 @@ class Design:
         effects, n_times = self.values.copy(), len(self.values)
         for t in range(1, n_times if self.on_growth and len(self.centre) else 0):
             effects[t] += r * effects[t - 1]
-        return np.column_stack([np.ones(n_times), *[from_middle(n_times)] * trend, effects])
+        line = [from_middle(n_times)] if trend else []
+        return np.column_stack([np.ones(n_times), *line, effects])
 
     def regress(
         self, logs: np.ndarray, r: float, trend: bool = False

@@ -106,13 +106,3 @@ START = (
     Parameter("start_sd", "its sd", link=LOG, edges={0.0: ""}),
 )
 COEF = Parameter("coef", "effect of one unit of the covariate")
-YEAR_SD = Parameter(
-    "year_sd", "size (sd) of the fluctuation in log abundance that all sites share", link=LOG
-)
-YEAR_ATANH_R = Parameter(
-    "year_atanh_r", "persistence of the shared fluctuation: atanh of its autocorrelation"
-)
-SYNCHRONY = Parameter(
-    "synchrony",
-    "share of the site's variance in log abundance (of a walk, in its steps) that all sites share",
-)

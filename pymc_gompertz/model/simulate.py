@@ -17,7 +17,7 @@ from pymc_gompertz.model.covariates import make_design, read_coef
 from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.families import find_family
 from pymc_gompertz.model.inputs import check_values
-from pymc_gompertz.model.parameters import MEAN
+from pymc_gompertz.model.structure import Structure
 
 _START = {"start_mean": math.log(100), "start_sd": 1e-9}
 
@@ -86,9 +86,8 @@ def simulate(
     coef = read_coef(coef, blank.covariate_names)
 
     by_site = {name: value[..., None] for name, value in values.items()}
-    if mean := process_of.roles.get(MEAN):
-        by_site[mean.name] = by_site[mean.name] + design.level_centre @ coef
-    process = design.act(process_of.process(by_site, from_middle(n_times)), design.values @ coef)
+    model = Structure(blank, process_of, observation, design, {}, from_middle(n_times)[0])
+    process = model.process(model.at_covariate_means(by_site, coef), coef)
     rng = np.random.default_rng(random_seed)
     with np.errstate(over="ignore"):
         expected = np.exp(process.draw(shape, rng)) * blank.effort

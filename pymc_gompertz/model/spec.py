@@ -5,29 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.kernels.process import from_middle
-from pymc_gompertz.kernels.state import workspace
 from pymc_gompertz.model import AVERAGE, DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import Design, make_design
 from pymc_gompertz.model.dynamics import Dynamics
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
-from pymc_gompertz.model.families import Family
+from pymc_gompertz.model.dynamics.year_effect import YEAR_EFFECTS, YearEffect, check_year_effect
 from pymc_gompertz.model.families.surveying import pair_with_family
-from pymc_gompertz.model.inputs import start_of
 from pymc_gompertz.model.laws import Law
-from pymc_gompertz.model.parameters import (
-    COEF,
-    MEAN,
-    PERSISTENCE,
-    TREND,
-    VARIANCE,
-    YEAR_ATANH_R,
-    YEAR_SD,
-)
+from pymc_gompertz.model.parameters import COEF, MEAN, TREND
 from pymc_gompertz.model.prior_forms import AcrossSites, Direct, Prior
 from pymc_gompertz.model.priors import (
     PAPER_PRIORS,
@@ -37,38 +24,31 @@ from pymc_gompertz.model.priors import (
     Priors,
 )
 from pymc_gompertz.model.scales import auto_priors, fill_priors, with_error_scale
+from pymc_gompertz.model.structure import Structure
 
 POOLINGS = ("pooled", "shared", "separate")
 
 
 @dataclass(frozen=True)
-class ModelSpec:
-    """Data and a full description of the model.
+class ModelSpec(Structure):
+    """A `Structure` with its priors, and with what its sites share.
 
-    `pooling` is empty for one series. `start` holds the known inputs of the dynamics by site, and
-    `first_time` is the first time as it takes it.
+    `pooling` is empty for one series. `year_effect` is the option, which `year` describes.
     """
 
-    data: CountData
     priors: AnyPriors
-    dynamics: Dynamics
-    family: Family
-    design: Design
     pooling: Mapping[str, str]
-    year_effect: bool
-    start: Mapping[str, np.ndarray]
-    first_time: float
+    year_effect: bool | str
 
     @property
     def options(self) -> dict[str, Any]:
-        """The arguments of `make_spec` that give this model again, but for the data and priors."""
-        return {
-            "dynamics": self.dynamics.name,
-            "family": self.family.name,
-            "covariates_on": self.design.acts_on,
-            "pooling": dict(self.pooling),
-            "year_effect": self.year_effect,
-        }
+        """See `Structure.options`."""
+        return super().options | {"pooling": dict(self.pooling), "year_effect": self.year_effect}
+
+    @property
+    def year(self) -> YearEffect | None:
+        """The process that all sites share, if there is one."""
+        return YEAR_EFFECTS.get(self.year_effect)
 
     @property
     def averaged(self) -> bool:
@@ -105,11 +85,8 @@ class ModelSpec:
         for prior in self.site_priors.values():
             found += prior.hyperpriors if isinstance(prior, AcrossSites) else []
         found += self.family.priors(settings)
-        if isinstance(settings, MultiSitePriors) and self.year_effect:
-            found += [
-                Direct(YEAR_SD, Law("HalfNormal", (settings.year_sd,)), workspace.YEAR_SD),
-                Direct(YEAR_ATANH_R, Law("Normal", settings.year_atanh_r), workspace.YEAR_ATANH_R),
-            ]
+        if self.year:
+            found += self.year.priors(settings)
         return {prior.place: prior for prior in found}
 
     @property
@@ -125,17 +102,15 @@ class ModelSpec:
 
     def derive(self, sampled: Mapping[str, Any], xp: Any) -> dict[str, Any]:
         """Return what is reported of each site beside what is `sampled`, with NumPy or PyTensor."""
-        found, by_site = {}, (..., *[None] * (self.data.site is not None))
+        found = {}
+        by_site = (...,) if self.data.site is None else (..., None)
         for name, prior in self.site_priors.items():
             if prior.parameter.name != name:
                 shift = (sampled["coef"] * self.design.level_centre).sum(-1)
                 found[name] = sampled[prior.parameter.name] - shift[by_site]
         found |= self.dynamics.derive({**sampled, **found}, xp)
-        if self.year_effect:
-            shared = sampled["year_sd"][by_site] ** 2
-            if not self.dynamics.stationary and PERSISTENCE not in self.dynamics.roles:
-                shared = 2 * shared * (1 - xp.tanh(sampled["year_atanh_r"][by_site]))
-            found["synchrony"] = shared / (shared + sampled[self.dynamics.roles[VARIANCE].name])
+        if self.year:
+            found["synchrony"] = self.year.synchrony(sampled, xp, self.dynamics)
         return found
 
 
@@ -147,7 +122,7 @@ def make_spec(
     family: str = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
-    year_effect: bool = False,
+    year_effect: bool | str = False,
 ) -> ModelSpec:
     """Check the data and the options against each other."""
     data, observation = pair_with_family(data, family)
@@ -157,18 +132,20 @@ def make_spec(
             'dynamics="average" is for one series. For these sites use dynamics="gompertz_trend" '
             'or dynamics="exponential", or average each site alone with fit_many.'
         )
-    model = chosen, observation, make_design(data, covariates_on)
-    by_parameter = _resolve_pooling(pooling, [p.name for p in model[0].parameters])
-    frame = {} if model[0].stationary else start_of(data), from_middle(data.n_times)[0]
+    design = make_design(data, covariates_on)
+    by_parameter = _resolve_pooling(pooling, [p.name for p in chosen.parameters])
+    year_effect = check_year_effect(year_effect)
+    settings: AnyPriors
     if data.site is not None:
-        return ModelSpec(
-            data, _site_priors(priors), *model, by_parameter, bool(year_effect), *frame
-        )
-    if year_effect or set(by_parameter.values()) != {"pooled"}:
-        option = "year_effect" if year_effect else "pooling"
-        raise ModelError(f"{option} needs several sites, and these data are one series. Omit it.")
-    settings = with_error_scale(_series_priors(priors, data, chosen, model[2]), data, model[2])
-    return ModelSpec(data, settings, *model, {}, bool(year_effect), *frame)
+        settings = _site_priors(priors)
+    elif year_effect or set(by_parameter.values()) != {"pooled"}:
+        name = "year_effect" if year_effect else "pooling"
+        raise ModelError(f"{name} needs several sites, and these data are one series. Omit it.")
+    else:
+        settings = with_error_scale(_series_priors(priors, data, chosen, design), data, design)
+        by_parameter = {}
+    added = {"priors": settings, "pooling": by_parameter, "year_effect": year_effect}
+    return ModelSpec.of(data, chosen, observation, design, **added)
 
 
 def _series_priors(
@@ -176,7 +153,10 @@ def _series_priors(
 ) -> Priors | DynamicsPriors:
     if priors == "auto" and dynamics.name == "gompertz":
         return auto_priors(data, design)
-    priors = DynamicsPriors() if priors == "auto" else PAPER_PRIORS if priors == "paper" else priors
+    if priors == "auto":
+        priors = DynamicsPriors()
+    elif priors == "paper":
+        priors = PAPER_PRIORS
     if isinstance(priors, DynamicsPriors):
         if dynamics.name == AVERAGE:
             return priors

@@ -1,8 +1,9 @@
 """Every quantity that a fit can report, gathered from the families and the dynamics."""
 
 from pymc_gompertz.model.dynamics import DYNAMICS
+from pymc_gompertz.model.dynamics.year_effect import SYNCHRONY, YEAR_EFFECTS
 from pymc_gompertz.model.families import FAMILIES
-from pymc_gompertz.model.parameters import COEF, MEAN, SYNCHRONY, YEAR_ATANH_R, YEAR_SD, Parameter
+from pymc_gompertz.model.parameters import COEF, MEAN, Parameter
 
 
 def _by_name(parameters: list[Parameter]) -> dict[str, Parameter]:
@@ -21,7 +22,8 @@ def shared() -> dict[str, Parameter]:
     """Return what all sites share."""
     hyper = [h for each in DYNAMICS.values() for p in each.parameters for h in p.hyperparameters]
     noise = [p for family in FAMILIES.values() for p in family.parameters]
-    return _by_name([*hyper, COEF, *noise, YEAR_SD, YEAR_ATANH_R])
+    year = [p for effect in YEAR_EFFECTS.values() for p in effect.parameters]
+    return _by_name([*hyper, COEF, *noise, *year])
 
 
 def everything() -> dict[str, Parameter]:

@@ -6,7 +6,7 @@ import pymc_gompertz as pg
 from pymc_gompertz.analysis.density_dependence import run_test
 from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.inference.estimation.open_start import OpenStart
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.inference.suitability import trend_problem
 from tests.support.fits import ignore_trend
 
@@ -51,7 +51,7 @@ def test_strong_regulation_is_found():
 
 def test_stopping_early_keeps_the_verdict():
     def both(data):
-        series = Series(data, caller="test")
+        series = model_series(data, caller="test")
         return [run_test(series, 39, np.random.default_rng(0), enough=n) for n in (4, np.inf)]
 
     early, whole = both(pg.datasets.redstart())
@@ -91,7 +91,7 @@ def test_covariates_enter_both_models(on):
 def test_gradient_matches_differences(on):
     counts = np.where(np.arange(40) % 5 == 0, np.nan, REGULATED)
     data = pg.CountData(counts, covariates={"x": np.random.default_rng(0).normal(size=40)})
-    model = OpenStart(Series(data, family="negative_binomial", covariates_on=on, caller=""))
+    model = OpenStart(model_series(data, family="negative_binomial", covariates_on=on, caller=""))
     x = np.array([0.1, 2.5, 0.7, 2.0, 0.2])
     slopes = [(model(x + step)[0] - model(x - step)[0]) / 2e-5 for step in 1e-5 * np.eye(5)]
     np.testing.assert_allclose(model(x)[1], slopes, rtol=1e-4, atol=1e-3)

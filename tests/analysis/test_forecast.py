@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz.analysis import forecast as module
 from tests.support.calibration import forecast_covers
 from tests.support.fits import fixed_fit, ignore_trend, quick_fit
 from tests.support.monte_carlo import LIMIT
@@ -105,7 +104,7 @@ def test_sites_share_the_year_effect_and_nothing_else():
 
 @pytest.mark.parametrize("draws", [2, N])
 def test_risk_is_the_normal_tail_then_the_orthant_probability(draws, monkeypatch):
-    monkeypatch.setattr(module, "_NUMBERS_PER_BLOCK", 2 * max(draws, 8000))
+    monkeypatch.setattr("pymc_gompertz.analysis.fitted._NUMBERS_PER_STRETCH", 2 * max(draws, 8000))
     risk = pg.extinction_risk(fixed_fit(Y, draws, z=Z, **THETA), 9, 5, random_seed=6)
     mean, variance = ar1_moments(Z[-1], **THETA, horizon=5)
     t = np.arange(5)

@@ -10,7 +10,6 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz.analysis.fitted import read_fit
-from pymc_gompertz.analysis.paths import site_z
 from pymc_gompertz.model.spec import make_spec
 from tests.support.fits import fixed_fit, quick_fit
 from tests.support.monte_carlo import difference_errors
@@ -98,7 +97,7 @@ def test_z_that_was_not_kept_is_drawn_from_the_same_posterior():
     data = pg.CountData([Y, Y[::-1]], effort=np.arange(1, 11), covariates={"x": np.arange(10) % 3})
     options = {"year_effect": True, "covariates_on": "level", "draws": 1000}
     kept, redrawn = (
-        site_z(fitted, 1) + fitted.year
+        next(fitted.site_paths([1]))
         for fitted in (read_fit(quick_fit(data, keep_z=k, **options)) for k in ("all", "summary"))
     )
     for t in (0, 3, 6):

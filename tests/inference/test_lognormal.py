@@ -11,7 +11,7 @@ import pymc_gompertz as pg
 from pymc_gompertz._compat import ess
 from pymc_gompertz.inference.estimation.surface import Surface
 from pymc_gompertz.inference.likelihood.pointwise import leave_one_out, one_step
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.inference.likelihood.smoothing import draw_log_rates
 from pymc_gompertz.model import DYNAMICS_NAMES
 from tests.support import gaussian
@@ -98,7 +98,7 @@ def test_a_run_of_zeros_has_the_probability_that_simulation_gives(obs_sd):
 @pytest.mark.parametrize("obs_sd", [0.0, 0.003, 0.3])
 def test_each_values_terms_match_dense_algebra(obs_sd):
     p = {"theta1": 0.6, "theta2": 0.5, "b": -0.4, "obs_sd": obs_sd}
-    series, t = Series(DATA, caller="test"), np.arange(len(Y))
+    series, t = model_series(DATA, caller="test"), np.arange(len(Y))
     model = series.model_at(np.array([*p.values()]))
     logp, below, through = (x[0] for x in one_step(series.given, iter([model])))
     left_out = leave_one_out(series.given, iter([model]))[0]
@@ -119,7 +119,7 @@ def test_each_values_terms_match_dense_algebra(obs_sd):
 
 @pytest.mark.parametrize("obs_sd", [1e-3, 0.3])
 def test_the_gradient_matches_differences(obs_sd):
-    surface = Surface(Series(DATA, caller="test"))
+    surface = Surface(model_series(DATA, caller="test"))
     x = surface.coordinates(np.array([0.6, 0.5, -0.4, obs_sd]))
     differences = [(surface(x + h)[0] - surface(x - h)[0]) / 2e-3 for h in 1e-3 * np.eye(4)]
     assert_allclose(surface(x)[1], differences, rtol=1e-4, atol=1e-4)
@@ -127,7 +127,7 @@ def test_the_gradient_matches_differences(obs_sd):
 
 def test_paths_drawn_by_the_filter_match_the_normal_law_and_stay_below_a_zero():
     p, rng = {"theta1": 0.6, "theta2": 0.5, "b": -0.4, "obs_sd": 1e-4}, np.random.default_rng(1)
-    series = Series(DATA, caller="test")
+    series = model_series(DATA, caller="test")
     z = draw_log_rates(series.given, [series.model_at(np.array([*p.values()]))] * 2000, rng)
     _, mean, cov = gaussian.given(*gaussian.of_logs(Y, p, SE), Y > 0, np.log(Y[Y > 0]))
     sd = np.sqrt(np.abs(np.diag(cov)))

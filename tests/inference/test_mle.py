@@ -7,7 +7,7 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz.inference.estimation.surface import Surface
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import model_series
 from tests.support.brute_force import maximise
 from tests.support.fits import ignore_trend
 from tests.support.reference import SERIES, reference_series, reference_values
@@ -85,7 +85,7 @@ def test_estimates_and_information_match_differences_of_loglik(on, family):
 @pytest.mark.parametrize("held", [None, 0, 1])
 def test_surface_gradient_and_coordinates(held):
     data, _ = with_covariates("level", NB)
-    surface = Surface(Series(data, family=NB, covariates_on="level", caller=""), held)
+    surface = Surface(model_series(data, family=NB, covariates_on="level", caller=""), held)
     x = np.array([0.1, 1.0, 2.0, 1.5, 0.05, -0.3])
     np.testing.assert_allclose(surface.coordinates(surface.values(x)), x)
     steps = 1e-5 * np.eye(6)

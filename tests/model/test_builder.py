@@ -7,15 +7,15 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
-from pymc_gompertz.model.count_distribution import Counts
+from pymc_gompertz.model.count_distribution import CountDistribution
 from pymc_gompertz.model.families import FAMILIES
 from tests.support.pymc_models import UNCOMPILED, sample
 
 
 def counts_of(log_mean, alpha=None, **options):
     if alpha is None:
-        return Counts.dist(FAMILIES["poisson"], log_mean, **options)
-    return Counts.dist(FAMILIES["negative_binomial"], log_mean, 1 / alpha, **options)
+        return CountDistribution.dist(FAMILIES["poisson"], log_mean, **options)
+    return CountDistribution.dist(FAMILIES["negative_binomial"], log_mean, 1 / alpha, **options)
 
 
 def test_count_logp_matches_scipy():

@@ -1,16 +1,14 @@
 """Draws from a model written by hand, which is read again to go with them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pymc_gompertz._compat import Draws, groups_of
-from pymc_gompertz.analysis.fitted import Fitted, read_fit
+from pymc_gompertz.analysis.draws import AnyFit
+from pymc_gompertz.analysis.fitted import read_fit
 from pymc_gompertz.inference.posterior.results import posterior_of
 
-if TYPE_CHECKING:
-    from pymc_gompertz.analysis.own_model.own_fit import OwnFit
 
-
-def read_with(idata: Draws, model: Any) -> "Fitted | OwnFit":
+def read_with(idata: Draws, model: Any) -> AnyFit:
     """Read draws with their `model`, unless there is none or they record their own."""
     if model is None:
         return read_fit(idata)

@@ -16,7 +16,7 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from pymc_gompertz.analysis.own_model.replay import Replay
-from pymc_gompertz.analysis.own_model.series import Cells, Series
+from pymc_gompertz.analysis.own_model.series import Cells, Population
 from pymc_gompertz.analysis.scenario import on_grid
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, ModelError
@@ -47,7 +47,7 @@ class Extension:
         self.unused = list(given)
         self._drawn: dict[Variable, Slots] = {}
 
-    def series(self, one: Series) -> Slots:
+    def series(self, one: Population) -> Slots:
         """Return z, log abundance and the dispersion of one series' counts, stacked."""
         z, variable = self._path(one.z), one.variable
         total, k, trail = z, self.replay.record(0.0), (variable.rv,)

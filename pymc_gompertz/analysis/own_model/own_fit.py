@@ -1,6 +1,6 @@
 """The past and the future of the populations in a hand-written model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,10 @@ import pymc as pm
 import xarray as xr
 
 from pymc_gompertz._memory import check_room
-from pymc_gompertz.analysis.draws import Counted, Stretch, check_chains
-from pymc_gompertz.analysis.fitted import abundance_of
+from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_chains
 from pymc_gompertz.analysis.own_model.extension import Extension
 from pymc_gompertz.analysis.own_model.replay import Replay
-from pymc_gompertz.analysis.own_model.series import Series, data_of, find_series
+from pymc_gompertz.analysis.own_model.series import Population, data_of, find_series
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.errors import DataError, ModelError
 from pymc_gompertz.graphs.recognition.graph import Graph
@@ -29,13 +28,15 @@ _BYTES_TO_RECORD = 3000.0  # for each site and future time
 
 
 @dataclass(frozen=True)
-class OwnFit(Counted):
+class OwnFit(AnyFit):
     """The sites of each of the `series` lie end to end."""
 
     graph: Graph
-    series: list[Series]
+    series: list[Population]
     visits: CountData
     posterior: xr.Dataset
+
+    numbers_at_once = 10_000_000  # the model is read again for each call
 
     @property
     def data(self) -> CountData:
@@ -51,10 +52,23 @@ class OwnFit(Counted):
     @property
     def last_abundance(self) -> np.ndarray:
         """Abundance at the last time, (draw, site)."""
-        return abundance_of(self.log_abundance((slice(None), -1)))
+        return abundance_of(self._past((slice(None), -1)))
 
-    def log_abundance(self, cells: Any) -> np.ndarray:
-        """Return draws of the past, at an index into (site, time)."""
+    @property
+    def keeps_paths(self) -> bool:
+        """See `AnyFit`."""
+        return True
+
+    def log_abundance(self) -> np.ndarray:
+        """See `AnyFit`."""
+        return self._past(slice(None))
+
+    def site_paths(self, sites: Sequence[int]) -> Iterator[np.ndarray]:
+        """See `AnyFit`."""
+        return iter(self._past(list(sites)).swapaxes(0, 1))
+
+    def _past(self, cells: Any) -> np.ndarray:
+        """Return draws of log abundance, at an index into (site, time)."""
         replay = Replay(self.graph)
         parts = [_by_site(replay, one.z, one.z) + _offsets(replay, one) for one in self.series]
         return self._evaluate(replay, _join(parts, 0)[cells])
@@ -77,8 +91,12 @@ class OwnFit(Counted):
             remedy="Give the process a trend=, or make it a RandomWalkProcess.",
         )
 
+    def how_to_allow_a_trend(self) -> str:
+        """See `AnyFit`."""
+        return "Give the process a trend."
+
     def run_forward(
-        self, times: pd.Index, covariates: Any, rng: np.random.Generator
+        self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
     ) -> Iterator[Stretch]:
         """Yield the future of some of the draws at a time."""
         given = {} if covariates is None else covariates
@@ -125,7 +143,7 @@ def _by_site(replay: Replay, z: Any, field: Any) -> Slots:
     return Slots(replay.recording, replay.record(field).flat(shape).ids.reshape(-1, shape[-1]))
 
 
-def _offsets(replay: Replay, one: Series) -> Slots:
+def _offsets(replay: Replay, one: Population) -> Slots:
     """Return log abundance less z, (site, time).
 
     Where no count was made, a term is that of the other sites if they share it, or else the

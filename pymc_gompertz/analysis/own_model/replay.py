@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pymc_gompertz.analysis.draws import Counted
+from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.graphs.recognition.graph import Graph
 from pymc_gompertz.graphs.recognition.polynomial import Pick, Term
 from pymc_gompertz.graphs.transcription.elementwise import log
@@ -39,7 +39,7 @@ class Replay(Recorder):
         return result
 
     def blocks(
-        self, outputs: Slots, fit: Counted, rng: np.random.Generator
+        self, outputs: Slots, fit: AnyFit, rng: np.random.Generator
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield runs of the draws, with the outputs for each."""
         evaluator = self.evaluator(self._inputs, outputs)

@@ -41,7 +41,7 @@ class Cells(NamedTuple):
         return len(np.unique(self.time + 1j * values)) == len(np.unique(self.time))
 
 
-class Series(NamedTuple):
+class Population(NamedTuple):
     """A process with its first observed counts. Their log mean is z, log effort and the `terms`."""
 
     z: Variable
@@ -60,9 +60,9 @@ class _AsWritten(Algebra):
         return super().before(pick) if self.wanted & self.graph.depends(pick.var) else None
 
 
-def find_series(graph: Graph) -> list[Series]:
+def find_series(graph: Graph) -> list[Population]:
     """Return each process that is not just a term in the counts or the law of another."""
-    found: list[Series] = []
+    found: list[Population] = []
     for z in find_processes(graph):
         if not any(
             z in graph.depends(*one.variable.rv.owner.inputs, *one.z.owner.inputs) for one in found
@@ -81,7 +81,7 @@ def find_series(graph: Graph) -> list[Series]:
     return found
 
 
-def _read(graph: Graph, z: Variable) -> list[Series]:
+def _read(graph: Graph, z: Variable) -> list[Population]:
     counts = read_counts(Algebra(graph, {z}), z)
     if not len(counts.cell):
         return []
@@ -92,10 +92,10 @@ def _read(graph: Graph, z: Variable) -> list[Series]:
     cells = Cells(*np.divmod(counts.cell[rows], n_times), math.prod(batch))
     terms = Polynomial(np.zeros(len(rows)), offset.terms)
     values = (counts.given.y * np.exp(counts.given.log_unit))[rows]
-    return [Series(z, variable, rows, cells, values, np.exp(offset.constant), terms)]
+    return [Population(z, variable, rows, cells, values, np.exp(offset.constant), terms)]
 
 
-def data_of(series: list[Series], posterior: xr.Dataset) -> CountData:
+def data_of(series: list[Population], posterior: xr.Dataset) -> CountData:
     """Return the mean count and the mean effort of each cell's visits."""
     for one in series:
         if one.z.name not in posterior:

@@ -9,9 +9,10 @@ from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.analysis.fitted import abundance_of, read_fit
+from pymc_gompertz.analysis.draws import abundance_of
+from pymc_gompertz.analysis.fitted import read_fit
 from pymc_gompertz.analysis.own_model import read_with
-from pymc_gompertz.analysis.paths import for_paths, mean_abundance, site_z
+from pymc_gompertz.analysis.paths import for_paths, mean_abundance
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK, ORANGE
 from pymc_gompertz.data.counts import CountData
@@ -166,7 +167,7 @@ def plot_growth(
     shared = fitted.year.mean(axis=1, keepdims=True)
     counts = np.where(fitted.counts[row] > 0, fitted.counts[row], np.nan)
     raw = np.log(counts / fitted.effort[row]) - np.median(level + fitted.year - shared, axis=0)
-    z = np.median(site_z(fitted, row) + shared - level, axis=0)
+    z = np.median(fitted.site_z(row) + shared - level, axis=0)
     added = np.median(growth, axis=0)[1:]
     given = f"{fitted.spec.family.noun.capitalize()}s"
     for logs, label, edge, face in ((raw, given, GREY, "none"), (z, "Estimated", INK, INK)):

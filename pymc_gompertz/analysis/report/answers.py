@@ -13,13 +13,14 @@ import xarray as xr
 from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz.analysis.checks import check_residuals
 from pymc_gompertz.analysis.density_dependence import DensityDependenceResult, run_test
+from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.dynamics import compare_dynamics
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of, read_fit
+from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
 from pymc_gompertz.analysis.predictive import check_predictions
 from pymc_gompertz.analysis.report.trend import Trend, work_out_trend
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.inference.posterior.fit import fit
 from pymc_gompertz.model import AVERAGE, DEFAULT_DYNAMICS
 from pymc_gompertz.model.spec import ModelSpec
@@ -135,7 +136,9 @@ def regulation_test(spec: ModelSpec, seed: int) -> DensityDependenceResult | Non
     if data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
         return None
     with suppress(DataError, ModelError), _quietly():
-        series = Series(data, caller="", family=spec.family.name, covariates_on=spec.design.acts_on)
+        series = model_series(
+            data, caller="", family=spec.family.name, covariates_on=spec.design.acts_on
+        )
         return run_test(series, _REPLICATES, np.random.default_rng(seed), enough=_ENOUGH)
     return None
 

@@ -12,7 +12,8 @@ import numpy as np
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._version import __version__
 from pymc_gompertz._workers import Helper
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz.analysis.draws import abundance_of
+from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.forecast import total_problem
 from pymc_gompertz.analysis.report import words
 from pymc_gompertz.analysis.report.answers import Answers, regulation_test, work_out
@@ -92,7 +93,7 @@ def start_page(
         pictures = partial(_draw, answers, rng, helper)
     has_parameters = data.site is None or set(fitted.spec.pooling.values()) != {"separate"}
     table = summary(idata, sites=False) if has_parameters else None
-    if table is not None and trending_covariates(fitted) and "theta1_at_mean" in table.index:
+    if table is not None and trending_covariates(fitted.spec) and "theta1_at_mean" in table.index:
         # These are for covariates of 0, such as the year 0.
         table = table.drop(["theta1", "a", "carrying_capacity"], errors="ignore")
     arrays = {str(name): variable.values for name, variable in fitted.posterior.items()}

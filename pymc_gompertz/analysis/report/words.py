@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.analysis.fitted import Fitted, abundance_of
+from pymc_gompertz.analysis.draws import abundance_of
+from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.report.answers import Answers
 from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.analysis.scenario import trending_covariates
@@ -76,7 +77,7 @@ def _of_series(answers: Answers) -> Iterator[tuple[str, str]]:
 
 def _has_long_run(fitted: Fitted) -> bool:
     roles = fitted.spec.dynamics.roles
-    return MEAN in roles and TREND not in roles and not trending_covariates(fitted)
+    return MEAN in roles and TREND not in roles and not trending_covariates(fitted.spec)
 
 
 def _at_mean(fitted: Fitted) -> str:
@@ -85,7 +86,7 @@ def _at_mean(fitted: Fitted) -> str:
 
 def _ahead(fitted: Fitted) -> str:
     """Say what the forecast takes the covariates to be."""
-    if not (trending := trending_covariates(fitted)):
+    if not (trending := trending_covariates(fitted.spec)):
         return _at_mean(fitted)
     others = ", and the other covariates at their means" * (
         len(trending) < len(fitted.data.covariate_names)
@@ -221,7 +222,8 @@ def model_facts(fitted: Fitted) -> list[tuple[str, str]]:
     if spec.data.covariate_names:
         parts.append(f"covariates on {'growth' if spec.design.on_growth else 'the level'}")
     parts += [f"{name} {pooling}" for name, pooling in spec.pooling.items()]
-    parts += ["a year effect"] * spec.year_effect
+    if spec.year:
+        parts.append(spec.year.label)
     specs = [spec.under(name) for name in CANDIDATES] if spec.averaged else [spec]
     priors = [
         (

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.trends.periods import span
-from pymc_gompertz.analysis.trends.totals import Totals
+from pymc_gompertz.analysis.trends.totals import TotalDraws
 from pymc_gompertz.data.cells import listing, quote
 from pymc_gompertz.errors import warn
 
@@ -17,16 +16,14 @@ _GROUPS_NAMED = 3
 FEWEST_IN_GROUP = 3
 
 
-def warn_of(totals: Totals, times: slice, base: slice | None = None) -> None:
+def warn_of(totals: TotalDraws, times: slice, base: slice | None = None) -> None:
     """Warn of what would mislead in the totals over some `times`, and in any `base`."""
     fitted, groups = totals.fitted, totals.groups
     seen, weighed = ~np.isnan(fitted.counts), groups.weights.to_numpy() > 0
     if fitted.level_is_fixed:
-        remedy = 'dynamics="average"' if len(seen) == 1 else 'dynamics="gompertz_trend"'
         warn(
             "These dynamics hold the population around one fixed level, which shrinks any real "
-            "trend towards 0 and makes its interval too narrow. "
-            + (f"Fit with {remedy}." if isinstance(fitted, Fitted) else "Give the process a trend.")
+            "trend towards 0 and makes its interval too narrow. " + fitted.how_to_allow_a_trend()
         )
     if (never := weighed & ~seen.any(axis=1)).any():
         assert fitted.data.site is not None
@@ -38,9 +35,9 @@ def warn_of(totals: Totals, times: slice, base: slice | None = None) -> None:
     with np.errstate(divide="ignore"):
         parts = totals.typical + np.log(groups.weights.to_numpy())[:, None]
     found, codes, share = [], groups.codes, _imputed(parts[:, times], seen[:, times])
-    if isinstance(fitted, Fitted) and len(seen) > 1 and share > _SOME:
+    if fitted.has_year_effect is not None and len(seen) > 1 and share > _SOME:
         gaps = f"{share:.0%} of the total is at sites and times without a count, and this fit fills"
-        if not fitted.spec.year_effect:
+        if not fitted.has_year_effect:
             warn(
                 f"{gaps} them in without regard to what other sites did at the time. That can "
                 "bend the index and the trend. Fit with year_effect=True."
@@ -70,7 +67,7 @@ def _imputed(parts: np.ndarray, seen: np.ndarray) -> float:
 
 
 def _of_group(
-    totals: Totals, sites: np.ndarray, parts: np.ndarray, times: slice, base: slice | None
+    totals: TotalDraws, sites: np.ndarray, parts: np.ndarray, times: slice, base: slice | None
 ) -> Iterator[str]:
     data, seen = totals.fitted.data, ~np.isnan(totals.fitted.counts[sites])
     if not seen.any():

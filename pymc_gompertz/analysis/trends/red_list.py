@@ -8,11 +8,11 @@ import pandas as pd
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._memory import check_room
-from pymc_gompertz.analysis.fitted import abundance_of
-from pymc_gompertz.analysis.forecast import _future, total_problem
+from pymc_gompertz.analysis.draws import abundance_of
+from pymc_gompertz.analysis.forecast import total_problem
 from pymc_gompertz.analysis.trends.cautions import warn_of
 from pymc_gompertz.analysis.trends.periods import find_period, span
-from pymc_gompertz.analysis.trends.totals import Totals, read_totals
+from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.analysis.trends.words import signed
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.limits import MAX_TIMES
@@ -154,7 +154,7 @@ def find_window(
 
 
 def assess(
-    totals: Totals,
+    totals: TotalDraws,
     generation_time: float,
     prob: float,
     steps_per_year: float | None,
@@ -193,14 +193,18 @@ def assess(
 
 
 def _project(
-    totals: Totals, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
+    totals: TotalDraws,
+    times: pd.Index,
+    covariates: Any,
+    rng: np.random.Generator,
+    progressbar: bool,
 ) -> np.ndarray:
     fitted, matrix = totals.fitted, totals.groups.matrix
     shape = (fitted.n_draws, len(matrix), len(times))
     what = f"Projecting {len(times):,} time steps"
     check_room(24.0 * np.prod(shape), what, lambda room: "Use fewer draws, or fewer groups.")
     future, last = np.empty(shape), np.empty((fitted.n_draws, fitted.data.n_sites))
-    for rows, block, _, logs, _ in _future(fitted, times, covariates, rng, progressbar):
+    for rows, block, _, logs, _ in fitted.run_forward(times, covariates, rng, progressbar):
         future[rows, :, block], last[rows] = add_up(matrix, logs), logs[..., -1]
     if problem := total_problem(fitted, abundance_of(last)):
         warn(problem)

@@ -8,7 +8,7 @@ import pandas as pd
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.trends.cautions import warn_of
 from pymc_gompertz.analysis.trends.periods import find_period
-from pymc_gompertz.analysis.trends.totals import Totals, read_totals
+from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.timing.years import GIVE_STEP, UNKNOWN_STEP, years_in_step
 from pymc_gompertz.data.totals.change import trend_columns, with_interval
@@ -118,7 +118,7 @@ def population_trend(
     return trend_table(totals, period, prob, steps_per_year)
 
 
-def index_table(totals: Totals, base: Any, prob: float) -> pd.DataFrame:
+def index_table(totals: TotalDraws, base: Any, prob: float) -> pd.DataFrame:
     """Return the table of `abundance_index`."""
     data, draws = totals.fitted.data, totals.draws
     counted = find_period(data, None, "base")
@@ -138,7 +138,7 @@ def index_table(totals: Totals, base: Any, prob: float) -> pd.DataFrame:
 
 
 def trend_table(
-    totals: Totals, period: Any, prob: float, steps_per_year: float | None
+    totals: TotalDraws, period: Any, prob: float, steps_per_year: float | None
 ) -> pd.DataFrame:
     """Return the table of `population_trend`."""
     data = totals.fitted.data

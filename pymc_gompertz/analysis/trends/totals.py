@@ -1,46 +1,43 @@
 """Draws of the total abundance of groups of sites, however much of z the fit kept."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.analysis.fitted import Fitted
+from pymc_gompertz.analysis.draws import AnyFit
+from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.own_model import read_with
-from pymc_gompertz.analysis.paths import site_z
 from pymc_gompertz.data.totals.groups import Groups, add_up, make_groups
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.posterior.results import read_groups
 
-if TYPE_CHECKING:
-    from pymc_gompertz.analysis.own_model.own_fit import OwnFit
-
-_NUMBERS_PER_BLOCK, _NUMBERS_KEPT = 2_000_000, 10_000_000
+_NUMBERS_KEPT = 10_000_000
 # Paths drawn again: this many over all the sites, and the fewest and most for each.
 _REDRAWN, _FEWEST, _MOST = 40_000, 400, 4000
 
 
 @dataclass(frozen=True)
-class Totals:
+class TotalDraws:
     """A total for each draw of `fitted`, (draw, group, time).
 
     `typical` is each site's posterior mean of log abundance, (site, time).
     """
 
-    fitted: "Fitted | OwnFit"
+    fitted: AnyFit
     groups: Groups
     draws: np.ndarray
     typical: np.ndarray
 
-    def whole(self) -> "Totals":
+    def whole(self) -> "TotalDraws":
         """Add up the groups."""
         draws = self.draws.sum(axis=1, keepdims=True)
         return replace(self, groups=Groups(self.groups.weights), draws=draws)
 
-    def without(self, labels: list[Any]) -> "Totals":
+    def without(self, labels: list[Any]) -> "TotalDraws":
         """Drop some of the groups."""
         weights, by = self.groups
         assert by is not None
@@ -50,7 +47,7 @@ class Totals:
 
 def read_totals(
     idata: Draws, model: Any, weights: Any, by: Any, random_seed: Any, progressbar: bool
-) -> Totals:
+) -> TotalDraws:
     """Add up the sites: from what the fit kept if that will do, or else from z drawn again."""
     fitted, kept = read_with(idata, model), groups_of(idata)
     known = read_groups(idata, fitted.data)
@@ -60,16 +57,17 @@ def read_totals(
         weights = known.weights
     groups = make_groups(fitted.data, weights, known.by if by is True else by)
     most = max(_FEWEST, _NUMBERS_KEPT // (len(groups.labels) * fitted.data.n_times))
-    if not isinstance(fitted, Fitted) or "z" in fitted.posterior:
+    if fitted.keeps_paths:
         return _from_paths(fitted.about(most), groups)
 
+    fitted = read_fit(fitted)  # only `fit` can keep less than the paths
     latent, stored = kept.get("latent", xr.Dataset()), kept.get("totals", xr.Dataset())
     # Each group that the fit added up must lie within one of these, and weigh its sites alike.
     parts = np.sign(groups.matrix @ known.matrix.T)
     serves = "z_mean" in latent and np.allclose(parts @ known.matrix, groups.matrix, atol=0)
     if serves and "total" in stored and (found := _with(fitted, stored["total"])):
         typical, found = latent["z_mean"].values + fitted.year.mean(axis=0), found.about(most)
-        return Totals(found, groups, parts @ found.values("total"), typical)
+        return TotalDraws(found, groups, parts @ found.values("total"), typical)
     if "z" in latent and (found := _with(fitted, latent["z"])) and found.n_draws >= _FEWEST:
         return _from_paths(found.about(most), groups)
     most = min(most, _MOST, max(_FEWEST, _REDRAWN // fitted.data.n_sites))
@@ -86,34 +84,31 @@ def _with(fitted: Fitted, variable: xr.DataArray) -> Fitted | None:
     return replace(fitted, posterior=joined)
 
 
-def _from_paths(fitted: "Fitted | OwnFit", groups: Groups) -> Totals:
+def _from_paths(fitted: AnyFit, groups: Groups) -> TotalDraws:
     shape, matrix, sizes = fitted.counts.shape, groups.matrix, fitted.posterior.sizes
     draws, typical = [], np.zeros(shape)
-    # A hand-written model is read again for each block.
-    length = max(1, _NUMBERS_PER_BLOCK * (1 if isinstance(fitted, Fitted) else 5) // typical.size)
+    length = max(1, fitted.numbers_at_once // typical.size)
     for chain in range(sizes["chain"]):
         for start in range(0, sizes["draw"], length):
             some = fitted.select(chain=slice(chain, chain + 1), draw=slice(start, start + length))
-            if isinstance(some, Fitted):
-                logs = some.values("z").reshape(-1, *shape) + some.year[:, None]
-            else:
-                logs = some.log_abundance(slice(None))
+            logs = some.log_abundance()
             draws.append(add_up(matrix, logs))
             typical += logs.sum(axis=0) / fitted.n_draws
-    return Totals(fitted, groups, np.concatenate(draws), typical)
+    return TotalDraws(fitted, groups, np.concatenate(draws), typical)
 
 
-def _redrawn(fitted: Fitted, groups: Groups, random_seed: Any, progressbar: bool) -> Totals:
+def _redrawn(fitted: Fitted, groups: Groups, random_seed: Any, progressbar: bool) -> TotalDraws:
     rng, n_sites = np.random.default_rng(random_seed), fitted.data.n_sites
     draws = np.zeros((fitted.n_draws, len(groups.labels), fitted.data.n_times))
     typical, last = np.empty(fitted.counts.shape), np.empty((fitted.n_draws, n_sites))
     with progress_bar("Drawing abundance", n_sites, progressbar) as advance:
         for site, (group, weight) in enumerate(zip(groups.codes, groups.weights, strict=True)):
-            z = site_z(fitted, site, rng)
-            typical[site], last[:, site] = np.mean(z + fitted.year, axis=0), z[:, -1]
-            draws[:, [group]] += add_up(np.array([[weight]]), (z + fitted.year)[:, None])
+            z = fitted.site_z(site, rng)
+            logs = z + fitted.year
+            typical[site], last[:, site] = logs.mean(axis=0), z[:, -1]
+            draws[:, [group]] += add_up(np.array([[weight]]), logs[:, None])
             advance(1)
     # A projection must go on from these paths, and not from those that the fit drew.
     ends = fitted.dataset(fitted.data.time[-1:], {"z": last[..., None]})["z"].variable[..., 0]
     fitted = replace(fitted, posterior=fitted.posterior.assign(z_last=ends))
-    return Totals(fitted, groups, draws, typical)
+    return TotalDraws(fitted, groups, draws, typical)

@@ -22,7 +22,7 @@ from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.tables.selection import rows_where, rows_with, select, spellings
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import without_timeless_totals
 from pymc_gompertz.data.timing.grid import read_times
 from pymc_gompertz.data.timing.times import is_calendar_time
@@ -32,7 +32,9 @@ from pymc_gompertz.errors import DataError
 Pair = tuple[Column, Column]
 
 
-def listed_visits(sightings: Table, visits: Table, names: Names, options: Options) -> Visits:
+def listed_visits(
+    sightings: UserTable, visits: UserTable, names: Names, options: Options
+) -> Visits:
     """Join the two tables on the columns that both have, and apply ``where`` to either."""
     sightings = _without_footnotes(without_timeless_totals(sightings))
     visits = _without_footnotes(without_timeless_totals(replace(visits, of=" of the surveys")))
@@ -64,7 +66,7 @@ def listed_visits(sightings: Table, visits: Table, names: Names, options: Option
     return Visits(sightings, visits.take(wanted).noting(note), key[:n][wanted])
 
 
-def _without_footnotes(table: Table) -> Table:
+def _without_footnotes(table: UserTable) -> UserTable:
     filled = np.sum([~c.test(is_blank) for c in table.columns], axis=0)
     sentence = table.columns[0].test(
         lambda cell: len(text_of(cell).split()) > 1 and not is_calendar_time(cell)
@@ -74,7 +76,7 @@ def _without_footnotes(table: Table) -> Table:
     return table.skip(remarks, "footnotes and totals") if not remarks.all() else table
 
 
-def _renumbered(visits: Table, sightings: Table, names: Names) -> Table:
+def _renumbered(visits: UserTable, sightings: UserTable, names: Names) -> UserTable:
     """Give a column that both tables have the number of the sightings', and others the next."""
     numbers = {cols.fold(c.name): c.number for c in sightings.columns}
     last = max(c.number for c in sightings.columns)
@@ -91,12 +93,12 @@ def _renumbered(visits: Table, sightings: Table, names: Names) -> Table:
     return replace(visits, columns=columns)
 
 
-def _own_columns(sightings: Table, visits: Table) -> list[Column]:
+def _own_columns(sightings: UserTable, visits: UserTable) -> list[Column]:
     shared = {c.number for c in visits.columns}
     return [c for c in sightings.columns if c.number not in shared]
 
 
-def _keys(sightings: Table, visits: Table) -> list[Pair]:
+def _keys(sightings: UserTable, visits: UserTable) -> list[Pair]:
     of_visits = {c.number: c for c in visits.columns}
     pairs = [(c, of_visits[c.number]) for c in sightings.columns if c.number in of_visits]
     pairs = [p for p in pairs if not words.mentions(p[0].name, words.REMARKS)]
@@ -140,7 +142,7 @@ def _forms(column: Column, date_format: str | None) -> Iterator[list[Any]]:
                 return
 
 
-def _refuse_unmatched(sightings: Table, keys: list[Pair], unmatched: np.ndarray) -> None:
+def _refuse_unmatched(sightings: UserTable, keys: list[Pair], unmatched: np.ndarray) -> None:
     if unmatched.any():
         row = int(np.argmax(unmatched))
         raise DataError(
@@ -151,7 +153,9 @@ def _refuse_unmatched(sightings: Table, keys: list[Pair], unmatched: np.ndarray)
         )
 
 
-def _refuse_twins(visits: Table, keys: list[Column], key: np.ndarray, wanted: np.ndarray) -> None:
+def _refuse_twins(
+    visits: UserTable, keys: list[Column], key: np.ndarray, wanted: np.ndarray
+) -> None:
     """Refuse visits with one key, unless a date or a number shows that they are several."""
     marks = [c for c in visits.columns if words.names_visit(c.name) or c.mostly(is_calendar_time)]
     identity = combinations([key, *(c.codes for c in marks)], len(key))

@@ -11,13 +11,13 @@ from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.tables.selection import rows_where
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import without_timeless_totals
 from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import DataError, warn
 
 
-def own_visits(table: Table, names: Names, options: Options) -> Visits:
+def own_visits(table: UserTable, names: Names, options: Options) -> Visits:
     """Take each time, place and visit ID in a table for a visit, whatever species it found."""
     table = without_timeless_totals(table)
     n_rows = len(table.rows)
@@ -61,7 +61,7 @@ def own_visits(table: Table, names: Names, options: Options) -> Visits:
     return Visits(sightings, visits, np.arange(len(visits.rows)))
 
 
-def _keys(table: Table, names: Names, chosen: list[Column]) -> list[Column]:
+def _keys(table: UserTable, names: Names, chosen: list[Column]) -> list[Column]:
     """Return the columns that together identify a visit."""
     time = cols.find_all(table, names.time, "time") or cols.as_list(
         cols.guess_time(table, table.columns)

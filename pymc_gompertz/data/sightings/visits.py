@@ -11,7 +11,7 @@ from pymc_gompertz.data.tables.extract import set_aside
 from pymc_gompertz.data.tables.layouts import find_layout
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout, Names
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
 
 
@@ -22,8 +22,8 @@ class Visits(NamedTuple):
     the sightings, which point to the first of them.
     """
 
-    sightings: Table
-    made: Table
+    sightings: UserTable
+    made: UserTable
     key: np.ndarray
 
     def own(self, columns: list[Column], role: str = "") -> list[Column]:

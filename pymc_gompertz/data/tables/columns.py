@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_gompertz.data.cells import Column, listing, quote, text_of, tidy, varies_within
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.timing.times import is_calendar_time, is_time
 from pymc_gompertz.errors import DataError
 
@@ -35,7 +35,7 @@ def fold(name: Any) -> str:
     return " ".join(unicodedata.normalize("NFKC", text_of(tidy(name))).casefold().split())
 
 
-def find(table: Table, name: Any, option: str) -> Column:
+def find(table: UserTable, name: Any, option: str) -> Column:
     """Return the column with this name, in any letter case, or with this number."""
     key = fold(name)
     for matches in (
@@ -56,7 +56,9 @@ def find(table: Table, name: Any, option: str) -> Column:
     )
 
 
-def find_all(table: Table, names: Any, option: str, taken: Sequence[Column] = ()) -> list[Column]:
+def find_all(
+    table: UserTable, names: Any, option: str, taken: Sequence[Column] = ()
+) -> list[Column]:
     """Return the columns named.
 
     A pattern with * matches columns of numbers that are not yet `taken`; a bare * also leaves
@@ -85,7 +87,7 @@ def named_times(columns: Sequence[Column]) -> list[Column]:
     return [c for c in columns if words.is_one_of(c.name, words.TIME) and c.mostly(is_time)]
 
 
-def guess_time(table: Table, free: Sequence[Column]) -> Column | None:
+def guess_time(table: UserTable, free: Sequence[Column]) -> Column | None:
     """Return the time column, or None for a table that is one column of counts."""
     varied = [c for c in free if len(c.values) > 1 and c.mostly(is_time)]
     unclaimed = [c for c in varied if not _names_count(c) and not words.names_site(c.name)]
@@ -143,7 +145,7 @@ def several_sites(candidates: Sequence[Column]) -> DataError:
     )
 
 
-def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
+def guess_counts(table: UserTable, free: Sequence[Column]) -> list[Column]:
     """Return the count column; or several, if none holds counts, for the checks to refuse."""
     free = [c for c in free if c.name or not table.has_header]
     if words.names_site(table.across):
@@ -178,7 +180,7 @@ def guess_counts(table: Table, free: Sequence[Column]) -> list[Column]:
     )
 
 
-def guess_values(table: Table, free: Sequence[Column]) -> list[Column]:
+def guess_values(table: UserTable, free: Sequence[Column]) -> list[Column]:
     """Return the column of an index. Unlike a count, it cannot be told by its numbers."""
     free = [c for c in free if (c.name or not table.has_header) and not _names_uncertainty(c)]
     if words.names_site(table.across):
@@ -251,11 +253,11 @@ def _same_cells(a: Column, b: Column) -> bool:
     return np.array_equal(a.codes, b.codes) and list(a.values) == list(b.values)
 
 
-def _is_index(column: Column, table: Table) -> bool:
+def _is_index(column: Column, table: UserTable) -> bool:
     return isinstance(table.rows, pd.Index) and not column.name and column is table.columns[-1]
 
 
-def _counts_steps(column: Column, table: Table) -> bool:
+def _counts_steps(column: Column, table: UserTable) -> bool:
     """Tell whether the first column, or a DataFrame's index, runs 1, 2, 3, ... or similarly."""
     if not (column.number == 1 or _is_index(column, table)) or "id" in words.words(column.name):
         return False

@@ -25,12 +25,12 @@ from pymc_gompertz.data.tables.series import (
     occasions,
     site_values,
 )
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.values import Values
 from pymc_gompertz.errors import warn
 
 
-def from_table(table: Table, names: Names, options: Options) -> Survey:
+def from_table(table: UserTable, names: Names, options: Options) -> Survey:
     """Check a table and put it on its grid."""
     measure, numbers = names.measure, options.number_format(table)
     measure.check(names.se is not None)
@@ -89,7 +89,7 @@ def from_table(table: Table, names: Names, options: Options) -> Survey:
     return finish(survey, layout, [*notes, *numbers.notes], found)
 
 
-def set_aside(table: Table, names: Names, options: Options) -> Table:
+def set_aside(table: UserTable, names: Names, options: Options) -> UserTable:
     """Keep a weight from being guessed to be the count, or a region to be the site."""
     named = {fold(name) for given in astuple(names) for name in as_list(given)}
     sites = [c for c in table.columns if words.names_site(c.name)]
@@ -120,7 +120,7 @@ def warn_of_mixed_species(layout: Layout, cells: np.ndarray) -> None:
             return
 
 
-def _warn_of_unlisted_species(table: Table, layout: Layout, options: Options) -> None:
+def _warn_of_unlisted_species(table: UserTable, layout: Layout, options: Options) -> None:
     """Warn if a list of several species has no zeros, and leaves some out of some visits."""
     chosen = [find(table, name, "where") for name, _ in options.conditions]
     species = {c.number for c in (*chosen, *layout.site) if words.names_species(c.name)}
@@ -134,7 +134,7 @@ def _warn_of_unlisted_species(table: Table, layout: Layout, options: Options) ->
         table = table if column.number in species else select(table, name, wanted)
     visit = {c.number for c in (*layout.time_columns, *layout.site)} - species
 
-    def distinct(rows: Table, numbers: set[int]) -> int:
+    def distinct(rows: UserTable, numbers: set[int]) -> int:
         codes = [c.codes for c in rows.columns if c.number in numbers]
         return int(combinations(codes, len(rows.rows)).max()) + 1
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pymc_gompertz.data.cells import Column
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.timing.times import is_calendar_time
 
 YEAR = re.compile(r"(?<!\d)(?:1[5-9]|2[01])\d\d(?!\d)")
@@ -30,7 +30,7 @@ def stem_of(text: object) -> str:
     return " ".join(words.words(str(text)))
 
 
-def time_groups(table: Table) -> dict[str, Group]:
+def time_groups(table: UserTable) -> dict[str, Group]:
     """Group columns such as y1999, y2000, ... by what surrounds the time in their names."""
     groups: dict[str, Group] = defaultdict(dict)
     for column in table.columns:
@@ -89,5 +89,5 @@ def _settled(group: Group) -> Group:
     return group
 
 
-def _has_dates(table: Table, group: Group) -> bool:
+def _has_dates(table: UserTable, group: Group) -> bool:
     return any(c.mostly(is_calendar_time) for c in table.columns if c not in group)

@@ -5,12 +5,12 @@ from pymc_gompertz.data.tables import totals, words
 from pymc_gompertz.data.tables.headings import time_groups
 from pymc_gompertz.data.tables.long import long_layout
 from pymc_gompertz.data.tables.roles import Layout, Names
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.wide import wide_layout
 from pymc_gompertz.errors import DataError
 
 
-def find_layout(table: Table, names: Names) -> Layout:
+def find_layout(table: UserTable, names: Names) -> Layout:
     """Assign the columns their roles, and drop the rows that are not data."""
     if len(cols.as_list(names.effort)) > 1:
         raise DataError("effort= names one column. Multiply several into one first.")
@@ -26,11 +26,11 @@ def find_layout(table: Table, names: Names) -> Layout:
     return _layout(totals.without_totals(table, labels, layout), names)
 
 
-def is_wide(table: Table, names: Names) -> bool:
+def is_wide(table: UserTable, names: Names) -> bool:
     """Tell whether a table has a column for each time."""
     across_times = names.time is None or cols.fold(names.time) == cols.fold(table.across)
     return across_times and bool(time_groups(table)) and not cols.named_times(table.columns)
 
 
-def _layout(table: Table, names: Names) -> Layout:
+def _layout(table: UserTable, names: Names) -> Layout:
     return (wide_layout if is_wide(table, names) else long_layout)(table, names)

@@ -11,13 +11,13 @@ from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.roles import Layout, Names
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import without_total_columns
 from pymc_gompertz.data.timing.times import is_time
 from pymc_gompertz.errors import DataError
 
 
-def long_layout(table: Table, names: Names) -> Layout:
+def long_layout(table: UserTable, names: Names) -> Layout:
     """Assign the columns of a table whose times are in a column."""
     time = cols.find_all(table, names.time, "time")
     site = cols.find_all(table, names.site, "site")
@@ -84,7 +84,7 @@ def _remarks(time: Column, counts: Sequence[Column]) -> np.ndarray:
     return timeless & np.all(no_digits, axis=0)
 
 
-def time_column(table: Table, parts: list[Column]) -> Column:
+def time_column(table: UserTable, parts: list[Column]) -> Column:
     """Return each row's time, from the `time_columns` of a layout."""
     if not parts:
         return _row_order(table)
@@ -102,7 +102,7 @@ def time_column(table: Table, parts: list[Column]) -> Column:
     return column
 
 
-def _row_order(table: Table) -> Column:
+def _row_order(table: UserTable) -> Column:
     if isinstance(table.rows, np.ndarray) and (skips := np.diff(table.rows) > 1).any():
         raise DataError(
             f"There is no time column, and a blank or skipped line follows "
@@ -112,7 +112,7 @@ def _row_order(table: Table) -> Column:
     return Column.of(np.arange(len(table.rows)))
 
 
-def _joined_dates(table: Table, parts: list[Column]) -> Column:
+def _joined_dates(table: UserTable, parts: list[Column]) -> Column:
     if (
         not all(words.is_one_of(c.name, words.TIME) or not c.name for c in parts[1:])
         or any(

@@ -10,7 +10,7 @@ from pymc_gompertz.data.gridding.repeats import REPEATS
 from pymc_gompertz.data.numerals import NumberFormat, is_number, marks_shown
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.columns import as_list
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
 
 
@@ -49,13 +49,13 @@ class Options:
         """Each column of `where`, with the values to keep."""
         return [(name, as_list(wanted)) for name, wanted in (self.where or {}).items()]
 
-    def number_format(self, table: Table) -> NumberFormat:
+    def number_format(self, table: UserTable) -> NumberFormat:
         """Return what the user says, and the table shows, of how it writes numbers."""
         codes = tuple(map(tidy, as_list(self.missing)))
         return NumberFormat(self.decimal, _likely_mark(table), table.delimiter == ";", codes)
 
 
-def _likely_mark(table: Table) -> str | None:
+def _likely_mark(table: UserTable) -> str | None:
     if table.delimiter == ",":
         return "."
     measured = [c for c in table.columns if c.mostly(is_number) and not words.names_site(c.name)]

@@ -6,7 +6,7 @@ from typing import Any
 from pymc_gompertz.data.cells import Column
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.tables.headings import Heading
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Layout:
     each covariate are one column, or one for each count column.
     """
 
-    table: Table
+    table: UserTable
     headings: list[Heading]
     time_columns: list[Column]
     site: list[Column]

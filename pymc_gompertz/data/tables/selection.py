@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_gompertz.data.cells import Column, is_blank, listing, quote, text_of, tidy
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables.columns import find, fold
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError, warn
 
 
@@ -34,7 +34,7 @@ def rows_with(column: Column, wanted: list[Any]) -> tuple[np.ndarray, list[Any]]
     return keep[column.codes], [wanted[k] for k in np.flatnonzero(lacking)]
 
 
-def rows_where(table: Table, name: Any, wanted: list[Any]) -> tuple[np.ndarray, str]:
+def rows_where(table: UserTable, name: Any, wanted: list[Any]) -> tuple[np.ndarray, str]:
     """Mark the rows that meet one condition of ``where``, and say how many they are."""
     column = find(table, name, "where")
     keep, lacking = rows_with(column, wanted)
@@ -52,13 +52,13 @@ def rows_where(table: Table, name: Any, wanted: list[Any]) -> tuple[np.ndarray, 
     )
 
 
-def select(table: Table, name: Any, wanted: list[Any]) -> Table:
+def select(table: UserTable, name: Any, wanted: list[Any]) -> UserTable:
     """Return the rows that meet one condition of ``where``."""
     keep, note = rows_where(table, name, wanted)
     return table.take(keep).noting(note)
 
 
-def _warn_of_dittos(table: Table, column: Column, keep: np.ndarray) -> None:
+def _warn_of_dittos(table: UserTable, column: Column, keep: np.ndarray) -> None:
     """Warn if a label seems to be written only on the first of its rows."""
     blank = column.test(lambda cell: is_blank(cell) or cell in ('"', "〃")) & ~keep
     labelled = column.codes[~blank]

@@ -12,7 +12,7 @@ from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.long import time_column
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times
 from pymc_gompertz.data.timing.times import is_calendar_time
 
@@ -30,7 +30,7 @@ class Sites(NamedTuple):
 
 
 def name_sites(
-    table: Table, columns: list[Column], notes: list[str], times: np.ndarray | None = None
+    table: UserTable, columns: list[Column], notes: list[str], times: np.ndarray | None = None
 ) -> Sites:
     """Name each row by some columns. Given the rows' `times`, merge spellings and sort."""
     codes = combinations([c.codes for c in columns], len(table.rows))
@@ -48,7 +48,7 @@ def name_sites(
 
 
 def index_long(
-    table: Table, time: list[Column], site: list[Column], options: Options, notes: list[str]
+    table: UserTable, time: list[Column], site: list[Column], options: Options, notes: list[str]
 ) -> tuple[Grid, Sites, np.ndarray]:
     """Return the grid of the rows' times, their sites, and the times themselves."""
     column = time_column(table, time)
@@ -100,7 +100,7 @@ def occasions(layout: Layout, times: np.ndarray) -> np.ndarray | None:
 def site_values(
     option: str,
     column: Column,
-    table: Table,
+    table: UserTable,
     numbers: NumberFormat,
     sites: np.ndarray,
     series: Sites,

@@ -21,7 +21,7 @@ _HEAD = 200
 
 
 @dataclass(frozen=True)
-class Table:
+class UserTable:
     """Columns of equal length, and what the user calls each row.
 
     `across` is what the column names are, if a pivoted DataFrame says so. `aside` holds the
@@ -44,7 +44,7 @@ class Table:
         """Describe a row for a message."""
         return f"row {text_of(self.rows[row])}{self.of}"
 
-    def take(self, keep: np.ndarray) -> "Table":
+    def take(self, keep: np.ndarray) -> "UserTable":
         """Return the table with only the rows where `keep` is true."""
         if keep.all():
             return self
@@ -52,13 +52,13 @@ class Table:
         visit = None if self.visit is None else self.visit[keep]
         return replace(self, columns=columns, rows=self.rows[keep], visit=visit)
 
-    def skip(self, rows: np.ndarray, reason: str) -> "Table":
+    def skip(self, rows: np.ndarray, reason: str) -> "UserTable":
         """Return the table without the rows where `rows` is true, and a note of them."""
         if not rows.any():
             return self
         return self.take(~rows).noting(f"Skipped {reason}: {self.name_rows(rows)}.")
 
-    def noting(self, note: str) -> "Table":
+    def noting(self, note: str) -> "UserTable":
         """Return the table with another note."""
         return replace(self, notes=(*self.notes, note))
 
@@ -72,7 +72,7 @@ class Table:
         return ", ".join(named) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
 
 
-def table_from_frame(frame: pd.DataFrame) -> Table:
+def table_from_frame(frame: pd.DataFrame) -> UserTable:
     """Make a table of a DataFrame. An index that is more than row numbers becomes columns."""
     if frame.size > MAX_CELLS:
         raise DataError(f"The table is above the limit of {MAX_CELLS:,} cells. Use part of it.")
@@ -85,10 +85,10 @@ def table_from_frame(frame: pd.DataFrame) -> Table:
             if name is None or name not in frame.columns:
                 named.append((name, index.get_level_values(level)))
     columns = [Column.of(cells, _name(name), k) for k, (name, cells) in enumerate(named, 1)]
-    return Table(columns, index.to_flat_index(), True, across=_name(frame.columns.name))
+    return UserTable(columns, index.to_flat_index(), True, across=_name(frame.columns.name))
 
 
-def table_from_sheet(sheet: Sheet, header: bool | int | None) -> Table:
+def table_from_sheet(sheet: Sheet, header: bool | int | None) -> UserTable:
     """Find the header, unless `header` is its row number or False, and the data under it."""
     head = [[tidy(cell) for cell in row] for row in sheet.rows[:_HEAD]]
     if not any(is_value(cell) for row in head for cell in row):
@@ -128,7 +128,7 @@ def table_from_sheet(sheet: Sheet, header: bool | int | None) -> Table:
     if at is None:
         notes.append("The file has no header, so its columns are numbered from 1.")
     columns = [c for c in columns if c.name or c.sample]
-    table = Table(columns, np.array(numbers), at is not None, sheet.delimiter)
+    table = UserTable(columns, np.array(numbers), at is not None, sheet.delimiter)
     return replace(table, notes=tuple(notes), copies=sheet.copies)
 
 

@@ -10,12 +10,12 @@ from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.roles import Layout
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import warn
 
 
-def without_timeless_totals(table: Table) -> Table:
+def without_timeless_totals(table: UserTable) -> UserTable:
     """Drop the rows that say Total or the like in place of a time."""
     totals = np.zeros(len(table.rows), dtype=bool)
     for column in table.columns:
@@ -30,7 +30,7 @@ def named_as_totals(columns: list[Column], n_rows: int) -> np.ndarray:
     return np.any([np.zeros(n_rows, dtype=bool), *marked], axis=0)
 
 
-def without_totals(table: Table, labels: list[Column], layout: Layout) -> Table:
+def without_totals(table: UserTable, labels: list[Column], layout: Layout) -> UserTable:
     """Drop the totals among the rows with such `labels`; `layout` is that of the other rows."""
     n = len(table.rows)
     by_number = {column.number: column for column in table.columns}

@@ -13,7 +13,7 @@ from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.columns import fold
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError, warn
 
 
@@ -21,7 +21,7 @@ from pymc_gompertz.errors import DataError, warn
 class Values:
     """Reads records, which run down the first of `n_columns` columns of counts, then the next."""
 
-    table: Table
+    table: UserTable
     n_columns: int
     numbers: NumberFormat
     faults: Faults
@@ -135,7 +135,7 @@ class Values:
             self.notes.append(f"Read {listing(map(quote, shown))} as no count.")
 
 
-def _review_names(table: Table, columns: list[Column], measure: Measure) -> None:
+def _review_names(table: UserTable, columns: list[Column], measure: Measure) -> None:
     """Warn of counts that were readable but may not mean what they seem to."""
     first = columns[0]
     if measure.kind == "count" and words.mentions(first.name, words.DERIVED):

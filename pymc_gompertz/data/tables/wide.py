@@ -12,11 +12,11 @@ from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.headings import YEAR, Group, Heading, stem_of, time_groups
 from pymc_gompertz.data.tables.roles import Layout, Names
-from pymc_gompertz.data.tables.table import Table
+from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
 
 
-def wide_layout(table: Table, names: Names) -> Layout:
+def wide_layout(table: UserTable, names: Names) -> Layout:
     """Assign the columns of a table that has `time_groups`."""
     groups = time_groups(table)
     headings = {column: h for group in groups.values() for column, h in group.items()}
@@ -98,7 +98,7 @@ def _set_named(groups: dict[str, Group], name: Any) -> Group | None:
     return groups.get(stem) or {_plain(k): group for k, group in groups.items()}.get(stem)
 
 
-def _listed(table: Table, headings: Group, names: Any, option: str) -> Group:
+def _listed(table: UserTable, headings: Group, names: Any, option: str) -> Group:
     chosen = cols.find_all(table, names, option, [c for c in table.columns if c not in headings])
     if odd := [c for c in chosen if c not in headings]:
         raise DataError(

@@ -6,14 +6,14 @@ import numpy as np
 
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.inference.estimation.search import is_idle, maximise
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.inference.likelihood.smoothing import smooth
 from pymc_gompertz.kernels.process import LEVEL
 from pymc_gompertz.model.parameters import PERSISTENCE
 
 
 def bootstrap_intervals(
-    series: Series,
+    series: SeriesModel,
     values: np.ndarray,
     z: float,
     replicates: int,

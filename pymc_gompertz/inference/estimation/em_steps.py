@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_gompertz.inference.estimation.objective import derivative
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.kernels.sampler.chain import Chain
 from pymc_gompertz.kernels.sampler.expectation import N_SUMS, add_sweeps
 from pymc_gompertz.kernels.state.target import Layer, Target
@@ -86,7 +86,7 @@ class Expectation:
 class PathSampler:
     """The Gibbs sampler of Z at given parameters, on the kernel of `LatentStep`."""
 
-    def __init__(self, series: Series, point: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, series: SeriesModel, point: np.ndarray, rng: np.random.Generator) -> None:
         self._series = series
         self._chain = Chain(self._target(point), rng, scheme="paper")
         self._chain.disperse()

@@ -15,14 +15,14 @@ from pymc_gompertz.inference.estimation.bootstrap import bootstrap_intervals
 from pymc_gompertz.inference.estimation.objective import derivative
 from pymc_gompertz.inference.estimation.profile import Profile, normal_quantile
 from pymc_gompertz.inference.estimation.search import Maximum
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.inference.likelihood.smoothing import smooth
 
 # To make an index of text costs as much as several evaluations of the likelihood.
 _index_of = lru_cache(16)(pd.Index)
 
 
-def derive(series: Series, maximum: Maximum) -> dict[str, tuple[float, float]]:
+def derive(series: SeriesModel, maximum: Maximum) -> dict[str, tuple[float, float]]:
     """Return the estimate and the standard error of each derived quantity."""
 
     def compute(x: np.ndarray) -> dict[str, Any]:
@@ -52,7 +52,7 @@ class MLEResult:
     covariate by its own name.
     """
 
-    _series: Series
+    _series: SeriesModel
     _maximum: Maximum
 
     _title = "Exact maximum likelihood"

@@ -15,7 +15,7 @@ from pymc_gompertz.inference.estimation.estimates import MLEResult
 from pymc_gompertz.inference.estimation.objective import derivative
 from pymc_gompertz.inference.estimation.search import Maximum, maximise
 from pymc_gompertz.inference.likelihood.pointwise import total
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel, model_series
 from pymc_gompertz.kernels.moments import moment_start
 
 _FIRST_DRAWS, _MOST_EM_DRAWS = 1_000, 20_000
@@ -86,7 +86,7 @@ def mcem(
         If the draws run out, or the exact likelihood shows that the maximum is elsewhere or on
         the boundary.
     """
-    series = Series(data, caller="mcem", family="poisson")
+    series = model_series(data, caller="mcem", family="poisson")
     if series.data.covariate_names:
         raise ModelError("mcem does not take covariates. Use mle, which does, and is exact.")
     if not (isinstance(tolerance, Real) and 0 < tolerance <= 0.2):
@@ -133,7 +133,11 @@ class _Run:
     """The iterations so far."""
 
     def __init__(
-        self, series: Series, budget: int, rng: np.random.Generator, advance: Callable[[int], None]
+        self,
+        series: SeriesModel,
+        budget: int,
+        rng: np.random.Generator,
+        advance: Callable[[int], None],
     ) -> None:
         theta1, theta2, r = moment_start(series.counts, series.data.effort)
         self.point, self._constrain = series.unconstrain([theta1, theta2, r - 1]), series.constrain

@@ -5,7 +5,7 @@ from typing import Any
 from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_choice, warn
 from pymc_gompertz.inference.estimation.estimates import MLEResult
 from pymc_gompertz.inference.estimation.search import maximise
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model import DEFAULT_FAMILY
 
@@ -51,7 +51,7 @@ def mle(
     >>> result.conf_int()
     """
     check_choice("method", method, ("exact", "mcem"))
-    series = Series(
+    series = model_series(
         data, caller="mle", dynamics=dynamics, family=family, covariates_on=covariates_on
     )
     if series.dynamics.level_is_fixed and (problem := trend_problem(series.data)):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.errors import ModelError, warn
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.kernels.moments import moment_estimates
 
 
@@ -56,7 +56,7 @@ def moments(data: Any) -> MomentResult:
     GompertzWarning
         If the estimates leave the parameter space.
     """
-    series = Series(data, caller="moments", family="poisson")
+    series = model_series(data, caller="moments", family="poisson")
     if series.data.covariate_names:
         raise ModelError("moments does not take covariates. Use mle, which does.")
     theta1, theta2, r = map(float, moment_estimates(series.counts, series.data.effort))

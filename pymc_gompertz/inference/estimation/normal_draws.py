@@ -6,7 +6,7 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.estimation.objective import derivative
 from pymc_gompertz.inference.estimation.search import Maximum
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.inference.likelihood.smoothing import draw_log_rates
 from pymc_gompertz.inference.posterior.results import build_result
 from pymc_gompertz.model.parameters import MEAN
@@ -17,8 +17,10 @@ from pymc_gompertz.model.targets import complete
 _WIDEST = 2.0
 
 
-def normal_draws(series: Series, maximum: Maximum, draws: int, rng: np.random.Generator) -> Draws:
-    """Draw parameters on the scales of `Series.unconstrain`, and Z given each draw."""
+def normal_draws(
+    series: SeriesModel, maximum: Maximum, draws: int, rng: np.random.Generator
+) -> Draws:
+    """Draw parameters on the scales of `SeriesModel.unconstrain`, and Z given each draw."""
     centre = series.unconstrain(maximum.values)
     inverse = np.linalg.inv(derivative(series.constrain, centre))
     covariance = inverse @ maximum.covariance @ inverse.T
@@ -32,13 +34,12 @@ def normal_draws(series: Series, maximum: Maximum, draws: int, rng: np.random.Ge
     noise = rng.multivariate_normal(0 * centre, covariance / np.outer(sd, sd), draws)
     values = series.constrain((centre + sd * noise).T)
 
-    options: dict = {"dynamics": series.dynamics.name, "family": series.family.name}
-    spec = make_spec(series.data, **options, covariates_on=series.design.acts_on)
+    spec = make_spec(series.data, **series.options)
     found = dict(zip(series.names[: series.first_coef], values, strict=False))
     if series.data.covariate_names:
         found["coef"] = values[series.first_coef :].T
         if not series.design.on_growth and (mean := series.dynamics.roles.get(MEAN)):
-            found[mean.at_mean.name] = found[mean.name] + found["coef"] @ series.design.centre
+            found[mean.at_mean.name] = series.at_covariate_means(found, found["coef"])[mean.name]
     found = complete(spec, found)
     found["z"] = (
         draw_log_rates(series.given, map(series.model_at, values.T), rng) - series.log_effort

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpace
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, Process
 
 _FARTHEST = 60.0
@@ -37,7 +37,7 @@ class Objective(ABC):
 
     units: np.ndarray
 
-    def __init__(self, series: Series, first: int = 0) -> None:
+    def __init__(self, series: SeriesModel, first: int = 0) -> None:
         self.series, self.grid = series, GridFilter(series.given.at(slice(first, None)))
         self._log_effort, self._n_own = series.log_effort[first:], series.first_coef
         self._fixed_k = 0.0 if series.family.parameters else series.family.dispersion({})

@@ -13,7 +13,7 @@ import numpy as np
 from pymc_gompertz.inference.estimation.ascent import Summit, ascend
 from pymc_gompertz.inference.estimation.objective import Objective, root, square
 from pymc_gompertz.inference.estimation.surface import autocorrelation
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, VARIANCE, Process
 from pymc_gompertz.model.inputs import START_SD
 
@@ -25,7 +25,7 @@ _TOLERANCE = 1e-4
 class OpenStart(Objective):
     """The log-likelihood, in coordinates like those of `Surface`."""
 
-    def __init__(self, series: Series) -> None:
+    def __init__(self, series: SeriesModel) -> None:
         self._first = int(np.argmax(series.observed))
         super().__init__(series, self._first)
         self._logs, self._noisy = series.logs[series.observed], bool(series.family.parameters)
@@ -80,7 +80,7 @@ class OpenStart(Objective):
         held[[DRIFT, ANGLE]] = 0.0
         return ascend(self, x, held, tolerance=_TOLERANCE).x
 
-    def draw_walk(self, x: np.ndarray, rng: np.random.Generator) -> Series:
+    def draw_walk(self, x: np.ndarray, rng: np.random.Generator) -> SeriesModel:
         """Simulate a random walk's counts, from its most likely first abundance."""
         model = self.model_at(x)
         self.grid.centre(model)

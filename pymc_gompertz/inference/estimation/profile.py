@@ -11,7 +11,7 @@ from pymc_gompertz.errors import check_share
 from pymc_gompertz.inference.estimation.ascent import Summit, ascend
 from pymc_gompertz.inference.estimation.search import Maximum
 from pymc_gompertz.inference.estimation.surface import Surface
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.model.parameters import COEF, DISPERSION, PERSISTENCE, VARIANCE
 
 _RESTARTS = (-0.95, 0.0, 0.95)
@@ -33,7 +33,7 @@ def _is_near(other: Summit, summit: Summit) -> bool:
 class Profile:
     """The likelihood, maximised over every parameter but ``series.names[index]``."""
 
-    def __init__(self, series: Series, maximum: Maximum, index: int) -> None:
+    def __init__(self, series: SeriesModel, maximum: Maximum, index: int) -> None:
         self.surface, self.maximum, self.index = Surface(series, index), maximum, index
         self.top = self.surface.coordinates(maximum.values)
         self._guess = self.surface.first_guess.copy()

@@ -10,7 +10,7 @@ import numpy as np
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.estimation.ascent import Summit, ascend, information
 from pymc_gompertz.inference.estimation.surface import Surface, autocorrelation
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.model.parameters import DISPERSION, MEAN, PERSISTENCE, VARIANCE
 
 # Log-likelihoods closer than this count as equal.
@@ -38,7 +38,7 @@ class Maximum:
     others: tuple[tuple[np.ndarray, float], ...] = ()
 
 
-def maximise(series: Series) -> Maximum:
+def maximise(series: SeriesModel) -> Maximum:
     """Climb from several starts, and examine the highest point reached."""
     surface = Surface(series)
     summits = explore(surface)
@@ -107,7 +107,7 @@ def _climb_from(
     return sorted(summits, key=lambda summit: -summit.height)
 
 
-def _is_plain(series: Series) -> bool:
+def _is_plain(series: SeriesModel) -> bool:
     """Say whether a strong signal leaves one summit. Gaps, open starts and covariates add more."""
     settled = series.dynamics.stationary or PERSISTENCE not in series.index
     return settled and len(series.names) == series.first_coef and series.observed.mean() >= 0.9
@@ -125,7 +125,7 @@ def _is_weak(surface: Surface, summit: Summit) -> bool:
     return not summit.height - surface.grid.loglik(series.model_at(values)) > _WEAK_SIGNAL
 
 
-def is_idle(series: Series, values: np.ndarray) -> Any:
+def is_idle(series: SeriesModel, values: np.ndarray) -> Any:
     """Say, along the last axis, whether b has no effect, as without variance or a lasting cause."""
     lasting = series.design.on_growth and len(series.names) > series.first_coef
     could_be = PERSISTENCE in series.index and series.dynamics.stationary and not lasting
@@ -189,7 +189,7 @@ def is_singular(curvature: np.ndarray) -> bool:
 
 
 def _verdict(
-    series: Series,
+    series: SeriesModel,
     values: np.ndarray,
     height: float,
     edges: list[str],

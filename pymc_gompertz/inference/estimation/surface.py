@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.inference.estimation.objective import Objective, derivative, root, square
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.parameters import DISPERSION, MEAN, PERSISTENCE, TREND, VARIANCE
 
@@ -35,7 +35,7 @@ class Surface(Objective):
     so that holding it gives the profile likelihood.
     """
 
-    def __init__(self, series: Series, held: int | None = None) -> None:
+    def __init__(self, series: SeriesModel, held: int | None = None) -> None:
         super().__init__(series)
         self.size, index = len(series.names), series.index
         self._mean, self._r, self._k = map(index.get, (MEAN, PERSISTENCE, DISPERSION))
@@ -84,9 +84,9 @@ class Surface(Objective):
 
     def unfold(self, x: list[Any]) -> tuple[Process, Any]:
         own, series = self._own(x), self.series
-        named = dict(zip(series.names, own), **series.start)  # noqa: B905
+        named = dict(zip(series.names, own), **series.known)  # noqa: B905
         k = self._fixed_k if self._k is None else own[self._k]
-        return series.dynamics.process(named, series.time), k
+        return series.process(named), k
 
     def _of_k(self, k: Any) -> Any:
         """Return the family's parameter, given its dispersion."""

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_gompertz.inference.likelihood import pointwise as terms
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import read_coef
 from pymc_gompertz.model.inputs import check_values
@@ -58,12 +58,11 @@ def loglik(
         The terms are indexed by time, and are 0 where there is no count.
     """
     model = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
-    series = Series(data, caller="loglik", fittable=False, **model)
+    series = model_series(data, caller="loglik", fittable=False, **model)
     given = {"theta1": theta1, "theta2": theta2, "b": b, "alpha": alpha, **parameters}
-    named = check_values(series.dynamics, series.family, given, series.start, edges=True)
-    series.start = {name: float(named[name]) for name in series.start}
-    own = [named[parameter.name] for parameter in series.parameters]
-    law = series.model_at(np.array([*own, *read_coef(coef, series.data.covariate_names)]))
+    named = check_values(series.dynamics, series.family, given, series.known, edges=True)
+    values = {name: float(value) for name, value in named.items()}
+    law = series.model_given(values, read_coef(coef, series.data.covariate_names))
     if not pointwise:
         return terms.total(series.given, law)
     logp = terms.one_step(series.given, iter([law]))[0][0]

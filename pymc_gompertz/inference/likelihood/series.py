@@ -1,8 +1,9 @@
-"""One series and its model, as the likelihood methods see it."""
+"""A model of one series whose parameters are one vector, as the likelihood methods need."""
 
-import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,59 +11,54 @@ import numpy as np
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.kernels.observations import Observations
-from pymc_gompertz.kernels.process import Process, from_middle
+from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import make_design
 from pymc_gompertz.model.dynamics import find_dynamics
-from pymc_gompertz.model.families.surveying import Protocol, pair_with_family
-from pymc_gompertz.model.inputs import start_of
-from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
+from pymc_gompertz.model.families.surveying import pair_with_family
+from pymc_gompertz.model.parameters import PERSISTENCE, VARIANCE, Parameter
+from pymc_gompertz.model.structure import Structure
 from pymc_gompertz.model.vocabulary import reserved_names
 
 
-class Series:
-    """Counts, effort, covariates, dynamics and family.
+@dataclass(frozen=True)
+class SeriesModel(Structure):
+    """The `Structure` of one series. `counts` are the data's, or those of a bootstrap replicate."""
 
-    Attributes
-    ----------
-    parameters
-        Those of the dynamics, then that of the family.
-    names
-        Theirs, then the coefficients'. A vector of values is in this order.
-    index
-        The position of the parameter in each role.
-    """
+    counts: np.ndarray
 
-    def __init__(
-        self,
-        data: Any,
-        *,
-        caller: str,
-        dynamics: str = "gompertz",
-        family: str = DEFAULT_FAMILY,
-        covariates_on: str = "growth",
-        fittable: bool = True,
-    ) -> None:
-        data, self.family = pair_with_family(data, family, fittable=fittable)
-        if data.site is not None:
-            raise DataError(
-                f"{caller} takes one series, and these data hold {data.n_sites:,} sites. Use "
-                'data.select(site) for one of them, fit_many(data, method="mle") for each on its '
-                "own, or fit(data) for one model of them all."
-            )
-        self.dynamics, self.protocol = find_dynamics(dynamics), Protocol.of(data)
-        self.data, self.counts, self.observed = data, data.counts, data.observed
-        self.log_effort, self.time = np.log(data.effort), from_middle(data.n_times)
-        self.design = make_design(data, covariates_on)
-        start = {} if self.dynamics.stationary else start_of(data)
-        self.start = {name: float(value) for name, value in start.items()}
-        self.parameters = self.dynamics.parameters + self.family.parameters
-        self.first_coef = len(self.parameters)
-        self.index = {parameter.role: i for i, parameter in enumerate(self.parameters)}
-        covariates = [
-            f"coef[{x}]" if x in reserved_names(dynamics) else x for x in data.covariate_names
-        ]
-        self.names = [*(parameter.name for parameter in self.parameters), *covariates]
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """Which times have a count."""
+        return self.data.observed
+
+    @cached_property
+    def known(self) -> dict[str, float]:
+        """The `start` as Python's numbers, whose arithmetic is quicker than NumPy's."""
+        return {name: float(value) for name, value in self.start.items()}
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Those of the dynamics, then that of the family."""
+        return self.dynamics.parameters + self.family.parameters
+
+    @cached_property
+    def first_coef(self) -> int:
+        """The position of the first coefficient, after the `parameters`."""
+        return len(self.parameters)
+
+    @cached_property
+    def index(self) -> dict[int, int]:
+        """The position of the parameter in each role."""
+        return {parameter.role: i for i, parameter in enumerate(self.parameters)}
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of the parameters and coefficients. A vector of values is in this order."""
+        names = [parameter.name for parameter in self.parameters]
+        for name in self.data.covariate_names:
+            names.append(f"coef[{name}]" if name in reserved_names(self.dynamics.name) else name)
+        return names
 
     @property
     def logs(self) -> np.ndarray:
@@ -83,17 +79,22 @@ class Series:
 
     def process_at(self, values: np.ndarray) -> tuple[Process, float]:
         """Return the process of the log rate, and the dispersion."""
-        named = dict(zip(self.names, values.tolist(), strict=True), **self.start)
-        coef, mean = values[self.first_coef :], self.index.get(MEAN)
-        if len(coef) and mean is not None:
-            named[self.names[mean]] += self.design.level_centre @ coef
-        process = self.dynamics.process(named, self.time).plus(level=self.log_effort)
-        process = self.design.act(process, self.design.values @ coef) if len(coef) else process
-        return process, self.family.dispersion(named)
+        named = dict(zip(self.names, values.tolist(), strict=True), **self.known)
+        return self._process(named, values[self.first_coef :])
 
     def model_at(self, values: np.ndarray) -> StateSpace:
         """Return the same as the filter takes it."""
-        process, k = self.process_at(values)
+        return self._for_filter(*self.process_at(values))
+
+    def model_given(self, named: Mapping[str, Any], coef: np.ndarray) -> StateSpace:
+        """Return `model_at` from parameters by name, among which is any start."""
+        return self._for_filter(*self._process(named, coef))
+
+    def _process(self, named: Mapping[str, Any], coef: np.ndarray) -> tuple[Process, float]:
+        process = self.process(self.at_covariate_means(named, coef), coef)
+        return process.plus(level=self.log_effort), self.family.dispersion(named)
+
+    def _for_filter(self, process: Process, k: float) -> StateSpace:
         return StateSpace(process.steps(len(self.counts)), self.family.kernel, k)
 
     def unconstrain(self, values: Sequence[Any] | np.ndarray) -> np.ndarray:
@@ -118,8 +119,29 @@ class Series:
         """Return this series with new counts at the same times, drawn at these log rates."""
         largest = 60.0 if self.data.kind == "count" else 600.0
         counts = self.protocol.draw(self.family, np.exp(np.minimum(log_rate, largest)), k, rng)
-        twin = copy.copy(self)
-        twin.counts = np.where(self.observed, counts, math.nan)
-        if self.start:  # it follows the first count
-            twin.start = self.start | {"start_mean": float(twin.logs[self.observed][0])}
-        return twin
+        twin = replace(self, counts=np.where(self.observed, counts, math.nan))
+        if not self.start:
+            return twin
+        # An open start follows the first count.
+        return replace(twin, start={**self.start, "start_mean": twin.logs[self.observed][0]})
+
+
+def model_series(
+    data: Any,
+    *,
+    caller: str,
+    dynamics: str = "gompertz",
+    family: str = DEFAULT_FAMILY,
+    covariates_on: str = "growth",
+    fittable: bool = True,
+) -> SeriesModel:
+    """Check the options of `caller`, and that the data are one series."""
+    data, observation = pair_with_family(data, family, fittable=fittable)
+    if data.site is not None:
+        raise DataError(
+            f"{caller} takes one series, and these data hold {data.n_sites:,} sites. Use "
+            'data.select(site) for one of them, fit_many(data, method="mle") for each on its '
+            "own, or fit(data) for one model of them all."
+        )
+    parts = find_dynamics(dynamics), observation, make_design(data, covariates_on)
+    return SeriesModel.of(data, *parts, counts=data.counts)

@@ -7,13 +7,13 @@ import pandas as pd
 
 from pymc_gompertz.inference.likelihood.grid_filter import FINENESS, GridFilter, StateSpace
 from pymc_gompertz.inference.likelihood.pointwise import checked
-from pymc_gompertz.inference.likelihood.series import Series
+from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.quadrature.links import LOG_WEIGHT, MASS, POINT
 from pymc_gompertz.kernels.quadrature.paths import draw_path
 
 
-def smooth(series: Series, model: StateSpace, level: float) -> pd.DataFrame:
+def smooth(series: SeriesModel, model: StateSpace, level: float) -> pd.DataFrame:
     """Return the mean and sd of Z at every time, and the median and interval of exp Z."""
     from scipy.interpolate import CubicSpline
 

@@ -38,7 +38,7 @@ CHANGES = [
 ]
 
 
-class Proposal:
+class ImportanceDensity:
     """Each coordinate is Student's t, with a place and a log scale linear in those before it."""
 
     def __init__(self, draws: np.ndarray) -> None:
@@ -83,7 +83,7 @@ class Evidence:
             ).ravel()
             for p in self._priors
         ]
-        self._proposal = Proposal(np.array(scores))
+        self._proposal = ImportanceDensity(np.array(scores))
         self._values, self._log_weights = np.empty((len(priors), 0)), np.empty(0)
         self._of_first = self._first_count()
 
@@ -130,9 +130,8 @@ class Evidence:
                 else:
                     name = names.get(prior.parameter.role, prior.parameter.name)
                     named[name] = x[:, None] ** prior.power
-            process = spec.dynamics.process(named, spec.first_time + np.arange(spec.data.n_times))
-            process = spec.design.act(process, (spec.design.values @ np.vstack(coef)).T)
-            steps = process.plus(level=np.log(spec.data.effort)).steps(n, spec.data.n_times)
+            process = spec.process(named, np.vstack(coef).T).plus(level=spec.log_effort)
+            steps = process.steps(n, spec.data.n_times)
             return steps, np.broadcast_to(spec.family.dispersion(named), (n, 1))[:, 0]
 
     def _logliks(self, grid: GridFilter, steps: np.ndarray, k: np.ndarray) -> np.ndarray:
