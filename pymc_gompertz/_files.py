@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pymc_gompertz._spelling import spell
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -18,7 +20,8 @@ def check_targets(paths: Iterable[Path], overwrite: bool) -> None:
             raise FileExistsError(f"{path} is not an ordinary file. Choose another name.")
         if path.exists() and not overwrite:
             raise FileExistsError(
-                f"{path} exists already. Choose another place, or replace it with overwrite=True."
+                f"{path} exists already. Choose another place, or replace it with "
+                f"{spell('overwrite', True)}."
             )
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir():

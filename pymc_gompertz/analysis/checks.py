@@ -15,6 +15,7 @@ import pandas as pd
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.overdispersion import overdispersion_scores
 from pymc_gompertz.analysis.residuals import quantile_residuals
@@ -26,9 +27,9 @@ _CELLS_PER_BATCH = 200_000
 _MEANINGS = {
     "autocorrelation": "the past predicts more than the model uses: cycles, seasons, delayed "
     "density dependence or a missing covariate",
-    "overdispersion": 'counts are noisier than {label}: try family="{wider}"',
+    "overdispersion": "counts are noisier than {label}: try {wider}",
     "heavy tails": "some counts are more extreme than the {label} allows",
-    "synchrony": "sites rise and fall together: try year_effect=True",
+    "synchrony": "sites rise and fall together: try {year_effect}",
 }
 
 
@@ -58,7 +59,7 @@ def check_residuals(
 
     Notes
     -----
-    Autocorrelation is the Breusch–Godfrey statistic, over 2 to 12 lags as the series allows.
+    Autocorrelation is the statistic of Breusch (1978) and Godfrey (1978), over 2 to 12 lags.
     Overdispersion is a score test against a wider family or, if there is none, the residuals'
     kurtosis. Synchrony is the mean square of each time's standardised sum over sites.
     """
@@ -77,10 +78,11 @@ def check_residuals(
         if family.wider:
             found["overdispersion"] = overdispersion_scores(point, _REPLICATES, rng, advance)
     rows = {}
+    remedies = {"wider": spell("family", family.wider), "year_effect": spell("year_effect", True)}
     for name, values in sorted(found.items()):
         p = np.mean(values >= values[0]) if np.isfinite(values[0]) else np.nan
         kind = "heavy tails" if name == "overdispersion" and not family.wider else name
-        meaning = _MEANINGS[kind].format(label=family.label, wider=family.wider)
+        meaning = _MEANINGS[kind].format(label=family.label, **remedies)
         rows[name] = (values[0], p, bool(p <= level), meaning)
     columns = ["statistic", "p_value", "flagged", "meaning"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("check")

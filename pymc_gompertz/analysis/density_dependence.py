@@ -1,4 +1,8 @@
-"""A parametric-bootstrap likelihood-ratio test of density dependence."""
+"""A parametric-bootstrap likelihood-ratio test of density dependence.
+
+It is the test of Dennis and Taper (1994), on the Gompertz model with counting error (Dennis et al.
+2006). The open start and the shrunk drift, in ``estimation/open_start.py``, are ours.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._omitted import none_if_omitted
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.data.counts import CountData
@@ -60,18 +65,21 @@ class DensityDependenceResult:
             else "At the 5% level, a random walk could have given these counts. That does not show "
             "that there is no density dependence: short series seldom reveal it."
         )
+        if self.trend:
+            verdict += "\nA trend makes a stationary model doubtful."
         return (
             "Test of density dependence against a random walk with drift\n"
             f"statistic {self.statistic:.3f}, p = {self.p_value:.3g} "
             f"({len(self.null_statistics):,} bootstrap replicates)\n"
             f"b = {self.b:.3g}, return time {self.return_time:.3g} time steps\n{verdict}"
-        ) + "\nA trend makes a stationary model doubtful." * self.trend
+        )
 
 
+@none_if_omitted("family")
 def density_dependence_test(
     data: Any,
     *,
-    family: str = DEFAULT_FAMILY,
+    family: str | None = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     replicates: int = 999,
     random_seed: Any = None,

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._compat import groups_of
+from pymc_gompertz._omitted import none_if_omitted
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.posterior.averaging import COLUMNS
 from pymc_gompertz.inference.posterior.results import read_result
@@ -18,11 +20,12 @@ from pymc_gompertz.model.spec import make_spec
 _ERROR = 0.005
 
 
+@none_if_omitted("family")
 def compare_dynamics(
     data: Any,
     *,
     priors: str | DynamicsPriors = "auto",
-    family: str = DEFAULT_FAMILY,
+    family: str | None = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     random_seed: Any = None,
     progressbar: bool = True,
@@ -60,11 +63,11 @@ def compare_dynamics(
         if not spec.averaged:
             raise ModelError(
                 f'This fit has the one dynamics "{spec.dynamics.name}". Pass its counts instead, '
-                'or a fit with dynamics="average".'
+                f"or a fit with {spell('dynamics', 'average')}."
             )
         defaults = (
             ("auto", spec.priors),
-            (DEFAULT_FAMILY, spec.family.name),
+            (None, DEFAULT_FAMILY, spec.family.name),
             ("growth", spec.design.acts_on),
         )
         if any(

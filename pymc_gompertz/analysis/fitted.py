@@ -11,6 +11,7 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_chains
 from pymc_gompertz.analysis.scenario import future_covariates, future_turn
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
@@ -143,7 +144,7 @@ class Fitted(AnyFit):
     def how_to_allow_a_trend(self) -> str:
         """See `AnyFit`."""
         name = "average" if self.data.n_sites == 1 else "gompertz_trend"
-        return f'Fit with dynamics="{name}".'
+        return f"Fit with {spell('dynamics', name)}."
 
     @property
     def typical_z(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._memory import check_room
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.analysis.draws import AnyFit, abundance_of
 from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.scenario import future_effort, on_grid
@@ -163,7 +164,7 @@ def extinction_risk(
 def check_draws_fit(shape: tuple[int, int, int], arrays: int) -> None:
     """Refuse to draw (draw, site, time) arrays that would not fit in memory."""
     what = "{:,} draws of {:,} series over {:,} times".format(*shape)
-    remedy = "Ask for fewer of each chain's draws, such as draws=100."
+    remedy = f"Ask for fewer of each chain's draws, such as {spell('draws', 100)}."
     check_room(8.0 * arrays * math.prod(shape), what, lambda room: remedy)
 
 

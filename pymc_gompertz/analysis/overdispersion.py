@@ -2,7 +2,7 @@
 
 The residuals' variance cannot show overdispersion, because θ2 grows to absorb it. The statistic
 is the log-likelihood's slope in log k, less the part that the slopes in the parameters explain
-(Neyman's C(α)). Replicate series give that regression and the null distribution.
+(the C(α) test of Neyman 1959). Replicate series give that regression and the null distribution.
 """
 
 from collections.abc import Callable

@@ -1,5 +1,6 @@
 """Posterior predictive checks: the survey run again, on new paths of abundance.
 
+These are the checks of Gelman, Meng and Stern (1996), with the latent path drawn anew.
 Replicates that kept the fitted z would follow the data whatever the model, and check nothing
 but the counting error. Only a start that is not stationary is kept.
 """

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.data.tables.words import TIME, is_one_of
 from pymc_gompertz.data.timing.years import years_in_step
@@ -44,8 +45,9 @@ def future_effort(fitted: AnyFit, times: pd.Index, effort: Any) -> np.ndarray:
                 f"the median, {effort.item():g}" if data.site is None else "each site's median"
             )
             warn(
-                f"Future counts need the future effort, so they assume {typical}. Pass effort= to "
-                "choose it. Abundance is per unit of effort, and does not depend on it."
+                f"Future counts need the future effort, so they assume {typical}. Pass "
+                f"{spell('effort', flag='--future-effort')} to choose it. Abundance is per unit of "
+                "effort, and does not depend on it."
             )
     values = on_grid("effort", effort, data.site, times)
     if (values < 0).any():
@@ -71,7 +73,7 @@ def future_covariates(model: Structure, times: pd.Index, covariates: Any) -> np.
             warn(
                 f"{', '.join(map(repr, trending))} has a strong trend, so its past mean is no "
                 "guide to the future. Give its future values, or continue its line with "
-                'covariates="trend".'
+                f"{_spell_future('trend')}."
             )
         return np.broadcast_to(mean, (*shape, len(names)))
     given = {} if isinstance(covariates, str) else _by_name(covariates, names)
@@ -81,11 +83,15 @@ def future_covariates(model: Structure, times: pd.Index, covariates: Any) -> np.
         raise DataError(
             f"The forecast needs the future values of the covariates {absent}. Pass "
             f"covariates={{{absent[0]!r}: values}}, with one number or {len(times)} for each, or "
-            'covariates="mean" to hold them all at their past means, or covariates="trend" to '
-            "continue the line of any that has one."
+            f"{_spell_future('mean')} to hold them all at their past means, or "
+            f"{_spell_future('trend')} to continue the line of any that has one."
         )
     columns = [on_grid(f"Covariate {name!r}", given[name], data.site, times) for name in names]
     return np.stack(columns, axis=-1) - model.design.centre
+
+
+def _spell_future(rule: str) -> str:
+    return spell("covariates", rule, flag="--future-covariates")
 
 
 def _fixed_at_sites(model: Structure) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pymc_gompertz as pg
 from pymc_gompertz.cli import inputs
-from pymc_gompertz.cli.console import Console, for_shell, print_table
+from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.inference.batch.journal import batch_paths
 from pymc_gompertz.model import ANY_FAMILY
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
@@ -30,8 +30,6 @@ def run(args: Namespace, console: Console) -> None:
         )
     main = [p.name for p in find_any_dynamics(getattr(args, "dynamics", "gompertz")).parameters]
     n_ok, n_warned = (table["status"] == "ok").sum(), (table["warning"] != "").sum()
-    for column in ("status", "warning"):
-        table[column] = table[column].map(for_shell)
     if args.json:
         rows = table.reset_index().to_dict("records")
         console.print_json({"n_series": len(table), "n_ok": n_ok, "results": rows})

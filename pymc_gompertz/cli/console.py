@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import shutil
 import sys
 import textwrap
@@ -12,50 +11,6 @@ from pymc_gompertz.errors import GompertzWarning
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# The library's messages name Python arguments; these say the same for a shell.
-_PHRASES = {
-    " in read_counts": "",
-    " (in an array, use NaN)": "",
-    " (pandas reads the name NA as empty; read_counts keeps it.)": "",
-    "overwrite=True": "--overwrite",
-    "header=False": "--header none",
-    "a MultiSitePriors(...)": "settings such as theta1_sd=5",
-    "a DynamicsPriors(...)": "settings such as trend_scale=0.1",
-    'covariates="trend"': "--future-covariates trend",
-    "Increase draws,": "Increase --draws,",
-    "a Priors(phi1, phi2, eta1, eta2)": "PHI1,PHI2,ETA1,ETA2",
-    "fit_many": "the batch command",
-    "fit()": "the fit command",
-    "Increase draws and tune": "Increase --draws and --tune",
-    "year_effect needs": "--year-effect needs",
-    'covariates="mean"': "--future-covariates mean",
-    "Pass effort= to": "Pass --future-effort to",
-    "year_effect=True": "--year-effect",
-}
-_OPTIONS = re.compile(
-    r"(?<![\w'-])(time|count|site|effort|missing|where|repeats|time_step|date_format|decimal"
-    r"|delimiter|encoding|header|sheet|method|priors|dynamics|family|out|keep_z|draws"
-    r"|steps_per_year|kind|se|se_scale|absent|surveys|covariates_on)="
-    r"(?:\"(\w+)\"|(?=([\"'\d-])))?"
-)
-
-
-def _site_priors(match: re.Match[str]) -> str:
-    return "--priors " + re.sub(r"\((\S+), (\S+)\)", r"\1:\2", match[1]).replace(" ", "")
-
-
-def for_shell(message: str) -> str:
-    """Rewrite the Python arguments in a message as options."""
-    for phrase, replacement in _PHRASES.items():
-        message = message.replace(phrase, replacement)
-    message = re.sub(r"priors=MultiSitePriors\((.+?)\)(?=\.)", _site_priors, message)
-
-    def option(match: re.Match[str]) -> str:
-        value = f" {match[2]}" if match[2] else " " if match[3] else ""
-        return f"--{match[1].replace('_', '-')}{value}"
-
-    return _OPTIONS.sub(option, message)
 
 
 class Console:
@@ -73,23 +28,23 @@ class Console:
 
     def note(self, message: str) -> None:
         """Report a choice made in reading the data."""
-        self.notes.append(for_shell(message))
-        self.say(f"  {self.notes[-1]}")
+        self.notes.append(message)
+        self.say(f"  {message}")
 
     def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         """Stand in for `warnings.showwarning`."""
         if str(message) not in map(str, self.warnings):
-            print(f"warning: {for_shell(str(message))}", file=sys.stderr)
+            print(f"warning: {message}", file=sys.stderr)
             if isinstance(message, GompertzWarning):
                 self.warnings.append(message)
 
     def error(self, message: str) -> None:
         """Say why the command stops."""
-        print(f"pymc-gompertz {self._command}: {for_shell(message)}", file=sys.stderr)
+        print(f"pymc-gompertz {self._command}: {message}", file=sys.stderr)
 
     def print_json(self, result: dict[str, Any]) -> None:
         """Print one object, with the notes and warnings, and null for NaN and infinity."""
-        warnings = [for_shell(str(warning)) for warning in self.warnings]
+        warnings = [str(warning) for warning in self.warnings]
         whole = {**result, "notes": self.notes, "warnings": warnings}
         print(json.dumps(_plain(whole), indent=2, allow_nan=False))
 

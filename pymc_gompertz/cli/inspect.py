@@ -56,16 +56,14 @@ def _step(time: pd.Index) -> str:
     if months % 1:
         return f"{step_of(time):.4g} days"
     n, unit = (months, "month") if months % 12 else (months / 12, "year")
-    return f"{n:g} {unit}{'s' * (n != 1)}"
+    return f"1 {unit}" if n == 1 else f"{n:g} {unit}s"
 
 
 def _in_words(facts: dict[str, Any], survey: Survey) -> dict[str, str]:
-    lines = {
-        {"unused": "not used"}.get(role, f"{role} column{'s' * (len(names) > 1)}"): listing(
-            map(quote, names), 20
-        )
-        for role, names in facts["columns"].items()
-    }
+    lines = {}
+    for role, names in facts["columns"].items():
+        heading = f"{role} columns" if len(names) > 1 else f"{role} column"
+        lines["not used" if role == "unused" else heading] = listing(map(quote, names), 20)
     sites, counted = facts["sites"], survey.counts[~np.isnan(survey.counts)]
     first, last = (text_of(facts[f"{end}_time"]) for end in ("first", "last"))
     extent = f", from {counted.min():.15g} to {counted.max():.15g}" if len(counted) else ""

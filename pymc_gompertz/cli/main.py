@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
+from pymc_gompertz._spelling import spelling
 from pymc_gompertz._workers import GC_THRESHOLDS
 from pymc_gompertz.cli.console import Console
 from pymc_gompertz.cli.parser import make_parser
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     console = Console(args.command, quiet=args.quiet)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelling(for_command=True):
             warnings.simplefilter("always", GompertzWarning)
             warnings.showwarning = console.show_warning
             importlib.import_module(f"pymc_gompertz.cli.{args.command}").run(args, console)

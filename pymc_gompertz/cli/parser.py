@@ -39,7 +39,7 @@ def make_parser(wanted: Container[str] | None = None) -> Parser:
             name,
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}.",
-            usage=f"pymc-gompertz {name}{' FILE' * (name != 'simulate')} [options]",
+            usage=f"pymc-gompertz {name}{'' if name == 'simulate' else ' FILE'} [options]",
             epilog=f"Example: pymc-gompertz {name} {example}",
             argument_default=argparse.SUPPRESS,
         )
@@ -66,7 +66,8 @@ def _group(command: Parser, *heading: str) -> Callable[..., None]:
     def add(name: str, meaning: str, takes: Any = None, **more: Any) -> None:
         if isinstance(takes, tuple):
             takes = {"choices": takes, "type": lambda text: text.replace("-", "_")}
-        meaning += " (default: %(default)s)" * bool(more.get("default"))
+        if more.get("default"):
+            meaning += " (default: %(default)s)"
         group.add_argument(name, help=meaning, **(takes or {}) | more)
 
     return add
@@ -212,7 +213,7 @@ def _model(
         "forecast": "average for one series, else gompertz",
         "trend": "average for one series, else gompertz_trend",
     }.get(command.prog.split()[-1], "gompertz")
-    names = (*DYNAMICS_NAMES, *[AVERAGE] * average)
+    names = (*DYNAMICS_NAMES, AVERAGE) if average else DYNAMICS_NAMES
     add(
         "--dynamics",
         f"how abundance changes: {', '.join(names)} (default: {default})",
@@ -249,7 +250,8 @@ def _posterior(command: Parser) -> None:
     meaning = f"of sites: pooled, shared or separate; or such as b=shared (default: {default})"
     add("--pooling", meaning, type=values.pooling)
     takes = {"action": argparse.BooleanOptionalAction} if trend else _FLAG
-    add("--year-effect", "add a fluctuation that all sites share" + " (default)" * trend, takes)
+    shared = "add a fluctuation that all sites share"
+    add("--year-effect", f"{shared} (default)" if trend else shared, takes)
     add = _sampling(command)
     add("--method", "the sampler (default: gibbs)", ("gibbs", "paper", "nuts"))
     add("--target-accept", "for nuts", _SHARE)

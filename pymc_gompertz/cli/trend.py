@@ -32,7 +32,7 @@ _SHARED = {"theta2": "shared", "b": "shared"}
 
 def run(args: Namespace, console: Console) -> None:
     """Fit or load, work out the tables for the scheme and each group, write them and say so."""
-    names = ["index", "trend", *["red_list"] * bool(args.generation_time)]
+    names = ["index", "trend", "red_list"] if args.generation_time else ["index", "trend"]
     paths = inputs.output_paths(args, *(f"{name}.csv" for name in names))
     rng = np.random.default_rng(args.random_seed)
     data, idata = load_input(args, console)
@@ -44,7 +44,7 @@ def run(args: Namespace, console: Console) -> None:
         parts = _split(totals, args, console, rng)
     else:
         totals = read_totals(idata, None, *_saved_groups(args, idata, data), rng, not console.quiet)
-        parts = [totals.whole(), *[totals] * (totals.groups.by is not None)]
+        parts = [totals.whole()] if totals.groups.by is None else [totals.whole(), totals]
     if (name := parts[0].groups.weights.name) is not None:
         console.note(f"The sites are weighted by {name!r}.")
 
@@ -136,8 +136,8 @@ def _split(totals: TotalDraws, args: Namespace, console: Console, rng: Any) -> l
             f"{len(own):,} of the {len(totals.groups.labels):,} groups were fitted alone, so that "
             "each has its own trend. The row for all comes from one fit of every site."
         )
-    rest = totals.without(list(own))
-    return [totals.whole(), *own.values(), *[rest] * bool(len(rest.groups.labels))]
+    parts, rest = [totals.whole(), *own.values()], totals.without(list(own))
+    return [*parts, rest] if len(rest.groups.labels) else parts
 
 
 def _saved_groups(args: Namespace, idata: Draws, data: CountData) -> tuple[Any, Any]:

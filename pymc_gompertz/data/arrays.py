@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
 from pymc_gompertz.data.cells import Column, Place, quote
@@ -164,7 +165,9 @@ def _grid(time: pd.Index | None, sites: np.ndarray, shape: tuple[int, ...]) -> G
     place = _position(shape[-1:])
     flat = len(shape) == 1
     if time is None and flat and sites.any():
-        raise DataError("Flat counts from several sites need time= as well as site=.")
+        raise DataError(
+            f"Flat counts from several sites need {spell('time')} as well as {spell('site')}."
+        )
     if time is None:
         grid = unlabelled_grid(shape[-1])
     else:

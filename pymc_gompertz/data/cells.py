@@ -138,3 +138,8 @@ class Column:
     def locate(self, place: Place) -> Place:
         """Add this column to the description of a row."""
         return (lambda row: f"{place(row)}, column {self}") if self.number else place
+
+
+def plural(n: int, noun: str) -> str:
+    """Write "1 day" or "2 days"."""
+    return f"1 {noun}" if n == 1 else f"{n} {noun}s"

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from pymc_gompertz._spelling import either, in_reader, spell
 from pymc_gompertz.data.cells import Place
 from pymc_gompertz.data.faults import Refuse
 from pymc_gompertz.data.limits import MAX_COUNT
@@ -24,8 +25,9 @@ def check_counts(counts: np.ndarray, place: Place, refuse: Refuse) -> np.ndarray
         fractional,
         because(
             "not a whole number, so these are not raw counts. For densities, means, estimates or "
-            'indices, read them with kind="index" (for log counts, kind="log") and fit with '
-            'family="lognormal". Or give the count itself, and the area or hours with effort=.'
+            f"indices, read them with {spell('kind', 'index')} (for log counts, "
+            f"{spell('kind', 'log')}) and fit with {spell('family', 'lognormal')}. Or give the "
+            f"count itself, and the area or hours with {spell('effort')}."
         ),
     )
     refuse_negative("count", counts, place, refuse)
@@ -37,8 +39,8 @@ def refuse_negative(
 ) -> None:
     """Refuse values below 0."""
     reason = (
-        f"negative. Correct it or, if it is a code for no {role}, name it with missing= in "
-        f"read_counts (in an array, use NaN).{advice}"
+        f"negative. Correct it or, if it is a code for no {role}, name it with "
+        f"{spell('missing')}{in_reader()}{_nan_in_array()}.{advice}"
     )
     refuse(values < 0, describer(role, values, place)(reason))
 
@@ -50,7 +52,10 @@ def check_effort(
     because = describer("effort", effort, place)
     refuse(
         (effort < 0) | np.isinf(effort),
-        because("negative or infinite. Correct it or, if it is a code, name it with missing=."),
+        because(
+            "negative or infinite. Correct it or, if it is a code, name it with "
+            f"{spell('missing')}."
+        ),
     )
     refuse(
         (effort == 0) & (counts > 0),
@@ -87,9 +92,9 @@ def warn_of_codes(values: np.ndarray, role: str) -> None:
             suspect = n >= 3 + near / 8 or 5 * np.abs(others).max() < abs(code)
         if suspect:
             warn(
-                f"{code} appears as the {role} in {n:,} of {len(values):,} cells, and looks like "
-                f"a code for no value. It was read as a real {code}. If it is a code, read the "
-                f"file with missing={code} (in an array, use NaN)."
+                f"{code} appears as the {role} in {n:,} of {len(values):,} cells, and looks like a "
+                f"code for no value. It was read as a real {code}. If it is a code, read the file "
+                f"with {spell('missing', text=str(code))}{_nan_in_array()}."
             )
 
 
@@ -101,3 +106,7 @@ def describer(role: str, values: np.ndarray, place: Place) -> Callable[[str], Pl
         return f"The {role} at {place(i)} is {value}, which is {reason}"
 
     return lambda reason: partial(describe, reason)
+
+
+def _nan_in_array() -> str:
+    return either(python=" (in an array, use NaN)", command="")

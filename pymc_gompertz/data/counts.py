@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
 from pymc_gompertz.data.measurements import Measure
@@ -264,7 +265,7 @@ def _check_fittable(data: CountData) -> None:
     if data.kind == "index" and data.se is None and _never_varies(data):
         raise DataError(
             "The values never change, so nothing gives the size of their error. If they are "
-            "counts, fit them as counts; if not, give their standard errors with se=."
+            f"counts, fit them as counts; if not, give their standard errors with {spell('se')}."
         )
     if data.kind == "count" and counts.max() > MAX_COUNT:
         raise DataError(f"A count of {counts.max():g} is above the limit of {MAX_COUNT:g}.")

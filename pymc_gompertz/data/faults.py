@@ -14,7 +14,8 @@ def refuse_any(bad: np.ndarray, describe: Callable[[int], str]) -> None:
     """Raise a `DataError` about the first bad record, if there is one."""
     if bad.any():
         n = int(bad.sum())
-        raise DataError(describe(int(np.argmax(bad))) + f" ({n:,} such cells in all.)" * (n > 1))
+        in_all = f" ({n:,} such cells in all.)" if n > 1 else ""
+        raise DataError(describe(int(np.argmax(bad))) + in_all)
 
 
 class Faults:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Place
 from pymc_gompertz.data.checks import check_counts, describer, refuse_negative
 from pymc_gompertz.data.faults import Refuse
@@ -37,7 +38,8 @@ class Measure(NamedTuple):
             raise DataError(f'se_scale must be "natural" or "log"; got {self.se_scale!r}.')
         if has_se and self.kind == "count":
             raise DataError(
-                'Values with standard errors are estimates. Read them with kind="index".'
+                "Values with standard errors are estimates. Read them with "
+                f"{spell('kind', 'index')}."
             )
 
     def values(self, given: np.ndarray, place: Place, refuse: Refuse) -> np.ndarray:
@@ -49,12 +51,14 @@ class Measure(NamedTuple):
             refuse(
                 (np.abs(given) > _LARGEST_LOG) & (given > -np.inf),
                 because(
-                    "too far from 0 to be a log. If it is a code, name it with missing=; if the "
-                    'values are not logs, use kind="index".'
+                    "too far from 0 to be a log. If it is a code, name it with "
+                    f"{spell('missing')}; if the values are not logs, use {spell('kind', 'index')}."
                 ),
             )
             return np.exp(np.minimum(given, _LARGEST_LOG))
-        refuse_negative("value", given, place, refuse, ' If they are logs, use kind="log".')
+        refuse_negative(
+            "value", given, place, refuse, f" If they are logs, use {spell('kind', 'log')}."
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             extreme = (np.abs(np.log(given)) > _LARGEST_LOG) & (given > 0)
         refuse(extreme, because("too large or too small to use. Correct it, or change the units."))
@@ -77,7 +81,7 @@ class Measure(NamedTuple):
             elif not self.se_scale and np.nanmedian(np.append(se[values > 0], 0.0)) > 3:
                 raise DataError(
                     "These standard errors are too large to be those of logs. If they are in the "
-                    'units of the values, use se_scale="natural".'
+                    f"units of the values, use {spell('se_scale', 'natural')}."
                 )
         return np.where(np.isnan(values), 0.0, np.nan_to_num(se))
 
@@ -92,7 +96,9 @@ class Measure(NamedTuple):
             )
         if has_se and self.se_scale is None:
             of = "the logs" if self.kind == "log" else "the values themselves"
-            notes.append(f"The standard errors were read as those of {of}; see se_scale=.")
+            notes.append(
+                f"The standard errors were read as those of {of}; see {spell('se_scale')}."
+            )
         return notes
 
 

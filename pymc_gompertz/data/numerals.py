@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, Place, is_missing, quote, text_of
 from pymc_gompertz.data.faults import Refuse, refuse_any
 from pymc_gompertz.errors import DataError
@@ -90,12 +91,13 @@ class NumberFormat:
         )
         numbers = np.where(np.isnan(point), comma, point)
         place = column.locate(place)
-        advice = " Categories must all be words." * (role == "covariate")
+        advice = " Categories must all be words." if role == "covariate" else ""
         refuse(
             (np.isnan(numbers) & ~absent)[column.codes],
             lambda row: (
-                f"The {role} at {place(row)} is {quote(column.cell(row))}, which is text and not "
-                f"a number. Correct it or, if it means no value, name it with missing=.{advice}"
+                f"The {role} at {place(row)} is {quote(column.cell(row))}, which is text and not a "
+                "number. Correct it or, if it means no value, name it with "
+                f"{spell('missing')}.{advice}"
             ),
         )
         doubtful = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
@@ -107,7 +109,7 @@ class NumberFormat:
                 raise DataError(
                     f"The {role} at {place(row)} is {quote(cells[code])}, which is ambiguous: "
                     f"{point[code]:.15g} with a decimal point, {comma[code]:.15g} with a decimal "
-                    'comma. Say which with decimal="." or decimal=",".'
+                    f"comma. Say which with {spell('decimal', '.')} or {spell('decimal', ',')}."
                 )
             numbers[doubtful] = (point if mark == "." else comma)[doubtful]
             if mark == "," or "," in cells[code]:

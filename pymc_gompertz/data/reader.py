@@ -7,6 +7,7 @@ from typing import IO, Any
 
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.counts import CountData, as_count_data, from_survey
 from pymc_gompertz.data.files.opening import read_sheet
 from pymc_gompertz.data.sightings.listed import listed_visits
@@ -125,8 +126,8 @@ def read_survey(path: Any, names: Names, *, surveys: Any = None, **given: Any) -
     names.measure.check(names.se is not None)
     if is_wide(table, names):
         raise DataError(
-            "surveys= needs a row for each count, and this table has a column for each time. If "
-            'its blanks are zeros, use absent="zero".'
+            f"{spell('surveys')} needs a row for each count, and this table has a column for each "
+            f"time. If its blanks are zeros, use {spell('absent', 'zero')}."
         )
     if isinstance(surveys, str) and surveys == "self":
         return from_visits(own_visits(table, names, options), names, options)
@@ -134,7 +135,8 @@ def read_survey(path: Any, names: Names, *, surveys: Any = None, **given: Any) -
         is_frame = isinstance(surveys, pd.DataFrame)
         made = _open(surveys, encoding=None if is_frame else file["encoding"])
     except DataError as error:
-        advice = re.sub(r"\w+ one with sheet=", "Save that of the visits as a file", str(error))
+        of_counts_only = rf"Choose one with {spell('sheet')}(?=\.$)"
+        advice = re.sub(of_counts_only, "Save that of the visits as a file", str(error))
         raise DataError(f"The surveys cannot be used. {advice}") from None
     return from_visits(listed_visits(table, made, names, options), names, options)
 

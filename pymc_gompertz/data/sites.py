@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import either
 from pymc_gompertz.data.cells import Column, Place, is_blank, quote, text_of
 from pymc_gompertz.errors import DataError
 
@@ -16,9 +17,12 @@ def site_names(column: Column, place: Place) -> np.ndarray:
     """Return each row's site as text, in which ``NA`` is a name like any other."""
     blank = column.test(is_blank)
     if blank.any():
+        hint = either(
+            python=" (pandas reads the name NA as empty; read_counts keeps it.)", command=""
+        )
         raise DataError(
             f"The site at {column.locate(place)(int(np.argmax(blank)))} is empty. Give every row "
-            "its site. (pandas reads the name NA as empty; read_counts keeps it.)"
+            f"its site.{hint}"
         )
     return np.array([text_of(value) for value in column.values], dtype=object)[column.codes]
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.model.families.surveying import rough_logs
 
@@ -57,7 +58,7 @@ def trend_problem(data: CountData, remedy: str | None = None) -> str | None:
         return (
             f"The counts {_moving(slope[0])}, and that trend explains {share[0]:.0%} of their "
             f"variation on the log scale. {harm} "
-        ) + (remedy or 'Fit with dynamics="average" instead.')
+        ) + (remedy or f"Fit with {spell('dynamics', 'average')} instead.")
     if any(np.sum(share >= least) >= max(part * len(share), n) for part, n, least in _SITES):
         names = ", ".join(map(str, data.site[np.argsort(-share)[: min(3, np.sum(share > 0))]]))
         found = (
@@ -68,7 +69,10 @@ def trend_problem(data: CountData, remedy: str | None = None) -> str | None:
         found = f"Over all the sites, the counts {_moving(common)}."
     else:
         return None
-    remedy = remedy or 'Fit with dynamics="gompertz_trend" or dynamics="exponential" instead.'
+    remedy = remedy or (
+        f"Fit with {spell('dynamics', 'gompertz_trend')} or {spell('dynamics', 'exponential')} "
+        "instead."
+    )
     return f"{found} {harm} {remedy}"
 
 
@@ -105,10 +109,10 @@ def reversal_problem(data: CountData, now: np.ndarray, later: np.ndarray) -> str
     gains = np.median(later, axis=0) - np.median(now, axis=0)
     names = ", ".join(str(data.site[i]) for i in np.argsort(-gains)[:3] if gains[i] > 0)
     return (
-        f"The total over the sites has been falling, but is forecast to rise by {rise - 1:.0%}"
-        f"{f', mostly at {names}' if names else ''}. The model lets each site go on alone, and "
-        "knows of no limit to one that grows. For the future of the total, add up the sites and "
-        'fit that one series with dynamics="average".'
+        "The total over the sites has been falling, but is forecast to rise by "
+        f"{rise - 1:.0%}{f', mostly at {names}' if names else ''}. The model lets each site go on "
+        "alone, and knows of no limit to one that grows. For the future of the total, add up the "
+        f"sites and fit that one series with {spell('dynamics', 'average')}."
     )
 
 

@@ -7,16 +7,4 @@ AVERAGE = "average"
 INDEX_FAMILY = "lognormal"
 # In a batch, the family that each series' values call for.
 ANY_FAMILY = "auto"
-
-
-class _Unchosen(str):
-    """A default that can be told from the same word, typed."""
-
-
-DEFAULT_FAMILY: str = _Unchosen(FAMILY_NAMES[0])
-DEFAULT_DYNAMICS: str = _Unchosen(DYNAMICS_NAMES[0])
-
-
-def is_default(option: str) -> bool:
-    """Return whether the user left this option out."""
-    return isinstance(option, _Unchosen)
+DEFAULT_FAMILY, DEFAULT_DYNAMICS = FAMILY_NAMES[0], DYNAMICS_NAMES[0]

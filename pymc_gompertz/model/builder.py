@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_gompertz._omitted import none_if_omitted
 from pymc_gompertz.model import DEFAULT_FAMILY, layout
 from pymc_gompertz.model.count_distribution import CountDistribution, Measurements
 from pymc_gompertz.model.dynamics import find_dynamics
@@ -16,12 +17,13 @@ from pymc_gompertz.model.process import LogAbundance
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
 
+@none_if_omitted("family")
 def build_model(
     data: Any,
     *,
     priors: str | AnyPriors = "auto",
     dynamics: str = "gompertz",
-    family: str = DEFAULT_FAMILY,
+    family: str | None = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
     year_effect: bool = False,

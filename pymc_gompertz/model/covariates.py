@@ -6,15 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import DataError, ModelError, check_choice
 from pymc_gompertz.kernels.process import from_middle
-
-_ON_GROWTH = (
-    "It acts on the population whether or not there was a count, so fill in those values, shorten "
-    "the series, or leave the covariate out. If it acts on what is seen, as wind does, use "
-    'covariates_on="level".'
-)
 
 
 @dataclass(frozen=True)
@@ -125,7 +120,13 @@ def _refuse_missing(data: CountData, used: np.ndarray, *, on_growth: bool) -> No
                 for cell in cells[:5]
             ]
             more = f" and {len(cells) - 5} more" if len(cells) > 5 else ""
-            advice = _ON_GROWTH if on_growth else "Fill in those values, or remove their counts."
+            advice = "Fill in those values, or remove their counts."
+            if on_growth:
+                advice = (
+                    "It acts on the population whether or not there was a count, so fill in those "
+                    "values, shorten the series, or leave the covariate out. If it acts on what is "
+                    f"seen, as wind does, use {spell('covariates_on', 'level')}."
+                )
             raise DataError(f"Covariate {name!r} is missing at {', '.join(places)}{more}. {advice}")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.model.dynamics import DYNAMICS, Dynamics
@@ -39,8 +40,8 @@ def check_values(
     given = {name: value for name, value in given.items() if value is not None}
     wanted = {p.name: p for p in dynamics.inputs + family.parameters}
     for name in given.keys() - wanted.keys():
-        owners = [f'family="{k}"' for k, x in FAMILIES.items() if _has(x.parameters, name)]
-        owners += [f'dynamics="{k}"' for k, x in DYNAMICS.items() if _has(x.inputs, name)]
+        owners = [f"{spell('family', k)}" for k, x in FAMILIES.items() if _has(x.parameters, name)]
+        owners += [f"{spell('dynamics', k)}" for k, x in DYNAMICS.items() if _has(x.inputs, name)]
         if not owners:
             raise TypeError(f"There is no argument {name!r}. The parameters are {list(wanted)}.")
         raise ModelError(f"{name} belongs to {' or '.join(owners)}. Give both or neither.")
@@ -48,7 +49,7 @@ def check_values(
     for name, parameter in wanted.items():
         if name not in given:
             owner = family if parameter in family.parameters else dynamics
-            kind = "positive " * (parameter.limits == (0, math.inf))
+            kind = "positive " if parameter.limits == (0, math.inf) else ""
             raise ModelError(
                 f"The {owner.label} model needs a {kind}{name}: the {parameter.meaning}."
             )

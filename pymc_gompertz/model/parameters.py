@@ -95,9 +95,9 @@ class Parameter:
         rule = f"a number between {low:g} and {high:g}".replace("-", "−")
         if high == math.inf:
             rule = "a positive, finite number" if low == 0 else "a finite number"
-        raise ModelError(
-            f"{self.name} must be {rule}{', or one for each site' * by_site}; got {given!r}."
-        )
+        if by_site:
+            rule += ", or one for each site"
+        raise ModelError(f"{self.name} must be {rule}; got {given!r}.")
 
 
 # A start that is not stationary is a normal distribution of the first log abundance.

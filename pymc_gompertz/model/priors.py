@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 
+from pymc_gompertz._spelling import either
 from pymc_gompertz.errors import ModelError
 
 
@@ -158,3 +159,13 @@ class MultiSitePriors:
 
 AnyPriors = Priors | DynamicsPriors | MultiSitePriors
 PAPER_PRIORS = Priors(phi1=0.1, phi2=0.1, eta1=0.0, eta2=100.0)
+
+
+def spell_priors(kind: type[AnyPriors]) -> str:
+    """Say in a message how priors of this kind are given."""
+    in_python, in_command = {
+        Priors: ("a Priors(phi1, phi2, eta1, eta2)", "PHI1,PHI2,ETA1,ETA2"),
+        DynamicsPriors: ("a DynamicsPriors(...)", "settings such as trend_scale=0.1"),
+        MultiSitePriors: ("a MultiSitePriors(...)", "settings such as theta1_sd=5"),
+    }[kind]
+    return either(python=in_python, command=in_command)

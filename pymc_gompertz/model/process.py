@@ -206,7 +206,11 @@ class GompertzProcess(LogAbundance):
             raise ModelError("start_sd needs start_mean. Without both, the start is stationary.")
         if start_mean is not None and trend is not None:
             raise ModelError("Give trend or start_mean. To have both, write the trend as a level.")
-        name = "gompertz" + "_trend" * (trend is not None) + "_transient" * (start_mean is not None)
+        name = "gompertz"
+        if trend is not None:
+            name = "gompertz_trend"
+        elif start_mean is not None:
+            name = "gompertz_transient"
         values = {"theta1": theta1, "theta2": theta2, "b": b, "trend": trend}
         values |= {"start_mean": start_mean, "start_sd": START_SD if start_sd is None else start_sd}
         return LogAbundance.dist(DYNAMICS[name], values, level=level, growth=growth, **kwargs)

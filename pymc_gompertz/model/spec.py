@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from pymc_gompertz._spelling import bare, batch_call, spell
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.model import AVERAGE, DEFAULT_FAMILY
+from pymc_gompertz.model import AVERAGE
 from pymc_gompertz.model.covariates import Design, make_design
 from pymc_gompertz.model.dynamics import Dynamics
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
@@ -22,6 +23,7 @@ from pymc_gompertz.model.priors import (
     DynamicsPriors,
     MultiSitePriors,
     Priors,
+    spell_priors,
 )
 from pymc_gompertz.model.scales import auto_priors, fill_priors, with_error_scale
 from pymc_gompertz.model.structure import Structure
@@ -119,7 +121,7 @@ def make_spec(
     *,
     priors: str | AnyPriors = "auto",
     dynamics: str = "gompertz",
-    family: str = DEFAULT_FAMILY,
+    family: str | None = None,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
     year_effect: bool | str = False,
@@ -129,8 +131,9 @@ def make_spec(
     chosen = find_any_dynamics(dynamics)
     if dynamics == AVERAGE and data.site is not None:
         raise ModelError(
-            'dynamics="average" is for one series. For these sites use dynamics="gompertz_trend" '
-            'or dynamics="exponential", or average each site alone with fit_many.'
+            f"{spell('dynamics', 'average')} is for one series. For these sites use "
+            f"{spell('dynamics', 'gompertz_trend')} or {spell('dynamics', 'exponential')}, or "
+            f"average each site alone with {batch_call()}."
         )
     design = make_design(data, covariates_on)
     by_parameter = _resolve_pooling(pooling, [p.name for p in chosen.parameters])
@@ -140,7 +143,9 @@ def make_spec(
         settings = _site_priors(priors)
     elif year_effect or set(by_parameter.values()) != {"pooled"}:
         name = "year_effect" if year_effect else "pooling"
-        raise ModelError(f"{name} needs several sites, and these data are one series. Omit it.")
+        raise ModelError(
+            f"{bare(name)} needs several sites, and these data are one series. Omit it."
+        )
     else:
         settings = with_error_scale(_series_priors(priors, data, chosen, design), data, design)
         by_parameter = {}
@@ -163,13 +168,13 @@ def _series_priors(
         return fill_priors(priors, data, design, TREND in dynamics.roles)
     if not isinstance(priors, Priors):
         raise ModelError(
-            'For one series, priors must be "auto", "paper", a Priors(phi1, phi2, eta1, eta2) or '
-            f"a DynamicsPriors(...); got {priors!r}."
+            f'For one series, priors must be "auto", "paper", {spell_priors(Priors)} or '
+            f"{spell_priors(DynamicsPriors)}; got {priors!r}."
         )
     if MEAN not in dynamics.roles:
         raise ModelError(
-            f'The conjugate prior does not suit dynamics="{dynamics.name}". Use priors="auto", or '
-            "a DynamicsPriors(...)."
+            f"The conjugate prior does not suit {spell('dynamics', dynamics.name)}. Use "
+            f"{spell('priors', 'auto')}, or {spell_priors(DynamicsPriors)}."
         )
     return priors
 
@@ -180,8 +185,8 @@ def _site_priors(priors: object) -> MultiSitePriors:
     if priors == "auto":
         return MultiSitePriors()
     raise ModelError(
-        f'For several sites, priors must be "auto" or a MultiSitePriors(...); got {priors!r}. '
-        "To fit each site alone under a single-series prior, use fit_many."
+        f'For several sites, priors must be "auto" or {spell_priors(MultiSitePriors)}; got '
+        f"{priors!r}. To fit each site alone under a single-series prior, use {batch_call()}."
     )
 
 

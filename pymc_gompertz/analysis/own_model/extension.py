@@ -203,23 +203,23 @@ class Extension:
         others = names[:-1] + self._names(
             x for var in trail[1:] if (x := _index_of(var)) is not None
         )
-        new = f', or {{{names[-1]!r}: "{_PRIOR}"}} to draw new ones' * bool(
-            _normal_parts(self._named[names[-1]])
-        )
+        new = instead = ""
+        if _normal_parts(self._named[names[-1]]):
+            new = f', or {{{names[-1]!r}: "{_PRIOR}"}} to draw new ones'
+        if others:
+            instead = f" Or give those of {' or '.join(map(repr, others))}."
         raise DataError(
             f"The forecast needs the future values of {names[-1]!r}, which changes in time in "
             f"{trail[0].name!r}. Pass covariates={{{names[-1]!r}: values}}, with one number or one "
-            f"for each future time{new}."
-            + f" Or give those of {' or '.join(map(repr, others))}."
-            * bool(others)
+            f"for each future time{new}.{instead}"
         )
 
     def _refuse_unnamed(self, trail: tuple[Variable, ...]) -> NoReturn:
         inside = sorted(self._names(ancestors(trail[1:2], self.graph.model.basic_RVs)))
+        which = f", the one with {', '.join(map(repr, inside))}," if inside else ""
         raise ModelError(
-            f"A term of {trail[0].name!r}"
-            + f", the one with {', '.join(map(repr, inside))}," * bool(inside)
-            + " changes in time by numbers that have no name. Build the model again with them "
+            f"A term of {trail[0].name!r}{which} changes in time by numbers that have no name. "
+            "Build the model again with them "
             'in pm.Data("x", ...), or with the term in a pm.Deterministic; you need not sample '
             'again. Then pass covariates={"x": future_values}.'
         )

@@ -103,9 +103,9 @@ def data_of(series: list[Population], posterior: xr.Dataset) -> CountData:
     dims = [posterior[one.z.name].transpose("chain", "draw", ...).dims[2:] for one in series]
     time, sites, means = _times(posterior.get_index(dims[0][-1])), [], []
     for one, (*batch, _) in zip(series, dims, strict=True):
-        levels = [[one.z.name]] * (len(series) > 1 or not batch) + [
-            posterior.get_index(x) for x in batch
-        ]
+        levels = [posterior.get_index(x) for x in batch]
+        if len(series) > 1 or not batch:
+            levels.insert(0, pd.Index([one.z.name]))
         labels = pd.MultiIndex.from_product(levels)
         sites += [x[0] if len(x) == 1 else ", ".join(map(str, x)) for x in labels]
         sums = np.zeros((one.cells.n_sites, len(time), 3))

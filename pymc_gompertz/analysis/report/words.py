@@ -88,8 +88,10 @@ def _ahead(fitted: Fitted) -> str:
     """Say what the forecast takes the covariates to be."""
     if not (trending := trending_covariates(fitted.spec)):
         return _at_mean(fitted)
-    others = ", and the other covariates at their means" * (
-        len(trending) < len(fitted.data.covariate_names)
+    others = (
+        ", and the other covariates at their means"
+        if len(trending) < len(fitted.data.covariate_names)
+        else ""
     )
     return f", with {' and '.join(trending)} continuing along the same line{others}"
 
@@ -125,7 +127,7 @@ def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
     long_run = _has_long_run(fitted)
     theta1, b = fitted.typical_z if long_run else fitted.last_z, fitted.in_role(PERSISTENCE)
     levels = abundance_of(np.median(theta1, axis=0))
-    at_mean = _at_mean(fitted) * _has_long_run(fitted)
+    at_mean = _at_mean(fitted) if long_run else ""
     spread = (
         f" Sites range from {number(levels.min())} at “{sites[levels.argmin()]}” to "
         f"{number(levels.max())} at “{sites[levels.argmax()]}”."

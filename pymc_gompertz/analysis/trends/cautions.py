@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.analysis.trends.periods import span
 from pymc_gompertz.analysis.trends.totals import TotalDraws
 from pymc_gompertz.data.cells import listing, quote
@@ -39,8 +40,8 @@ def warn_of(totals: TotalDraws, times: slice, base: slice | None = None) -> None
         gaps = f"{share:.0%} of the total is at sites and times without a count, and this fit fills"
         if not fitted.has_year_effect:
             warn(
-                f"{gaps} them in without regard to what other sites did at the time. That can "
-                "bend the index and the trend. Fit with year_effect=True."
+                f"{gaps} them in without regard to what other sites did at the time. That can bend "
+                f"the index and the trend. Fit with {spell('year_effect', True)}."
             )
         if FEWEST_IN_GROUP <= np.bincount(codes[codes >= 0]).max() < len(seen):
             warn(

@@ -16,7 +16,12 @@ from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.analysis.trends.words import signed
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.limits import MAX_TIMES
-from pymc_gompertz.data.timing.years import GIVE_STEP, UNKNOWN_STEP, check_positive, years_in_step
+from pymc_gompertz.data.timing.years import (
+    UNKNOWN_STEP,
+    ask_for_step,
+    check_positive,
+    years_in_step,
+)
 from pymc_gompertz.data.totals.change import percent, with_interval
 from pymc_gompertz.data.totals.groups import add_up
 from pymc_gompertz.errors import DataError, warn
@@ -62,7 +67,7 @@ class RedListResult:
 
     def __repr__(self) -> str:
         lower, upper = map(signed, self.interval)
-        ahead = f" The last {self.projected:,} are projected." * bool(self.projected)
+        ahead = f" The last {self.projected:,} are projected." if self.projected else ""
         lines = [
             f"Change over {self.years} years: {signed(self.percent_change)} "
             f"({100 * self.prob:g}% interval {lower} to {upper})",
@@ -141,7 +146,7 @@ def find_window(
     """Return the window in years and in steps, the times used, and the number in each median."""
     check_positive("generation_time", generation_time)
     if (step := years_in_step(data.time, steps_per_year)) is None:
-        raise DataError(f"{UNKNOWN_STEP} The Red List's window is in years. {GIVE_STEP}")
+        raise DataError(f"{UNKNOWN_STEP} The Red List's window is in years. {ask_for_step()}")
     if max(3 * generation_time, 10) > step * MAX_TIMES / 2:
         raise DataError(
             f"Three generations or ten years are over {MAX_TIMES // 2:,} time steps. Give the "

@@ -10,7 +10,7 @@ from pymc_gompertz.analysis.trends.cautions import warn_of
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.data.timing.years import GIVE_STEP, UNKNOWN_STEP, years_in_step
+from pymc_gompertz.data.timing.years import UNKNOWN_STEP, ask_for_step, years_in_step
 from pymc_gompertz.data.totals.change import trend_columns, with_interval
 from pymc_gompertz.errors import DataError, warn
 
@@ -145,7 +145,7 @@ def trend_table(
     times, years = trend_period(data, period), years_in_step(data.time, steps_per_year)
     columns = trend_columns(np.log(totals.draws[..., times]), years, prob)
     if years is None:
-        warn(f"{UNKNOWN_STEP} The trend's class holds only if it is a year. {GIVE_STEP}")
+        warn(f"{UNKNOWN_STEP} The trend's class holds only if it is a year. {ask_for_step()}")
     warn_of(totals, times)
     ends = {"start": data.time[times.start], "end": data.time[times.stop - 1]}
     return pd.DataFrame(columns | ends, totals.groups.labels)

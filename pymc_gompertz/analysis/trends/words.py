@@ -30,4 +30,6 @@ def signed(percent: float) -> str:
 
 def chance(p: float) -> str:
     """Write a probability, without claiming certainty."""
-    return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{p:.0%}"
+    if p < 0.01:
+        return "under 1%"
+    return "over 99%" if p > 0.99 else f"{p:.0%}"

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Callable
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.errors import DataError, warn
 
 _MARKS = (
@@ -28,7 +29,9 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         try:
             return content.decode(encoding), []
         except (UnicodeError, LookupError) as error:
-            raise DataError(f"The file is not {encoding} text ({error}). Set encoding=.") from None
+            raise DataError(
+                f"The file is not {encoding} text ({error}). Set {spell('encoding')}."
+            ) from None
     if 20 * len(re.findall(rb"[\x01-\x08\x0e-\x1a]", head)) > len(head):
         raise DataError("The file is not text or a workbook. Save it as CSV or xlsx.")
     text = content.decode("utf-8", "surrogateescape")
@@ -38,12 +41,14 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     words = [word for word in set(re.findall("[A-\U0010ffff]+", text)) if _is_undecoded(word)]
     odd = sorted(word for word in words if not _looks_western(word.translate(_WESTERN)))
     if not odd:
-        return western, ["Read as Windows-1252 text. If names look wrong, set encoding=."]
+        return western, [
+            f"Read as Windows-1252 text. If names look wrong, set {spell('encoding')}."
+        ]
     guess = (3 * len(odd) >= len(words) and _guess(content)) or "cp1252"
     example = odd[0].encode("utf-8", "surrogateescape").decode(guess, "replace")[:30]
     warn(
         f"The file is not UTF-8, and its encoding was guessed to be {guess}, which gives words "
-        f"such as {example!r}. If names look wrong, set encoding=."
+        f"such as {example!r}. If names look wrong, set {spell('encoding')}."
     )
     return western if guess == "cp1252" else content.decode(guess, "replace"), []
 

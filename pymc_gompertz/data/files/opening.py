@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.files.encoding import decode
 from pymc_gompertz.data.files.sheet import Sheet, check_bytes
 from pymc_gompertz.data.files.text import read_text
@@ -32,7 +33,7 @@ def read_sheet(
             if content.startswith(start):
                 raise DataError(f"The file is {kind}. Save it as CSV or xlsx.")
     if sheet is not None:
-        raise DataError("This is a text file, which has no sheets. Leave out sheet=.")
+        raise DataError(f"This is a text file, which has no sheets. Leave out {spell('sheet')}.")
     text, notes = (content, []) if isinstance(content, str) else decode(content, encoding)
     return read_text(text, delimiter)._replace(notes=notes)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import listing, quote, tidy
 from pymc_gompertz.data.files.markup import Markup, Span, cell_name, read_markup
 from pymc_gompertz.data.files.sheet import Sheet, check_cells, collect
@@ -49,7 +50,9 @@ def _read(content: bytes, wanted: Any) -> Sheet:
         name = _only(filter(holds_data, visible) if names[1:] else visible, visible, hidden)
     sheet = _cells(load(name), markup.get(name, Markup()), name)
     if others := [
-        quote(other) + " (hidden)" * (other in hidden) for other in names if other != name
+        f"{quote(other)} (hidden)" if other in hidden else quote(other)
+        for other in names
+        if other != name
     ]:
         sheet.notes.insert(0, f"Read sheet {quote(name)}, and not {listing(others, 8)}.")
     return sheet
@@ -64,8 +67,8 @@ def _named(names: list[str], hidden: list[str], wanted: Any) -> str:
         raise DataError(f"There is no sheet {wanted!r}, only {listing(map(quote, names))}.")
     if name in hidden:
         raise DataError(
-            f"Sheet {wanted} is {quote(name)}, which is hidden. Choose by name with sheet=: the "
-            f"sheets are {listing(map(quote, names))}."
+            f"Sheet {wanted} is {quote(name)}, which is hidden. Choose by name with "
+            f"{spell('sheet')}: the sheets are {listing(map(quote, names))}."
         )
     return name
 
@@ -74,12 +77,13 @@ def _only(with_data: Iterable[str], visible: list[str], hidden: list[str]) -> st
     found = list(with_data)
     if len(found) > 1:
         raise DataError(
-            f"Several sheets hold data: {listing(map(quote, found))}. Choose one with sheet=."
+            f"Several sheets hold data: {listing(map(quote, found))}. Choose one with "
+            f"{spell('sheet')}."
         )
     if hidden and not found:
         raise DataError(
             f"No visible sheet holds data. To read a hidden one ({listing(map(quote, hidden))}), "
-            "name it with sheet=."
+            f"name it with {spell('sheet')}."
         )
     return (found or visible)[0]
 
@@ -97,7 +101,7 @@ def _cells(sheet: Any, markup: Markup, name: str) -> Sheet:
             rows[row][column] = error
     spans, copies = _fill_merged(rows, sheet.merged_cell_ranges or markup.merged)
     shown = listing((f"{cell_name(*first)}:{cell_name(*last)}" for first, last in spans), 5)
-    notes = [f"The value of a merged cell holds for its whole range: {shown}."] * bool(spans)
+    notes = [f"The value of a merged cell holds for its whole range: {shown}."] if spans else []
     return Sheet(*collect(enumerate(rows, 1)), None, notes, frozenset(copies))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymc_gompertz._spelling import in_reader, spell
 from pymc_gompertz.data.cells import listing, quote
 from pymc_gompertz.data.gridding.records import Records
 from pymc_gompertz.data.measurements import Measure
@@ -27,21 +28,21 @@ def settle_absences(
         _warn_of_sightings(rows, 0 if absent else int(between.sum()))
     n_gaps = np.count_nonzero(rows == 0)
     if absent != "zero":
-        return [f"Times absent from the data ({n_gaps:,}) are gaps, not zeros."] * bool(n_gaps)
+        return [f"Times absent from the data ({n_gaps:,}) are gaps, not zeros."] if n_gaps else []
     counts[between] = 0.0
     if effort is not None and (unknown := np.count_nonzero(between & ~(effort > 0))):
         warn(
-            f"The effort of {unknown:,} zeros is unknown, and was taken to be their site's "
-            "median. List the visits with surveys= to use the true effort."
+            f"The effort of {unknown:,} zeros is unknown, and was taken to be their site's median. "
+            f"List the visits with {spell('surveys')} to use the true effort."
         )
     if len(rows) > 2 and (nowhere := between.any(axis=0) & ~rows.any(axis=0)).any():
         warn(
-            f"No site has a row at {listing(map(quote, records.grid.labels[nowhere]), 5)}, and "
-            "all were given zeros. If there was no survey, list the visits with surveys=."
+            f"No site has a row at {listing(map(quote, records.grid.labels[nowhere]), 5)}, and all "
+            f"were given zeros. If there was no survey, list the visits with {spell('surveys')}."
         )
     return [
         f"Times without a row ({between.sum():,}) are zeros between a site's first and last row. "
-        "Any zeros before or after those need surveys=."
+        f"Any zeros before or after those need {spell('surveys')}."
     ]
 
 
@@ -55,15 +56,16 @@ def _warn_of_sightings(rows: np.ndarray, n_absent: int) -> None:
     present = rows[rows > 0]
     if present.min() < present.max():
         warn(
-            f"These look like a list of sightings: the counts are small, none is zero, and a time "
+            "These look like a list of sightings: the counts are small, none is zero, and a time "
             f"has from {present.min()} to {present.max()} rows. Visits that found nothing are then "
-            "missing, which hides a decline. List all visits with surveys= in read_counts or, if "
-            'every visit has a row, say absent="gap".'
+            f"missing, which hides a decline. List all visits with {spell('surveys')}{in_reader()} "
+            f"or, if every visit has a row, say {spell('absent', 'gap')}."
         )
     elif n_absent >= max(3, 0.1 * len(present)):
         warn(
-            f"These look like a list of sightings: the counts are small, none is zero, and "
+            "These look like a list of sightings: the counts are small, none is zero, and "
             f"{n_absent:,} times have no row. Those were read as gaps, which hides a decline and "
-            'understates risk. If none were seen then, use absent="zero" in read_counts, or list '
-            'the visits with surveys=; if there was no survey, say absent="gap".'
+            "understates risk. If none were seen then, use "
+            f"{spell('absent', 'zero')}{in_reader()}, or list the visits with {spell('surveys')}; "
+            f"if there was no survey, say {spell('absent', 'gap')}."
         )

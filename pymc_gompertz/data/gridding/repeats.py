@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pymc_gompertz._spelling import in_reader, spell
 from pymc_gompertz.data.cells import Place, combinations, listing, varies_within
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.gridding.records import Records
@@ -37,7 +38,7 @@ def settle_repeats(
     note = f"Added up repeat visits at {times}" + (
         "; effort is the number of visits." if records.effort is None else ", and their effort."
     )
-    note += ' For parts of one count, use repeats="parts".'
+    note += f" For parts of one count, use {spell('repeats', 'parts')}."
     return records._replace(effort=np.where(np.isnan(records.counts), np.nan, effort)), [note]
 
 
@@ -51,8 +52,8 @@ def _refuse_duplicates(records: Records, place: Place, faults: Faults, advise: A
         return (
             f"There are duplicate counts for {records.describe(row)}, at "
             f"{listing(map(place, rows), 4)}.{advise(row, rows[1])} If they are repeat visits, add "
-            'them up with repeats="sum" in read_counts; if they are parts of one count, with '
-            'repeats="parts"; if they are mistakes, remove them.'
+            f"them up with {spell('repeats', 'sum')}{in_reader()}; if they are parts of one count, "
+            f"with {spell('repeats', 'parts')}; if they are mistakes, remove them."
         )
 
     faults.refuse(np.bincount(slots)[slots] > 1, describe)
@@ -67,9 +68,10 @@ def _warn_of_shared_dates(records: Records, place: Place) -> None:
         rows = np.flatnonzero(occasions == np.argmax(shared)).tolist()
         warn(
             f"Rows share a date ({shared.sum():,} dates, first {listing(map(place, rows), 4)}), "
-            'and repeats="sum" takes each row for a visit, so abundance is their mean. If they '
-            'are parts of one count, use repeats="parts" or, with several visits in a step, '
-            'surveys="self" too. If they are visits, number them in a column named visit.'
+            f"and {spell('repeats', 'sum')} takes each row for a visit, so abundance is their "
+            f"mean. If they are parts of one count, use {spell('repeats', 'parts')} or, with "
+            f"several visits in a step, {spell('surveys', 'self')} too. If they are visits, number "
+            "them in a column named visit."
         )
 
 
@@ -77,9 +79,10 @@ def _as_parts(records: Records, place: Place, faults: Faults) -> Records:
     cells, counts, effort = records.cells, records.counts, records.effort
     if records.days is not None and (apart := varies_within(cells, records.days)).any():
         warn(
-            f"Rows of different dates or visits were added up as parts of one count, first for "
-            f'{records.describe(int(np.argmax(apart)))}. If they are visits, use repeats="sum" '
-            'or, if visits have parts too, add surveys="self".'
+            "Rows of different dates or visits were added up as parts of one count, first for "
+            f"{records.describe(int(np.argmax(apart)))}. If they are visits, use "
+            f"{spell('repeats', 'sum')} or, if visits have parts too, add "
+            f"{spell('surveys', 'self')}."
         )
     lacking = np.isnan(counts)
     if (partial := (np.bincount(cells, lacking)[cells] > 0) & ~lacking).any():
@@ -95,7 +98,7 @@ def _as_parts(records: Records, place: Place, faults: Faults) -> Records:
             lambda row: (
                 f"The effort at {place(row)} differs from that of another part of the count for "
                 f"{records.describe(row)}. Give each part the effort of the whole or, if each has "
-                'its own, use repeats="sum".'
+                f"its own, use {spell('repeats', 'sum')}."
             ),
         )
         first = ~varies_within(cells, np.arange(len(cells)))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import (
     Column,
     combinations,
@@ -147,9 +148,10 @@ def _refuse_unmatched(sightings: UserTable, keys: list[Pair], unmatched: np.ndar
         row = int(np.argmax(unmatched))
         raise DataError(
             f"The count at {sightings.place(row)} is of a visit that the surveys lack: "
-            f"{listing(f'{c} is {quote(c.cell(row))}' for c, _ in keys)} ({unmatched.sum():,} such "
-            "rows in all). Add the visit, correct the row, or leave it out with where=. The tables "
-            "are joined on the columns that both have, so rename any that means two things."
+            f"{listing((f'{c} is {quote(c.cell(row))}' for c, _ in keys))} ({unmatched.sum():,} "
+            "such rows in all). Add the visit, correct the row, or leave it out with "
+            f"{spell('where')}. The tables are joined on the columns that both have, so rename any "
+            "that means two things."
         )
 
 
@@ -166,10 +168,10 @@ def _refuse_twins(
         raise DataError(
             f"The surveys list a visit twice: {listing(map(visits.place, rows), 3)} have the same "
             f"{listing(keys)}. Give each visit one row or, if they are two, number them in a "
-            'column named visit. For a table of several species, use surveys="self".'
+            f"column named visit. For a table of several species, use {spell('surveys', 'self')}."
         )
     if split.any():
         raise DataError(
-            f"where= leaves out {visits.place(int(np.argmax(split)))}, and keeps a visit with "
-            f"the same {listing(keys)}. Give both tables a column that tells the visits apart."
+            f"{spell('where')} leaves out {visits.place(int(np.argmax(split)))}, and keeps a visit "
+            f"with the same {listing(keys)}. Give both tables a column that tells the visits apart."
         )

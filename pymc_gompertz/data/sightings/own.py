@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, combinations, first_rows, listing, varies_within
 from pymc_gompertz.data.sightings.visits import Visits
 from pymc_gompertz.data.tables import columns as cols
@@ -73,11 +74,12 @@ def _keys(table: UserTable, names: Names, chosen: list[Column]) -> list[Column]:
     if unknown and not (chosen or has_species or several_columns):
         if len(unknown) > 1:
             raise DataError(
-                f'For surveys="self", which of {listing(unknown)} is the species? Rename it '
-                "species, or choose one with where=."
+                f"For {spell('surveys', 'self')}, which of {listing(unknown)} is the species? "
+                f"Rename it species, or choose one with {spell('where')}."
             )
         warn(
-            f'surveys="self" takes {unknown[0]} for the species. If it is the site, rename it site.'
+            f"{spell('surveys', 'self')} takes {unknown[0]} for the species. If it is the site, "
+            "rename it site."
         )
         site.remove(unknown[0])
     return [

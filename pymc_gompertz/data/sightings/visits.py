@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, is_blank
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.extract import set_aside
@@ -41,9 +42,11 @@ def joined_layout(visits: Visits, names: Names, options: Options) -> Layout:
     """Assign the columns of both tables their roles, as if each sighting had its visit's."""
     table = visits.sightings
     if not len(table.rows) or not table.columns:
-        raise DataError("No counts are left for the visits in the surveys. Check where=.")
+        raise DataError(
+            f"No counts are left for the visits in the surveys. Check {spell('where')}."
+        )
     if names.se is not None:
-        raise DataError("Values with standard errors cannot be added up over surveys=.")
+        raise DataError(f"Values with standard errors cannot be added up over {spell('surveys')}.")
     # A visit that found nothing may have a row with no species.
     nameless = [c.test(is_blank) for c in table.columns if words.names_species(c.name)]
     uncounted = [
@@ -58,7 +61,11 @@ def joined_layout(visits: Visits, names: Names, options: Options) -> Layout:
     joined = replace(table, columns=columns, notes=(*table.notes, *visits.made.notes))
     layout = find_layout(set_aside(joined, names, options), names)
     if not layout.time_columns:
-        raise DataError("surveys= needs a column of times. Name it with time=.")
+        raise DataError(
+            f"{spell('surveys')} needs a column of times. Name it with {spell('time')}."
+        )
     if wrong := visits.own(layout.counts):
-        raise DataError(f"Column {wrong[0]} describes the visits. Name the count with count=.")
+        raise DataError(
+            f"Column {wrong[0]} describes the visits. Name the count with {spell('count')}."
+        )
     return layout

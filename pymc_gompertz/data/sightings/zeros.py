@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import in_reader, spell
 from pymc_gompertz.data.cells import Place, combinations, first_rows, listing, varies_within
 from pymc_gompertz.data.faults import Faults, refuse_any
 from pymc_gompertz.data.gridding.absences import lacks_zeros
@@ -86,9 +87,10 @@ def from_visits(visits: Visits, names: Names, options: Options) -> Survey:
     if not n_zeros and options.absent != "gap" and lacks_zeros(seen.counts, names.measure):
         warn(
             "Every visit has a sighting, though the counts are small. Add any visits that found "
-            'nothing to the surveys or, if there were none, say absent="gap".'
+            f"nothing to the surveys or, if there were none, say {spell('absent', 'gap')}."
         )
-    notes += ["Visits are added up, and effort is their number."] * (several and named is None)
+    if several and named is None:
+        notes.append("Visits are added up, and effort is their number.")
 
     found = {}
     for option, name in options.site_columns.items():
@@ -163,8 +165,8 @@ def _settle_parts(
         return (
             "There are duplicate counts for one visit, at "
             f"{listing(map(layout.table.place, rows), 4)}.{differences(layout, *rows[:2])} If they "
-            'are parts of one count, add them up with repeats="parts" in read_counts; if they are '
-            "visits, number them in a column named visit."
+            f"are parts of one count, add them up with {spell('repeats', 'parts')}{in_reader()}; "
+            "if they are visits, number them in a column named visit."
         )
 
     if options.repeats == "refuse":
@@ -172,7 +174,8 @@ def _settle_parts(
     elif extra.any() and options.repeats == "sum":
         warn(
             f"{extra.sum():,} rows share a visit, and were added up as parts of its count. If they "
-            'are, say repeats="parts"; if they are visits, number them in a column named visit.'
+            f"are, say {spell('repeats', 'parts')}; if they are visits, number them in a column "
+            "named visit."
         )
     elif extra.any():
         values.notes.append(f"Added up {extra.sum():,} rows that are parts of a visit's count.")

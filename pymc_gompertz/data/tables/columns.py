@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, listing, quote, text_of, tidy, varies_within
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import words
@@ -46,13 +47,13 @@ def find(table: UserTable, name: Any, option: str) -> Column:
         if len(matches) > 1:
             raise DataError(
                 f"Columns {listing(c.number for c in matches)} are all named {quote(name)}. Give "
-                f"{option}= the number of one."
+                f"{spell(option)} the number of one."
             )
         if matches:
             return matches[0]
     raise DataError(
-        f"There is no column {quote(name)}, given as {option}=. The columns, which also go by "
-        f"their numbers from 1, are {listing(table.columns)}."
+        f"There is no column {quote(name)}, given as {spell(option)}. The columns, which also go "
+        f"by their numbers from 1, are {listing(table.columns)}."
     )
 
 
@@ -107,8 +108,8 @@ def guess_time(table: UserTable, free: Sequence[Column]) -> Column | None:
             candidates = [c for c in calendar if is_standard(c)] or candidates
         if len(candidates) > 1:
             raise DataError(
-                f"Several columns could be the time: {listing(candidates)}. Name one with time=, "
-                "or give the year, month and day columns together, in that order."
+                f"Several columns could be the time: {listing(candidates)}. Name one with "
+                f"{spell('time')}, or give the year, month and day columns together, in that order."
             )
         if candidates:
             return candidates[0]
@@ -117,9 +118,12 @@ def guess_time(table: UserTable, free: Sequence[Column]) -> Column | None:
     has_visits = any(words.names_visit(c.name) for c in free)
     raise DataError(
         f"No column is clearly the time. The columns are {listing(table.columns)}. Name the "
-        "columns with time=, count= and, for several series, site=."
-        + " If the dates are in a table of visits, give that with surveys=."
-        * has_visits
+        f"columns with {spell('time')}, {spell('count')} and, for several series, {spell('site')}."
+        + (
+            f" If the dates are in a table of visits, give that with {spell('surveys')}."
+            if has_visits
+            else ""
+        )
     )
 
 
@@ -140,8 +144,9 @@ def guess_site(free: Sequence[Column]) -> list[Column]:
 def several_sites(candidates: Sequence[Column]) -> DataError:
     """Return the error that lists the choices."""
     return DataError(
-        f"Several columns could be the site: {listing(candidates)}. Name one with site= and "
-        "keep one value of each other with where=, or give site= all of them."
+        f"Several columns could be the site: {listing(candidates)}. Name one with {spell('site')} "
+        f"and keep one value of each other with {spell('where')}, or give {spell('site')} all of "
+        "them."
     )
 
 
@@ -166,7 +171,8 @@ def guess_counts(table: UserTable, free: Sequence[Column]) -> list[Column]:
     if not candidates:
         raise DataError(
             f"No column is clearly the count. The columns are {listing(table.columns)}. Name it "
-            'with count=. If it is an index, add kind="index", and fit with family="lognormal".'
+            f"with {spell('count')}. If it is an index, add {spell('kind', 'index')}, and fit with "
+            f"{spell('family', 'lognormal')}."
         )
     first = candidates[0]
     if named and all(_same_cells(first, c) for c in candidates):
@@ -176,7 +182,8 @@ def guess_counts(table: UserTable, free: Sequence[Column]) -> list[Column]:
     whole = [c for c in candidates if c.mostly(_is_whole)]
     raise DataError(
         f"Several columns could be the count: {listing(whole if len(whole) > 1 else candidates)}. "
-        'Name one with count=, or several (count="*" for all) to read each as a site.'
+        f"Name one with {spell('count')}, or several ({spell('count', '*')} for all) to read each "
+        "as a site."
     )
 
 
@@ -195,7 +202,8 @@ def guess_values(table: UserTable, free: Sequence[Column]) -> list[Column]:
         return candidates
     raise DataError(
         f"No one column is clearly the values, among {listing(candidates or table.columns)}. Name "
-        'one with count=, or several (count="*" for all) to read each as a site.'
+        f"one with {spell('count')}, or several ({spell('count', '*')} for all) to read each as a "
+        "site."
     )
 
 
@@ -203,7 +211,8 @@ def se_hint(free: Iterable[Column]) -> list[str]:
     """Point out unused columns that look like standard errors."""
     likely = [c for c in free if words.mentions(c.name, frozenset(("se", "sd", "cv", "stderr")))]
     hint = (
-        f"Column {listing(likely)} looks like a standard error, but is not used unless named: se=."
+        f"Column {listing(likely)} looks like a standard error, but is not used unless named: "
+        f"{spell('se')}."
     )
     return [hint] if likely else []
 
@@ -223,7 +232,10 @@ def effort_hint(free: Iterable[Column]) -> list[str]:
     ]
     if not likely:
         return []
-    return [f"Column {listing(likely)} looks like effort, but is not used unless named: effort=."]
+    return [
+        f"Column {listing(likely)} looks like effort, but is not used unless named: "
+        f"{spell('effort')}."
+    ]
 
 
 def _names_count(column: Column) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz._spelling import in_reader, spell
 from pymc_gompertz.data.cells import Column, combinations, listing, varies_within
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.gridding.assemble import assemble
@@ -114,8 +115,8 @@ def warn_of_mixed_species(layout: Layout, cells: np.ndarray) -> None:
     for column in layout.roles.get("unused", []):
         if words.names_species(column.name) and varies_within(cells, column.codes).any():
             warn(
-                f"Rows that differ in {column} were added up. For one species use where=, and for "
-                "a series of each, add that column to site=."
+                f"Rows that differ in {column} were added up. For one species use "
+                f"{spell('where')}, and for a series of each, add that column to {spell('site')}."
             )
             return
 
@@ -143,7 +144,7 @@ def _warn_of_unlisted_species(table: UserTable, layout: Layout, options: Options
         warn(
             f"This looks like a list of sightings: it has no zeros, and {lacking:,} times a "
             "species has no row where others have one. If it was looked for, count zeros with "
-            'surveys="self" in read_counts; if not, say absent="gap".'
+            f"{spell('surveys', 'self')}{in_reader()}; if not, say {spell('absent', 'gap')}."
         )
 
 
@@ -157,7 +158,9 @@ def differences(layout: Layout, first: int, second: int) -> str:
     ]
     if differing:
         return (
-            f" They differ in column {listing(differing, 8)}: if that marks separate series, "
-            "name it with site=, or choose one with where=."
+            f" They differ in column {listing(differing, 8)}: if that marks separate series, name "
+            f"it with {spell('site')}, or choose one with {spell('where')}."
         )
-    return " If a column marks separate series, name it with site=." * (not layout.site)
+    return (
+        "" if layout.site else f" If a column marks separate series, name it with {spell('site')}."
+    )

@@ -1,5 +1,6 @@
 """Telling a table's layout."""
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import totals, words
 from pymc_gompertz.data.tables.headings import time_groups
@@ -13,7 +14,7 @@ from pymc_gompertz.errors import DataError
 def find_layout(table: UserTable, names: Names) -> Layout:
     """Assign the columns their roles, and drop the rows that are not data."""
     if len(cols.as_list(names.effort)) > 1:
-        raise DataError("effort= names one column. Multiply several into one first.")
+        raise DataError(f"{spell('effort')} names one column. Multiply several into one first.")
     table = totals.without_timeless_totals(table)
     n_rows = len(table.rows)
     labels = [c for c in table.columns if c.number == 1 or words.names_site(c.name)]

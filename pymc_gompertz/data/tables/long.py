@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, combinations, listing, text_of, varies_within
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import columns as cols
@@ -89,7 +90,7 @@ def time_column(table: UserTable, parts: list[Column]) -> Column:
     if not parts:
         return _row_order(table)
     if len(parts) > 3:
-        raise DataError("time= names one column, or the year, month and day columns.")
+        raise DataError(f"{spell('time')} names one column, or the year, month and day columns.")
     if len(parts) > 1:
         return _joined_dates(table, parts)
     column = parts[0]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, is_blank, listing, quote, text_of, tidy
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables.columns import find, fold
@@ -43,7 +44,7 @@ def rows_where(table: UserTable, name: Any, wanted: list[Any]) -> tuple[np.ndarr
         texts = sorted(map(text_of, column.values))
         raise DataError(
             f"No row has {listing(map(quote, lacking or wanted), 5)} in column {column}, as "
-            f"where= asks. Its values are {listing(map(quote, texts), 12)}."
+            f"{spell('where')} asks. Its values are {listing(map(quote, texts), 12)}."
         )
     _warn_of_dittos(table, column, keep)
     return keep, (
@@ -66,6 +67,6 @@ def _warn_of_dittos(table: UserTable, column: Column, keep: np.ndarray) -> None:
     if below.any() and 2 * blank.sum() >= len(blank) and len(labelled) <= 2 * len(set(labelled)):
         warn(
             f"Column {column} is blank in {blank.sum():,} rows, such as "
-            f"{table.place(int(np.argmax(below)))}, and where= left those out. If a blank means "
-            "the same as above, fill it in."
+            f"{table.place(int(np.argmax(below)))}, and {spell('where')} left those out. If a "
+            "blank means the same as above, fill it in."
         )

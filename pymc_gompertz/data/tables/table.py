@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.cells import ABSENT, Column, is_missing, listing, quote, text_of, tidy
+from pymc_gompertz._spelling import either, spell
+from pymc_gompertz.data.cells import (
+    ABSENT,
+    Column,
+    is_missing,
+    listing,
+    plural,
+    quote,
+    text_of,
+    tidy,
+)
 from pymc_gompertz.data.files.sheet import Sheet, is_value
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.tables import words
@@ -69,7 +79,8 @@ class UserTable:
             f"{self.place(row)} ({_opening([c.cell(row) for c in self.columns[:6]])})"
             for row in rows[:5]
         ]
-        return ", ".join(named) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        return ", ".join(named) + more
 
 
 def table_from_frame(frame: pd.DataFrame) -> UserTable:
@@ -94,7 +105,7 @@ def table_from_sheet(sheet: Sheet, header: bool | int | None) -> UserTable:
     if not any(is_value(cell) for row in head for cell in row):
         raise DataError(
             "The file has no rows of data: it is empty, or no cell near its top is a number. If "
-            "its fields are separated in an unusual way, set delimiter=."
+            f"its fields are separated in an unusual way, set {spell('delimiter')}."
         )
     if sheet.delimiter == " ":
         head = [
@@ -117,14 +128,10 @@ def table_from_sheet(sheet: Sheet, header: bool | int | None) -> UserTable:
     notes = list(sheet.notes)
     if above := start - (at is not None):
         shown = listing((_opening(row) for row in head[:above]), 3)
-        notes.append(
-            f"Skipped {above} title or comment row{'s' * (above > 1)} at the top: {shown}."
-        )
+        notes.append(f"Skipped {plural(above, 'title or comment row')} at the top: {shown}.")
     if comments := len(sheet.rows) - start - len(rows):
         shown = listing(sorted(set(sheet.numbers[start:]) - set(numbers)), 5)
-        notes.append(
-            f"Skipped {comments} comment row{'s' * (comments > 1)} among the data: row {shown}."
-        )
+        notes.append(f"Skipped {plural(comments, 'comment row')} among the data: row {shown}.")
     if at is None:
         notes.append("The file has no header, so its columns are numbered from 1.")
     columns = [c for c in columns if c.name or c.sample]
@@ -156,7 +163,8 @@ def _value_columns(head: list[list[Any]]) -> set[int]:
     rows = [row for row in head if not _is_comment(row) and any(map(is_value, row))]
     for row in rows[len(rows) // 3 :]:
         for k, cell in enumerate(row):
-            votes[k] += 0 if is_missing(cell) else 1 if is_value(cell) else -1
+            if not is_missing(cell):
+                votes[k] += 1 if is_value(cell) else -1
     return {k for k, vote in votes.items() if vote > 0}
 
 
@@ -168,8 +176,9 @@ def _header_position(head: list[list[Any]], sheet: Sheet, header: bool | int | N
     if header is not None:
         if header not in sheet.numbers[:_HEAD]:
             raise DataError(
-                f"header={header!r} is not a row with names. Rows count from 1; for a file "
-                "without a header, give header=False."
+                f"{spell('header', text=repr(header))} is not a row with names. Rows count from 1; "
+                "for a file without a header, give "
+                f"{either(python='header=False', command='--header none')}."
             )
         return sheet.numbers.index(header)
     valued = _value_columns(head)

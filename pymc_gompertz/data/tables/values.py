@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
 from pymc_gompertz.data.cells import ABSENT, Column, Place, is_blank, is_missing, listing, quote
@@ -52,13 +53,15 @@ class Values:
             return None
         if len(columns) not in (1, self.n_columns):
             raise DataError(
-                f"se= names one column, or one for each of the {self.n_columns} of values."
+                f"{spell('se')} names one column, or one for each of the {self.n_columns} of "
+                "values."
             )
         relative = words.mentions(columns[0].name, words.LOG | {"cv", "logse", "lnse", "selog"})
         if relative and measure == Measure("index"):
             raise DataError(
                 f"Column {columns[0]} is named like the standard error of a log, or a CV. If it is "
-                'one, say se_scale="log"; if it is in the units of the values, se_scale="natural".'
+                f"one, say {spell('se_scale', 'log')}; if it is in the units of the values, "
+                f"{spell('se_scale', 'natural')}."
             )
         se = self._read(columns, "standard error")
         checks.warn_of_codes(se, "standard error")
@@ -74,7 +77,9 @@ class Values:
         coded = np.concatenate([column.test(self.numbers.is_code) for column in columns])
         dropped = np.tile(coded, len(counts) // len(coded)) & ~np.isnan(counts)
         if n := dropped.sum():
-            warn(f"{n:,} counts were left out, as missing= says that they have no effort.")
+            warn(
+                f"{n:,} counts were left out, as {spell('missing')} says that they have no effort."
+            )
         counts = np.where(dropped, np.nan, counts)
         counts = checks.check_effort(effort, counts, self.place(columns), self.faults.refuse)
         checks.warn_of_codes(effort, "effort")
@@ -112,7 +117,8 @@ class Values:
         if not status or columns[1:]:
             return np.zeros(len(columns) * len(self.table.rows), dtype=bool)
         absent = status[0].test(lambda cell: fold(cell) == "absent")
-        self.notes.extend([f"Rows in which {status[0]} is absent are zeros."] * bool(absent.any()))
+        if absent.any():
+            self.notes.append(f"Rows in which {status[0]} is absent are zeros.")
         return absent
 
     def _review_blanks(self, columns: list[Column], counts: np.ndarray) -> None:
@@ -129,7 +135,8 @@ class Values:
         if zero_like and not (counts == 0).any() and (counts <= 2).any():
             warn(
                 f"{quote(zero_like[0])} was read as no survey, but these small counts have no "
-                "zeros. If it means that none were seen, write 0; if not, name it with missing=."
+                "zeros. If it means that none were seen, write 0; if not, name it with "
+                f"{spell('missing')}."
             )
         if shown := sorted(spellings - {"", ABSENT}):
             self.notes.append(f"Read {listing(map(quote, shown))} as no count.")
@@ -141,10 +148,11 @@ def _review_names(table: UserTable, columns: list[Column], measure: Measure) -> 
     if measure.kind == "count" and words.mentions(first.name, words.DERIVED):
         warn(
             f"Column {first} is named like a log, a density or an index, and was read as raw "
-            'counts. If it is not, use kind="index" or kind="log", with family="lognormal".'
+            f"counts. If it is not, use {spell('kind', 'index')} or {spell('kind', 'log')}, with "
+            f"{spell('family', 'lognormal')}."
         )
     elif measure.kind == "index" and words.mentions(first.name, words.LOG):
-        warn(f'Column {first} is named like a log. If it is one, use kind="log".')
+        warn(f"Column {first} is named like a log. If it is one, use {spell('kind', 'log')}.")
     elif measure.kind == "log" and words.mentions(first.name, frozenset(("log10", "log2"))):
         warn(f"Column {first} was read as natural logs. If it has another base, convert it first.")
     if measure.kind == "count" and fold(first.name) == "organismquantity":
@@ -154,7 +162,8 @@ def _review_names(table: UserTable, columns: list[Column], measure: Measure) -> 
         if other:
             warn(
                 f"Column {first} was read as counts, but its type is {quote(other[0])}. Choose one "
-                'type with where=, and use kind="index" if it is not a count.'
+                f"type with {spell('where')}, and use {spell('kind', 'index')} if it is not a "
+                "count."
             )
     numbers, rows = {c.number for c in columns}, set(table.rows.tolist() if table.copies else ())
     if copied := sorted(row for row, k in table.copies if k in numbers and row in rows):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import ABSENT, Column, is_blank, is_missing, listing, quote, text_of
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.tables import columns as cols
@@ -30,8 +31,8 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
         sets = [next(iter(x)) for x in groups.values() if not x.keys().isdisjoint(counts)]
         if sets[1:] and any(heading.visit is not None for heading in counts.values()):
             raise DataError(
-                f"count= takes in several sets of columns: {listing(sets)} and those like each. "
-                "Name only that of the counts."
+                f"{spell('count')} takes in several sets of columns: {listing(sets)} and those "
+                "like each. Name only that of the counts."
             )
 
     def per_time(name: Any, option: str) -> list[Column]:
@@ -61,8 +62,8 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     remarks |= np.all(no_digits + dashes, axis=0) & bool(site)  # as in a row of units
     if site and any(words.is_one_of(text_of(v), frozenset(["effort"])) for v in site[0].values):
         raise DataError(
-            "The table has its variables in rows. Transpose it, so that time, count and effort "
-            "are columns, or keep the row of counts with where=."
+            "The table has its variables in rows. Transpose it, so that time, count and effort are "
+            f"columns, or keep the row of counts with {spell('where')}."
         )
     if remarks.any() and not remarks.all():
         return wide_layout(table.skip(remarks, "rows without counts"), names)
@@ -72,7 +73,7 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     note = f"Columns: counts {_span(list(counts))}, one for each {each}"
     note += f"; site {listing(site)}." if site else "."
     unused = [*(_span(x) for x in left if x), *(c for c in free if c.name and c not in site)]
-    notes = [note + f" Not used: {listing(unused, cols.SHOWN)}." * bool(unused)]
+    notes = [f"{note} Not used: {listing(unused, cols.SHOWN)}." if unused else note]
     notes += [] if effort else cols.effort_hint([*free, *(x[0] for x in left if x)])
     times = list(counts.values())
     return Layout(table, times, [], site, list(counts), effort, covariates, se, notes)
@@ -103,7 +104,7 @@ def _listed(table: UserTable, headings: Group, names: Any, option: str) -> Group
     if odd := [c for c in chosen if c not in headings]:
         raise DataError(
             f"This table has a column for each time, and {odd[0]} is not one of those. If its "
-            "times are in a column, name that with time=."
+            f"times are in a column, name that with {spell('time')}."
         )
     return {column: headings[column] for column in chosen}
 
@@ -115,10 +116,12 @@ def _guess_counts(groups: dict[str, Group]) -> Group:
     if len(stems := counted or possible) == 1:
         return groups[stems[0]]
     shown = stems or list(groups)
+    fault = "Several sets of columns could be" if stems else "No set of columns is named like"
+    firsts = listing(next(iter(groups[stem])) for stem in shown)
+    example = spell("count", text=repr(_plain(max(shown))))
     raise DataError(
-        ("Several sets of columns could be" if stems else "No set of columns is named like")
-        + f" the counts: {listing(next(iter(groups[stem])) for stem in shown)} and those like "
-        f"each. Name one by its stem, such as count={_plain(max(shown))!r}, or by a pattern with *."
+        f"{fault} the counts: {firsts} and those like each. Name one by its stem, such as "
+        f"{example}, or by a pattern with *."
     )
 
 
@@ -128,15 +131,15 @@ def _refuse_strays(counts: Group, others: list[Column], *, alone: bool) -> None:
     first, last = min(c.number for c in counts), max(c.number for c in counts)
     if alone and (among := [c for c in numeric if first < c.number < last]):
         raise DataError(
-            f"Column {among[0]} stands among the times, but its name is not one. Correct the "
-            "name, or list the columns of counts with count=."
+            f"Column {among[0]} stands among the times, but its name is not one. Correct the name, "
+            f"or list the columns of counts with {spell('count')}."
         )
     dated = [c for c in numeric if YEAR.search(c.name)]
     stem = stem_of(YEAR.sub(" ", next(iter(counts)).name))
     if len(dated) >= 3 and re.search(r"[^\Wx\d]", stem) and not words.names_count(stem):
         raise DataError(
             f"The counts could be {_span(list(counts))}, or {_span(dated)}, whose times cannot be "
-            "read. Name the first with count=, or rename the others like count_2011_1."
+            f"read. Name the first with {spell('count')}, or rename the others like count_2011_1."
         )
 
 

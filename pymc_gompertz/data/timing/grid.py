@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, Place, quote
 from pymc_gompertz.data.limits import MAX_TIMES
 from pymc_gompertz.data.numerals import any_number
@@ -128,8 +129,9 @@ def _check_gaps(distinct: np.ndarray, scale: Scale, times: Times, place: Place) 
         odd, near = (quote(_shown(times, i)) for i in (row, other))
         message = (
             f"The time {odd} at {place(row)} is far from the next, {near}, with {gap:,} empty "
-            "steps between them. Correct it if it is mistyped, and write years in full. If the "
-            "gap is real, list its times with missing counts; if the step is wrong, set time_step=."
+            "steps between them. Correct it if it is mistyped, and write years in full. If the gap "
+            "is real, list its times with missing counts; if the step is wrong, set "
+            f"{spell('time_step')}."
         )
         two_digit_years = gap > 10 and {0.0, 99.0} == {times.values.min(), times.values.max()}
         if gap > max(200, 5 * n) or (two_digit_years and 98 in times.values and gap > n / 2):
@@ -139,7 +141,7 @@ def _check_gaps(distinct: np.ndarray, scale: Scale, times: Times, place: Place) 
         elif length > max(60, 6 * n):
             warn(
                 f"Only {n:,} of the {length:,} times on the grid are in the data. If the step is "
-                "wrong, set time_step=."
+                f"wrong, set {spell('time_step')}."
             )
     _check_length(length)
 

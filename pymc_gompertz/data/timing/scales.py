@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_gompertz.data.cells import Place, text_of
+from pymc_gompertz._spelling import spell
+from pymc_gompertz.data.cells import Place, plural, text_of
 from pymc_gompertz.data.timing.snapping import (
     Line,
     collide,
@@ -27,7 +28,6 @@ CALENDAR_STEPS = {
     "week": (5, 9),
     "day": (0.75, 1.25),
 }
-_AND_SUM = ' and repeats="sum", as some steps then hold several visits'
 _DAY = 86_400
 _ONE_SECOND, _ONE_DAY, _ONE_MONTH = (
     np.timedelta64(1, "s"),
@@ -54,7 +54,9 @@ def number_scale(
     whole = not (distinct % 1).any() and not (step or 0) % 1
     found = step or (_common_step(spacing.astype(np.int64)) if whole else _fractional_step(spacing))
     if found and (distinct[-1] - first) / found > 1e15:
-        raise DataError(f"A step of {found:g} is too short for these times. Set time_step=.")
+        raise DataError(
+            f"A step of {found:g} is too short for these times. Set {spell('time_step')}."
+        )
     line = rounded(values, first, found) if found else None
     exact = line is not None and line.shift <= (0.0 if whole else 0.1 * line.step)
     if not (exact or whole):
@@ -69,8 +71,10 @@ def number_scale(
         # Rounded times, such as 1990.083, keep the user's digits.
         return _own_labels(values, line, wanted, regular) if exact or not step else regular
 
-    notes = [_step_note(f"{line.step:.4g}")] * (line.step != 1)
-    return Scale(line.positions, label, (*notes, *[_shift_note(line)] * (not exact)))
+    notes = [_step_note(f"{line.step:.4g}")] if line.step != 1 else []
+    if not exact:
+        notes.append(_shift_note(line))
+    return Scale(line.positions, label, tuple(notes))
 
 
 def date_scale(
@@ -146,7 +150,9 @@ def _in_days(dates: np.ndarray, line: Line, *, keep_dates: bool) -> Scale:
         regular = seconds.astype("datetime64[s]")
         return _own_labels(dates, line, wanted, regular) if keep_dates else regular
 
-    notes = (_step_note(f"{line.step:.4g} days"), *[_shift_note(line, " days")] * bool(line.shift))
+    notes: tuple[str, ...] = (_step_note(f"{line.step:.4g} days"),)
+    if line.shift:
+        notes += (_shift_note(line, " days"),)
     return Scale(line.positions, label, notes)
 
 
@@ -158,7 +164,13 @@ def _uneven(values: np.ndarray, sites: np.ndarray | None, place: Place) -> DataE
     return DataError(
         f"The time at {place(row)} is {text_of(values[row])}, which is not a whole number of "
         "steps from the others. The model needs equal steps: correct it, or round the times with "
-        f"time_step={step:g}{_AND_SUM * shared}."
+        f"{spell('time_step', text=format(step, 'g'))}{_and_sum(shared)}."
+    )
+
+
+def _and_sum(shared: bool) -> str:
+    return (
+        f" and {spell('repeats', 'sum')}, as some steps then hold several visits" if shared else ""
     )
 
 
@@ -168,12 +180,12 @@ def _uneven_dates(days: np.ndarray, sites: np.ndarray | None, place: Place) -> D
         step, shared = "year", True
     else:
         length = int(suggest_step(days, sites, least=1)[0])
-        step = _counted(length, "day")
+        step = plural(length, "day")
         shared = collide(days, _every((days * _DAY).astype("datetime64[s]"), step).positions, sites)
     return DataError(
         f"The dates from {place(0)} on are not evenly spaced (often about {apart:.3g} days apart), "
-        f'and the model needs equal steps. Try time_step="{step}"{_AND_SUM * shared}. A step can '
-        f"be a {', '.join(CALENDAR_STEPS)}, or any number of days."
+        f"and the model needs equal steps. Try {spell('time_step', step)}{_and_sum(shared)}. A "
+        f"step can be a {', '.join(CALENDAR_STEPS)}, or any number of days."
     )
 
 
@@ -185,11 +197,10 @@ def _shift_note(line: Line, unit: str = "") -> str:
 
 
 def _step_note(step: str) -> str:
-    return f"The time step is {step}; b and forecasts are per step. Set time_step= to change it."
-
-
-def _counted(n: int, unit: str) -> str:
-    return f"{n} {unit}{'s' * (n != 1)}"
+    return (
+        f"The time step is {step}; b and forecasts are per step. Set {spell('time_step')} to "
+        "change it."
+    )
 
 
 def _same_day_of_month(dates: np.ndarray) -> Scale | None:
@@ -209,7 +220,7 @@ def _same_day_of_month(dates: np.ndarray) -> Scale | None:
     step = _common_step(spacing) if (spacing % 12).any() else 12 * _common_step(spacing // 12)
     if step == 1 and spacing.min() >= 8:  # yearly surveys, of which only the month is recorded
         return None
-    name = _counted(step, "month") if step % 12 else _counted(step // 12, "year")
+    name = plural(step, "month") if step % 12 else plural(step // 12, "year")
     return Scale(
         offsets // step, lambda k: on_day(first + step * k * _ONE_MONTH, day), (_step_note(name),)
     )
@@ -223,7 +234,7 @@ def _fixed_interval(dates: np.ndarray, usual: float) -> Scale | None:
     if not usual / 3 <= step <= 180 * _DAY:
         return None
     units = (("week", 7 * _DAY), ("day", _DAY), ("hour", 3600), ("minute", 60), ("second", 1))
-    name = next(_counted(step // size, unit) for unit, size in units if step % size == 0)
+    name = next(plural(step // size, unit) for unit, size in units if step % size == 0)
     return Scale(seconds // step, lambda k: first + step * k * _ONE_SECOND, (_step_note(name),))
 
 
@@ -254,7 +265,7 @@ def _periods(dates: np.ndarray, name: str, *, inferred: bool = False) -> Scale:
     note = f"Each date stands for its {name}"
     if cut:
         note += f" or, early in one, for the {name} before"
-    return Scale((periods - first) // step, label, (f"{note}.", _step_note(_counted(step, name))))
+    return Scale((periods - first) // step, label, (f"{note}.", _step_note(plural(step, name))))
 
 
 def _quiet_phase(phases: np.ndarray) -> float:

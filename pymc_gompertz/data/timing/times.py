@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Place, is_blank, quote, text_of
 from pymc_gompertz.data.numerals import any_number, is_number, to_number
 from pymc_gompertz.errors import DataError
@@ -168,8 +169,9 @@ def _day_or_month_first(
     i = int(np.argmax(day_first != month_first))
     raise DataError(
         f"The date at {place(i)} is {quote(texts[i])}, which is ambiguous: {day_first[i].date()} "
-        f"or {month_first[i].date()}. Give its form, such as date_format={_DAY_FIRST!r} or "
-        f"date_format={_MONTH_FIRST!r}."
+        f"or {month_first[i].date()}. Give its form, such as "
+        f"{spell('date_format', text=repr(_DAY_FIRST))} or "
+        f"{spell('date_format', text=repr(_MONTH_FIRST))}."
     )
 
 
@@ -178,12 +180,14 @@ def _with_format(cells: Sequence[Any], texts: list[str], place: Place, form: str
     try:
         dates = pd.to_datetime(given, format=form, errors="coerce").tz_localize(None)
     except (ValueError, re.error) as error:
-        raise DataError(f"date_format={form!r} cannot be used: {error}") from None
+        raise DataError(
+            f"{spell('date_format', text=repr(form))} cannot be used: {error}"
+        ) from None
     if dates.hasnans:
         i = int(np.argmax(dates.isna()))
         raise DataError(
             f"The time at {place(i)} is {quote(texts[i])}, which does not match "
-            f"date_format={form!r}. Correct one of the two."
+            f"{spell('date_format', text=repr(form))}. Correct one of the two."
         )
     return _seconds(dates)
 
@@ -196,5 +200,5 @@ def _unreadable(cell: Any, where: str) -> DataError:
     return DataError(
         f"The time at {where} is {quote(cell)}, which cannot be read like the others. Times are "
         "all numbers (1998), all seasons (1998/99) or all dates with the year in full "
-        "(1998-05-31). Correct it, or describe the dates with date_format=."
+        f"(1998-05-31). Correct it, or describe the dates with {spell('date_format')}."
     )

@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.timing.grid import read_times
 from pymc_gompertz.errors import DataError
 
@@ -13,7 +14,14 @@ from pymc_gompertz.errors import DataError
 _YEARS = (1500, 2200)
 _YEAR = np.timedelta64(31_557_600, "s")
 UNKNOWN_STEP = "The times are not years, seasons or dates, so the length of a step is unknown."
-GIVE_STEP = "Give steps_per_year=1 if a step is a year, or 12 for months, or 0.5 for two years."
+
+
+def ask_for_step() -> str:
+    """Return the remedy for an `UNKNOWN_STEP`."""
+    return (
+        f"Give {spell('steps_per_year', 1)} if a step is a year, or 12 for months, or 0.5 for two "
+        "years."
+    )
 
 
 def years_in_step(time: pd.Index, steps_per_year: float | None = None) -> float | None:
@@ -24,9 +32,9 @@ def years_in_step(time: pd.Index, steps_per_year: float | None = None) -> float 
     check_positive("steps_per_year", steps_per_year)
     if known is not None and not math.isclose(known * steps_per_year, 1, rel_tol=0.02):
         raise DataError(
-            f"The times have {1 / known:.3g} steps a year, and not steps_per_year="
-            f"{steps_per_year:g}. Leave that out or, if they are not calendar times, number them "
-            "from 1."
+            f"The times have {1 / known:.3g} steps a year, and not "
+            f"{spell('steps_per_year', text=format(steps_per_year, 'g'))}. Leave that out or, if "
+            "they are not calendar times, number them from 1."
         )
     return known or 1 / steps_per_year
 

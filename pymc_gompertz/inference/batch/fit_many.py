@@ -13,7 +13,9 @@ import pandas as pd
 
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz._memory import total_memory
+from pymc_gompertz._omitted import none_if_omitted
 from pymc_gompertz._progress import progress_bar
+from pymc_gompertz._spelling import is_for_command, spell
 from pymc_gompertz.data.timing.years import check_positive
 from pymc_gompertz.errors import ModelError, check_choice, check_whole
 from pymc_gompertz.inference.batch import schedule
@@ -30,13 +32,14 @@ from pymc_gompertz.model.spec import make_spec
 _SAMPLING = {"priors": "auto", "draws": 2000, "tune": 1000, "chains": 4}
 
 
+@none_if_omitted("family")
 def fit_many(
     data: Any,
     *,
     method: str = "gibbs",
     priors: str | Priors | DynamicsPriors = "auto",
     dynamics: str = "gompertz",
-    family: str = DEFAULT_FAMILY,
+    family: str | None = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     draws: int = 2000,
     tune: int = 1000,
@@ -112,7 +115,8 @@ def fit_many(
         check_positive("steps_per_year", steps_per_year)
         if method == "mle":
             raise ModelError(
-                'method="mle" gives no trend in percent, so leave out steps_per_year=.'
+                f"{spell('method', 'mle')} gives no trend in percent, so leave out "
+                f"{spell('steps_per_year')}."
             )
         options["steps_per_year"] = float(steps_per_year)
     schedule.check_executor(executor)
@@ -127,14 +131,21 @@ def fit_many(
         "surveys": surveys,
         "repeats": None if repeats == "refuse" else repeats,
     }
-    batch = as_batch(data, family, **{name: x for name, x in reading.items() if x is not None})
+    named = DEFAULT_FAMILY if family is None else family
+    batch = as_batch(data, named, **{name: x for name, x in reading.items() if x is not None})
     rows = Rows(batch.labels, dynamics, method)
 
     with ExitStack() as stack:
         journal = None
         if out is not None:
             settings = options if isinstance(priors, str) else options | {"priors": asdict(priors)}
-            run = {"data": fingerprint(batch), "method": method, **settings, "random_seed": seed}
+            run = {
+                "data": fingerprint(batch),
+                "method": method,
+                **settings,
+                "family": named,
+                "random_seed": seed,
+            }
             journal = stack.enter_context(open_journal(out, run, entropy, overwrite))
             entropy = int(journal.header["entropy"])
             positions = {str(label): k for k, label in enumerate(batch.labels)}
@@ -146,7 +157,10 @@ def fit_many(
         todo = deque(rows.lacking())
         advance = stack.enter_context(progress_bar("Fitting", len(todo), progressbar))
         outcomes = schedule.run(
-            todo, lambda k: (batch.get(k), method, options, entropy), executor, cores
+            todo,
+            lambda k: (batch.get(k), method, options, entropy, is_for_command()),
+            executor,
+            cores,
         )
         for position, row in stack.enter_context(closing(outcomes)):
             rows.set(position, row)
@@ -161,17 +175,20 @@ def fit_many(
     return table
 
 
-def _options(method: str, sampling: dict[str, Any], **model: str) -> dict[str, Any]:
+def _options(method: str, sampling: dict[str, Any], **model: Any) -> dict[str, Any]:
     """Check the options now, so that a mistake in them is not blamed on every series."""
     check_choice("method", method, ("gibbs", "mle"))
     options: dict[str, Any] = dict(model)
-    check_choice("family", model["family"], (*FAMILY_NAMES, ANY_FAMILY))
+    if model["family"] is not None:
+        check_choice("family", model["family"], (*FAMILY_NAMES, ANY_FAMILY))
     tried: dict[str, Any] = {"family": DEFAULT_FAMILY} if model["family"] == ANY_FAMILY else {}
     make_spec([1, 2, 3], priors=sampling["priors"], **options | tried)
     if method == "mle":
         find_dynamics(model["dynamics"])  # an average has no maximum
         if given := [name for name, value in sampling.items() if value != _SAMPLING[name]]:
-            raise ModelError(f'method="mle" does not sample, so leave out {" and ".join(given)}.')
+            raise ModelError(
+                f"{spell('method', 'mle')} does not sample, so leave out {' and '.join(given)}."
+            )
         return options
     for name, least in (("draws", 1), ("tune", 0), ("chains", 1)):
         options[name] = check_whole(name, sampling[name], least)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pymc_gompertz._files import check_targets, write_files, writing
+from pymc_gompertz._spelling import spell
 from pymc_gompertz._version import __version__
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.batch.row import Row
@@ -83,10 +84,11 @@ class Journal:
         except ValueError:
             entry = None
         if not (isinstance(entry, dict) and all(key in entry for key in keys)):
-            remedy = "Delete that line, and its series is fitted again" if number > 1 else None
+            remedy = "Delete that line, and its series is fitted again"
+            if number == 1:
+                remedy = f"Choose another place, or start again with {spell('overwrite', True)}"
             raise DataError(
-                f"Line {number} of {self._path} is damaged, or is not part of a batch. "
-                f"{remedy or 'Choose another place, or start again with overwrite=True'}."
+                f"Line {number} of {self._path} is damaged, or is not part of a batch. {remedy}."
             )
         return entry
 
@@ -126,8 +128,8 @@ def _check_same_run(stored: Mapping[str, Any], run: Mapping[str, Any], path: Pat
     if changes:
         raise DataError(
             f"Cannot resume {path}: it was begun with different data or settings "
-            f"({'; '.join(changes)}). Use the same ones, choose another place, or start again "
-            "with overwrite=True."
+            f"({'; '.join(changes)}). Use the same ones, choose another place, or start again with "
+            f"{spell('overwrite', True)}."
         )
 
 

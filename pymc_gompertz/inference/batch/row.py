@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell, spelling
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.timing.grid import step_of
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError, warn
 from pymc_gompertz.inference.batch.series import generator_for, on_own_step
 from pymc_gompertz.inference.suitability import shortness_problem
-from pymc_gompertz.model import ANY_FAMILY, DEFAULT_FAMILY, INDEX_FAMILY, is_default
+from pymc_gompertz.model import ANY_FAMILY, DEFAULT_FAMILY, INDEX_FAMILY
 
 Row = dict[str, Any]
 # Begins the status of a series that may well succeed another time.
@@ -25,7 +26,13 @@ _WITHOUT_A_FIT = frozenset({"status", "n_counts", "time_step", "family", "warnin
 _RECORDING = threading.Lock()
 
 
-def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], entropy: int) -> Row:
+def fit_row(
+    series: CountData | str,
+    method: str,
+    options: Mapping[str, Any],
+    entropy: int,
+    for_command: bool = False,
+) -> Row:
     """Fit a series. Whatever goes wrong with it becomes the row's ``status``."""
     if isinstance(series, str):
         return {"status": series}
@@ -33,7 +40,11 @@ def fit_row(series: CountData | str, method: str, options: Mapping[str, Any], en
     if "steps_per_year" in options:
         options = {**options, "steps_per_year": options["steps_per_year"] / stretch}
     row: Row = {"n_counts": int(series.observed.sum()), "time_step": step_of(series.time)}
-    with _RECORDING, warnings.catch_warnings(record=True) as caught:
+    with (
+        _RECORDING,
+        spelling(for_command=for_command),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", GompertzWarning)
         if family := _own_family(series, options["family"]):
@@ -71,19 +82,19 @@ def still_holds(stored: Row, series: Callable[[], CountData | str]) -> bool:
     return "time_step" in stored or isinstance(data := series(), str) or on_own_step(data)[1] == 1
 
 
-def _own_family(series: CountData, asked: str) -> str | None:
+def _own_family(series: CountData, asked: str | None) -> str | None:
     """Return the family that the series calls for, if the user left the choice to it."""
     if series.kind == "index":
-        return INDEX_FAMILY if asked == ANY_FAMILY or is_default(asked) else None
+        return INDEX_FAMILY if asked in (ANY_FAMILY, None) else None
     if asked != ANY_FAMILY:
         return None
     positive = np.unique(series.counts[series.counts > 0])
     if len(positive) >= 5 and np.mean(positive % 10 == 0) >= 0.8:
         warn(
             "These round numbers were fitted as exact counts, and look like estimates. If they "
-            f'are, use family="{INDEX_FAMILY}".'
+            f"are, use {spell('family', INDEX_FAMILY)}."
         )
-    return str(DEFAULT_FAMILY)
+    return DEFAULT_FAMILY
 
 
 def _posterior_row(series: CountData, options: Mapping[str, Any], rng: np.random.Generator) -> Row:

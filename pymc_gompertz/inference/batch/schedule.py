@@ -7,6 +7,7 @@ from concurrent.futures import Executor, Future
 from queue import SimpleQueue
 from typing import Any
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz._workers import WorkerDiedError, WorkerPool, usable_cores
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.batch.row import FAILED, Row, fit_row, has_estimates
@@ -18,10 +19,6 @@ Arguments = Callable[[int], tuple]
 # Workers take a few seconds to start, so less work than this is done without them.
 _WORTH_WORKERS_SECONDS = 6.0
 _MOST_DEATHS_RUNNING = 10
-_REMEDY = (
-    "Check that they are running, with enough memory and the same pymc_gompertz, and run the batch "
-    "again. With out=, it resumes where it stopped."
-)
 
 
 def check_executor(executor: Any) -> None:
@@ -31,6 +28,13 @@ def check_executor(executor: Any) -> None:
             "executor must be a dask.distributed.Client or a concurrent.futures.Executor; got "
             f"{executor!r}. For local workers, leave it out and set cores."
         )
+
+
+def _remedy() -> str:
+    return (
+        "Check that they are running, with enough memory and the same pymc_gompertz, and run the "
+        f"batch again. With {spell('out')}, it resumes where it stopped."
+    )
 
 
 def run(
@@ -49,7 +53,7 @@ def run(
                 raise
             where = f"The Dask scheduler at {address}, or its workers,"
             cause = error.__cause__ or "the connection is closed"
-            raise ChildProcessError(f"{where} failed ({cause}). {_REMEDY}") from error
+            raise ChildProcessError(f"{where} failed ({cause}). {_remedy()}") from error
     elif executor is not None:
         yield from _stream(positions, arguments, executor, 256)
     elif positions:
@@ -113,7 +117,7 @@ def _stream(
             deaths += 1
             if not died or deaths > _MOST_DEATHS_RUNNING + window:
                 cause = repr(error) if error else "their tasks were cancelled"
-                raise ChildProcessError(f"The workers failed ({cause}). {_REMEDY}") from error
+                raise ChildProcessError(f"The workers failed ({cause}). {_remedy()}") from error
             if position in retried:
                 yield position, {"status": f"{FAILED}: its worker died twice. Memory may be short."}
             else:

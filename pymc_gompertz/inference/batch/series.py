@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import batch_call
 from pymc_gompertz.data.cells import text_of, tidy
 from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, from_survey
@@ -101,7 +102,7 @@ def _from_mapping(
         int(key) if isinstance(key, int | np.integer) else text_of(tidy(key)) for key in data
     ]
     if not 0 < len(set(map(str, labels))) == len(labels):
-        raise DataError("fit_many needs at least one series, and a different name for each.")
+        raise DataError(f"{batch_call()} needs at least one series, and a different name for each.")
     values = list(data.values())
 
     def get(k: int) -> CountData | str:

@@ -1,5 +1,6 @@
 """Quasi-Newton ascent of a smooth function of a few well-scaled coordinates.
 
+It is BFGS with a backtracking line search (Nocedal and Wright 2006, chapters 3 and 6).
 SciPy's optimisers cost more for each step than the likelihood does, cannot back away from a
 point where it is undefined, and cannot stop on nearing a summit that is already known.
 """

@@ -1,4 +1,4 @@
-"""The E-step, the M-step and Louis's information, all from five sums of the path.
+"""The E-step, the M-step and Louis's (1982) information, all from five sums of the path.
 
 A point is (θ1, log σ², atanh r). The path's log density is linear in the sums, so its mean, its
 score and the score's variance need only their mean and covariance.

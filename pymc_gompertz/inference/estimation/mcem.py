@@ -1,4 +1,8 @@
-"""`mcem`: the Monte Carlo EM of Onorati, Ruiz-Suarez and Craiu, with a Newton finish."""
+"""`mcem`: the Monte Carlo EM of Onorati, Ruiz-Suarez and Craiu, with a Newton finish.
+
+Monte Carlo EM is Wei and Tanner's (1990), and its ascent test is that of Caffo, Jank and Jones
+(2005). The Newton steps use the identity of Louis (1982); their damping and stopping rule are ours.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

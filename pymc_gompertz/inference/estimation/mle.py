@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pymc_gompertz._omitted import none_if_omitted
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.errors import ConvergenceWarning, ModelError, check_choice, warn
 from pymc_gompertz.inference.estimation.estimates import MLEResult
 from pymc_gompertz.inference.estimation.search import maximise
@@ -10,12 +12,13 @@ from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model import DEFAULT_FAMILY
 
 
+@none_if_omitted("family")
 def mle(
     data: Any,
     *,
     method: str = "exact",
     dynamics: str = "gompertz",
-    family: str = DEFAULT_FAMILY,
+    family: str | None = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     random_seed: Any = None,
     progressbar: bool = True,
@@ -58,7 +61,9 @@ def mle(
         warn(problem)
     if method == "mcem":
         if (dynamics, series.family.name) != ("gompertz", DEFAULT_FAMILY):
-            raise ModelError('mcem covers Gompertz and Poisson only. Use mle with method="exact".')
+            raise ModelError(
+                f"mcem covers Gompertz and Poisson only. Use mle with {spell('method', 'exact')}."
+            )
         from pymc_gompertz.inference.estimation.mcem import mcem  # compiles the sampler
 
         return mcem(series.data, random_seed=random_seed, progressbar=progressbar)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pymc_gompertz._compat import Draws
+from pymc_gompertz._spelling import fit_call
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.estimation.objective import derivative
 from pymc_gompertz.inference.estimation.search import Maximum
@@ -29,7 +30,7 @@ def normal_draws(
     if width > _WIDEST:
         raise ModelError(
             f"The estimate of {name} is too uncertain, or too near the boundary, for a normal "
-            "approximation. Use fit() for draws."
+            f"approximation. Use {fit_call()} for draws."
         )
     noise = rng.multivariate_normal(0 * centre, covariance / np.outer(sd, sd), draws)
     values = series.constrain((centre + sd * noise).T)

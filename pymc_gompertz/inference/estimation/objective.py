@@ -13,7 +13,8 @@ from pymc_gompertz.inference.likelihood.series import SeriesModel
 from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, Process
 
 _FARTHEST = 60.0
-# A step this short along the imaginary axis gives a derivative to full precision.
+# The complex-step derivative (Squire and Trapp 1998): a step this short along the imaginary axis
+# gives a derivative to full precision.
 _STEP = 1e-30
 
 

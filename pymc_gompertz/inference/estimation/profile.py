@@ -1,4 +1,7 @@
-"""The profile likelihood of one parameter, and the interval that it gives."""
+"""The profile likelihood of one parameter, and the interval that it gives.
+
+The interval inverts the likelihood-ratio test (Wilks 1938). Brent's (1973) method finds its ends.
+"""
 
 import math
 from statistics import NormalDist

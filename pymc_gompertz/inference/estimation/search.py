@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz._spelling import fit_call, spell
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.estimation.ascent import Summit, ascend, information
 from pymc_gompertz.inference.estimation.surface import Surface, autocorrelation
@@ -143,7 +144,7 @@ def _snap_to_edges(surface: Surface, summit: Summit) -> tuple[np.ndarray, float,
         if parameter.role == PERSISTENCE and _never_levels_off(surface, summit):
             edges.append(
                 "b = 0: the counts show no sign of levelling off, so theta1 and theta2 mean "
-                'nothing, and dynamics="exponential" fits as well'
+                f"nothing, and {spell('dynamics', 'exponential')} fits as well"
             )
             continue
         for edge, meaning in parameter.edges.items():
@@ -155,6 +156,8 @@ def _snap_to_edges(surface: Surface, summit: Summit) -> tuple[np.ndarray, float,
                 reached = surface.grid.loglik(series.model_at(trial))
                 if reached > summit.height - TIE:
                     values, height = trial, reached
+                    if parameter.role == DISPERSION and (simpler := series.family.narrower):
+                        meaning += f", so use {spell('family', simpler)}"
                     number = f"{edge:g}".replace("inf", "∞").replace("-", "−")
                     edges.append(f"{parameter.name} = {number}: {meaning}")
     return values, height, edges
@@ -197,11 +200,15 @@ def _verdict(
     settled: bool,
     others: tuple[tuple[np.ndarray, float], ...],
 ) -> tuple[str, str]:
-    remedy = "There are no standard errors or Wald intervals; use profile intervals, or fit()."
+    remedy = (
+        f"There are no standard errors or Wald intervals; use profile intervals, or {fit_call()}."
+    )
     if edges:
         where = ", and at ".join(edges)
-        idle = " b then has no effect, and −1 only stands in for it." * bool(
-            is_idle(series, values)
+        idle = (
+            " b then has no effect, and −1 only stands in for it."
+            if is_idle(series, values)
+            else ""
         )
         return "boundary", f"The maximum is on the boundary, at {where}.{idle} {remedy}"
     if np.sum(series.counts > 0) == 1:

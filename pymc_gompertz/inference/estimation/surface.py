@@ -149,12 +149,14 @@ class Surface(Objective):
             coef = solution[1 + self._trend :]
             seen = residuals[series.observed]
             variance = max(seen @ seen / len(seen) - self.noise, 0.3 * self.noise)
+            if self._r is None and not series.dynamics.stationary:
+                of_process = share * variance * (1 - r)  # that of a step
+            else:
+                of_process = share * variance
             by_role = {
                 MEAN: solution[0] - series.design.level_centre @ coef,
                 TREND: solution[1] if self._trend else 0.0,
-                VARIANCE: share
-                * variance
-                * (1 if self._r is not None or series.dynamics.stationary else 1 - r),
+                VARIANCE: of_process,
                 PERSISTENCE: r - 1,
             }
             own = [by_role.get(parameter.role, 0.0) for parameter in series.parameters]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_gompertz._omitted import none_if_omitted
 from pymc_gompertz.inference.likelihood import pointwise as terms
 from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.model import DEFAULT_FAMILY
@@ -14,6 +15,7 @@ from pymc_gompertz.model.covariates import read_coef
 from pymc_gompertz.model.inputs import check_values
 
 
+@none_if_omitted("family")
 def loglik(
     data: Any,
     *,
@@ -21,7 +23,7 @@ def loglik(
     theta2: float | None = None,
     b: float | None = None,
     dynamics: str = "gompertz",
-    family: str = DEFAULT_FAMILY,
+    family: str | None = DEFAULT_FAMILY,
     alpha: float | None = None,
     coef: ArrayLike | Mapping[str, float] | None = None,
     covariates_on: str = "growth",
@@ -57,7 +59,7 @@ def loglik(
     float or pandas.Series
         The terms are indexed by time, and are 0 where there is no count.
     """
-    model = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
+    model: dict[str, Any] = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
     series = model_series(data, caller="loglik", fittable=False, **model)
     given = {"theta1": theta1, "theta2": theta2, "b": b, "alpha": alpha, **parameters}
     named = check_values(series.dynamics, series.family, given, series.known, edges=True)

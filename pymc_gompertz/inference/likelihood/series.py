@@ -12,7 +12,6 @@ from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process
-from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.covariates import make_design
 from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.families.surveying import pair_with_family
@@ -131,7 +130,7 @@ def model_series(
     *,
     caller: str,
     dynamics: str = "gompertz",
-    family: str = DEFAULT_FAMILY,
+    family: str | None = None,
     covariates_on: str = "growth",
     fittable: bool = True,
 ) -> SeriesModel:

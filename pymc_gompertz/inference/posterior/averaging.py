@@ -1,4 +1,7 @@
-"""``dynamics="average"``: the probability of each dynamics, and draws that mix them."""
+"""``dynamics="average"``: the probability of each dynamics, and draws that mix them.
+
+This is Bayesian model averaging (Hoeting et al. 1999), with marginal likelihoods from `Evidence`.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz._progress import progress_bar
+from pymc_gompertz._spelling import bare
 from pymc_gompertz.errors import ConvergenceWarning, ModelError, warn
 from pymc_gompertz.inference.posterior.evidence import CHANGES, Evidence
 from pymc_gompertz.model.dynamics.average import CANDIDATES, common_form
@@ -57,7 +61,7 @@ def weigh_dynamics(
     if mc_error.max() > max(2 * error, 0.05):
         warn(
             f"The probabilities of the dynamics have a Monte Carlo error of {mc_error.max():.2f}. "
-            "Increase draws, or fit the dynamics one by one.",
+            f"Increase {bare('draws')}, or fit the dynamics one by one.",
             ConvergenceWarning,
         )
     changed = [probability, *(_shares([x.if_changed(*how) for x in found]) for how in CHANGES)]

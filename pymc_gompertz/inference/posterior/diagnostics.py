@@ -6,11 +6,12 @@ from dataclasses import asdict
 import numpy as np
 import xarray as xr
 
+from pymc_gompertz._spelling import bare, either, spell
 from pymc_gompertz.inference.posterior.mixing import diagnose
 from pymc_gompertz.kernels.moments import moment_estimates
 from pymc_gompertz.model.parameters import TREND
 from pymc_gompertz.model.prior_forms import Conjugate, Direct
-from pymc_gompertz.model.priors import DynamicsPriors, Priors
+from pymc_gompertz.model.priors import DynamicsPriors, Priors, spell_priors
 from pymc_gompertz.model.scales import spread_of
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -67,7 +68,10 @@ def mixing_problem(diagnosed: Mapping[str, Mapping[str, float]]) -> str | None:
         )
     if not found:
         return None
-    return f"The chains may not have converged: {'; '.join(found)}. Increase draws and tune."
+    return (
+        f"The chains may not have converged: {'; '.join(found)}. Increase {bare('draws')} and "
+        f"{bare('tune')}."
+    )
 
 
 def prior_problem(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str | None:
@@ -77,17 +81,23 @@ def prior_problem(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str |
         return _series_prior_problem(spec, spec.priors) if conjugate else None
     if isinstance(spec.priors, DynamicsPriors):
         return None if spec.averaged else _conflict(spec, posterior)
-    found, wider = [], []
+    found, in_python, in_command = [], [], []
     for name, setting in asdict(spec.priors).items():
         mean, sd = setting if isinstance(setting, tuple) else (0.0, setting)
         if name in posterior and abs((median := float(np.median(posterior[name]))) - mean) > 3 * sd:
             found.append(f"{name} is about {median:.3g}, over 3 prior sds from {mean:g}")
             width = float(f"{2 * abs(median - mean):.1g}")
-            wider.append(
-                f"{name}="
-                + (f"({mean:g}, {width:g})" if isinstance(setting, tuple) else f"{width:g}")
-            )
-    remedy = f"Widen it, as with priors=MultiSitePriors({', '.join(wider)})."
+            if isinstance(setting, tuple):
+                in_python.append(f"{name}=({mean:g}, {width:g})")
+                in_command.append(f"{name}={mean:g}:{width:g}")
+            else:
+                in_python.append(f"{name}={width:g}")
+                in_command.append(in_python[-1])
+    wider = either(
+        python=f"priors=MultiSitePriors({', '.join(in_python)})",
+        command=f"--priors {','.join(in_command)}",
+    )
+    remedy = f"Widen it, as with {wider}."
     return f"The prior pulls against the data: {'; '.join(found)}. {remedy}" if found else None
 
 
@@ -101,7 +111,7 @@ def _conflict(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str | Non
                 return (
                     f"The prior pulls against the data: {prior.parameter.name} is about "
                     f"{median:.3g}, far out in {prior.describe('{:.3g}'.format)}. Unless that is "
-                    "intended, widen it in a DynamicsPriors(...)."
+                    f"intended, widen it in {spell_priors(DynamicsPriors)}."
                 )
     return None
 
@@ -112,7 +122,7 @@ def _series_prior_problem(spec: ModelSpec, priors: Priors) -> str | None:
     n, distance = spec.data.observed.sum(), centre - priors.eta1
     scale = priors.phi2 + 0.5 * distance**2 / (priors.eta2 + 1 / n)
     ratio = (scale / variance + n / 2) / (priors.phi1 + n / 2)
-    remedy = 'Unless that is intended, use priors="auto".'
+    remedy = f"Unless that is intended, use {spell('priors', 'auto')}."
     if not 1 / 1.5 < ratio < 1.5:
         return (
             f"The prior swamps the data: it makes theta2 about {ratio:.2g} times what the counts "

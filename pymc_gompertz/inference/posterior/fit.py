@@ -7,6 +7,8 @@ import numpy as np
 
 from pymc_gompertz import errors
 from pymc_gompertz._compat import Draws
+from pymc_gompertz._omitted import none_if_omitted
+from pymc_gompertz._spelling import spell
 from pymc_gompertz._workers import usable_cores
 from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import ModelError, check_choice, check_share, check_whole, warn
@@ -19,13 +21,14 @@ from pymc_gompertz.model.priors import AnyPriors, Priors
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
 
+@none_if_omitted("dynamics", "family")
 def fit(
     data: Any,
     *,
     method: str = "gibbs",
     priors: str | AnyPriors = "auto",
-    dynamics: str = DEFAULT_DYNAMICS,
-    family: str = DEFAULT_FAMILY,
+    dynamics: str | None = DEFAULT_DYNAMICS,
+    family: str | None = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
     year_effect: bool = False,
@@ -115,6 +118,8 @@ def fit(
     >>> idata = pg.fit(pg.datasets.redstart(), random_seed=1)
     >>> pg.summary(idata)
     """
+    chosen = dynamics is not None or method == "paper"
+    dynamics = DEFAULT_DYNAMICS if dynamics is None else dynamics
     model: dict[str, Any] = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
     spec = make_spec(data, priors=priors, pooling=pooling, year_effect=year_effect, **model)
     _check_method(method, spec, target_accept)
@@ -134,7 +139,6 @@ def fit(
         which = "each chain" if made[0] == chains else f"{made[0]} of {chains} chains"
         message = f"Interrupted: returning the first {made[1]:,} of {draws:,} draws of {which}."
         warn(message, errors.InterruptedWarning)
-    chosen = dynamics is not DEFAULT_DYNAMICS or method == "paper"
     totals = groups if "total" in posterior or weights is not None or by is not None else None
     idata = build_result(
         spec,
@@ -155,7 +159,9 @@ def fit(
 def _keep(keep_z: str, thin_z: int, groups: Groups | None) -> Keep:
     check_choice("keep_z", keep_z, ("all", "summary"))
     if check_whole("thin_z", thin_z, 1) > 1 and keep_z == "summary":
-        raise ModelError('keep_z="summary" keeps no draws of z to thin. Omit it, or omit thin_z.')
+        raise ModelError(
+            f"{spell('keep_z', 'summary')} keeps no draws of z to thin. Omit it, or omit thin_z."
+        )
     return Keep(keep_z == "summary", int(thin_z), None if groups is None else groups.matrix)
 
 
@@ -165,13 +171,18 @@ def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> 
     if method == "paper" and (spec.data.n_sites > 1 or spec.data.covariate_names or not plain):
         raise ModelError(
             "The paper's scheme covers one Poisson series with Gompertz dynamics and no "
-            'covariates. Use method="gibbs", which is exact too.'
+            f"covariates. Use {spell('method', 'gibbs')}, which is exact too."
         )
     if method == "paper" and not isinstance(spec.priors, Priors):
-        raise ModelError('The paper\'s scheme needs the conjugate prior. Use method="gibbs".')
+        raise ModelError(
+            f"The paper's scheme needs the conjugate prior. Use {spell('method', 'gibbs')}."
+        )
     if target_accept is None:
         return
     if method != "nuts":
-        warn(f'target_accept does not apply to method="{method}", which has no step size to tune.')
+        warn(
+            f"target_accept does not apply to {spell('method', method)}, which has no step size to "
+            "tune."
+        )
     else:
         check_share("target_accept", target_accept)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_gompertz._memory import check_room
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.totals.groups import add_up
 
 # A chain's own arrays, and the numbers kept for a site in each draw.
@@ -92,8 +93,8 @@ def check_memory(keep: Keep | None, *sizes: int) -> None:
         if not (keep and rest < room):
             return "Use fewer draws or chains."
         return (
-            f'z takes {for_z / 1e9:,.1f} GB of it. Pass keep_z="summary" to keep only its mean, sd '
-            "and last time, thin it with thin_z, or use fewer draws."
+            f"z takes {for_z / 1000000000.0:,.1f} GB of it. Pass {spell('keep_z', 'summary')} to "
+            "keep only its mean, sd and last time, thin it with thin_z, or use fewer draws."
         )
 
     check_room(for_z + rest, "These draws", remedy)

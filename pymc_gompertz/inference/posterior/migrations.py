@@ -10,6 +10,11 @@ def options_of_format_1(variables: Collection[Any]) -> dict[str, Any]:
     def has(*names: str) -> bool:
         return any(name in variables for name in names)
 
+    def pooling(scale: str) -> str:
+        if has(f"{scale}_sd"):
+            return "pooled"
+        return "shared" if has(f"{scale}_mu") else "separate"
+
     options: dict[str, Any] = {
         "family": "negative_binomial" if has("alpha", "extra_cv") else "poisson",
         "covariates_on": "level" if has("level_covariates") else "growth",
@@ -17,8 +22,5 @@ def options_of_format_1(variables: Collection[Any]) -> dict[str, Any]:
     }
     if has("prior_theta1_sd"):  # several sites
         scales = {"theta1": "theta1", "theta2": "log_theta2", "b": "atanh_r"}
-        options["pooling"] = {
-            name: "pooled" if has(f"{x}_sd") else "shared" if has(f"{x}_mu") else "separate"
-            for name, x in scales.items()
-        }
+        options["pooling"] = {name: pooling(x) for name, x in scales.items()}
     return options

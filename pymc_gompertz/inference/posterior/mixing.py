@@ -1,4 +1,4 @@
-"""Effective sample sizes and R-hat, as Vehtari et al. (2021) define them and ArviZ computes them.
+"""Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), as ArviZ computes them.
 
 A batch or a scheme has thousands of parameters to check. Here all three figures share one sort,
 and autocorrelations are found only as far as they are needed.

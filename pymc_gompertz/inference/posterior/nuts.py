@@ -1,4 +1,4 @@
-"""The fallback: NUTS on `build_model`'s model, by nutpie where it is installed."""
+"""The fallback: NUTS (Hoffman and Gelman 2014) on `build_model`'s model, by nutpie if installed."""
 
 import logging
 import signal

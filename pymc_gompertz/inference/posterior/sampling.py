@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.errors import ConvergenceWarning, ModelError, warn
 from pymc_gompertz.inference.posterior.averaging import mix_draws, weigh_dynamics
 from pymc_gompertz.inference.posterior.chains import run_chains
@@ -75,8 +76,8 @@ def warn_of_problems(spec: ModelSpec, sampled: Sampled) -> None:
         warn(problem)
     if divergences := np.sum(sampled.stats.get("diverging", 0)):
         warn(
-            f"NUTS diverged in {divergences:,} draws, so it may have missed part of the posterior. "
-            'Raise target_accept, or use method="gibbs".',
+            f"NUTS diverged in {divergences:,} draws, so it may have missed part of the "
+            f"posterior. Raise target_accept, or use {spell('method', 'gibbs')}.",
             ConvergenceWarning,
         )
 

@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from pymc_gompertz._spelling import batch_call, spell
 from pymc_gompertz.errors import ModelError, check_choice
 from pymc_gompertz.model import AVERAGE, DYNAMICS_NAMES
 from pymc_gompertz.model.dynamics.base import Dynamics
@@ -15,7 +16,7 @@ def find_dynamics(name: str) -> Dynamics:
     """Return the dynamics that the user named."""
     if name == AVERAGE:
         raise ModelError(
-            'dynamics="average" mixes the posteriors of several models, so only fit and fit_many '
-            f"take it. Choose one of {', '.join(DYNAMICS)}."
+            f"{spell('dynamics', 'average')} mixes the posteriors of several models, so only fit "
+            f"and {batch_call()} take it. Choose one of {', '.join(DYNAMICS)}."
         )
     return DYNAMICS[check_choice("dynamics", name, DYNAMICS)]

@@ -36,6 +36,8 @@ class Family(ABC):
         Whether repeat counts of one abundance act as one count with their summed effort.
     wider
         The family that `check_residuals` tests it against, if there is one.
+    narrower
+        The family that it becomes without dispersion, if there is one.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Family(ABC):
     parameters: tuple[Parameter, ...] = ()
     adds_up = False
     wider: str | None = None
+    narrower: str | None = None
 
     @property
     def noun(self) -> str:

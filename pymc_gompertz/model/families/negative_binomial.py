@@ -17,7 +17,7 @@ ALPHA = Parameter(
     role=DISPERSION,
     link=LOG,
     weight=-0.5,
-    edges={math.inf: 'no overdispersion is left to explain, so use family="poisson"'},
+    edges={math.inf: "no overdispersion is left to explain"},
 )
 
 
@@ -27,6 +27,7 @@ class NegativeBinomial(Family):
     name = kernel = "negative_binomial"
     label, pymc_names = "negative binomial", ("NegativeBinomial",)
     parameters = (ALPHA,)
+    narrower = "poisson"
 
     def priors(self, settings: Any) -> list[Direct]:
         law = Law("HalfNormal", (settings.extra_cv_sd,))

@@ -4,22 +4,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.counts import CountData, as_count_data
 from pymc_gompertz.data.measurements import detection_limits
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.kernels.observations import Observations
-from pymc_gompertz.model import INDEX_FAMILY, is_default
+from pymc_gompertz.model import DEFAULT_FAMILY, INDEX_FAMILY
 from pymc_gompertz.model.families import Family, find_family
 
 
-def pair_with_family(data: Any, name: str, *, fittable: bool = True) -> tuple[CountData, Family]:
-    """Return the data as the family takes them, and the family. An index has its own default."""
+def pair_with_family(
+    data: Any, name: str | None, *, fittable: bool = True
+) -> tuple[CountData, Family]:
+    """Return the data as the family takes them, and the family. Unnamed, it suits their kind."""
     is_index = isinstance(data, CountData) and data.kind == "index"
-    family = find_family(INDEX_FAMILY if is_index and is_default(name) else name)
+    if name is None:
+        name = INDEX_FAMILY if is_index else DEFAULT_FAMILY
+    family = find_family(name)
     if is_index and family.kind != "index":
         raise ModelError(
-            f"These data are an index, and the {family.label} family is for raw counts. Use fit "
-            f'or mle with family="{INDEX_FAMILY}", or read them with kind="count" if they are.'
+            f"These data are an index, and the {family.label} family is for raw counts. Use fit or "
+            f"mle with {spell('family', INDEX_FAMILY)}, or read them with {spell('kind', 'count')} "
+            "if they are."
         )
     return as_count_data(data, fittable=fittable, kind=family.kind), family
 
