@@ -8,8 +8,10 @@ import numpy as np
 from pymc_gompertz.graphs.recognition.processes import is_walk
 from pymc_gompertz.graphs.transcription.transcribe import Transcript
 from pymc_gompertz.steps.block import Block
+from pymc_gompertz.steps.gibbs_block import GibbsBlock
 from pymc_gompertz.steps.nuts_block import NutsBlock
 
+# From about here, a count's likelihood is as good as normal in its log mean.
 _LARGE_COUNT = 50
 
 
@@ -20,18 +22,24 @@ def _listed(names: Iterable[str]) -> str:
 def account_of(model: Any, blocks: Sequence[Block]) -> str:
     """Describe how a model's variables are shared out."""
     taken, first = {rv for block in blocks for rv in block.claims}, blocks[0]
-    how = (
-        "compiled NUTS, moving the path too" if isinstance(first, NutsBlock) else "its Gibbs chain"
-    )
-    text = (
-        f"GompertzGibbs takes {_listed(rv.name for rv in model.free_RVs if rv in taken)}, by {how}."
-    )
+    names = _listed(rv.name for rv in model.free_RVs if rv in taken)
+    text = f"GompertzGibbs takes {names}, by {_engine_of(blocks)}."
     if isinstance(first, NutsBlock) and (calls := first.transcript.calls):
         text += f" It calls PyTensor for {_listed(call.name for call in calls)}, which is slow."
     elif isinstance(first, NutsBlock) and _suits_nutpie(first.transcript):
         text += " With so simple a walk and such large counts, nutpie is probably faster."
     left = _listed(rv.name for rv in model.free_RVs if rv not in taken)
     return f"{text} It leaves {left} to PyMC." if left else f"{text} Nothing is left to PyMC."
+
+
+def _engine_of(blocks: Sequence[Block]) -> str:
+    chains = [block for block in blocks if isinstance(block, GibbsBlock)]
+    if not chains:
+        return "compiled NUTS, moving the path too"
+    draws = "latent and collapsed" if any(block.conjugate for block in chains) else "latent"
+    if chains[0].scheme == "paper":
+        return f"the paper's scheme: {draws} draws alone"
+    return f"its Gibbs chain: the paper's {draws} draws, and joint moves"
 
 
 def _suits_nutpie(transcript: Transcript) -> bool:

@@ -87,7 +87,7 @@ class GompertzStep(BlockedStep):
         for progress in self._progress:
             progress.last_point = None
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         """Return the next point and the step's statistics."""
         if not self._progress:
             self._begin()

@@ -4,15 +4,16 @@ from functools import cache
 
 import numpy as np
 
+from pymc_gompertz.errors import ModelError
 from pymc_gompertz.graphs.recognition.polynomial import Values
 from pymc_gompertz.graphs.recognition.reading import Reading
-from pymc_gompertz.kernels.sampler.chain import Chain
+from pymc_gompertz.kernels.sampler.chain import Chain, is_conjugate
 from pymc_gompertz.kernels.state.target import Layer, Target
 from pymc_gompertz.kernels.state.workspace import State
 from pymc_gompertz.steps.block import Block, Progress
 from pymc_gompertz.steps.point import Point, PointMap, at_default
 
-# Limits on the draws that are made ahead.
+# Limits on the draws that are made ahead: enough to hide the cost of a call, in little memory.
 _MOST_DRAWS = 512
 _MOST_CELLS = 2**16
 
@@ -30,12 +31,15 @@ class GibbsBlock(Block):
 
     def __init__(self, reading: Reading, scheme: str, sweeps: int) -> None:
         self.reading, self.claims = reading, reading.claims()
-        self._scheme, self._sweeps = scheme, sweeps
+        self.scheme, self._sweeps = scheme, sweeps
+        engine = "engine_gibbs" if scheme == "joint" else "engine_paper"
+        self.stat_types = {engine: bool, "latent_tries": np.float64, "joint_accept": np.float64}
         self._inputs = reading.inputs()
         self._map = PointMap(reading.graph, self.claims, self._inputs)
         self.names, self.watched = self._map.names, self._map.names_read
         with np.errstate(all="ignore"):
-            reading.target(None)  # refuses bad constants now, not in a worker
+            self._form = reading.target(None)  # refuses bad constants now, not in a worker
+        self.conjugate = is_conjugate(self._form)
         self.longest = int(np.clip(_MOST_CELLS // np.prod(reading.shape), 1, _MOST_DRAWS))
         _load_kernels()
 
@@ -59,7 +63,11 @@ class GibbsBlock(Block):
         """Make the chain. Variables that the user gave no initial value start dispersed."""
         reading = self.reading
         self._map.check(values)
-        chain = Chain(reading.target(values), progress.rng, self._scheme)
+        self._check_effort(values)
+        # The chain chooses its updates once, so from what holds wherever other steps may go.
+        chain = Chain(self._form, progress.rng, self.scheme)
+        if self._inputs:
+            chain.update_known(reading.target(values))
         disperse = progress.fresh and reading.updates_z
         if disperse and (unset := at_default(reading.graph, values, self.claims)):
             chain.disperse()
@@ -69,3 +77,13 @@ class GibbsBlock(Block):
         progress.fresh = False
         chain.set_state(reading.state(values))
         return chain
+
+    def _check_effort(self, values: Values) -> None:
+        """Refuse a start of density 0, which the step that sets the effort may never leave."""
+        counts = self.reading.counts
+        if np.any(counts.given.y[self.reading.log_effort.evaluate(values) == -np.inf]):
+            names = ", ".join(repr(rv.name) for rv in counts.observed)
+            raise ModelError(
+                f"At the initial values, {names} has a positive count where its mean is 0, so the "
+                "chain cannot move. Give initvals at which model.debug() finds no fault."
+            )

@@ -18,9 +18,9 @@ from pymc_gompertz.graphs.transcription.transcribe import transcribe
 from pymc_gompertz.kernels.sampler.chain import is_conjugate
 from pymc_gompertz.steps.account import account_of, slowness_problem
 from pymc_gompertz.steps.base import GompertzStep
-from pymc_gompertz.steps.block import STATS, Block
+from pymc_gompertz.steps.block import Block
 from pymc_gompertz.steps.gibbs_block import GibbsBlock
-from pymc_gompertz.steps.nuts_block import NUTS_STATS, NutsBlock, NutsSettings
+from pymc_gompertz.steps.nuts_block import NutsBlock, NutsSettings
 from pymc_gompertz.steps.sample_options import sample_keywords
 
 # Up to this size, a second sweep costs less than PyMC's own work on each draw.
@@ -65,7 +65,10 @@ class LatentStep(GompertzStep):
     """
 
     name = "gompertz_latent"
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"latent_tries": (np.float64, [])}
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        "engine_paper": (bool, []),
+        "latent_tries": (np.float64, []),
+    }
 
     def _make_blocks(self, graph: Graph, allowed: Sequence[Variable]) -> list[Block]:
         readings = _read_processes(graph, allowed, lambda z: recognise(graph, z, [z]))
@@ -152,7 +155,7 @@ class GompertzGibbs(GompertzStep):
     Raises
     ------
     ModelError
-        If anything but counts of a known family uses the process.
+        If anything but counts of a known family uses the process, or the chain cannot move.
 
     Warns
     -----
@@ -163,7 +166,8 @@ class GompertzGibbs(GompertzStep):
     -----
     The statistic ``latent_tries`` is the mean number of accept–reject tries for each log
     abundance, and ``joint_accept`` is the share of joint moves that moved. With several
-    processes, each is their mean. NUTS adds ``diverging`` and its other usual statistics.
+    processes, each is their mean. NUTS adds ``diverging`` and its other usual statistics. One of
+    ``engine_gibbs``, ``engine_paper`` and ``engine_step_nuts`` is there to say which ran.
 
     Examples
     --------
@@ -172,7 +176,11 @@ class GompertzGibbs(GompertzStep):
     """
 
     name = "gompertz_gibbs"
-    stats_dtypes_shapes: dict[str, Any] = {name: (kind, []) for name, kind in STATS.items()}  # noqa: RUF012
+    # PyMC reads these before the model is known. Each step then declares its engine's.
+    stats_dtypes_shapes: dict[str, Any] = {  # noqa: RUF012
+        "latent_tries": (np.float64, []),
+        "joint_accept": (np.float64, []),
+    }
 
     def __init__(
         self,
@@ -187,13 +195,11 @@ class GompertzGibbs(GompertzStep):
         self._settings = self._own_settings = NutsSettings(target_accept, max_treedepth)
         self._keywords: dict[str, Any] | None = None
         super().__init__(vars, **options)
-        if isinstance(block := self._blocks[0], NutsBlock):
-            # Beside PyMC's NUTS, the same names would give its statistics another dimension.
-            prefix = "joint_" if self._left_for_nuts() else ""
-            self.stats_dtypes = [STATS | {prefix + k: kind for k, kind in NUTS_STATS.items()}]
-            self.stats_dtypes_shapes = {k: (kind, []) for k, kind in self.stats_dtypes[0].items()}
-            if problem := slowness_problem(block.transcript):
-                warn(problem)
+        block = self._blocks[0]
+        self.stats_dtypes = [dict(block.stat_types)]
+        self.stats_dtypes_shapes = {name: (kind, []) for name, kind in block.stat_types.items()}
+        if isinstance(block, NutsBlock) and (problem := slowness_problem(block.transcript)):
+            warn(problem)
         _LOG.info("%s", self)
 
     def __str__(self) -> str:

@@ -195,5 +195,8 @@ def test_the_metric_of_a_normal_is_its_covariance():
     rng, scale = np.random.default_rng(0), np.array([1e-3, 1.0, 50.0])
     covariance = (0.7 + 0.3 * np.eye(3)) * np.outer(scale, scale)
     draws = rng.multivariate_normal(np.zeros(3), covariance, size=30)
-    found = fit_metric(draws, -np.linalg.solve(covariance, draws.T).T, Metric.diagonal(scale))
-    np.testing.assert_allclose(found.covariance(np.arange(3)), covariance, rtol=0.05)
+    found = fit_metric(draws, -np.linalg.solve(covariance, draws.T).T, Metric.diagonal(scale), 3)
+    root = found.scale[:, None] * (
+        np.eye(3) + found.directions.T * found.stretch @ found.directions
+    )
+    np.testing.assert_allclose(root @ root.T, covariance, rtol=0.05)

@@ -76,7 +76,7 @@ def test_the_step_says_what_it_took_and_left(caplog):
     assert "takes m, z, by compiled NUTS" in said
     assert "leaves switch to PyMC" in said
     assert caplog.text.count(said) == 1
-    assert "its Gibbs chain. Nothing is left" in str(pg.GompertzGibbs(model=pg.build_model(Y)))
+    assert "joint moves. Nothing is left" in str(pg.GompertzGibbs(model=pg.build_model(Y)))
 
 
 def test_the_step_says_when_nutpie_would_be_faster():

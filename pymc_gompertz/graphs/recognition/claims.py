@@ -13,7 +13,7 @@ from pytensor import scalar as ps
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.graphs.recognition.algebra import Algebra
-from pymc_gompertz.graphs.recognition.densities import densities, is_positive, prior_name
+from pymc_gompertz.graphs.recognition.densities import bounds_of, densities, is_positive, prior_name
 from pymc_gompertz.graphs.recognition.graph import parameters_of, scalar_op
 from pymc_gompertz.graphs.recognition.polynomial import Pick, Polynomial, Term, Values
 from pymc_gompertz.kernels.state.target import ScalarPrior
@@ -155,12 +155,25 @@ def _site_effect(algebra: Algebra, polynomial: Polynomial, term: Term) -> SiteEf
         for other in term.factors:
             if other is pick:
                 continue
-            if centred_on_zero and other.link == IDENTITY and _is_scale(algebra, other.var):
+            # Were a factor ever 0, the effect could not be worked out from the parameter.
+            if other.link != IDENTITY or not _is_never_0(algebra, other.var):
+                return None
+            if centred_on_zero and _is_scale(algebra, other.var):
                 log_factor += algebra.log(other)
             else:
                 factor *= Polynomial.of(other)
         return SiteEffect(pick, polynomial.without([term]), factor, log_factor)
     return None
+
+
+def _is_never_0(algebra: Algebra, var: Variable) -> bool:
+    """Return whether `var` is positive wherever another step may take the model."""
+    graph = algebra.graph
+    if any("float" not in rv.dtype for rv in graph.depends(var)):
+        return False  # the root of a count can be 0
+    if var in graph.model.free_RVs and (bounds := bounds_of(graph, var)) and bounds.lower >= 0:
+        return True
+    return _is_scale(algebra, var)
 
 
 def _is_scale(algebra: Algebra, var: Variable) -> bool:

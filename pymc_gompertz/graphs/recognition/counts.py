@@ -50,7 +50,7 @@ class CountVariable(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Counts:
+class ProcessCounts:
     """Every observed count of a process, in one vector.
 
     The log mean of count i is ``z.ravel()[cell[i]] + offset[i]``. `unobserved` are the free
@@ -100,7 +100,7 @@ def refuse_user(z: Variable, user: Variable, how: str) -> NoReturn:
 
 
 def refuse_others(
-    graph: Graph, z: Variable, counts: Counts, own: Collection[Variable] = ()
+    graph: Graph, z: Variable, counts: ProcessCounts, own: Collection[Variable] = ()
 ) -> None:
     """Refuse any use of a process or its unobserved counts, but by its counts and `own` terms."""
     unobserved = [variable.rv for variable in counts.unobserved]
@@ -116,14 +116,14 @@ def refuse_others(
             refuse_user(z, user, f"uses {rv.name!r} in its {name} distribution")
 
 
-def no_counts() -> Counts:
+def no_counts() -> ProcessCounts:
     """Return the counts of a process whose counts do not matter."""
-    return Counts(
+    return ProcessCounts(
         [], [], Observations.of_counts(np.empty(0)), np.empty(0, int), Polynomial(np.empty(0))
     )
 
 
-def read_counts(algebra: Algebra, z: Variable) -> Counts:
+def read_counts(algebra: Algebra, z: Variable) -> ProcessCounts:
     """Read every variable of a count family that depends on `z`."""
     graph = algebra.graph
     users = [
@@ -148,7 +148,7 @@ def read_counts(algebra: Algebra, z: Variable) -> Counts:
                 f"{user.rv.name!r} has a positive count where its mean is 0. Check the effort."
             )
     logs = [user.log_dispersion for user in seen if user.log_dispersion is not None]
-    return Counts(
+    return ProcessCounts(
         seen=seen,
         unobserved=unseen,
         given=Observations(*map(np.concatenate, zip(*values, strict=True))),

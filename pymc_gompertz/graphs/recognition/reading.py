@@ -10,7 +10,7 @@ from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.graphs.recognition.claims import Regression, Scalar, SiteParameter
-from pymc_gompertz.graphs.recognition.counts import Counts
+from pymc_gompertz.graphs.recognition.counts import ProcessCounts
 from pymc_gompertz.graphs.recognition.graph import Graph
 from pymc_gompertz.graphs.recognition.polynomial import Polynomial, Values
 from pymc_gompertz.kernels.state.target import Layer, Target, YearEffect
@@ -49,7 +49,7 @@ class Reading:
     graph: Graph
     z: Variable
     updates_z: bool
-    counts: Counts
+    counts: ProcessCounts
     parameters: tuple[SiteParameter, ...]
     level: Polynomial
     growth: Polynomial

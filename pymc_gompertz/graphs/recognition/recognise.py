@@ -17,7 +17,12 @@ from pytensor.graph.basic import Variable
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.graphs.recognition.algebra import Algebra
 from pymc_gompertz.graphs.recognition.claims import Regression, take_scalar, take_site_parameter
-from pymc_gompertz.graphs.recognition.counts import Counts, no_counts, read_counts, refuse_others
+from pymc_gompertz.graphs.recognition.counts import (
+    ProcessCounts,
+    no_counts,
+    read_counts,
+    refuse_others,
+)
 from pymc_gompertz.graphs.recognition.densities import transform_of
 from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of
 from pymc_gompertz.graphs.recognition.polynomial import Polynomial
@@ -177,6 +182,6 @@ def _take_covariates(algebra: Algebra, reading: Reading) -> Reading:
     )
 
 
-def _alike_within_cells(matrix: np.ndarray, counts: Counts) -> bool:
+def _alike_within_cells(matrix: np.ndarray, counts: ProcessCounts) -> bool:
     _, first, inverse = np.unique(counts.cell, return_index=True, return_inverse=True)
     return np.array_equal(matrix, matrix[first][inverse])

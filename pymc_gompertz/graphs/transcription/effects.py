@@ -1,7 +1,9 @@
 """Random effects, each as centred or non-centred as its data call for.
 
 An effect is standardised under its normal prior and a Gaussian approximation to the rest of the
-model. Any such change of variables is exact, so what is recognised here affects only speed.
+model: a partial non-centring (Papaspiliopoulos, Roberts and Sköld 2003), with the approximation
+measured in warm-up by a method of our own. Any such change of variables is exact, so what is
+recognised here affects only speed.
 """
 
 from collections.abc import Collection, Iterator

@@ -112,7 +112,7 @@ class Recording:
         return [self._constants[i] for i in slots.ids.ravel().tolist() if i in self._constants]
 
     def log_density(self, terms: Slots) -> Slots:
-        """Add up log densities, but for a constant, in few instructions.
+        """Add up log densities in few instructions.
 
         Sums and fixed multiples are opened up, so that like terms are multiplied once, and each
         condition for a term not to be −∞ is tested once.
@@ -120,11 +120,14 @@ class Recording:
         weights: dict[int, float] = defaultdict(float, Counter(terms.ids.ravel().tolist()))
         alike: dict[float, list[int]] = defaultdict(list)
         conditions, constants, never = set(), self._constants, self._constant(-math.inf)
+        fixed = 0.0
         for slot in range(max(weights, default=0), 0, -1):
             weight, (op, a, b, c) = weights.get(slot), self._lines[slot]
-            if not weight or math.isfinite(constants.get(slot, math.nan)):
+            if not weight:
                 continue
-            if op in (Op.ADD, Op.SUB):
+            if slot in constants:
+                fixed += weight * constants[slot]
+            elif op in (Op.ADD, Op.SUB):
                 weights[a] += weight
                 weights[b] += weight if op == Op.ADD else -weight
             elif op == Op.MUL and math.isfinite(
@@ -138,7 +141,7 @@ class Recording:
                 alike[weight].append(slot)
         total = self.join([w * Slots(self, slots).reduce() for w, slots in alike.items()]).reduce()
         valid = Slots(self, sorted(conditions)).reduce(lambda x, y: x.where(y, 0.0), 1.0)
-        return valid.where(total, -math.inf)
+        return valid.where(total + fixed, -math.inf)
 
     def finish(self, needed: Slots) -> tuple[Tape, np.ndarray]:
         """Return the tape that works out some slots, and where on it each slot is, or else −1."""

@@ -1,4 +1,4 @@
-"""Laying paths and their counts out in the strips of a `Density`."""
+"""Laying paths and their counts out in the strips of a `TapedDensity`."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from pymc_gompertz.kernels.hamiltonian import layout, paths
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_array
 
+# A pass over eight lanes costs about as much as two or three over one.
 _FEWEST_SIDE_BY_SIDE = 3
 
 
@@ -21,6 +22,7 @@ class Observed(NamedTuple):
     cell: np.ndarray
     offset: np.ndarray
     k: np.ndarray
+    approximated: np.ndarray  # whether each has a pseudo-observation
     family: int
     k_varies: bool
 
@@ -39,7 +41,7 @@ def place_series(lengths: Sequence[int]) -> tuple[np.ndarray, int, int]:
 def lay_out(
     lengths: Sequence[int], fields: np.ndarray, blank: np.ndarray, observed: Sequence[Observed]
 ) -> dict[str, Any]:
-    """Return the parts of a `Density` that describe its paths and counts.
+    """Return the parts of a `TapedDensity` that describe its paths and counts.
 
     `fields` has the slots of a `STEP` for each cell, and `blank` those of one that only pads.
     """
@@ -47,33 +49,35 @@ def lay_out(
     steps = np.tile(blank, (n_steps * width, 1))
     steps[places] = fields
     rows = [_rows(one, places[one.cell], width) for one in observed if len(one.cell)]
-    step, values, log_unit, offset, k, kinds = (
+    step, values, log_unit, offset, k, approximated, kinds = (
         np.concatenate([np.empty((0, n), int), *(row[i] for row in rows)])
-        for i, n in enumerate((1, width, width, width, width, 2))
+        for i, n in enumerate((1, width, width, width, width, width, 2))
     )
     tuples = np.vstack([steps.reshape(n_steps, width, -1).mT.reshape(-1, width), offset, k])
     slots, sources = np.unique(tuples, axis=0, return_inverse=True)
     of_steps, of_counts = np.split(sources.ravel(), [4 * n_steps])
     shares = np.bincount(step.ravel(), minlength=n_steps)[step] > 1
     counts, seen = (
-        layout.new_table(layout.N_COUNT_ROWS, len(values), width),
+        layout.new_rows(layout.N_COUNT_ROWS, len(values), width),
         ~np.isnan(values.ravel()),
     )
     named = dict(zip(layout.FIELDS, counts.flat, strict=False))
     family, varies = np.repeat(kinds, width, axis=0).T
     given = Observations.of_counts(values.ravel())._replace(log_unit=log_unit.ravel())
     pseudo_observations.start(named, given, COUNTED[family])
-    table = layout.new_table(paths.N_ROWS, n_steps + 1, width)
+    named["precision"] *= approximated.ravel()
+    table = layout.new_rows(paths.N_ROWS, n_steps + 1, width)
     table.flat[paths.VARIANCE] = 1.0
     tallied = seen & (varies > 0)
     return {
         "source_slots": slots.ravel().astype("u4"),
-        "sources": layout.new_table(2, len(slots), width),
+        "sources": layout.new_rows(2, len(slots), width),
         "step_sources": records(layout.STEP, of_steps.reshape(-1, 4)),
         "steps": table,
         "links": records(layout.LINK, step, *np.split(of_counts, 2), kinds[:, 1], shares),
         "kinds": records(layout.KIND, kinds[:: WIDTH // width]),
         "counts": counts,
+        "approximated": approximated.ravel() > 0,
         **_tallies(values.ravel()[tallied], k.ravel()[tallied], family[tallied]),
     }
 
@@ -93,8 +97,9 @@ def _rows(one: Observed, places: np.ndarray, width: int) -> tuple[np.ndarray, ..
     first = first[_padded(len(first), WIDTH // width)]
     values, log_unit = np.full((len(first), width), np.nan), np.zeros((len(first), width))
     offset, k = (np.repeat(slots[first, None], width, axis=1) for slots in (one.offset, one.k))
-    tables = values, log_unit, offset, k
-    for table, given in zip(tables, (*one.given[:2], one.offset, one.k), strict=True):
+    tables = values, log_unit, offset, k, np.zeros(values.shape, bool)
+    columns = one.given.y, one.given.log_unit, one.offset, one.k, one.approximated
+    for table, given in zip(tables, columns, strict=True):
         table[row.ravel(), places % width] = given
     return keys[first, :1], *tables, np.tile([one.family, one.k_varies], (len(first), 1))
 

@@ -1,4 +1,4 @@
-"""A whole model as the `Density` that the compiled NUTS explores.
+"""A whole model as the `TapedDensity` that the compiled NUTS explores.
 
 The paths and their counts are proved to have the form that the kernels know. Every other term is
 PyMC's own log density, recorded on the tape, so nothing else about the model need be recognised.
@@ -14,41 +14,46 @@ from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.graphs.recognition.algebra import Algebra
-from pymc_gompertz.graphs.recognition.counts import Counts, read_counts, refuse_others
+from pymc_gompertz.graphs.recognition.counts import ProcessCounts, read_counts, refuse_others
 from pymc_gompertz.graphs.recognition.densities import Bounds, bounds_of
 from pymc_gompertz.graphs.recognition.graph import Graph
 from pymc_gompertz.graphs.recognition.processes import check_path, law_of, read_each
-from pymc_gompertz.graphs.transcription.count_table import record_counts
+from pymc_gompertz.graphs.transcription.count_table import log_density_of_units, record_counts
 from pymc_gompertz.graphs.transcription.effects import find_effects
 from pymc_gompertz.graphs.transcription.elementwise import log, sqrt
 from pymc_gompertz.graphs.transcription.foreign import Call, NoGradientError
 from pymc_gompertz.graphs.transcription.recorder import Recorder
 from pymc_gompertz.graphs.transcription.slots import Slots
 from pymc_gompertz.graphs.transcription.strips import Observed, lay_out, place_series, records
+from pymc_gompertz.kernels.hamiltonian import chain
 from pymc_gompertz.kernels.hamiltonian.chain import Effects
 from pymc_gompertz.kernels.hamiltonian.jumps import HALF_LINE, INTERVAL, LINE
-from pymc_gompertz.kernels.hamiltonian.layout import PARAMETER, Density
+from pymc_gompertz.kernels.hamiltonian.layout import PARAMETER, TapedDensity
 
 
 class Path(NamedTuple):
     """A process that is transported, with its counts."""
 
     z: Variable
-    counts: Counts
+    counts: ProcessCounts
 
 
 @dataclass(frozen=True)
 class Transcript:
-    """What a `NutsChain` needs. The `moved` variables, then the paths, have `places` in a state."""
+    """What a `NutsChain` needs. The `moved` variables, then the paths, have `places` in a state.
+
+    The terms that are `left_out` of the density are integrated out, or do not depend on the state.
+    """
 
     graph: Graph
     paths: list[Path]
     moved: list[Variable]
     known: list[Variable]
     known_slots: np.ndarray
+    left_out: list[Variable]
     places: np.ndarray
     ranges: np.ndarray
-    density: Density
+    density: TapedDensity
     effects: list[Effects]
     calls: list[Call]
 
@@ -83,7 +88,7 @@ def transcribe(graph: Graph, allowed: Collection[Variable]) -> Transcript:
 
 
 class _Writer:
-    """Records each part of a `Density` as rows of slots, and places them on the finished tape."""
+    """Records each part of a `TapedDensity` as slots, and places them on the finished tape."""
 
     def __init__(self, graph: Graph, paths: list[Path], moved: list[Variable]) -> None:
         self.graph, self.paths, self.moved = graph, paths, moved
@@ -97,9 +102,12 @@ class _Writer:
         for z, _ in paths:  # what is then left of a log mean is its offset
             recorder.bound[z] = recorder.record(np.zeros(graph.shape(z)))
         self._write_parameters()
+        self.left_out: list[Variable] = []
         for term in model.basic_RVs + model.potentials:
             if term not in own and (term in moved or graph.read_by(term) & set(moved)):
                 self.terms.append(recorder.record(graph.logps[term]))
+            elif term in drawn or term not in own:
+                self.left_out.append(term)
 
     def _bind(self, rv: Variable) -> Slots:
         slots = self.recording.inputs(self.graph.value_shape(rv))
@@ -107,7 +115,9 @@ class _Writer:
         return slots
 
     def _write_parameters(self) -> None:
-        rows, effects, rounds = {}, {}, find_effects(self.graph, self.moved)
+        rows, effects, rounds = {}, {}, []
+        if "standardised_effects" in chain.OPTIONAL_MOVES:
+            rounds = find_effects(self.graph, self.moved)
         for rv in self.moved:
             value = self._bind(rv).flat()
             rows[rv] = [value, value * 0.0, value * 0.0 + 1.0, value]
@@ -143,7 +153,9 @@ class _Writer:
         observed: list[Observed] = []
         for z, counts in self.paths:
             parts.append(self._steps(z))
-            observed += record_counts(self.recorder, counts, sum(lengths))
+            observed += record_counts(self.recorder, z, counts, sum(lengths))
+            constant = log_density_of_units(counts) - 0.5 * math.log(2 * math.pi) * graph.size(z)
+            self.terms.append(self.recording.constant(constant))
             lengths += [graph.shape(z)[-1]] * math.prod(graph.shape(z)[:-1])
         fields = self.recording.stack([join(field) for field in zip(*parts, strict=True)])
         logp, blank = (
@@ -155,7 +167,7 @@ class _Writer:
         needed += [slots for _, parts in self.effects for slots in parts]
         tape, place = self.recording.finish(join(needed))
         observed = [one._replace(offset=place[one.offset], k=place[one.k]) for one in observed]
-        density = Density(
+        density = TapedDensity(
             tape=tape,
             logp=int(place[logp.ids]),
             parameters=records(PARAMETER, *(place[x.ids] for x in self.parameters)),
@@ -169,6 +181,7 @@ class _Writer:
             moved=self.moved,
             known=self.known,
             known_slots=place[self.known_slots.ids],
+            left_out=self.left_out,
             places=np.r_[: sum(sizes), sum(sizes) + place_series(lengths)[0]],
             ranges=np.repeat([_range_of(graph, rv) for rv in self.moved], sizes),
             density=density,

@@ -144,6 +144,7 @@ def fit(
         spec,
         posterior,
         stats,
+        method=method,
         thin_z=keep.thin,
         comparison=comparison,
         chosen=chosen,

@@ -31,6 +31,7 @@ def build_result(
     posterior: Mapping[str, np.ndarray],
     sample_stats: Mapping[str, np.ndarray],
     *,
+    method: str | None = None,
     thin_z: int = 1,
     comparison: Mapping[str, np.ndarray] | None = None,
     chosen: bool = False,
@@ -42,6 +43,7 @@ def build_result(
     draw, go to the group ``latent``. An average has the `comparison` of its dynamics. `chosen` says
     that the user asked for the dynamics, and did not just get the default. The weights and groups
     of `totals` go to a group of that name, with any `total`, to which the year effect is added.
+    The `method` that made the draws names a statistic, as a step's engine does.
     """
     grid = layout.grid_dims(spec)
     own_dims = _own_dims(grid)
@@ -78,6 +80,8 @@ def build_result(
         if "z" in variables:
             latent["z"] = variables.pop("z")
         groups["latent"] = dataset(latent, draw=np.arange(0, draws, thin_z))
+    if method is not None:
+        sample_stats = {f"engine_{method}": np.ones((chains, draws), bool), **sample_stats}
     if sample_stats:
         groups["sample_stats"] = dataset(by_draw(sample_stats))
     constants = layout.constant_data(spec) | {"dynamics_chosen": ((), np.asarray(int(chosen)))}

@@ -12,44 +12,44 @@ from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, score_and_curvature
 from pymc_gompertz.kernels.hamiltonian import layout as c
 from pymc_gompertz.kernels.hamiltonian import paths
-from pymc_gompertz.kernels.hamiltonian.layout import ADJOINT, VALUE, Density
+from pymc_gompertz.kernels.hamiltonian.layout import ADJOINT, VALUE, TapedDensity
 from pymc_gompertz.kernels.hamiltonian.tape import backward, forward
 from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, add_to, load, splat, store, where
 
-# The relative step of the finite difference in k.
+# The relative step of the finite difference in k. An error in a gradient costs only speed.
 _NUDGE = 1e-5
-_TINY = 1e-300
+_TINY = 1e-300  # keeps 0 / 0 from a gap
 
 
 @inline
-def _value(density: Density, source: int) -> Lanes:
+def _value(density: TapedDensity, source: int) -> Lanes:
     return load(density.sources.strips, (VALUE, source))
 
 
 @inline
-def _shift(density: Density, link: np.record) -> Lanes:
+def _shift(density: TapedDensity, link: np.record) -> Lanes:
     """Return what a log expected count adds to w."""
     return _value(density, density.step_sources[link.step].level) + _value(density, link.offset)
 
 
 @inline
-def _noise(density: Density, i: int) -> Lanes:
+def _noise(density: TapedDensity, i: int) -> Lanes:
     """Return the variance of a log count, over what it was in warm-up."""
     counts, k = density.counts.strips, _value(density, density.links[i].k)
     return (load(counts, (c.COUNTING_NOISE, i)) + k) / load(counts, (c.NOISE, i))
 
 
 @inline
-def _share(density: Density, i: int) -> Lanes:
+def _share(density: TapedDensity, i: int) -> Lanes:
     """Return a count's share in the pseudo-observation of its step, so far."""
     whole = load(density.steps.strips, (paths.PRECISION, density.links[i].step))
     return load(density.counts.strips, (c.WEIGHT, i)) / maximum(whole, _TINY)
 
 
 @inner
-def _filter(density: Density) -> Lanes:
+def _filter(density: TapedDensity) -> Lanes:
     """Read the tape's results, and filter the paths. Return the log marginal likelihood."""
     steps, counts = density.steps.strips, density.counts.strips
     for i in range(len(density.source_slots)):
@@ -81,7 +81,7 @@ def _filter(density: Density) -> Lanes:
 
 
 @inline
-def _weigh_counts(density: Density, gradient: bool) -> float:
+def _weigh_counts(density: TapedDensity, gradient: bool) -> float:
     """Return the counts' log-likelihood but for `_weigh_tallies`, and keep its derivatives."""
     counts = density.counts.strips
     for i in range(len(density.links)):
@@ -105,7 +105,7 @@ def _weigh_counts(density: Density, gradient: bool) -> float:
 
 
 @inline
-def _weigh_tallies(density: Density, gradient: bool) -> float:
+def _weigh_tallies(density: TapedDensity, gradient: bool) -> float:
     """Return the part of the log-likelihood that depends on k alone."""
     slots, tallies, rows = density.tape.slots, density.tallies, density.tally_rows
     result = splat(0.0)
@@ -125,7 +125,7 @@ def _weigh_tallies(density: Density, gradient: bool) -> float:
 
 
 @inline
-def _pass_back(density: Density) -> None:
+def _pass_back(density: TapedDensity) -> None:
     """Take the gradient through the paths, to ε and to the tape's results."""
     steps, counts, sources = density.steps.strips, density.counts.strips, density.sources.strips
     for i in range(len(density.links)):
@@ -160,7 +160,7 @@ def _pass_back(density: Density) -> None:
 
 
 @inner
-def log_density(density: Density, position: np.ndarray, gradient: np.ndarray) -> float:
+def log_density(density: TapedDensity, position: np.ndarray, gradient: np.ndarray) -> float:
     """Return the log density and, if it has room, write the gradient; both without ε's −ε² / 2."""
     slots, parameters, n = density.tape.slots, density.parameters, len(density.parameters)
     for i in range(n):
@@ -185,8 +185,27 @@ def log_density(density: Density, position: np.ndarray, gradient: np.ndarray) ->
     return result
 
 
+@inner
+def model_logp(density: TapedDensity, position: np.ndarray, logp: float) -> float:
+    """Turn the last result of `log_density` into the log density of the parameters and z.
+
+    That is to take out the Jacobian, and to put in ε's own density and the terms that never change.
+    """
+    slots, n, eights = density.tape.slots, len(density.parameters), density.counts.eights
+    for i in range(n):
+        logp -= math.log(slots[density.parameters[i].scale].value)
+    for i in range(len(position) - n):
+        logp -= 0.5 * position[n + i] ** 2 + math.log(density.steps.flat[paths.SD, i])
+    for i in range(len(density.kinds)):
+        if not density.kinds[i].k_varies:
+            y, base, k = load(eights, (c.Y, i)), load(eights, (c.BASE, i)), load(eights, (c.K, i))
+            loglik = loglik_at_anchor(np.int64(density.kinds[i].family), y, k)
+            logp += total(where(base > 0.0, loglik, 0.0))
+    return logp
+
+
 @inline
-def _add_level(density: Density, sign: float) -> None:
+def _add_level(density: TapedDensity, sign: float) -> None:
     """Turn w into z, or back."""
     for t in range(len(density.step_sources)):
         level = _value(density, density.step_sources[t].level)
@@ -194,7 +213,7 @@ def _add_level(density: Density, sign: float) -> None:
 
 
 @inline
-def write_state(density: Density, state: np.ndarray) -> None:
+def write_state(density: TapedDensity, state: np.ndarray) -> None:
     """Write the parameters' values and z, once, at the last position given to `log_density`."""
     n = len(density.parameters)
     for i in range(n):
@@ -205,7 +224,7 @@ def write_state(density: Density, state: np.ndarray) -> None:
 
 
 @lean_kernel
-def find_positions(density: Density, states: np.ndarray, positions: np.ndarray) -> None:
+def find_positions(density: TapedDensity, states: np.ndarray, positions: np.ndarray) -> None:
     """Undo `write_state` for each row."""
     slots, parameters, n = density.tape.slots, density.parameters, len(density.parameters)
     for row in range(len(states)):
@@ -227,7 +246,7 @@ def find_positions(density: Density, states: np.ndarray, positions: np.ndarray) 
 
 @lean_kernel
 def measure(
-    density: Density,
+    density: TapedDensity,
     positions: np.ndarray,
     logps: np.ndarray,
     gradients: np.ndarray,

@@ -1,8 +1,11 @@
 """Paths as a differentiable function of standard normal ε, for NUTS to move parameters under.
 
-It is the map of joint/transport.py, written a second time because NUTS needs what that one gives
-up for speed: a gradient, and steps that may all differ. A Kalman filter runs forward through the
-pseudo-observations, and the path is then drawn backward with ε as its noise.
+A Kalman filter runs forward through the pseudo-observations, and the path is drawn backward with ε
+as its noise: forward filtering, backward sampling (Carter and Kohn 1994; Frühwirth-Schnatter 1994).
+To run HMC on that noise is the transport map of Osmundsen, Kleppe and Liesenfeld (2021). It is a
+change of variables, with its Jacobian, so it is exact for any pseudo-observations.
+
+The Gibbs chain has the same map in joint/transport.py, without the gradient that NUTS needs.
 
 A start is a step of slope 0, so series lie end to end in one strip, or in eight side by side.
 `steps` is (row, time) or (row, time, 8), and ends with one more step, of slope 0 and variance 1.
@@ -21,7 +24,7 @@ INTERCEPT, SLOPE, VARIANCE, PSEUDO, PRECISION, EPSILON, W = range(7)
 BY_INTERCEPT, BY_SLOPE, BY_VARIANCE, BY_PSEUDO, BY_PRECISION, BY_EPSILON, BY_W = range(7, 14)
 # The filter before and after a pseudo-observation, and the ratio of those variances.
 _PRIOR_MEAN, _PRIOR_PRECISION, _MEAN, _FILTERED, _KEPT = range(14, 19)
-_SD, N_ROWS = 19, 20  # of w, given the next
+SD, N_ROWS = 19, 20  # of w, given the next
 
 
 @inline
@@ -89,7 +92,7 @@ def colour(steps: np.ndarray) -> Lanes:
         w = mean + sd * load(steps, (EPSILON, t))
         miss = w - load(steps, (PSEUDO, t))
         store(steps, (W, t), w)
-        store(steps, (_SD, t), sd)
+        store(steps, (SD, t), sd)
         store(steps, (BY_W, t), load(steps, (PRECISION, t)) * miss)
         squares += load(steps, (BY_W, t)) * miss
     return 0.5 * squares
@@ -102,7 +105,7 @@ def differentiate(steps: np.ndarray) -> None:
     for t in range(steps.shape[1] - 1):  # the backward draw, in reverse
         by_w += load(steps, (BY_W, t))
         store(steps, (BY_W, t), by_w)
-        store(steps, (BY_EPSILON, t), by_w * load(steps, (_SD, t)))
+        store(steps, (BY_EPSILON, t), by_w * load(steps, (SD, t)))
         by_w *= _ratio(steps, t) * load(steps, (SLOPE, t + 1))
     for t in range(steps.shape[1] - 2, -1, -1):
         # The draw of this w takes part in the next step's gradient.
