@@ -60,7 +60,8 @@ def main(source: str, folder: Path) -> None:
         build = [sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT]
         subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
         wanted = [*folder.glob("*.whl"), *lower_bounds()]
-    subprocess.run([scripts / "python", "-m", "pip", "install", "--quiet", *wanted], check=True)
+    install = [scripts / "python", "-m", "pip", "install", "--quiet", "--no-compile"]
+    subprocess.run([*install, *wanted], check=True)
 
     package = next(folder.glob("env/lib/*/site-packages/pymc_gompertz"))
     subprocess.run(["chmod", "-R", "a-w", package], check=True)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 
-# To add a release, run tests/kernels on it, and raise the bound in pyproject.toml.
+# To add a release, run the tests on it, and raise the bound in pyproject.toml.
 OLDEST_TRIED, NEWEST_TRIED = (0, 62), (0, 68)
 HOOKED = OLDEST_TRIED <= numba.version_info.short <= NEWEST_TRIED
 
