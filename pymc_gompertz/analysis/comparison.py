@@ -1,8 +1,8 @@
 """Pointwise log-likelihoods for `arviz.loo` and `arviz.compare`, with Z integrated out.
 
-Weighting a posterior draw by 1 / p(y_t | y_−t, θ) gives the posterior without y_t, so these are
-the terms that importance-sampled leave-one-out needs (Vehtari, Gelman and Gabry 2017). Terms given
-Z_t are not: Z_t leans on y_t so hard that their weights have no finite variance.
+Weighting a posterior draw by 1 / p(y_t | y_−t, θ) gives the posterior without y_t, so these are the
+terms that importance-sampled leave-one-out needs (Vehtari, Gelman and Gabry 2017). Terms given Z_t
+are not: Z_t leans on y_t so hard that their weights have no finite variance.
 """
 
 from itertools import islice

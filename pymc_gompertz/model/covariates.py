@@ -103,6 +103,8 @@ def bridge_gaps(covariates: np.ndarray) -> np.ndarray:
 
 def read_coef(coef: Any, names: tuple[str, ...]) -> np.ndarray:
     """Return a coefficient for each covariate, from values in order or by name."""
+    if coef is None and not names:
+        return np.empty(0)
     if hasattr(coef, "keys"):
         coef = [coef[name] for name in names] if set(coef.keys()) == set(names) else [np.nan]
     coef = np.atleast_1d(np.asarray([] if coef is None else coef, dtype=float))

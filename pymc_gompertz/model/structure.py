@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.kernels.process import Process, from_middle
+from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.covariates import Design
 from pymc_gompertz.model.dynamics import Dynamics
 from pymc_gompertz.model.families import Family
@@ -42,7 +42,8 @@ class Structure:
     ) -> Self:
         """Put the parts together. `more` holds the fields that a subclass adds."""
         start = {} if dynamics.stationary else start_of(data)
-        return cls(data, dynamics, family, design, start, from_middle(data.n_times)[0], **more)
+        first_time = (1 - data.n_times) / 2  # in steps from the middle
+        return cls(data, dynamics, family, design, start, first_time, **more)
 
     @property
     def options(self) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """One dynamics' marginal likelihood, p(later counts | first count), by importance sampling.
 
 The grid filter integrates Z out, which leaves a few parameters. Each is mapped to its standard
-normal score under the prior. There the posterior is nearly normal and its tails are no heavier
-than the prior's, so a Student t proposal has bounded weights (Geweke 1989). That map and the fitted
+normal score under the prior. There the posterior is nearly normal and its tails are no heavier than
+the prior's, so a Student t proposal has bounded weights (Geweke 1989). That map and the fitted
 proposal are ours: they change the estimate's variance, and not its mean. Conditioning on the first
 count cancels the width of the start's prior, and that of a stationary θ1.
 """
