@@ -1,4 +1,7 @@
-"""What the sampler benchmarks share."""
+"""What the sampler benchmarks share.
+
+Speed is the smaller of bulk and tail ESS per second, for the worst parameter and for the worst z.
+"""
 
 import argparse
 import gc
@@ -13,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_gompertz as pg
-from pymc_gompertz._compat import ess
+from pymc_gompertz.inference.posterior.mixing import diagnose
 
 ONE_CHAIN = {"chains": 1, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
 
@@ -45,15 +48,27 @@ def timed(function, *arguments):
     return result, time.perf_counter() - start
 
 
-def smallest_ess(posterior, names, method="bulk", at_most=40):
-    """Over the named variables; of a longer vector, over `at_most` evenly spaced entries."""
+def smallest_ess(posterior, names, at_most=40):
+    """Return the least bulk or tail ESS; of a vector, over `at_most` evenly spaced entries."""
     sizes = []
     for name in names:
         draws = np.asarray(posterior[name])
         draws = draws.reshape(*draws.shape[:2], -1)
-        entries = np.unique(np.linspace(0, draws.shape[2] - 1, at_most).astype(int))
-        sizes += [ess(draws[..., i], method) for i in entries]
-    return min(sizes)
+        for i in np.unique(np.linspace(0, draws.shape[2] - 1, at_most).astype(int)):
+            found = diagnose(draws[..., i])
+            sizes += [found["ess_bulk"], found["ess_tail"]]
+    return np.nan_to_num(sizes, nan=1.0).min()  # a chain that never moved has one draw
+
+
+def speed(run, names, seed):
+    """Return a run's seconds, and the ESS per second of its worst parameter and its worst z."""
+    posterior, seconds = timed(run, seed)
+    seconds = posterior.get("seconds", seconds)
+    return {
+        "seconds": seconds,
+        "parameter": smallest_ess(posterior, names) / seconds,
+        "z": smallest_ess(posterior, ["z"]) / seconds,
+    }
 
 
 def fit(data, seed, **options):
@@ -94,20 +109,9 @@ def measure(samplers, names, seeds):
     for run in samplers.values():
         run(0, draws=20, tune=20)
     for seed in range(1, seeds + 1):
-        for sampler, run in samplers.items():
-            posterior, seconds = timed(run, seed)
-            seconds = posterior.get("seconds", seconds)
-            rows.append(
-                {
-                    "sampler": sampler,
-                    "seconds": seconds,
-                    "bulk": smallest_ess(posterior, names) / seconds,
-                    "tail": smallest_ess(posterior, names, "tail") / seconds,
-                    "z": smallest_ess(posterior, ["z"]) / seconds,
-                }
-            )
+        rows += [{"sampler": name, **speed(run, names, seed)} for name, run in samplers.items()]
     table = pd.DataFrame(rows).groupby("sampler", sort=False).median()
-    for column in ("bulk", "tail", "z"):
+    for column in ("parameter", "z"):
         table[f"{column} ratio"] = table[column] / table.loc["nutpie", column]
     return table
 

@@ -4,12 +4,12 @@ Agreement is the largest difference in the share of draws below the 10%, 50% and
 of any parameter, in Monte Carlo standard errors.
 """
 
-import json
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from common import announce, fit, measure, nutpie_runner, parser, show, timed
+from workloads import hindcast_series, with_covariates_or_noise
 
 import pymc_gompertz as pg
 from pymc_gompertz.model.dynamics import DYNAMICS
@@ -17,22 +17,6 @@ from pymc_gompertz.model.families import FAMILIES
 from tests.support.monte_carlo import difference_errors
 
 RUN = {"draws": 10_000, "tune": 1000}
-
-
-def cases(folder):
-    seasons = ["trend", "cos12", "sin12", "cos6", "sin6"]
-    polio = pg.read_counts(folder / "polio.csv", time="month", count="count", covariates=seasons)
-    weather = ["jan.feb.ave.temp", "july.sept.ave.temp"]
-    wolves = pg.read_counts(folder / "isleRoyal.csv", count="Wolf", covariates=weather)
-    noisy, measured = {"family": "negative_binomial"}, {"family": "lognormal"}
-    return {
-        "polio, five covariates on the level": (polio, {"covariates_on": "level"}),
-        "wolves, two covariates on growth": (wolves, {}),
-        "Redstart, negative binomial": (pg.datasets.redstart(), noisy),
-        "song sparrow, negative binomial": (pg.read_counts(folder / "songsparrow.csv"), noisy),
-        "bobcat, lognormal": (pg.read_counts(folder / "bobcat_idaho.csv"), measured),
-        "Redstart, lognormal": (pg.datasets.redstart(), measured),
-    }
 
 
 def parameters(dynamics="gompertz", family="poisson", **_):
@@ -46,10 +30,7 @@ def columns(posterior, names):
 
 def dynamics(arguments):
     """Time each dynamics, and the average, on ten evenly spaced series of the hindcast."""
-    series = list(json.loads((arguments.shared / "hindcast/counts.json").read_text()).values())
-    ten = [
-        np.array(series[i], dtype=float) for i in np.linspace(0, len(series) - 1, 10).astype(int)
-    ]
+    ten = hindcast_series(arguments.shared, 10).values()
     rows = []
     for name in list(DYNAMICS)[1:]:
         options = {"dynamics": name, "family": arguments.dynamics}
@@ -60,7 +41,8 @@ def dynamics(arguments):
                 "nutpie": nutpie_runner(pg.build_model(y, **options), **RUN),
             }
             table = measure(samplers, names, arguments.seeds)
-            rows.append({"dynamics": name, **table["bulk"], "ratio": table["bulk ratio"]["fit"]})
+            ratios = {"ratio": table["parameter ratio"]["fit"], "z ratio": table["z ratio"]["fit"]}
+            rows.append({"dynamics": name, **table["parameter"], **ratios})
     logs = np.log(pd.DataFrame(rows).set_index("dynamics")).groupby("dynamics", sort=False)
     table = np.exp(logs.mean()).assign(least_ratio=np.exp(logs.min()["ratio"]))
     show("Smallest ESS per second, geometric mean", table)
@@ -80,10 +62,10 @@ def dynamics(arguments):
 
 
 def covariates_and_noise(arguments):
-    for title, (data, options) in cases(arguments.shared / "data").items():
+    for title, (data, options) in with_covariates_or_noise(arguments.shared).items():
         if arguments.only not in title:
             continue
-        names = parameters(**options) + ["coef"] * bool(data.covariate_names)
+        names = parameters(**options) + (["coef"] if data.covariate_names else [])
         samplers = {
             "fit": partial(fit, data, **RUN, **options),
             "nutpie": nutpie_runner(pg.build_model(data, **options), **RUN),

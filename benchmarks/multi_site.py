@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from common import announce, fit, measure, nutpie_runner, parser, sample, show, timed
+from workloads import read_schemes
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import rhat
@@ -20,8 +21,7 @@ RUN = {"draws": 4000, "tune": 1000}
 
 
 def portal(arguments):
-    path = arguments.shared / "data/portal_plots_annual.csv"
-    data = pg.read_counts(path, time="year", count="PP", site="plot", effort="effort")
+    data = read_schemes(arguments.shared)["Portal"]
     model = pg.build_model(data)
     samplers = {
         "fit": partial(fit, data, **RUN),
@@ -32,20 +32,17 @@ def portal(arguments):
 
 
 def surveys(arguments):
-    folder = arguments.shared / "data"
-    tits = pd.read_csv(folder / "tits.txt", sep="\t").filter(regex=r"^y\d")
-    skylarks = pd.read_csv(folder / "skylark.dat", sep=r"\s+", header=None, na_values=999)
-    rows = {}
-    for name, table in {"tits": tits, "skylark": skylarks.pivot(index=0, columns=1)[2]}.items():
+    schemes, rows = read_schemes(arguments.shared), {}
+    for name in ("tits", "skylark"):
         for seed in range(arguments.seeds):
-            counts = table.to_numpy(float)
+            counts = schemes[name]
             idata, seconds = timed(partial(pg.fit, counts, random_seed=seed, progressbar=False))
             summary, z = pg.summary(idata), idata["posterior"]["z"].values
             rows[name, seed] = {
                 "seconds": seconds,
                 "largest R-hat": summary["r_hat"].max(),
                 "of z": max(rhat(x) for x in np.moveaxis(z.reshape(*z.shape[:2], -1), -1, 0)),
-                "smallest ESS": summary["ess_bulk"].min(),
+                "smallest ESS": summary[["ess_bulk", "ess_tail"]].min(axis=None),
             }
     show("Default settings", pd.DataFrame(rows).T)
 

@@ -1,6 +1,6 @@
 """Models as PyMC users write them: pm.sample(step=GompertzGibbs()) against nutpie.
 
-Warm, it prints the bulk ESS per second of the worst parameter, for one chain with its warm-up.
+Warm, it prints the ESS per second of the worst parameter, for one chain with its warm-up.
 The step's time includes reading the model and all of pm.sample; nutpie's leaves out compiling.
 With --first, it prints the seconds of a first call in a new process, compiling included.
 
@@ -34,8 +34,8 @@ def warm(model, options):
     names = [rv.name for rv in model.free_RVs if rv.name != "z"]
     table = common.measure(samplers, names, options.seeds)
     return {
-        **table["bulk"],
-        "ratio": table.loc["step", "bulk ratio"],
+        **table["parameter"],
+        "ratio": table.loc["step", "parameter ratio"],
         "z ratio": table.loc["step", "z ratio"],
     }
 

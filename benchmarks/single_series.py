@@ -4,9 +4,7 @@ One chain on one core, warm; 1,000 warm-up and 10,000 draws under the paper's pr
 includes warm-up and building the result, but neither compiling nor diagnostics.
 """
 
-import json
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +13,7 @@ import pytensor.tensor as pt
 from common import announce, fit, measure, nutpie_runner, parser, sample, show
 from peers import r_runner
 from pymc.step_methods.compound import BlockedStep
+from workloads import real_series, test_series
 
 import pymc_gompertz as pg
 
@@ -58,13 +57,6 @@ def idle_step(y):
     return partial(sample, model, lambda: Idle(model.value_vars), **RUN)
 
 
-def real_series(shared, shift):
-    """Twelve series without gaps, evenly spread through the hindcast's."""
-    series = json.loads((shared / "hindcast/counts.json").read_text())
-    whole = [name for name, y in series.items() if None not in y]
-    return {name: series[name] for name in whole[shift :: -(-len(whole) // 12)]}
-
-
 SAMPLERS = {
     "idle": idle_step,
     "fit": lambda y: partial(fit, y, priors="paper", **RUN),
@@ -84,7 +76,7 @@ def main():
     options.add_argument("--real", type=int, metavar="SHIFT", help="the twelve that begin here")
     arguments = options.parse_args()
     announce()
-    series = json.loads(Path(__file__).with_name("series.json").read_text())
+    series = test_series()
     if arguments.real is not None:
         series = real_series(arguments.shared, arguments.real)
     tables = {}

@@ -1,4 +1,7 @@
-"""A Gaussian stand-in for each count's likelihood, fitted in warm-up. It affects only speed."""
+"""A Gaussian approximation to each count's likelihood. It affects only speed.
+
+Durbin and Koopman (1997) fit theirs at the mode. These are fitted to the draws of warm-up.
+"""
 
 import math
 from typing import Any

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.target import Layer, Target, YearEffect
+from pymc_gompertz.kernels.state.target import Layer, SharedProcess, Target
 from pymc_gompertz.model.families.surveying import observations_of
 from pymc_gompertz.model.prior_forms import Conjugate
 from pymc_gompertz.model.spec import ModelSpec
@@ -33,7 +33,7 @@ def make_target(spec: ModelSpec) -> Target:
         known_variance=given.variance,
         log_cv=shared.get(w.CV),
         trend=layers.get(w.TREND),
-        year=YearEffect(shared[w.YEAR_SD], shared[w.YEAR_ATANH_R]) if spec.year_effect else None,
+        year=SharedProcess(shared[w.YEAR_SD], shared[w.YEAR_ATANH_R]) if spec.year_effect else None,
     )
 
 

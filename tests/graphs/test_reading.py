@@ -53,7 +53,11 @@ def log_target(target, state):
     if target.year:
         scalars += [(target.year.log_sd, np.log(state.year_sd))]
         scalars += [(target.year.atanh_r, state.year_atanh_r)]
-        total += log_process(state.year, state.year_sd**2, np.tanh(state.year_atanh_r))
+        if target.year.atanh_r:
+            total += log_process(state.year, state.year_sd**2, np.tanh(state.year_atanh_r))
+        else:
+            total += stats.norm.logpdf(np.diff(state.year), 0, state.year_sd).sum()
+            total += stats.norm.logpdf(state.year[0], *np.power(target.year.start, [1, 0.5]))
         vectors.append(state.year)
     total += sum(log_prior(density, u) for density, u in scalars if density)
 

@@ -67,13 +67,39 @@ def test_nothing_adapts_after_warm_up():
             m.sites["curvature"],
         ]
         return [
-            a.tobytes()
-            for a in (*approximations, m.axes, m.factor, m.spacings, m.angles, m.plan["lines"])
+            a.tobytes() for a in (*approximations, m.axes, m.factor, m.spacings, m.angles, m.plan)
         ]
 
     before = tuned(chain.workspace)
     chain.advance(500)
     assert tuned(chain.workspace) == before
+
+
+@pytest.mark.parametrize("n_sites", [None, 4])
+def test_a_sweep_remembers_nothing_but_the_state_and_the_stream(n_sites):
+    """Or draws that another step made the chain drop would bear on later ones."""
+    data = pg.simulate(10, theta1=4, theta2=0.3, b=-0.3, n_sites=n_sites, random_seed=1)
+    chain = started(make_target(make_spec(data)))
+    chain.advance(1000)
+    chain.stop_tuning()
+    state, stream, runs = chain.get_state(), chain.workspace.stream.copy(), []
+    for dropped in (1, 2, 3, 7):
+        chain.advance(dropped)
+        chain.set_state(state)
+        chain.workspace.stream[:] = stream
+        runs.append(chain.run(40)[0].z)
+    np.testing.assert_array_equal(runs, [runs[0]] * 4)
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_the_papers_draws_are_part_of_every_sweep_of_its_model(scale):
+    chain = started(make_target(make_spec(scale * pg.datasets.redstart().counts)))
+    chain.advance(1000)
+    chain.stop_tuning()
+    states, stats = chain.run(2000)
+    # Metropolis steps would sometimes stay, and only the exact draws never do.
+    assert np.all(np.diff(states.sites[:, :3], axis=0) != 0)
+    assert np.all(np.diff(states.z, axis=0) != 0) and stats[:, 0].min() >= 1
 
 
 def test_starts_are_dispersed(redstart):

@@ -12,8 +12,8 @@ import pytest
 from scipy import special
 
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, Target, YearEffect
-from pymc_gompertz.kernels.state.workspace import KEPT, State
+from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, SharedProcess, Target
+from pymc_gompertz.kernels.state.workspace import State
 from tests.support.monte_carlo import LIMIT
 from tests.support.states import make_state, named
 
@@ -30,7 +30,8 @@ class Model:
     scheme: str = "joint"
     covariates: str | None = None
     overdispersed: bool = False
-    year: bool = False
+    year: str | None = None  # its start, as below
+    shocks: bool = False  # whether some steps, of the sites and of any year effect, vary more
     log_effort: float = 0.0
     start: str = "stationary"  # or "open", or "walk" for that with r = 1
     trend: str | None = None  # how the sites share it; "shared" has Student's t as its prior
@@ -50,22 +51,31 @@ MODELS = {
     "mostly zeros": Model(log_effort=-2.0),
     "level": Model(covariates="level"),
     "pooled": Model(POOLED),
-    "year effect": Model(POOLED, year=True),
-    "mixed": Model(("shared", "pooled", "separate"), covariates="level", year=True),
-    "everything": Model(("separate", "shared", "pooled"), "joint", "growth", True, True),
+    "year effect": Model(POOLED, year="stationary"),
+    "mixed": Model(("shared", "pooled", "separate"), covariates="level", year="stationary"),
+    "everything": Model(("separate", "shared", "pooled"), "joint", "growth", True, "stationary"),
     "open start": Model(covariates="growth", start="open"),
     "walk": Model(covariates="level", overdispersed=True, start="walk"),
-    "open starts, year effect": Model(POOLED, year=True, start="open"),
-    "walks, year effect": Model(POOLED, covariates="growth", year=True, start="walk"),
+    "open starts, year effect": Model(POOLED, year="stationary", start="open"),
+    "walks, year effect": Model(POOLED, covariates="growth", year="stationary", start="walk"),
     "trend": Model(covariates="growth", overdispersed=True, trend="shared"),
     "exponential": Model(start="walk", trend="shared"),
-    "trends, year effect": Model(POOLED, covariates="level", year=True, trend="pooled"),
-    "separate trends, year effect": Model(POOLED, year=True, trend="separate"),
-    "exponentials, year effect": Model(POOLED, year=True, start="walk", trend="pooled"),
+    "trends, year effect": Model(POOLED, covariates="level", year="stationary", trend="pooled"),
+    "separate trends, year effect": Model(POOLED, year="stationary", trend="separate"),
+    "exponentials, year effect": Model(POOLED, year="stationary", start="walk", trend="pooled"),
     "lognormal": Model(covariates="growth", overdispersed=True, limit=0.5),
     "lognormal, mostly zeros": Model(overdispersed=True, limit=2.0),
     "lognormal walk": Model(overdispersed=True, start="walk", limit=1.0),
-    "lognormal, year effect": Model(POOLED, overdispersed=True, year=True, limit=0.5),
+    "lognormal, year effect": Model(POOLED, overdispersed=True, year="stationary", limit=0.5),
+    "shocks": Model(shocks=True),
+    "shocks, open start": Model(covariates="growth", start="open", shocks=True),
+    "shocks, walk": Model(overdispersed=True, start="walk", trend="shared", shocks=True),
+    "shocks, mostly zeros": Model(log_effort=-2.0, shocks=True),
+    "shocks, year effect": Model(POOLED, year="stationary", shocks=True),
+    "shared walk": Model(POOLED, year="walk"),
+    "shared walk, trends": Model(POOLED, overdispersed=True, year="walk", trend="pooled"),
+    "shared walk with shocks": Model(POOLED, year="walk", start="walk", shocks=True),
+    "shared open start": Model(("separate",) * 3, year="open", start="open"),
 }
 MODELS |= {
     f"trajectories, {name}": replace(MODELS[name], trajectories=True)
@@ -76,6 +86,7 @@ MODELS |= {
         "trends, year effect",
         "exponentials, year effect",
         "lognormal, year effect",
+        "shared walk, trends",
     )
 }
 
@@ -108,18 +119,38 @@ def draw_trends(model, rng):
     return layer, rng.normal(mu, sd, model.n_sites), mu, sd
 
 
-def process_of(model, sites):
+def process_of(start, sites, added_variance):
     """Return the mean and sd of the start, and the intercept, slope and sd of a step."""
     theta1, sd, r = sites[..., 0, :], np.exp(sites[..., 1, :] / 2), np.tanh(sites[..., 2, :])
-    start = (theta1, sd) if model.start == "stationary" else (START_MEAN, START_SD)
-    step = (
-        (0.0, 1.0, sd) if model.start == "walk" else (theta1 * (1 - r), r, sd * np.sqrt(1 - r**2))
+    first = (theta1, sd) if start == "stationary" else (START_MEAN, START_SD)
+    step = (0.0, 1.0, sd) if start == "walk" else (theta1 * (1 - r), r, sd * np.sqrt(1 - r**2))
+    *others, sd = (np.asarray(x)[..., None] for x in (*first, *step))
+    return [*others, np.sqrt(sd**2 + added_variance[..., 1:])]
+
+
+def year_process(model, year, sd, atanh_r):
+    values = np.stack([0 * sd, 2 * np.log(sd), atanh_r], axis=-1)[..., None]
+    return process_of(model.year, values, year.added_variance)
+
+
+def draw_shocks(model, shape, rng):
+    """Return a variance that is added to each step: to about half of them, or to none."""
+    return model.shocks * rng.integers(2, size=shape) * rng.exponential(0.7, shape)
+
+
+def open_start(start):
+    return None if start == "stationary" else (START_MEAN, START_SD**2)
+
+
+def draw_year_priors(model, rng):
+    added = draw_shocks(model, N_TIMES, rng)
+    return SharedProcess(
+        ScalarPrior.log_of_half_normal(YEAR_SD),
+        None if model.year == "walk" else ScalarPrior.normal(0.3, 0.5),
+        open_start(model.year),
+        growth=-0.5 * (added > 0),
+        added_variance=added,
     )
-    return [np.asarray(x)[..., None] for x in (*start, *step)]
-
-
-def year_process(sd, atanh_r):
-    return process_of(Model(), np.stack([0 * sd, 2 * np.log(sd), atanh_r], axis=-1)[..., None])
 
 
 def draw_path(process, growth, rng):
@@ -127,7 +158,7 @@ def draw_path(process, growth, rng):
     w = rng.standard_normal(growth.shape)
     w[:, :1] = mean + start_sd * w[:, :1]
     for t in range(1, N_TIMES):
-        w[:, [t]] = intercept + r * w[:, [t - 1]] + growth[:, [t]] + sd * w[:, [t]]
+        w[:, [t]] = intercept + r * w[:, [t - 1]] + growth[:, [t]] + sd[:, [t - 1]] * w[:, [t]]
     return w
 
 
@@ -170,11 +201,12 @@ def draw_truth(model, rng):
         layers[0], layers[2], sites[[0, 2]] = Layer(), None, 0.0
     trend_layer, trend, *across = draw_trends(model, rng)
     sites, (mu, sd) = np.vstack([sites, trend]), np.column_stack([[mu, sd], across])
-    year_priors = YearEffect(ScalarPrior.log_of_half_normal(YEAR_SD), ScalarPrior.normal(0.3, 0.5))
+    year_priors = draw_year_priors(model, rng)
     target = Target(
         np.empty(grid),
         *layers,
-        start=None if model.start == "stationary" else (START_MEAN, START_SD**2),
+        start=open_start(model.start),
+        added_variance=draw_shocks(model, grid, rng),
         family="negative_binomial" if model.overdispersed else "poisson",
         theta1_scales_with_theta2=model.pooling is None,
         log_effort=rng.normal(model.log_effort, 0.5, grid),
@@ -188,10 +220,12 @@ def draw_truth(model, rng):
     )
     coef, cv = rng.normal(0, COEF_SD, n_covariates), abs(rng.normal(0, CV_SD))
     year_sd, year_atanh_r = abs(rng.normal(0, YEAR_SD)), rng.normal(0.3, 0.5)
-    year = draw_path(year_process(year_sd, year_atanh_r), np.zeros((1, N_TIMES)), rng)[0]
-    year *= model.year
+    year = np.zeros(N_TIMES)
+    if model.year:
+        process = year_process(model, year_priors, year_sd, year_atanh_r)
+        year = draw_path(process, year_priors.growth[None], rng)[0]
     level, growth = forcing(model, target, coef, trend)
-    z = level + draw_path(process_of(model, sites), growth, rng)
+    z = level + draw_path(process_of(model.start, sites, target.added_variance), growth, rng)
     mean = np.exp(z + target.log_effort + year)
     if model.limit is None:
         mean *= rng.gamma(cv**-2, cv**2, grid) if model.overdispersed else 1.0
@@ -210,7 +244,8 @@ def scores(model, target, s):
     """Map stacked states to quantities that are standard normal under the prior."""
     theta1, theta2, r = s.sites[:, 0], np.exp(s.sites[:, 1]), np.tanh(s.sites[:, 2])
     level, growth = forcing(model, target, s.coef, s.sites[:, 3])
-    found = {"path": path_scores(s.z - level, process_of(model, s.sites), growth)}
+    process = process_of(model.start, s.sites, target.added_variance)
+    found = {"path": path_scores(s.z - level, process, growth)}
     found["first"] = found["path"][..., 0]
     if model.pooling is None:
         found["theta1"] = (theta1 - MEANS[0]) / np.sqrt(ETA2 * theta2)
@@ -241,9 +276,11 @@ def scores(model, target, s):
         found["cv"] = half_normal_score(s.cv / CV_SD)
     if model.year:
         found["year sd"] = half_normal_score(s.year_sd / YEAR_SD)
+        process = year_process(model, target.year, s.year_sd, s.year_atanh_r)
+        found["year"] = path_scores(s.year[:, None], process, target.year.growth)
+        found["first year"] = found["year"][..., 0]
+    if model.year in ("stationary", "open"):
         found["year r"] = (s.year_atanh_r - 0.3) / 0.5
-        year = s.year[:, None]
-        found["year"] = path_scores(year, year_process(s.year_sd, s.year_atanh_r), 0 * year)
     return found
 
 
@@ -265,16 +302,16 @@ def errors(model, replicates, distort=lambda target: target):
         target, truth = draw_truth(model, rng)
         chain = Chain(distort(target), rng, model.scheme)
         chain.disperse()
-        chain.advance(
-            25
-        )  # so that the pseudo-observations are tuned ones, yet know nothing of the truth
-        if model.trajectories:  # with as few other moves as can be, so that a fault shows
-            chain.workspace.plan["trajectories"] = KEPT
+        # So that the pseudo-observations are tuned ones, yet know nothing of the truth.
+        chain.advance(25)
+        plan = chain.workspace.plan
+        if model.trajectories:
+            plan["trajectories"] = True
             chain.advance(20)
         chain.stop_tuning()
-        if model.trajectories:
-            plan = chain.workspace.plan
-            plan["trajectories"], plan["lines"], plan["move_sites"] = KEPT, 0, False
+        if model.trajectories:  # with as few other moves as can be, so that a fault shows
+            plan["trajectories"], plan["lines"], plan["sites"] = True, 0, 0
+            plan["independent"], plan["rotations"] = False, False
         chain.set_state(truth)
         states = named(chain.run(25 if model.trajectories else 100)[0])
         row = {}
@@ -320,6 +357,28 @@ def test_a_wrong_prior_is_caught():
         return replace(target, log_variance=Layer(mu=wrong))
 
     assert abs(errors(MODELS["joint"], 400, distort)["theta2"]) > LIMIT
+
+
+@pytest.mark.parametrize("name", ["shocks", "shocks, walk"])
+def test_a_variance_added_to_the_wrong_step_is_caught(name):
+    def distort(target):
+        return replace(target, added_variance=np.roll(target.added_variance, 1))
+
+    assert abs(errors(MODELS[name], 200, distort)["path squared"]) > LIMIT
+
+
+def test_a_shared_walk_without_its_shocks_is_caught():
+    def distort(target):
+        return replace(target, year=replace(target.year, added_variance=0.0))
+
+    assert abs(errors(MODELS["shared walk with shocks"], 200, distort)["year sd"]) > LIMIT
+
+
+def test_a_shared_walk_that_is_pulled_back_is_caught():
+    def distort(target):
+        return replace(target, year=replace(target.year, atanh_r=ScalarPrior.normal(1.5, 0.1)))
+
+    assert abs(errors(MODELS["shared walk"], 200, distort)["year sd"]) > LIMIT
 
 
 def test_a_wrong_prior_of_the_trend_is_caught():

@@ -5,18 +5,17 @@ from pymc_gompertz.inference.posterior.mixing import diagnose
 from pymc_gompertz.kernels.joint.trajectory.blocks import new_blocks
 from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.model.spec import make_spec
 from pymc_gompertz.model.targets import make_target
 from tests.support.monte_carlo import LIMIT, difference_errors
+from tests.support.moves import without
 
 
-def warmed_chain(n_sites, tune, seed=0, trajectories=w.UNTRIED, **model):
+def warmed_chain(n_sites, tune, seed=0, **model):
     rng = np.random.default_rng(0)
     logs = rng.normal(0.5, 1, (n_sites, 1)) + np.cumsum(rng.normal(0, 0.3, (n_sites, 8)), axis=1)
     counts = np.where(rng.random(logs.shape) < 0.2, np.nan, rng.poisson(np.exp(logs)))
     chain = Chain(make_target(make_spec(counts, **model)), np.random.default_rng(seed))
-    chain.workspace.plan["trajectories"] = trajectories
     chain.disperse()
     chain.advance(tune)
     chain.stop_tuning()
@@ -35,7 +34,7 @@ def warmed_chain(n_sites, tune, seed=0, trajectories=w.UNTRIED, **model):
 def test_the_forces_conserve_energy(model):
     chain = warmed_chain(11, 150, **model)
     ws, blocks = chain.workspace, new_blocks(11, 8)
-    scale = np.diag(0.01 * ws.plan["free"][0][:8])
+    scale = np.diag(0.01 * ws.model[0]["free"][:8])
     chances = [
         follow_trajectory(ws, blocks, scale, 0.002, 300, np.zeros((2, 8))) for _ in range(20)
     ]
@@ -43,8 +42,10 @@ def test_the_forces_conserve_energy(model):
 
 
 def test_many_sites_get_trajectories_and_the_same_posterior():
-    chains = [warmed_chain(200, 500, 1, start) for start in (w.UNTRIED, w.DROPPED)]
-    assert [chain.workspace.plan["trajectories"][0] for chain in chains] == [w.KEPT, w.DROPPED]
+    chains = [warmed_chain(200, 500, 1)]
+    with without("trajectories"):
+        chains.append(warmed_chain(200, 500, 1))
+    assert [chain.workspace.plan["trajectories"][0] for chain in chains] == [True, False]
     moved, plain = (chain.run(5000).states.shared for chain in chains)
     for place in chains[0].workspace.axes["place"]:
         assert diagnose(moved[None, :, place])["ess_bulk"] > 200

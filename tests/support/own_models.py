@@ -310,6 +310,21 @@ def year_effect():
     sites(offset=pg.GompertzProcess("year", 0, pm.InverseGamma("v", 3, 1), b, shape=5))
 
 
+@case("year sd")
+def shared_walk():
+    sites(offset=pg.RandomWalkProcess("year", pm.HalfNormal("sd") ** 2, 0.3, 0.7, shape=5))
+
+
+@case("")
+def shared_walk_with_a_free_start():
+    sites(offset=pg.RandomWalkProcess("year", pm.HalfNormal("sd") ** 2, pm.Normal("m"), shape=5))
+
+
+@case("")
+def shared_walk_with_a_trend():
+    sites(offset=pg.RandomWalkProcess("year", pm.HalfNormal("sd") ** 2, 0, trend=0.1, shape=5))
+
+
 @case("")
 def year_effect_with_a_mean():
     b = pm.Uniform("r", -1, 1) - 1

@@ -13,28 +13,24 @@ from pymc_gompertz.graphs.recognition.claims import Regression, Scalar, SitePara
 from pymc_gompertz.graphs.recognition.counts import ProcessCounts
 from pymc_gompertz.graphs.recognition.graph import Graph
 from pymc_gompertz.graphs.recognition.polynomial import Polynomial, Values
-from pymc_gompertz.kernels.state.target import Layer, Target, YearEffect
-from pymc_gompertz.kernels.state.workspace import (
-    ATANH_R,
-    COEF,
-    MU,
-    N_ROWS,
-    SD,
-    TREND,
-    YEAR_ATANH_R,
-    State,
-)
+from pymc_gompertz.kernels.state.target import Layer, SharedProcess, Target
+from pymc_gompertz.kernels.state.workspace import ATANH_R, COEF, MU, N_ROLES, POSITIVE, TREND, State
 
 # Stands in for an effort of 0: the expected count is 0 to the last digit.
 _LEAST_LOG_EFFORT = -300.0
 
 
 class Year(NamedTuple):
-    """A second process that is a `YearEffect`."""
+    """A second process that is a `SharedProcess`."""
 
     rv: Variable
     log_sd: Scalar
-    atanh_r: Scalar
+    atanh_r: Scalar | None
+    start: tuple[float, float] | None
+
+    def process(self) -> SharedProcess:
+        """Return it as a `Target` takes it."""
+        return SharedProcess(self.log_sd.prior, self.atanh_r and self.atanh_r.prior, self.start)
 
 
 @dataclass(frozen=True)
@@ -106,8 +102,8 @@ class Reading:
         """
         roles = self.z.owner.op.dynamics.roles
         theta1, log_variance, atanh_r, trend = (
-            self._layer(roles[row].name if row in roles else "", p, values)
-            for row, p in enumerate(self.parameters)
+            self._layer(roles[role].name if role in roles else "", p, values)
+            for role, p in enumerate(self.parameters)
         )
         start = [self._known("start", part, values) for part in self.start]
         dispersion = np.full(math.prod(self.shape), float(self.log_dispersion is not None))
@@ -134,7 +130,7 @@ class Reading:
             coef=tuple(prior for priors in self.regression.priors.values() for prior in priors),
             dispersion=dispersion.reshape(self.shape),
             log_cv=self.log_cv and self.log_cv.prior,
-            year=self.year and YearEffect(self.year.log_sd.prior, self.year.atanh_r.prior),
+            year=self.year and self.year.process(),
             trend=trend if TREND in roles else None,
         )
 
@@ -156,15 +152,15 @@ class Reading:
         )
         coef = np.concatenate([np.empty(0), *(values[rv] for rv in self.regression.priors)])
         _, by_site, by_cell = self._matrices
-        sites = np.empty((N_ROWS, self.shape[0]))
-        for row, parameter in enumerate(self.parameters):
+        sites = np.empty((N_ROLES, self.shape[0]))
+        for role, parameter in enumerate(self.parameters):
             if (effect := parameter.effect) is None:
-                sites[row] = parameter.offset.evaluate(values) + u[MU + row]
+                sites[role] = parameter.offset.evaluate(values) + u[MU + role]
                 continue
             own = Polynomial.of(effect.pick).evaluate(values)
-            sites[row] = effect.rest.evaluate(values) + effect.multiplier(values) * own
-            sites[row] -= by_site @ coef if row == 0 else 0.0
-        u[SD:YEAR_ATANH_R] = np.exp(u[SD:YEAR_ATANH_R])
+            sites[role] = effect.rest.evaluate(values) + effect.multiplier(values) * own
+            sites[role] -= by_site @ coef if role == 0 else 0.0
+        u[POSITIVE] = np.exp(u[POSITIVE])
         return State(
             z=(values[self.z] + by_cell @ coef).reshape(self.shape),
             sites=self._finite("mean, variance or persistence", sites),
@@ -179,7 +175,7 @@ class Reading:
         """
         values, n_draws = dict(inputs), len(states.z)
         scalars, coef = states.shared[:, :COEF].copy(), states.shared[:, COEF:]
-        scalars[:, SD:YEAR_ATANH_R] = np.log(scalars[:, SD:YEAR_ATANH_R])
+        scalars[:, POSITIVE] = np.log(scalars[:, POSITIVE])
         for s, u in zip(self._scalars(), scalars.T, strict=True):
             if s:
                 values[s.rv] = s.link.backward(u / s.weight)[:, None]
@@ -187,9 +183,9 @@ class Reading:
         for rv, priors in self.regression.priors.items():
             values[rv] = coef[:, start : (start := start + len(priors))]
         _, by_site, by_cell = self._matrices
-        for row in reversed(range(N_ROWS)):  # θ1 may be scaled by θ2
-            if (effect := self.parameters[row].effect) is not None:
-                parameter = states.sites[:, row] + (coef @ by_site.T if row == 0 else 0.0)
+        for role in reversed(range(N_ROLES)):  # θ1 may be scaled by θ2
+            if (effect := self.parameters[role].effect) is not None:
+                parameter = states.sites[:, role] + (coef @ by_site.T if role == 0 else 0.0)
                 own = (parameter - effect.rest.evaluate(values)) / effect.multiplier(values)
                 order = effect.pick.at.argsort()
                 values[effect.pick.var] = effect.pick.link.backward(own)[:, order]

@@ -132,7 +132,7 @@ def _propose(algebra: Algebra, z: Variable, parameters_only: bool) -> Reading:
 
 
 def _take_year(algebra: Algebra, reading: Reading) -> Reading:
-    """Claim a zero-mean process that adds to the log mean of every site."""
+    """Claim a process that adds to the log mean of every site."""
     graph, offset = algebra.graph, reading.log_effort
     *batch, n_times = graph.shape(reading.z)
     for rv in offset.variables:
@@ -145,15 +145,27 @@ def _take_year(algebra: Algebra, reading: Reading) -> Reading:
         )
         if graph.size(rv) != graph.shape(rv)[-1] or graph.size(rv) != n_times or not by_time:
             continue
-        roles, known = _read_process(algebra, rv)
-        log_sd, roles[VARIANCE] = take_scalar(algebra, roles[VARIANCE].scaled(0.5))
-        persistence, roles[PERSISTENCE] = take_scalar(algebra, roles[PERSISTENCE])
-        parts = *roles.values(), *known.values()
-        plain = rv.owner.op.dynamics.level_is_fixed and all(part.is_zero for part in parts)
-        if log_sd and persistence and plain and np.all(sum(term.weight for term in terms) == 1):
-            year = Year(rv, log_sd, persistence)
+        if np.all(sum(term.weight for term in terms) == 1) and (year := _read_year(algebra, rv)):
             return replace(reading, year=year, log_effort=offset.without(terms))
     return reading
+
+
+def _read_year(algebra: Algebra, rv: Variable) -> Year | None:
+    """Read a process whose unknowns are its variance and any persistence, with no mean or trend."""
+    roles, known = _read_process(algebra, rv)
+    log_sd, roles[VARIANCE] = take_scalar(algebra, roles[VARIANCE].scaled(0.5))
+    persistence, roles[PERSISTENCE] = take_scalar(algebra, roles[PERSISTENCE])
+    rest = *roles.values(), known.pop("level"), known.pop("growth")
+    if log_sd is None or not all(part.is_zero for part in rest):
+        return None
+    if persistence is None and PERSISTENCE in rv.owner.op.dynamics.roles:
+        return None
+    if not known:
+        return Year(rv, log_sd, persistence, start=None)
+    if any(part.terms or not np.isfinite(part.constant).all() for part in known.values()):
+        return None
+    mean, log_start_sd = (part.constant.item() for part in known.values())
+    return Year(rv, log_sd, persistence, start=(mean, math.exp(2 * log_start_sd)))
 
 
 def _take_covariates(algebra: Algebra, reading: Reading) -> Reading:

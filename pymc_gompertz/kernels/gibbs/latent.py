@@ -4,6 +4,9 @@ The conditional is a count's likelihood times N(μ, τ²), and so log-concave. I
 top with two exponential tails, tangent about 1.4 Laplace standard deviations either side of the
 mode, which needs about 1.2 tries whatever the count. Even times are independent given odd ones,
 and are drawn eight at a time.
+
+The draw is that of Onorati, Ruiz-Suarez and Craiu. Their normal envelope needs more tries the
+larger the count; this one is the usual envelope of a log-concave density (Devroye 1986, VII.2).
 """
 
 import math
@@ -16,7 +19,11 @@ from pymc_gompertz.kernels.simd.elementary import maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import uniform
-from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset
+from pymc_gompertz.kernels.state.autoregression import (
+    Autoregression,
+    start_offset,
+    weight_of_next_step,
+)
 from pymc_gompertz.kernels.state.workspace import Workspace, k_of
 
 _MEAN, _VARIANCE, _COUNT, _BASE, _ANCHOR, _K = range(6)
@@ -126,14 +133,13 @@ def draw_conditional(work: np.ndarray, i: int, family: int, stream: np.ndarray) 
 
 @inner
 def update_latent(
-    ws: Workspace, s: int, process: SiteProcess, theta1: float, family: int, cv2: float
+    ws: Workspace, s: int, process: Autoregression, theta1: float, family: int, cv2: float
 ) -> float:
     """Redraw x at every time of series s, and return the number of tries."""
     cells, work, stream = ws.cells[s], ws.work, ws.stream
     last, r = len(cells) - 1, process.slope
     start_weight = process.variance / process.start_variance
     start_pull = start_weight * (cells[0].intercept - start_offset(process, theta1))
-    at_start, interior = 1.0 / (start_weight + r * r), 1.0 / (1.0 + r * r)
     tries = splat(0.0)
     for parity in range(2):
         n = (last - parity) // 2 + 1
@@ -141,13 +147,16 @@ def update_latent(
         for j in range(blocks * WIDTH):
             t = 2 * min(j, n - 1) + parity  # spare lanes repeat the last time
             cell = cells[t]
-            pull, shrink = start_pull, at_start
+            into, pull = start_weight, start_pull
             if t > 0:
-                shrink = interior if t < last else 1.0
-                pull = r * (cells[t - 1].x - cells[t - 1].shift - theta1) + cell.intercept
+                into = weight_of_next_step(process, cells, t - 1)
+                pull = into * (r * (cells[t - 1].x - cells[t - 1].shift - theta1) + cell.intercept)
+            onward = r * weight_of_next_step(process, cells, t)
             if t < last:
-                pull += r * (cells[t + 1].x - cells[t + 1].shift - theta1 - cells[t + 1].intercept)
-            block, lane = j >> 3, j & 7
+                after = cells[t + 1]
+                pull += onward * (after.x - after.shift - theta1 - after.intercept)
+            shrink = 1.0 / (into + r * onward)
+            block, lane = divmod(j, WIDTH)
             work[block, _MEAN, lane] = cell.shift + theta1 + pull * shrink
             work[block, _VARIANCE, lane] = process.variance * shrink
             work[block, _COUNT, lane] = cell.count
@@ -160,7 +169,7 @@ def update_latent(
             tries += where(lanes.lane_numbers() < n - block * WIDTH, used, 0.0)
         for j in range(n):
             # Failure does not depend on the old value, so keeping that is a valid update too.
-            drawn = work[j >> 3, _MEAN, j & 7]
+            drawn = work[j // WIDTH, _MEAN, j % WIDTH]
             if not math.isnan(drawn):
                 cells[2 * j + parity].x = drawn
     return total(tries)

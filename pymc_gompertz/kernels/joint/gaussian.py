@@ -1,7 +1,9 @@
 """A path given Gaussian pseudo-observations: its factor, and its map to and from standard noise.
 
 With w = x − mean path − θ1, the path's precision is Ω / σ², where Ω is tridiagonal with pivots p.
-The lanes may hold eight settings of one site, or eight sites.
+Factoring it and drawing backward is the simulation smoother in its precision form (Rue 2001;
+McCausland, Miller and Pelletier 2011). The lanes may hold eight settings of one site, or eight
+sites.
 """
 
 import math
@@ -11,10 +13,15 @@ import numpy as np
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, load, splat, store, where
-from pymc_gompertz.kernels.state.site_process import SiteProcess, start_offset
+from pymc_gompertz.kernels.state.autoregression import (
+    Autoregression,
+    start_offset,
+    weight_of_next_step,
+)
+from pymc_gompertz.kernels.state.workspace import SCRATCH_ROWS
 
 # Rows of the scratch array. Callers fill MEAN; NOISE and EPSILON are theirs to use.
-MEAN, NOISE, EPSILON, INVERSE, ROOT, DATA, ONES = range(7)
+MEAN, NOISE, EPSILON, INVERSE, ROOT, GAIN, DATA, ONES = range(SCRATCH_ROWS)
 # The rows of `cells` that `factor` reads, where it is an array of lanes.
 PSEUDO, PRECISION = range(2)
 
@@ -34,40 +41,47 @@ def pseudo_observation(cell: np.record, cv2: Lanes, ignore_zeros: bool) -> tuple
 
 @inline
 def factor(
-    cells: np.ndarray, process: SiteProcess, cv2: Lanes, ignore_zeros: bool, work: np.ndarray
+    cells: np.ndarray, process: Autoregression, cv2: Lanes, ignore_zeros: bool, work: np.ndarray
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Factor Ω. Return −½ log det Ω, and the pseudo-observations' precision and score for θ1."""
+    """Factor Ω. Return −½ log det Ω, and the pseudo-observations' precision and score for θ1.
+
+    The first also has the log of σ over each step's sd. Eight sites' steps must have no added
+    variance.
+    """
     last = len(cells) - 1
     r, sigma2, start_variance, stationary = process
     predicted = sigma2 / start_variance  # σ² × the precision of w_t given earlier times
     # A start that is not stationary observes θ1 + w_0, just as a pseudo-observation does.
     ones = where(stationary, 0.0, 1.0 / start_variance)
-    prior_ones = (1.0 - r) * where(stationary, r, -1.0)
-    data = precision = score = log_det = splat(0.0)
+    into = where(stationary, 1.0 + r, 0.0)  # the weight of the step into time t
+    data = prior_ones = precision = score = log_det = splat(0.0)
     gain = product = splat(1.0)
     for t in range(last + 1):
         if cells.ndim == 1:
             pseudo, weight = pseudo_observation(cells[t], cv2, ignore_zeros)
+            onward = weight_of_next_step(process, cells, t)
         else:
+            onward = splat(t < last)
             pseudo, weight = load(cells, (t, PSEUDO)), load(cells, (t, PRECISION))
         filtered = predicted + sigma2 * weight
-        inverse = 1.0 / (filtered + where(t < last, r * r, 0.0))
-        predicted = filtered * inverse
+        inverse = 1.0 / (filtered + onward * (r * r))
+        predicted = onward * filtered * inverse
         # Forward substitution on Λ (pseudo − mean), on Λ 1 and on the prior's precision times 1.
         data = gain * data + weight * (pseudo - load(work, (t, MEAN)))
         ones = gain * ones + weight
-        prior_ones = gain * prior_ones + (1.0 - r) * where(t < last, 1.0 - r, 1.0)
-        gain = r * inverse
+        prior_ones = gain * prior_ones + (1.0 - r) * (into - r * onward)
+        gain, into = r * onward * inverse, onward
         precision += prior_ones * inverse * ones
         score += prior_ones * inverse * data
         root = math.sqrt(inverse)
         store(work, (t, INVERSE), inverse)
         store(work, (t, ROOT), root)
+        store(work, (t, GAIN), gain)
         store(work, (t, DATA), data)
         store(work, (t, ONES), ones)
-        product *= root
-        if t % 16 == 15 or t == last:  # before the product can underflow
-            log_det += math.log(product)
+        product *= where(t < last, onward, 1.0) * inverse
+        if t % 8 == 7 or t == last:  # before the product can underflow
+            log_det += 0.5 * math.log(product)
             product = splat(1.0)
     return log_det, maximum(precision, 0.0), score
 
@@ -81,21 +95,27 @@ def raw_theta1(mean: Lanes, sd: Lanes, precision: Lanes, score: Lanes) -> tuple[
 
 @inline
 def step_back(
-    work: np.ndarray, t: int, process: SiteProcess, theta1: Lanes, following: Lanes
+    work: np.ndarray, t: int, process: Autoregression, theta1: Lanes, following: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Return the mean of w_t given the `following` w, and its sd over σ. After the last, w is 0."""
     inverse = load(work, (t, INVERSE))
     pull = process.variance * (load(work, (t, DATA)) - theta1 * load(work, (t, ONES)))
-    return pull * inverse + (process.slope * inverse) * following, load(work, (t, ROOT))
+    return pull * inverse + load(work, (t, GAIN)) * following, load(work, (t, ROOT))
 
 
 @inline
 def log_prior_and_scale(
-    process: SiteProcess, theta1: Lanes, raw: Lanes, variance: Lanes, first: Lanes, squares: Lanes
+    process: Autoregression,
+    theta1: Lanes,
+    raw: Lanes,
+    variance: Lanes,
+    first: Lanes,
+    squares: Lanes,
 ) -> Lanes:
     """Return the log prior of θ1 and the path, with their Jacobian but for the determinant of Ω.
 
-    `variance` is that of `raw_theta1`, `first` is w_0, and `squares` sums the squared innovations.
+    `variance` is that of `raw_theta1`, `first` is w_0, and `squares` sums the squared innovations,
+    each times the weight of its step.
     """
     start = first + start_offset(process, theta1)
     scale = math.log(variance * process.variance / process.start_variance)

@@ -1,4 +1,4 @@
-"""A first path for each site, by sampling-importance-resampling."""
+"""A first path for each site, by sampling-importance-resampling (Rubin 1987)."""
 
 import math
 
@@ -11,7 +11,7 @@ from pymc_gompertz.kernels.simd.jit import lean_kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, splat, store
 from pymc_gompertz.kernels.simd.random import normal, uniform
 from pymc_gompertz.kernels.simd.reference import by_reference
-from pymc_gompertz.kernels.state.site_process import site_process
+from pymc_gompertz.kernels.state.autoregression import process_of
 from pymc_gompertz.kernels.state.workspace import CV, THETA1, Workspace
 
 
@@ -28,14 +28,14 @@ def resample_paths(ws: Workspace, n_candidates: int) -> None:
     for s in range(len(ws.sites)):
         value, cv2 = ws.sites[s].value, splat(ws.shared[CV] ** 2)
         log_variance, atanh_r, _ = current_candidates(ws, s)
-        process = site_process(ws, ws.sites[s].start_variance, log_variance, atanh_r)
+        process = process_of(ws, s, log_variance, atanh_r)
         setting = transport.Setting(
-            process, splat(value[THETA1]), splat(0.0), cv2, ws.plan[0].family
+            process, splat(value[THETA1]), splat(0.0), cv2, ws.model[0].family
         )
         transport.fill_mean(ws, s, process.slope, splat(0.0))
         seen, log_scale = 0.0, -1e300
         for _ in range(0, n_candidates, WIDTH):
-            for t in range(len(ws.year)):
+            for t in range(ws.cells.shape[1]):
                 store(work, (t, NOISE), normal(stream))
             weights, top = relative_weights(
                 transport.weigh_paths(ws, s, setting, all_noise, 0.0)[0]

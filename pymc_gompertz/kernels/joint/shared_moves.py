@@ -1,35 +1,36 @@
 """Joint moves of the shared unknowns, with every site and path transported.
 
 For one series the shared unknowns are its θ2, b, coefficients and cv. Proposals live in
-coordinates in which log σ² stands for log θ2, because the counts fix σ² far better.
+coordinates in which log σ² stands for log θ2, because the counts fix σ² far better. One vectorised
+evaluation of the density weighs the current state and seven candidates; see ``simd/choice.py``.
 """
 
 import math
 
 from pymc_gompertz.kernels.families import loglik_at_anchor
 from pymc_gompertz.kernels.joint import sites
-from pymc_gompertz.kernels.joint.ridges import propose_noise_ridge, propose_site_ridge
+from pymc_gompertz.kernels.joint.ridge import propose_on_ridge
 from pymc_gompertz.kernels.joint.transport import Move, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.simd.jit import inline, inner
-from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, mirror, splat, store, where
+from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal_pair, uniform
 from pymc_gompertz.kernels.state import workspace as w
+from pymc_gompertz.kernels.state.autoregression import persistence
 from pymc_gompertz.kernels.state.priors import log_prior
-from pymc_gompertz.kernels.state.site_process import persistence
 
 
 @inline
 def _shear(ws: w.Workspace, atanh_r: Lanes) -> Lanes:
     """Return log σ² − log θ2 if both are free, else 0. The Jacobian is 1."""
-    free = ws.plan[0].free
+    free = ws.model[0].free
     if free[w.MU + w.LOG_VARIANCE] and free[w.MU + w.ATANH_R]:
         return math.log(persistence(atanh_r)[1])
     return 0.0 * atanh_r
 
 
 @inline
-def unshear(ws: w.Workspace) -> None:
+def _unshear(ws: w.Workspace) -> None:
     """Turn `ws.proposed` from the proposals' coordinates into the unknowns themselves."""
     shear = _shear(ws, load(ws.proposed, w.MU + w.ATANH_R))
     store(ws.proposed, w.MU + w.LOG_VARIANCE, load(ws.proposed, w.MU + w.LOG_VARIANCE) - shear)
@@ -45,11 +46,7 @@ def coordinate(ws: w.Workspace, axis: int) -> float:
 
 @inline
 def _propose_independently(ws: w.Workspace) -> Lanes:
-    """Put draws from a Student t with 4 degrees of freedom in lanes 1 to 7; return −log q.
-
-    They come in mirrored pairs, the current state's included, which makes the chain a little
-    antithetic.
-    """
+    """Put draws from a Student t with 4 degrees of freedom in lanes 1 to 7; return −log q."""
     n_axes = len(ws.axes)
     stream, work = ws.stream, ws.work
     stretch = math.sqrt(-2.0 / math.log(uniform(stream) * uniform(stream)))
@@ -63,7 +60,7 @@ def _propose_independently(ws: w.Workspace) -> Lanes:
         for j in range(i):
             value += ws.factor[i, j] * load(work, (j, 0))
         current = (coordinate(ws, i) - value[0]) / ws.factor[i, i]
-        standard = mirror(where(lane_numbers() == 0.0, current, noise * stretch))
+        standard = where(lane_numbers() == 0.0, current, noise * stretch)
         store(work, (i, 0), standard)
         store(ws.proposed, ws.axes[i].place, value + ws.factor[i, i] * standard)
         radius2 += standard * standard
@@ -83,7 +80,7 @@ def _propose_on_line(ws: w.Workspace, line: int) -> int:
 @inner
 def weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
     """Return the log weights of the lanes of `ws.proposed`, given those of their proposal."""
-    proposed, current, family = ws.proposed, move.lane, ws.plan[0].family
+    proposed, current, family = ws.proposed, move.lane, ws.model[0].family
     for i in range(len(ws.axes)):
         place = ws.axes[i].place
         # The round trip through the coordinates must not move the current state.
@@ -122,21 +119,24 @@ def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, flo
 
 
 @inner
-def move_shared(ws: w.Workspace, line: int) -> bool:
-    """Move along one line or, if `line` is −1, to an independent draw. Return whether it moved."""
+def move_independently(ws: w.Workspace) -> bool:
+    """Try seven independent draws of all the shared unknowns. Return whether the state moved."""
     sites.propose_current(ws)
-    if line < 0:
-        weight, current = _propose_independently(ws), 0
-    elif line < len(ws.axes):
-        weight, current = splat(0.0), _propose_on_line(ws, line)
-    elif ws.plan[0].free[w.SD + w.THETA1]:
-        weight, current = propose_site_ridge(ws, ws.spacings[line])
-    else:
-        weight, current = propose_noise_ridge(ws, ws.spacings[line])
+    weight = _propose_independently(ws)
+    _unshear(ws)
+    return settle_shared(ws, weight, holding(0, redraw_theta1=len(ws.sites) == 1))[0]
+
+
+@inner
+def move_along_line(ws: w.Workspace, line: int) -> bool:
+    """Try a lattice along one axis or, after those, the ridge. Return whether the state moved."""
+    sites.propose_current(ws)
     if line < len(ws.axes):
-        unshear(ws)
-    move = holding(current, redraw_theta1=line < 0 and len(ws.sites) == 1)
-    moved, spread = settle_shared(ws, weight, move)
-    if ws.plan[0].tuning and line >= 0:
+        weight, current = splat(0.0), _propose_on_line(ws, line)
+        _unshear(ws)
+    else:
+        weight, current = propose_on_ridge(ws, ws.spacings[line])
+    moved, spread = settle_shared(ws, weight, holding(current))
+    if ws.plan[0].tuning:
         ws.spacings[line] = tuned_spacing(ws.spacings[line], spread, 10.0)
     return moved

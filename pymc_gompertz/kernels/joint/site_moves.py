@@ -36,11 +36,11 @@ def move_site(ws: Workspace, s: int) -> bool:
 
 
 @inner
-def move_path(ws: Workspace, s: int, spacing: float, ignore_zeros: bool) -> float:
-    """Rotate site s's whole ε towards fresh noise, as in elliptical slice sampling.
+def rotate_path(ws: Workspace, s: int, spacing: float, ignore_zeros: bool) -> float:
+    """Rotate site s's whole ε towards fresh noise, as Neal (1998) and Murray et al. (2010) do.
 
-    One time at a time, a path crosses a long gap or a run of zeros only slowly. Return the
-    spacing of angles to use next time.
+    The latent draw moves one time given its neighbours, and so crosses a long gap or a run of zeros
+    only slowly. Return the spacing of angles to use next time.
     """
     fill_noise(ws)
     angle, current = lattice(spacing, ws.stream)
@@ -79,7 +79,7 @@ def measure_site(ws: Workspace, s: int, totals: np.record) -> None:
     totals.c12 += 0.5 * (both - h11 - h22) / _STEP**2
     totals.c22 += h22 / _STEP**2
     if ws.sites[s].scale[TREND] > 0.0:
-        small = 1.0 / len(ws.year)  # a step that moves the ends of the line by _STEP / 2
+        small = 1.0 / ws.cells.shape[1]  # a step that moves the ends of the line by _STEP / 2
         steeper = Candidates(now.log_variance, now.atanh_r, now.trend + step * small)
         f = weigh_site(ws, s, steeper, holding(0))
         if abs(f[1] + f[2]) < math.inf:

@@ -14,7 +14,7 @@ from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.site_process import site_process, trend_time
+from pymc_gompertz.kernels.state.autoregression import process_of, trend_time
 
 
 class Candidates(NamedTuple):
@@ -40,11 +40,11 @@ def propose_current(ws: w.Workspace) -> None:
 
 
 @inline
-def _layer(ws: w.Workspace, s: int, row: int) -> tuple[Lanes, Lanes]:
+def _layer(ws: w.Workspace, s: int, role: int) -> tuple[Lanes, Lanes]:
     site = ws.sites[s]
     return (
-        site.offset[row] + load(ws.proposed, w.MU + row),
-        site.scale[row] * load(ws.proposed, w.SD + row),
+        site.offset[role] + load(ws.proposed, w.MU + role),
+        site.scale[role] * load(ws.proposed, w.SD + role),
     )
 
 
@@ -69,18 +69,18 @@ def _redraw(ws: w.Workspace, xi: Lanes, lane: int, weight: Lanes) -> tuple[Lanes
 
 @inline
 def _transport_pair(
-    ws: w.Workspace, s: int, row: int, lane: int, redraw: bool
+    ws: w.Workspace, s: int, role: int, lane: int, redraw: bool
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Transport the log variance with atanh r, which its likelihood ties to it; or the trend."""
-    site, alone = ws.sites[s], row == w.TREND
-    mean1, sd1 = _layer(ws, s, row)
+    site, alone = ws.sites[s], role == w.TREND
+    mean1, sd1 = _layer(ws, s, role)
     mean2, sd2 = (splat(0.0), splat(0.0)) if alone else _layer(ws, s, w.ATANH_R)
     varies1, varies2 = sd1[lane] > 0.0, sd2[lane] > 0.0
     if not (varies1 or varies2):
         return mean1, mean2, splat(0.0)
 
-    factor = pool(mean1, sd1, mean2, sd2, likelihood(site, row))
-    now1 = (site.value[row] - mean1[lane]) / sd1[lane] if varies1 else 0.0
+    factor = pool(mean1, sd1, mean2, sd2, likelihood(site, role))
+    now1 = (site.value[role] - mean1[lane]) / sd1[lane] if varies1 else 0.0
     now2 = (site.value[w.ATANH_R] - mean2[lane]) / sd2[lane] if varies2 else 0.0
     xi1, xi2 = residuals(factor, now1, now2)
     xi1, xi2, weight = splat(xi1[lane]), splat(xi2[lane]), splat(0.0)
@@ -95,14 +95,14 @@ def _transport_pair(
 @inner
 def weigh_site(ws: w.Workspace, s: int, candidates: Candidates, move: Move) -> Lanes:
     """Return site s's log weights under `ws.proposed`, and keep what `adopt_site` needs."""
-    plan, (log_variance, atanh_r, trend) = ws.plan[0], candidates
+    model, (log_variance, atanh_r, trend) = ws.model[0], candidates
     mean, sd = _layer(ws, s, w.THETA1)
-    if plan.theta1_scaled:
+    if model.theta1_scaled:
         sd *= math.exp(0.5 * log_variance)
     cv = load(ws.proposed, w.CV)
-    process = site_process(ws, ws.sites[s].start_variance, log_variance, atanh_r)
+    process = process_of(ws, s, log_variance, atanh_r)
     fill_mean(ws, s, process.slope, trend - ws.sites[s].value[w.TREND])
-    setting = Setting(process, mean, sd, cv * cv, plan.family)
+    setting = Setting(process, mean, sd, cv * cv, model.family)
     weight, theta1 = weigh_paths(ws, s, setting, move, ws.sites[s].value[w.THETA1])
     store(ws.site_values, (s, w.THETA1), theta1)
     store(ws.site_values, (s, w.LOG_VARIANCE), log_variance)
@@ -114,24 +114,24 @@ def weigh_site(ws: w.Workspace, s: int, candidates: Candidates, move: Move) -> L
 @inline
 def adopt_site(ws: w.Workspace, s: int, lane: int) -> None:
     """Make one of site s's weighed candidates the current state."""
-    for row in range(w.N_ROWS):
-        ws.sites[s].value[row] = ws.site_values[s, row, lane]
+    for role in range(w.N_ROLES):
+        ws.sites[s].value[role] = ws.site_values[s, role, lane]
     adopt_path(ws, s, lane)
-    if ws.plan[0].trend:
+    if ws.model[0].trend:
         _refresh_site(ws, s)
 
 
 @inner
 def _refresh_site(ws: w.Workspace, s: int) -> None:
-    on_growth, trend = ws.plan[0].on_growth, ws.sites[s].value[w.TREND]
-    for t in range(len(ws.year)):
+    on_growth, trend = ws.model[0].on_growth, ws.sites[s].value[w.TREND]
+    for t in range(ws.cells.shape[1]):
         cell = ws.cells[s, t]
         effect = 0.0
         for k in range(ws.covariates.shape[2]):
             effect += ws.shared[w.COEF + k] * ws.covariates[s, t, k]
         level = cell.level + trend * trend_time(ws, t)
-        cell.shift = cell.log_effort + level + ws.year[t] + effect * (not on_growth)
-        cell.intercept = cell.growth + effect * on_growth
+        cell.shift = cell.log_effort + level + ws.year[t] + where(on_growth, 0.0, effect)
+        cell.intercept = cell.growth + where(on_growth, effect, 0.0)
 
 
 @inline

@@ -4,6 +4,9 @@ Replace each count's likelihood by a fixed Gaussian pseudo-observation. Given th
 θ1 and the path are then jointly Gaussian, so they can be written as a function of standard normal
 ε, in O(T). Holding ε, eight settings of the parameters give eight paths. Each is weighed by its
 true posterior density times the Jacobian, so pseudo-observations affect only the speed of mixing.
+
+This is a partially non-centred parameterisation (Papaspiliopoulos, Roberts and Sköld 2007), with
+the transport map of Osmundsen, Kleppe and Liesenfeld (2021) in Metropolis steps.
 """
 
 import math
@@ -23,25 +26,20 @@ from pymc_gompertz.kernels.joint.gaussian import (
 )
 from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import inline, inner
-from pymc_gompertz.kernels.simd.lanes import (
-    WIDTH,
-    Lanes,
-    lane_numbers,
-    load,
-    mirror,
-    splat,
-    store,
-    where,
-)
+from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal_pair
-from pymc_gompertz.kernels.state.site_process import SiteProcess, trend_time
+from pymc_gompertz.kernels.state.autoregression import (
+    Autoregression,
+    trend_time,
+    weight_of_next_step,
+)
 from pymc_gompertz.kernels.state.workspace import COEF, Workspace, k_of
 
 
 class Setting(NamedTuple):
     """Eight settings of one site's parameters. θ1 has a normal prior; an sd of 0 fixes it."""
 
-    process: SiteProcess
+    process: Autoregression
     theta1_mean: Lanes
     theta1_sd: Lanes
     cv2: Lanes
@@ -52,8 +50,7 @@ class Move(NamedTuple):
     """How the lanes' ε differs from that of the current state, which is in `lane`.
 
     It is rotated by an angle towards the NOISE row, and θ1's towards that row's entry after the
-    last time. Or, with `redraw_theta1`, `lane` must be 0 and the others draw θ1's ε afresh in
-    mirrored pairs.
+    last time. Or, with `redraw_theta1`, `lane` must be 0 and the others draw θ1's ε afresh.
     """
 
     lane: int
@@ -72,7 +69,7 @@ def holding(lane: int, redraw_theta1: bool = False, ignore_zeros: bool = False) 
 @inline
 def fill_noise(ws: Workspace) -> None:
     """Draw one path of fresh noise, the same in every lane, for a rotation to turn towards."""
-    n = len(ws.year) + 1
+    n = ws.cells.shape[1] + 1
     for start in range(0, n, 2 * WIDTH):
         first, second = normal_pair(ws.stream)
         for i in range(min(2 * WIDTH, n - start)):
@@ -83,7 +80,7 @@ def fill_noise(ws: Workspace) -> None:
 def fill_mean(ws: Workspace, s: int, r: Lanes, steeper: Lanes) -> None:
     """Write site s's mean path, less θ1, for each r, change of trend and `ws.proposed`."""
     cells, covariates = ws.cells, ws.covariates
-    on_growth = ws.plan[0].on_growth
+    on_growth = ws.model[0].on_growth
     drift, first = splat(0.0), trend_time(ws, 0)
     for t in range(cells.shape[1]):
         effect = splat(0.0)
@@ -97,7 +94,7 @@ def fill_mean(ws: Workspace, s: int, r: Lanes, steeper: Lanes) -> None:
 
 @inline
 def _whiten(
-    cells: np.ndarray, lane: int, theta1: float, process: SiteProcess, work: np.ndarray
+    cells: np.ndarray, lane: int, theta1: float, process: Autoregression, work: np.ndarray
 ) -> None:
     """Find the ε of the current path, whose parameters are in `lane`."""
     following = 0.0
@@ -126,7 +123,7 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
     if sd[lane] > 0.0:
         epsilon = splat(((theta1 - mean[lane]) / sd[lane] - raw[lane]) / raw_sd[lane])
         if move.redraw_theta1:
-            epsilon = mirror(where(lane_numbers() == 0.0, epsilon, logistic(stream)))
+            epsilon = where(lane_numbers() == 0.0, epsilon, logistic(stream))
             weight -= logistic_logpdf(epsilon)
         elif total(abs(move.sine)) > 0.0:
             epsilon = move.cosine * epsilon + move.sine * load(work, (len(cells), NOISE))
@@ -143,8 +140,8 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
         epsilon_squares += epsilon * epsilon
         centre, spread = step_back(work, t, process, theta1s, w)
         following, w = w, centre + sigma * spread * epsilon
-        innovation = where(t < len(cells) - 1, following - process.slope * w, 0.0)
-        squares += innovation * innovation
+        innovation = following - process.slope * w
+        squares += weight_of_next_step(process, cells, t) * innovation * innovation
         x = load(work, (t, MEAN)) + theta1s + w
         store(ws.paths, (s, t), x)
         if cell.base > 0.0:
@@ -157,5 +154,5 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
 @inline
 def adopt_path(ws: Workspace, s: int, lane: int) -> None:
     """Make one of series s's weighed paths the current one."""
-    for t in range(len(ws.year)):
+    for t in range(ws.cells.shape[1]):
         ws.cells[s, t].x = ws.paths[s, t, lane]

@@ -1,68 +1,99 @@
-"""The year effect u: a zero-mean stationary AR(1) in every site's log rate.
+"""The year effect u: a process like a site's, which is added to every site's log rate.
 
-Three updates are interwoven, because each is slow where another is fast:
+Its updates are interwoven (Yu and Meng 2011), because each is slow where another is fast:
 
 - Holding the sites' z, u is one series that pools their counts. This suits small counts.
 - Holding the log rates x = z + u, u is Gaussian. This suits large counts.
 - A constant can pass between u and the sites' θ1, and a line between u and their trends, without
-  changing any rate.
+  changing any rate. These level shifts are translation moves (Liu and Sabatti 2000).
 """
 
 import math
 
+import numpy as np
+
 from pymc_gompertz.kernels.families import pool, pooled
 from pymc_gompertz.kernels.gibbs.latent import update_latent
-from pymc_gompertz.kernels.joint.gaussian import MEAN
 from pymc_gompertz.kernels.joint.sites import refresh_mean_path
-from pymc_gompertz.kernels.joint.transport import Setting, adopt_path, holding, weigh_paths
+from pymc_gompertz.kernels.joint.transport import (
+    Setting,
+    adopt_path,
+    fill_mean,
+    holding,
+    weigh_paths,
+)
 from pymc_gompertz.kernels.simd.choice import choose, lattice
 from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal, uniform
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.priors import log_prior
-from pymc_gompertz.kernels.state.site_process import (
+from pymc_gompertz.kernels.state.autoregression import (
+    Autoregression,
     current_process,
+    process_of,
     start_offset,
-    stationary_process,
+    step_variance,
     trend_time,
 )
+from pymc_gompertz.kernels.state.priors import log_prior
 
-# Scratch rows of the Gaussian update: its precision's two bands and its linear term, then
-# their factors.
-_DIAGONAL, _BELOW, _LINEAR, _PIVOT, _SOLVED = range(5)
-# Of trades, each with an update of u's parameters: these hold each other back, and cost little.
+# Scratch rows of the Gaussian update: the two bands of its precision, and its linear term. These
+# are of the sites alone, and then with u's own prior, factored.
+_DIAGONAL, _BELOW, _LINEAR, _PIVOT, _COUPLING, _SOLVED = range(6)
+# Level shifts and parameter updates in a sweep. Each holds the other back, and both cost little
+# beside a pass over the sites.
 _ROUNDS = 16
 
 
 @inline
-def _own_process(ws: w.Workspace) -> tuple:
-    return stationary_process(2.0 * math.log(ws.shared[w.YEAR_SD]), ws.shared[w.YEAR_ATANH_R])
-
-
-@inner
-def _propose_dynamics(ws: w.Workspace) -> tuple[Lanes, Lanes, Lanes, int]:
-    """Return a lattice of log θ2 and atanh r for u, their log priors, and the current lane."""
-    u = uniform(ws.stream)
-    steps, lane = lattice(0.1 * 10.0 ** u[0], ws.stream)
-    angle = math.pi * u[1]
-    sd = ws.shared[w.YEAR_SD] * math.exp(steps * math.cos(angle))
-    atanh_r = ws.shared[w.YEAR_ATANH_R] + steps * math.sin(angle)
-    prior = log_prior(ws.priors, w.YEAR_SD, sd) + log_prior(ws.priors, w.YEAR_ATANH_R, atanh_r)
-    prior = where(abs(atanh_r) < w.LARGEST_ATANH_R, prior + math.log(sd), -math.inf)
-    return 2.0 * math.log(sd), atanh_r, prior, lane
+def _process(ws: w.Workspace, sd: Lanes, atanh_r: Lanes) -> Autoregression:
+    return process_of(ws, len(ws.sites), 2.0 * math.log(sd), atanh_r)
 
 
 @inline
-def _adopt_dynamics(ws: w.Workspace, log_variance: float, atanh_r: float) -> None:
-    ws.shared[w.YEAR_SD], ws.shared[w.YEAR_ATANH_R] = math.exp(0.5 * log_variance), atanh_r
+def _current(ws: w.Workspace) -> Autoregression:
+    return _process(ws, ws.shared[w.YEAR_SD], ws.shared[w.YEAR_ATANH_R])
+
+
+@inner
+def _propose_parameters(ws: w.Workspace) -> tuple[Autoregression, Lanes, int]:
+    """Put a lattice of u's parameters in `ws.proposed`, in a random direction and at random scale.
+
+    Return their processes, their log priors and the current lane.
+    """
+    u = uniform(ws.stream)
+    steps, lane = lattice(0.1 * 10.0 ** u[0], ws.stream)
+    angle = math.pi * u[1] if ws.model[0].free[w.YEAR_ATANH_R] else 0.0
+    sd = ws.shared[w.YEAR_SD] * math.exp(steps * math.cos(angle))
+    atanh_r = ws.shared[w.YEAR_ATANH_R] + steps * math.sin(angle)
+    store(ws.proposed, w.YEAR_SD, sd)
+    store(ws.proposed, w.YEAR_ATANH_R, atanh_r)
+    prior = log_prior(ws.priors, w.YEAR_SD, sd) + log_prior(ws.priors, w.YEAR_ATANH_R, atanh_r)
+    prior = where(abs(atanh_r) < w.LARGEST_ATANH_R, prior + math.log(sd), -math.inf)
+    return _process(ws, sd, atanh_r), prior, lane
+
+
+@inline
+def _choose_parameters(ws: w.Workspace, weight: Lanes, current: int) -> int:
+    """Go to one of the lanes of `_propose_parameters`, and return which."""
+    lane = choose(weight, current, ws.stream)[0]
+    for place in (w.YEAR_SD, w.YEAR_ATANH_R):
+        ws.shared[place] = ws.proposed[place, lane]
+    return lane
+
+
+@inline
+def _innovation(ws: w.Workspace, process: Autoregression, t: int) -> Lanes:
+    """Return how far u_t is from its mean, given u_{t−1}."""
+    previous = ws.year[t - 1] if t > 0 else 0.0
+    return ws.year[t] - ws.cells[len(ws.sites), t].intercept - process.slope * previous
 
 
 @inline
 def _pool_sites(ws: w.Workspace, t: int) -> tuple[float, float]:
     """Return the log mean and k of time t's pooled value. What this draws is then forgotten."""
-    n_sites, work, family = len(ws.sites), ws.work, ws.plan[0].family
+    n_sites, work, family = len(ws.sites), ws.work, ws.model[0].family
     cv2 = ws.shared[w.CV] ** 2
     first = second = splat(0.0)
     for start in range(0, n_sites, WIDTH):
@@ -79,24 +110,19 @@ def _pool_sites(ws: w.Workspace, t: int) -> tuple[float, float]:
 
 @inner
 def _update_holding_z(ws: w.Workspace) -> None:
-    n_sites, year, stream = len(ws.sites), ws.year, ws.stream
-    series, family = ws.cells[n_sites], ws.plan[0].pools_as
+    """Update u and its parameters as one series' would be, given the pooled counts."""
+    n_sites, year, zero = len(ws.sites), ws.year, splat(0.0)
+    series, family = ws.cells[n_sites], ws.model[0].pools_as
     for t in range(len(year)):
         series[t].x, series[t].dispersion = _pool_sites(ws, t)
         series[t].shift = series[t].x - year[t]
-    update_latent(ws, n_sites, _own_process(ws), theta1=0.0, family=family, cv2=1.0)
-
-    zero = splat(0.0)
-    for t in range(len(year)):
-        store(ws.work, (t, MEAN), series[t].shift)
+    update_latent(ws, n_sites, _current(ws), theta1=0.0, family=family, cv2=1.0)
     for _ in range(2):
-        log_variance, atanh_r, prior, current = _propose_dynamics(ws)
-        candidates = stationary_process(log_variance, atanh_r)
+        candidates, prior, current = _propose_parameters(ws)
+        fill_mean(ws, n_sites, candidates.slope, zero)
         setting = Setting(candidates, zero, theta1_sd=zero, cv2=splat(1.0), family=family)
         weight = weigh_paths(ws, n_sites, setting, holding(current), theta1=0.0)[0]
-        lane = choose(prior + weight, current, stream)[0]
-        _adopt_dynamics(ws, log_variance[lane], atanh_r[lane])
-        adopt_path(ws, n_sites, lane)
+        adopt_path(ws, n_sites, _choose_parameters(ws, prior + weight, current))
 
     for t in range(len(year)):
         change = series[t].x - series[t].shift - year[t]
@@ -113,121 +139,151 @@ def _collect_sites(ws: w.Workspace) -> None:
     for t in range(len(year)):
         work[t, _DIAGONAL, 0] = work[t, _BELOW, 0] = work[t, _LINEAR, 0] = 0.0
     for s in range(len(ws.sites)):
-        theta1, process = ws.sites[s].value[w.THETA1], current_process(ws, s)
-        r, precision, previous = process.slope, 1.0 / process.variance, 0.0
+        cells, theta1, process = ws.cells[s], ws.sites[s].value[w.THETA1], current_process(ws, s)
+        r, previous = process.slope, 0.0
         for t in range(len(year)):
-            cell = ws.cells[s, t]
-            now = cell.x - cell.shift + year[t] - theta1
-            if t == 0:
-                work[0, _DIAGONAL, 0] += 1.0 / process.start_variance
-                start = now + start_offset(process, theta1) - cell.intercept
-                work[0, _LINEAR, 0] += start / process.start_variance
-            else:
-                innovation = (now - r * previous - cell.intercept) * precision
-                work[t, _DIAGONAL, 0] += precision
+            now = cells[t].x - cells[t].shift + year[t] - theta1
+            expected = r * previous if t > 0 else -start_offset(process, theta1)
+            precision = 1.0 / step_variance(process, cells, t)
+            pull = (now - expected - cells[t].intercept) * precision
+            work[t, _DIAGONAL, 0] += precision
+            work[t, _LINEAR, 0] += pull
+            if t > 0:
                 work[t - 1, _DIAGONAL, 0] += r * r * precision
+                work[t - 1, _LINEAR, 0] -= r * pull
                 work[t, _BELOW, 0] -= r * precision
-                work[t, _LINEAR, 0] += innovation
-                work[t - 1, _LINEAR, 0] -= r * innovation
             previous = now
+
+
+@inline
+def _integrate_out(work: np.ndarray, series: np.ndarray, process: Autoregression) -> Lanes:
+    """Join u's prior to `_collect_sites`, and factor it. Return the log marginal likelihood."""
+    r, weight, pivot, solved = process.slope, splat(0.0), splat(math.inf), splat(0.0)
+    for t in range(len(series)):
+        variance, intercept = step_variance(process, series, t), series[t].intercept
+        diagonal = work[t, _DIAGONAL, 0] + 1.0 / variance
+        linear = work[t, _LINEAR, 0] + intercept / variance
+        if t + 1 < len(series):
+            onward = r / step_variance(process, series, t + 1)
+            diagonal += r * onward
+            linear -= series[t + 1].intercept * onward
+        coupling = work[t, _BELOW, 0] - r / variance
+        solved = linear - coupling / pivot * solved
+        pivot = diagonal - coupling * coupling / pivot
+        fit = solved * solved / pivot - intercept * intercept / variance
+        weight += 0.5 * (fit - math.log(pivot * variance))
+        store(work, (t, _PIVOT), pivot)
+        store(work, (t, _COUPLING), coupling)
+        store(work, (t, _SOLVED), solved)
+    return weight
 
 
 @inner
 def _update_holding_x(ws: w.Workspace) -> None:
-    """Update u's parameters with u integrated out, then draw u."""
-    work, year, stream = ws.work, ws.year, ws.stream
-    last = len(year) - 1
+    """Update u's parameters with u integrated out, then draw u (Rue 2001)."""
+    work, year, lane = ws.work, ws.year, 0
     _collect_sites(ws)
-    lane, coupling = 0, splat(0.0)
     for _ in range(3):
-        log_variance, atanh_r, weight, current = _propose_dynamics(ws)
-        r, sigma2, theta2, _ = stationary_process(log_variance, atanh_r)
-        coupling = r / sigma2
-        weight -= 0.5 * (math.log(theta2) + last * math.log(sigma2))
-        pivot, solved = splat(math.inf), splat(0.0)
-        for t in range(last + 1):
-            below = work[t, _BELOW, 0] - coupling
-            solved = work[t, _LINEAR, 0] - below / pivot * solved
-            own = where(0 < t < last, 1.0 + r * r, 1.0) / sigma2
-            pivot = work[t, _DIAGONAL, 0] + own - below * below / pivot
-            weight += 0.5 * (solved * solved / pivot - math.log(pivot))
-            store(work, (t, _PIVOT), pivot)
-            store(work, (t, _SOLVED), solved)
-        lane = choose(weight, current, stream)[0]
-        _adopt_dynamics(ws, log_variance[lane], atanh_r[lane])
+        candidates, prior, current = _propose_parameters(ws)
+        weight = _integrate_out(work, ws.cells[len(ws.sites)], candidates)
+        lane = _choose_parameters(ws, prior + weight, current)
 
-    pull, noise = 0.0, splat(0.0)
+    last, pull, noise = len(year) - 1, 0.0, splat(0.0)
     for t in range(last, -1, -1):
         if t == last or t % WIDTH == WIDTH - 1:
-            noise = normal(stream)
+            noise = normal(ws.stream)
         precision = work[t, _PIVOT, lane]
         year[t] = (work[t, _SOLVED, lane] - pull) / precision + noise[t % WIDTH] / precision**0.5
-        pull = (work[t, _BELOW, 0] - coupling[lane]) * year[t]
+        pull = work[t, _COUPLING, lane] * year[t]
+
+
+@inline
+def _shifted_path(ws: w.Workspace, role: int, t: int) -> float:
+    """Return what one unit of a site's θ1 or trend adds to its log rate."""
+    return trend_time(ws, t) if role == w.TREND else 1.0
+
+
+@inline
+def _shift_changes_sites(ws: w.Workspace, role: int) -> bool:
+    """Return whether the sites have a parameter in this role. A walk has no θ1."""
+    return role == w.TREND or not ws.forms[0].walk
+
+
+@inline
+def _cost_of_shift(ws: w.Workspace, role: int) -> tuple[float, float]:
+    """Return a and b such that a shift by c adds −a c − b c² / 2 to the normal log densities."""
+    process, series = _current(ws), ws.cells[len(ws.sites)]
+    first = second = previous = 0.0
+    for t in range(len(series)):
+        path = _shifted_path(ws, role, t)
+        change, variance = path - process.slope * previous, step_variance(process, series, t)
+        first += change * _innovation(ws, process, t) / variance
+        second += change * change / variance
+        previous = path
+    if role == w.THETA1 and not ws.forms[0].stationary:  # an open start stays where it is
+        for s in range(len(ws.sites)):
+            cell, precision = ws.cells[s, 0], 1.0 / ws.forms[s].start_variance
+            first -= (cell.x - cell.shift - cell.intercept) * precision
+            second += precision
+    if _shift_changes_sites(ws, role) and not ws.model[0].free[w.MU + role]:
+        for s in range(len(ws.sites)):
+            site = ws.sites[s]
+            variance = (site.scale[role] * ws.shared[w.SD + role]) ** 2
+            if role == w.THETA1 and ws.model[0].theta1_scaled:
+                variance *= math.exp(site.value[w.LOG_VARIANCE])
+            first -= (site.value[role] - site.offset[role]) / variance
+            second += 1.0 / variance
+    return first, second
 
 
 @inner
-def _trade(ws: w.Workspace, row: int) -> None:
+def _shift(ws: w.Workspace, role: int) -> None:
     """Take a constant from every site's θ1 or trend, and from their mean, and add its path to u."""
-    plan, shared, year = ws.plan[0], ws.shared, ws.year
-    r, sigma2, theta2, _ = _own_process(ws)
-    origin, slope = (trend_time(ws, 0), 1.0) if row == w.TREND else (1.0, 0.0)
-    first, second = origin * year[0] * sigma2 / theta2, origin**2 * sigma2 / theta2
-    for t in range(1, len(year)):
-        innovation = (1.0 - r) * (origin + slope * t) + r * slope
-        first += innovation * (year[t] - r * year[t - 1])
-        second += innovation**2
-    changes, current = lattice(math.sqrt(sigma2 / second), ws.stream)
-    weight = -changes * (first + 0.5 * second * changes) / sigma2
-    for s in range(0 if plan.stationary else len(ws.sites)):
-        cell = ws.cells[s, 0]
-        start = cell.x - cell.shift - cell.intercept - origin * changes
-        weight -= 0.5 * start * start / ws.sites[s].start_variance
-    n_changed = 0 if plan.walk and row == w.THETA1 else len(ws.sites)
-    if plan.free[w.MU + row]:
-        weight += log_prior(ws.priors, w.MU + row, shared[w.MU + row] - changes)
-    else:
-        for s in range(n_changed):
-            site = ws.sites[s]
-            sd = site.scale[row] * shared[w.SD + row]
-            if plan.theta1_scaled and row == w.THETA1:
-                sd *= math.exp(0.5 * site.value[w.LOG_VARIANCE])
-            raw = (site.value[row] - site.offset[row] - changes) / sd  # no weight if fixed
-            weight -= 0.5 * raw * raw
+    first, second = _cost_of_shift(ws, role)
+    if not second < math.inf:  # some site's value is fixed
+        return
+    place = w.MU + role
+    changes, current = lattice((second + ws.priors[place].precision) ** -0.5, ws.stream)
+    weight = log_prior(ws.priors, place, ws.shared[place] - changes)  # flat if it is not free
+    weight -= changes * (first + 0.5 * second * changes)
     change = changes[choose(weight, current, ws.stream)[0]]
-    for t in range(len(year)):
-        year[t] += change * (origin + slope * t)
-    for s in range(n_changed):
-        ws.sites[s].value[row] -= change
-    for s in range(0 if plan.stationary or row == w.TREND else len(ws.sites)):
-        ws.cells[s, 0].shift += change  # the next trade reads the start
-    if plan.free[w.MU + row]:
-        shared[w.MU + row] -= change
+    for t in range(len(ws.year)):
+        ws.year[t] += change * _shifted_path(ws, role, t)
+    if ws.model[0].free[place]:
+        ws.shared[place] -= change
+    if _shift_changes_sites(ws, role):
+        for s in range(len(ws.sites)):
+            ws.sites[s].value[role] -= change
+    if role == w.THETA1 and not ws.forms[0].stationary:
+        for s in range(len(ws.sites)):
+            ws.cells[s, 0].shift += change  # the next shift reads the start
 
 
 @inline
 def _update_given_year(ws: w.Workspace) -> None:
     """Update u's parameters, holding u."""
-    year = ws.year
-    log_variance, atanh_r, weight, current = _propose_dynamics(ws)
-    r, sigma2, theta2, _ = stationary_process(log_variance, atanh_r)
-    squares = year[0] * year[0] * sigma2 / theta2
-    for t in range(1, len(year)):
-        squares += (year[t] - r * year[t - 1]) * (year[t] - r * year[t - 1])
-    weight -= 0.5 * (log_variance + (len(year) - 1) * math.log(sigma2) + squares / sigma2)
-    lane = choose(weight, current, ws.stream)[0]
-    _adopt_dynamics(ws, log_variance[lane], atanh_r[lane])
+    candidates, weight, current = _propose_parameters(ws)
+    for t in range(len(ws.year)):
+        variance = step_variance(candidates, ws.cells[len(ws.sites)], t)
+        innovation = _innovation(ws, candidates, t)
+        weight -= 0.5 * (math.log(variance) + innovation * innovation / variance)
+    _choose_parameters(ws, weight, current)
 
 
 @inner
 def update_year(ws: w.Workspace) -> None:
     """Update the year effect and its parameters."""
-    _update_holding_z(ws)
-    _update_holding_x(ws)
-    if not ws.plan[0].stationary:
-        refresh_mean_path(ws)
-    for _ in range(_ROUNDS):
-        for row in (w.THETA1, w.TREND):
-            if row == w.THETA1 or ws.plan[0].trend:
-                _trade(ws, row)
-        _update_given_year(ws)
+    plan = ws.plan[0]
+    if plan.year_given_z:
+        _update_holding_z(ws)
+    if plan.year_given_x:
+        _update_holding_x(ws)
+    if plan.year_shifts:
+        if not ws.forms[0].stationary:  # a shift reads the starts
+            refresh_mean_path(ws)
+        for _ in range(_ROUNDS):
+            _shift(ws, w.THETA1)
+            if ws.model[0].trend:
+                _shift(ws, w.TREND)
+            _update_given_year(ws)
     refresh_mean_path(ws)

@@ -9,9 +9,9 @@ from pymc_gompertz.kernels.families import CODES, COUNTED, POOLS_AS
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.simd.lanes import lane_array
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.target import ScalarPrior, Target
+from pymc_gompertz.kernels.state.target import ScalarPrior, SharedProcess, Target
 
-_FLAT, _fields = ScalarPrior(), attrgetter(*w.PRIOR.names or ())
+_FLAT, _terms = ScalarPrior(), attrgetter(*w.PRIOR_TERMS)
 
 
 def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
@@ -19,49 +19,48 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     n_sites, n_times = target.counts.shape
     if n_times < 2:
         raise ValueError("A chain needs at least two times.")
-    densities = _densities(target)
+    free = _shared_priors(target)
     n_shared = w.COEF + len(target.coef)
-    priors = np.array([_fields(densities.get(i, _FLAT)) for i in range(n_shared)], w.PRIOR)
+    priors = [(*_terms(free.get(i, _FLAT)), i in w.POSITIVE) for i in range(n_shared)]
     shared = np.zeros(n_shared)
-    shared[w.SD : w.YEAR_SD + 1] = 1.0
-    places = [place for place in sorted(densities) if place not in (w.YEAR_SD, w.YEAR_ATANH_R)]
+    shared[w.POSITIVE] = 1.0
+    places = [place for place in sorted(free) if place not in (w.YEAR_SD, w.YEAR_ATANH_R)]
     if n_sites == 1:  # the other unknowns' conditionals bend with r, which therefore leads
         places.sort(key=lambda place: place != w.MU + w.ATANH_R)
     axes = np.array([(place, 0.0) for place in places], w.AXIS)
-    dynamics_free = w.MU + w.LOG_VARIANCE in places and w.MU + w.ATANH_R in places
-    has_ridge = dynamics_free and (w.SD + w.THETA1 in places or w.CV in places)
 
-    plan = np.zeros(1, w.PLAN)
-    plan["family"], plan["pools_as"] = CODES[target.family], POOLS_AS[CODES[target.family]]
-    plan["stationary"], plan["walk"] = target.start is None, target.atanh_r is None
-    plan["trend"], plan["on_growth"] = target.trend is not None, target.covariates_on_growth
-    plan["theta1_scaled"] = target.theta1_scales_with_theta2
-    plan["site_every"] = 1
-    plan["free"] = [place in densities for place in range(w.COEF)]
+    model = np.zeros(1, w.MODEL)
+    model["family"], model["pools_as"] = CODES[target.family], POOLS_AS[CODES[target.family]]
+    model["trend"], model["on_growth"] = target.trend is not None, target.covariates_on_growth
+    model["theta1_scaled"] = target.theta1_scales_with_theta2
+    model["free"] = [place in free for place in range(w.COEF)]
     covariates = np.zeros((n_sites + 1, n_times, len(target.coef)))
     if target.coef:
         covariates[:-1] = target.covariates
-        covariates[:, 0] *= not target.covariates_on_growth  # nothing grows into the first time
+    if target.covariates_on_growth:
+        covariates[:, 0] = 0.0  # nothing grows into the first time
 
     ws = w.Workspace(
-        plan=plan,
+        model=model,
+        plan=np.zeros(1, w.PLAN),
         stream=stream,
         cells=_cells(target),
+        forms=np.zeros(n_sites + 1, w.FORM),
         sites=np.zeros(n_sites, w.SITE),
         covariates=covariates,
         shared=shared,
-        priors=priors,
+        priors=np.array(priors, w.PRIOR),
         year=np.zeros(n_times),
         tallies=np.empty((0, 4)),
         axes=axes,
         factor=np.eye(len(axes)),
-        spacings=np.full(len(axes) + has_ridge, 0.8),
+        spacings=np.full(len(axes) + 1, 0.8),
         angles=np.full(n_sites, 0.3),
         zeros_spacings=np.full(len(axes) + 1, 0.3),
         proposed=lane_array(n_shared),
-        site_values=lane_array(n_sites + 1, w.N_ROWS),
+        site_values=lane_array(n_sites + 1, w.N_ROLES),
         paths=lane_array(n_sites + 1, n_times),
-        work=lane_array(max(n_times + 1, len(axes), w.ENVELOPE_PIECES), w.SCRATCH_ROWS),
+        work=lane_array(max(n_times + 1, len(axes), w.ENVELOPE_LEVELS), w.SCRATCH_ROWS),
     )
     return write_known(ws, target)
 
@@ -78,16 +77,27 @@ def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
     cells, sites = ws.cells[:-1], ws.sites
     cells["x"] += target.log_effort - cells["log_effort"]
     cells["log_effort"], cells["level"] = target.log_effort, target.level
-    cells["growth"], cells["dispersion"] = target.growth, target.dispersion
-    cells["growth"][:, 0], sites["start_variance"] = target.start or (0.0, 1.0)
-    for row, layer in enumerate(target.layers):
-        sites["offset"][:, row], sites["scale"][:, row] = layer.offset, layer.scale
+    cells["dispersion"] = target.dispersion
+    _write_process(cells, ws.forms[:-1], target)
+    if target.year is not None:
+        _write_process(ws.cells[-1:], ws.forms[-1:], target.year)
+    for role, layer in enumerate(target.layers):
+        sites["offset"][:, role], sites["scale"][:, role] = layer.offset, layer.scale
     tie_sites(ws)
     if target.log_cv is None:
         return ws
     seen = cells[cells["base"] > 0]
     rows = np.column_stack([seen[name] for name in ("count", "dispersion", "known_variance")])
     return ws._replace(tallies=np.column_stack(np.unique(rows, axis=0, return_counts=True)))
+
+
+def _write_process(cells: np.ndarray, forms: np.ndarray, process: Target | SharedProcess) -> None:
+    """Copy in what is known of the start and the steps of some series."""
+    forms["stationary"] = process.start is None
+    forms["walk"] = process.start is not None and process.atanh_r is None
+    cells["growth"], cells["added_variance"] = process.growth, process.added_variance
+    cells["growth"][:, 0], forms["start_variance"] = process.start or (0.0, 1.0)
+    cells["intercept"] = cells["growth"]
 
 
 def tie_sites(ws: w.Workspace) -> None:
@@ -97,14 +107,14 @@ def tie_sites(ws: w.Workspace) -> None:
     np.copyto(sites["value"], implied, where=sites["scale"] == 0)
 
 
-def _densities(target: Target) -> dict[int, ScalarPrior]:
+def _shared_priors(target: Target) -> dict[int, ScalarPrior]:
     """Return the prior of each shared unknown, by its place."""
     found = {w.CV: target.log_cv, **dict(enumerate(target.coef, start=w.COEF))}
-    for row, layer in enumerate(target.layers):
-        found[w.MU + row], found[w.SD + row] = layer.mu, layer.log_sd
+    for role, layer in enumerate(target.layers):
+        found[w.MU + role], found[w.SD + role] = layer.mu, layer.log_sd
     if target.year is not None:
         found[w.YEAR_SD], found[w.YEAR_ATANH_R] = target.year.log_sd, target.year.atanh_r
-    return {place: density for place, density in found.items() if density is not None}
+    return {place: prior for place, prior in found.items() if prior is not None}
 
 
 def _cells(target: Target) -> np.ndarray:

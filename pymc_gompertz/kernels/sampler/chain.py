@@ -1,6 +1,7 @@
 """One Markov chain on a `Target`: what `fit`, the PyMC steps and MCEM all drive."""
 
 import copy
+import math
 from dataclasses import replace
 from operator import itemgetter
 from typing import Self
@@ -8,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from pymc_gompertz.kernels.joint.resample import resample_paths
-from pymc_gompertz.kernels.sampler import tuning
+from pymc_gompertz.kernels.sampler import plan, tuning
 from pymc_gompertz.kernels.sampler.allocate import allocate, copy_workspace, tie_sites, write_known
 from pymc_gompertz.kernels.sampler.start import disperse_parameters, estimate_sites, rough_scales
 from pymc_gompertz.kernels.sampler.sweep import run_sweeps
@@ -23,6 +24,8 @@ def is_conjugate(target: Target) -> bool:
     theta1, theta2, r, _ = target.layers
     if target.start is not None or target.trend is not None:
         return False
+    if np.any(target.added_variance):
+        return False
     if len(target.counts) > 1 or not target.theta1_scales_with_theta2 or theta2.mu is None:
         return False
     uniform = r.mu and replace(r.mu, lower=-np.inf, upper=np.inf) == ScalarPrior.atanh_of_uniform()
@@ -36,6 +39,14 @@ def is_conjugate(target: Target) -> bool:
     )
 
 
+def _paper_suffices(ws: w.Workspace, conjugate: bool) -> bool:
+    """Return whether the paper's draws update every unknown."""
+    free = ws.model[0]["free"]
+    if free[w.N_HYPERPARAMETERS :].any() or len(ws.shared) > w.COEF:
+        return False
+    return conjugate or not (free.any() or ws.sites["scale"].any())
+
+
 class Chain:
     """A chain in warm-up, until `stop_tuning`. Call `disperse` or `set_state` before `run`.
 
@@ -46,34 +57,27 @@ class Chain:
     rng
         The source of all the chain's randomness.
     scheme
-        ``"joint"`` updates every unknown of any target. ``"paper"`` makes the latent draw, then
-        the collapsed draw unless the parameters are fixed. ``"collapsed"`` makes the latter alone.
+        ``"paper"`` makes the latent draw, then the collapsed draw unless the parameters are fixed.
+        ``"collapsed"`` makes the latter alone. ``"joint"`` makes the latent draw, the collapsed
+        draw if the prior is conjugate, and joint moves, and so updates any target.
     """
 
     def __init__(self, target: Target, rng: np.random.Generator, scheme: str = "joint") -> None:
         self._rng = rng
         self.workspace = allocate(target, new_stream(rng))
-        self._totals = tuning.new_totals(self.workspace)
-        self._next_refit = tuning.FIRST_REFIT
+        self._sums = tuning.new_sums(self.workspace)
+        self._warmed, self._next_refit = 0, tuning.FIRST_REFIT
         self._year = None if target.year is None else self.workspace.year
         self._no_record = self.new_record(0)
         self._trajectories: Trajectories | None = None
         self._started = False
         self._guess: tuple[np.ndarray, np.ndarray] | None = None
 
-        plan, n_axes = self.workspace.plan[0], len(self.workspace.axes)
-        varies = [column.any() for column in self.workspace.sites["scale"].T]
-        unknown = n_axes or any(varies)
-        plan["update_latent"] = scheme != "collapsed"
-        plan["collapse_every"] = conjugate = is_conjugate(target)
+        ws, conjugate = self.workspace, is_conjugate(target)
+        plan.plan_paper(ws, latent=scheme != "collapsed", collapsed=conjugate)
         if scheme == "joint":
-            plan["tuning"], self.workspace.sites["path_moves"] = True, 1
-            plan["move_shared"], plan["lines"] = n_axes > 0, len(self.workspace.spacings)
-            plan["move_zeros"] = tuning.mostly_zeros(self.workspace, 1)
-            # A lone site's θ1 moves with the shared unknowns.
-            lone = len(target.counts) == 1 and n_axes > 0
-            plan["move_sites"] = any(varies[1:]) or (varies[w.THETA1] and not lone)
-        elif target.coef or target.log_cv or target.year or (not conjugate and unknown):
+            plan.plan_exploration(ws)
+        elif not _paper_suffices(ws, conjugate):
             raise ValueError(f"The {scheme!r} scheme cannot update every unknown of this target.")
 
     def twin(self, rng: np.random.Generator) -> Self:
@@ -81,7 +85,7 @@ class Chain:
         self._guess = self._guess or self._guess_from_moments()
         twin = copy.copy(self)
         twin._rng, twin.workspace = rng, copy_workspace(self.workspace, new_stream(rng))
-        twin._totals = tuning.new_totals(twin.workspace)
+        twin._sums = tuning.new_sums(twin.workspace)
         twin._year = None if self._year is None else twin.workspace.year
         return twin
 
@@ -125,7 +129,7 @@ class Chain:
     def set_state(self, state: w.State) -> None:
         """Go to `state`, keeping all that warm-up has learnt. Fixed parts are not read."""
         ws = self.workspace
-        free = ws.plan["free"][0]
+        free = ws.model[0]["free"]
         np.copyto(ws.shared[: w.COEF], state.shared[: w.COEF], where=free > 0)
         ws.shared[w.COEF :] = state.shared[w.COEF :]
         if free[w.YEAR_SD]:
@@ -142,26 +146,28 @@ class Chain:
     def new_record(self, n_draws: int) -> w.Record:
         """Allocate room for `n_draws` draws."""
         ws, n_years = self.workspace, 0 if self._year is None else len(self._year)
-        shapes = ws.cells[:-1].shape, (w.N_ROWS, len(ws.sites)), ws.shared.shape, (n_years,)
+        shapes = ws.cells[:-1].shape, (w.N_ROLES, len(ws.sites)), ws.shared.shape, (n_years,)
         states = w.State(*(np.empty((n_draws, *shape)) for shape in shapes))
         return w.Record(states, np.empty((n_draws, 2)))
 
     def advance(self, n_draws: int, thin: int = 1, record: w.Record | None = None) -> None:
         """Make `n_draws` × `thin` sweeps, writing every `thin`-th to `record` if one is given."""
         record = self._no_record if record is None else record
-        plan = self.workspace.plan[0]
-        while plan["tuning"] and plan["sweeps"] + n_draws * thin >= self._next_refit:
-            n = -int((plan["sweeps"] - self._next_refit) // thin)
+        while self.tuning and n_draws > 0:
+            n = min(n_draws, math.ceil((self._next_refit - self._warmed) / thin))
             self._sweep(n, thin, record)
-            self._refit()
-            self._next_refit = tuning.next_refit(plan)
+            self._warmed += n * thin
+            if self._warmed >= self._next_refit:
+                self._refit()
+                self._next_refit = int(tuning.GROWTH * self._warmed)
             n_draws, record = n_draws - n, record.map(itemgetter(slice(n, None)))
-        self._sweep(n_draws, thin, record)
+        if n_draws > 0:
+            self._sweep(n_draws, thin, record)
 
     def _sweep(self, n_draws: int, thin: int, record: w.Record) -> None:
         ws = self.workspace
-        if ws.plan[0]["trajectories"] <= w.UNTRIED:
-            run_sweeps(ws, self._totals, n_draws, thin, record, self._year)
+        if not ws.plan[0]["trajectories"]:
+            run_sweeps(ws, self._sums, n_draws, thin, record, self._year)
             return
         # A trajectory is long beside a call from here, and so is compiled only where it is used.
         self._trajectories = self._trajectories or Trajectories(ws, self._rng)
@@ -169,12 +175,17 @@ class Chain:
             row = record.map(itemgetter(slice(draw, draw + 1)))
             for _ in range(thin):
                 self._trajectories.move(ws)
-                run_sweeps(ws, self._totals, 1, 1, row, self._year)
+                run_sweeps(ws, self._sums, 1, 1, row, self._year)
 
     def _refit(self) -> None:
-        if self._trajectories and self._trajectories.useless:
-            self.workspace.plan["trajectories"] = w.DROPPED
-        tuning.refit(self.workspace, self._totals)
+        ws, exploring = self.workspace, self._warmed < tuning.EXPLORATION
+        tuning.refit(ws, self._sums)
+        if not exploring:
+            failed = self._trajectories is not None and self._trajectories.useless
+            plan.choose_moves(
+                ws, tuning.measure_mixing(ws, self._sums), allow_trajectories=not failed
+            )
+        tuning.forget(self._sums, tuning.KEPT_WHILE_EXPLORING if exploring else tuning.KEPT_LATER)
 
     def run(self, n_draws: int, thin: int = 1) -> w.Record:
         """Return the next states, stacked on a leading axis, and their statistics."""
@@ -184,8 +195,9 @@ class Chain:
 
     def stop_tuning(self) -> None:
         """End warm-up. From here on the chain's transition is fixed."""
-        if not (self._trajectories and self._trajectories.tuned):
-            self.workspace.plan["trajectories"] = w.DROPPED
-        if self.tuning and self._totals.events[0]["sweeps"] >= tuning.FIRST_REFIT:
+        ws = self.workspace
+        if self.tuning and self._sums.sweeps[0]["n"] >= tuning.FIRST_REFIT:
             self._refit()
-        self.workspace.plan["tuning"] = False
+        if ws.plan[0]["trajectories"] and not (self._trajectories and self._trajectories.tuned):
+            plan.choose_moves(ws, tuning.measure_mixing(ws, self._sums), allow_trajectories=False)
+        ws.plan["tuning"] = False

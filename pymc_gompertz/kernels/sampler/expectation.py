@@ -6,7 +6,7 @@ from pymc_gompertz.kernels.gibbs.collapsed import path_sums
 from pymc_gompertz.kernels.gibbs.latent import update_latent
 from pymc_gompertz.kernels.joint.sites import refresh_mean_path
 from pymc_gompertz.kernels.simd.jit import kernel
-from pymc_gompertz.kernels.state.site_process import current_process
+from pymc_gompertz.kernels.state.autoregression import current_process
 from pymc_gompertz.kernels.state.workspace import THETA1, Workspace
 
 N_SUMS = 5
@@ -20,12 +20,12 @@ def add_sweeps(ws: Workspace, sweeps: int, origin: np.ndarray, batches: np.ndarr
     leaves out the first and last times.
     """
     refresh_mean_path(ws)
-    cells, value, plan = ws.cells[0], ws.sites[0].value, ws.plan[0]
+    cells, value, family = ws.cells[0], ws.sites[0].value, ws.model[0].family
     n, theta1 = len(cells), value[THETA1]
     process = current_process(ws, 0)
     for batch in batches:
         for _ in range(sweeps):
-            update_latent(ws, 0, process, theta1, plan.family, cv2=0.0)
+            update_latent(ws, 0, process, theta1, family, cv2=0.0)
             first, su, sv, suu, svv, suv = path_sums(cells)
             w = first - theta1
             s = (

@@ -12,11 +12,11 @@ def estimate_sites(ws: w.Workspace) -> np.ndarray:
     """Return moment estimates of each site's parameters, as rows by site."""
     cells = ws.cells[:-1]
     seen = cells["base"] > 0
-    plan, known, trend = ws.plan[0], cells["log_effort"] + cells["level"], np.zeros(len(cells))
-    counted = COUNTED[plan["family"]]
+    model, known, trend = ws.model[0], cells["log_effort"] + cells["level"], np.zeros(len(cells))
+    counted = COUNTED[model["family"]]
     logs = np.log(cells["count"] + 0.5 if counted else np.maximum(cells["count"], 0.5))
-    if plan["trend"]:
-        time = from_middle(len(ws.year))
+    if model["trend"]:
+        time = from_middle(cells.shape[1])
         centred = seen * (time - (seen @ time / np.maximum(seen.sum(axis=1), 1))[:, None])
         trend = (centred * (logs - known)).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 0.5)
         known = known + trend[:, None] * time
@@ -25,7 +25,7 @@ def estimate_sites(ws: w.Workspace) -> np.ndarray:
         theta1, theta2, r = moment_start(np.where(seen, cells["count"], np.nan), effort)
     else:
         theta1, theta2, r = log_moments(np.where(seen, logs - known, np.nan))
-    variance = theta2 * (1 - r) if plan["walk"] else theta2
+    variance = theta2 * (1 - r) if ws.forms[0]["walk"] else theta2
     estimates = np.array([theta1, np.log(variance), np.arctanh(r), trend])
     visited = seen.any(axis=1)
     if visited.any() and not visited.all():
@@ -41,7 +41,7 @@ def rough_scales(ws: w.Workspace, estimates: np.ndarray) -> np.ndarray:
     scales = np.full(len(ws.shared), 0.4)
     scales[w.MU + w.THETA1] = scales[w.SD + w.THETA1] = spread
     scales[w.MU + w.TREND] = scales[w.SD + w.TREND] = spread / n_times ** (
-        0.5 if ws.plan[0]["walk"] else 1
+        0.5 if ws.forms[0]["walk"] else 1
     )
     scales[w.CV] = 0.3 * spread / np.sqrt(cells["dispersion"].mean() or 1.0)
     size = np.sqrt(np.mean(ws.covariates[:-1] ** 2, axis=(0, 1)))
@@ -53,7 +53,7 @@ def disperse_parameters(
     ws: w.Workspace, estimates: np.ndarray, scales: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Set every unknown but the paths to a random point near `estimates` that the priors allow."""
-    sites, shared, free = ws.sites, ws.shared, ws.plan["free"][0]
+    sites, shared, free = ws.sites, ws.shared, ws.model[0]["free"]
     estimates = estimates.copy()
     spread = np.exp(0.5 * estimates[w.LOG_VARIANCE])
     estimates[w.THETA1] += 0.5 * spread * rng.standard_normal()
@@ -62,21 +62,21 @@ def disperse_parameters(
 
     def place(index: int, value: float) -> None:
         if index >= w.COEF or free[index]:
-            shared[index] = _allowed(ws.priors[index], value, w.SD <= index <= w.YEAR_SD)
+            shared[index] = _allowed(ws.priors[index], value)
 
-    rows = range(w.N_ROWS if ws.plan[0]["trend"] else w.TREND)
-    if w.TREND in rows:
+    roles = range(w.N_ROLES if ws.model[0]["trend"] else w.TREND)
+    if w.TREND in roles:
         estimates[w.TREND] += scales[w.MU + w.TREND] * rng.standard_normal()
-    for row in rows:
-        offset, scale = sites["offset"][:, row], sites["scale"][:, row]
-        residual = estimates[row] - offset
-        place(w.MU + row, residual.mean())
-        sd = max(residual.std(), 0.01 if row == w.TREND else 0.1) / (scale.mean() or 1.0)
-        place(w.SD + row, sd * rng.uniform(0.4, 1.0))
-        centre, reach = offset + shared[w.MU + row], scale * shared[w.SD + row]
-        if row == w.THETA1 and ws.plan["theta1_scaled"][0]:
+    for role in roles:
+        offset, scale = sites["offset"][:, role], sites["scale"][:, role]
+        residual = estimates[role] - offset
+        place(w.MU + role, residual.mean())
+        sd = max(residual.std(), 0.01 if role == w.TREND else 0.1) / (scale.mean() or 1.0)
+        place(w.SD + role, sd * rng.uniform(0.4, 1.0))
+        centre, reach = offset + shared[w.MU + role], scale * shared[w.SD + role]
+        if role == w.THETA1 and ws.model[0]["theta1_scaled"]:
             reach = np.where(reach > 0, np.inf, 0.0)  # θ2 will grow to meet it
-        sites["value"][:, row] = centre + np.clip(estimates[row] - centre, -4 * reach, 4 * reach)
+        sites["value"][:, role] = centre + np.clip(estimates[role] - centre, -4 * reach, 4 * reach)
     place(w.CV, scales[w.CV] * np.sqrt(len(sites)) * rng.uniform(0.5, 2.0))
     place(w.YEAR_SD, spread.mean() * rng.uniform(0.2, 0.8))
     place(w.YEAR_ATANH_R, rng.uniform(0.0, 0.8))
@@ -85,12 +85,12 @@ def disperse_parameters(
     ws.year[:] = 0.0
 
 
-def _allowed(prior: np.void, value: float, positive: bool) -> float:
+def _allowed(prior: np.void, value: float) -> float:
     """Move a value well inside its prior's support, and within reach of a normal prior."""
-    u = np.log(value) if positive else value
+    u = np.log(value) if prior["positive"] else value
     if prior["precision"] > 0 and not prior["dof"]:
         reach = 4 / np.sqrt(prior["precision"])
         u = min(max(u, prior["mean"] - reach), prior["mean"] + reach)
     margin = 0.05 * min(prior["upper"] - prior["lower"], 1.0)
     u = min(max(u, prior["lower"] + margin), prior["upper"] - margin)
-    return float(np.exp(u) if positive else u)
+    return float(np.exp(u) if prior["positive"] else u)

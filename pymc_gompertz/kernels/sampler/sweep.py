@@ -1,24 +1,29 @@
-"""One sweep of every update, and runs of sweeps."""
+"""One sweep of the planned updates, and runs of sweeps.
+
+A sweep depends on the present state and on fresh random numbers alone. It keeps no counter and no
+candidate for a later one, so it stays exact whatever other steps do to the state in between.
+"""
+
+import math
 
 import numpy as np
 
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
-from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
-from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_shared
-from pymc_gompertz.kernels.joint.site_moves import measure_site, move_path, move_site
+from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_along_line, move_independently
+from pymc_gompertz.kernels.joint.site_moves import measure_site, move_site, rotate_path
 from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
 from pymc_gompertz.kernels.joint.year import update_year
 from pymc_gompertz.kernels.joint.zeros import move_ignoring_zeros
 from pymc_gompertz.kernels.pseudo_observations import accumulate
 from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
+from pymc_gompertz.kernels.simd.random import uniform
 from pymc_gompertz.kernels.simd.reference import by_reference
-from pymc_gompertz.kernels.state.site_process import current_process
+from pymc_gompertz.kernels.state.autoregression import current_process
 from pymc_gompertz.kernels.state.workspace import (
     CV,
-    N_ROWS,
+    N_ROLES,
     THETA1,
-    UNTRIED,
     Record,
     WarmUpSums,
     Workspace,
@@ -26,83 +31,69 @@ from pymc_gompertz.kernels.state.workspace import (
 )
 
 
-@inner
-def _update_latent(ws: Workspace, s: int) -> float:
-    theta1, cv2 = ws.sites[s].value[THETA1], ws.shared[CV] ** 2
-    return update_latent(ws, s, current_process(ws, s), theta1, ws.plan[0].family, cv2)
-
-
-@inner
-def _update_site(ws: Workspace, totals: WarmUpSums, s: int) -> tuple[float, bool]:
-    plan = ws.plan[0]
-    tries, moved = 0.0, False
-    if plan.update_latent:
-        tries = _update_latent(ws, s)
-    for _ in range(ws.sites[s].path_moves):
-        ws.angles[s] = move_path(ws, s, ws.angles[s], ignore_zeros=False)
-    if plan.move_sites and (plan.sweeps + s) % plan.site_every == 0:
-        moved = move_site(ws, s)
-        if plan.tuning:
-            measure_site(ws, s, totals.sites[s])
-    return tries, moved
+@inline
+def _update_sites(ws: Workspace, sums: WarmUpSums) -> tuple[float, float]:
+    """Return the tries per latent draw, and the share of the sites' own moves that moved."""
+    plan, family, cv2 = ws.plan[0], ws.model[0].family, ws.shared[CV] ** 2
+    tries = made = moved = 0.0
+    propose_current(ws)
+    for s in range(len(ws.sites)):
+        site = ws.sites[s]
+        if plan.latent:
+            tries += update_latent(ws, s, current_process(ws, s), site.value[THETA1], family, cv2)
+        if plan.rotations and site.rotates:
+            ws.angles[s] = rotate_path(ws, s, ws.angles[s], ignore_zeros=False)
+        if plan.sites > 0.0 and uniform(ws.stream)[0] < plan.sites:
+            made, moved = made + 1.0, moved + move_site(ws, s)
+            if plan.tuning:
+                measure_site(ws, s, sums.sites[s])
+    return tries / (len(ws.sites) * ws.cells.shape[1]), moved / max(made, 1.0)
 
 
 @inline
-def _accumulate(ws: Workspace, totals: WarmUpSums) -> None:
-    totals.events[0].sweeps += 1.0
+def _accumulate(ws: Workspace, sums: WarmUpSums, moved: float) -> None:
+    sums.sweeps[0].n += 1.0
+    sums.sweeps[0].accepted += moved
     for s in range(len(ws.sites)):
-        for t in range(len(ws.year)):
+        sums.sites[s].log_sigma2 += math.log(current_process(ws, s).variance)
+        for t in range(ws.cells.shape[1]):
             cell = ws.cells[s, t]
             change, k = cell.x - cell.anchor, k_of(cell, ws.shared[CV] ** 2)
-            accumulate(totals.cells[s, t], ws.plan[0].family, cell.count, change, k)
+            accumulate(sums.cells[s, t], ws.model[0].family, cell.count, change, k)
     for i in range(len(ws.axes)):
         ws.work[i, 0, 0] = coordinate(ws, i)
-        totals.first[i] += ws.work[i, 0, 0]
+        sums.first[i] += ws.work[i, 0, 0]
         for j in range(i + 1):
-            totals.second[i, j] += ws.work[i, 0, 0] * ws.work[j, 0, 0]
+            sums.second[i, j] += ws.work[i, 0, 0] * ws.work[j, 0, 0]
 
 
 @inner
-def _sweep(ws: Workspace, totals: WarmUpSums, year: np.ndarray | None) -> tuple[float, float]:
-    """Return tries per latent draw, and the share of joint moves that moved."""
+def _sweep(ws: Workspace, sums: WarmUpSums, year: np.ndarray | None) -> tuple[float, float]:
+    """Return the tries per latent draw, and how often the last kind of joint move moved."""
     plan = ws.plan[0]
-    tries, moved = _update_all(ws, totals, year)
-    if plan.tuning:
-        totals.events[0].tried += 1.0
-        totals.events[0].accepted += moved
-        _accumulate(ws, totals)
-    plan.sweeps += 1
-    return tries, moved
-
-
-@inner
-def _update_all(ws: Workspace, totals: WarmUpSums, year: np.ndarray | None) -> tuple[float, float]:
-    plan, n_sites = ws.plan[0], len(ws.sites)
-    tries = moved = 0.0
-    propose_current(ws)
-    for s in range(n_sites):
-        site_tries, site_moved = _update_site(ws, totals, s)
-        tries += site_tries / (n_sites * len(ws.year))
-        moved = min(moved + site_moved * plan.site_every / n_sites, 1.0)
-    if plan.collapse_every > 0 and plan.sweeps % plan.collapse_every == 0:
+    tries, moved = _update_sites(ws, sums)
+    if plan.collapsed:
         update_conjugate(ws)
-    if plan.move_zeros:
+    if plan.zeros:
         move_ignoring_zeros(ws)
     if year is not None:
         update_year(ws)
-    if plan.move_shared:
-        for row in range(N_ROWS):
-            update_hyperparameters(ws, row)
-        for i in range(plan.lines + (plan.trajectories <= UNTRIED)):
-            line = (plan.sweeps * plan.lines + i) % len(ws.spacings) if i < plan.lines else -1
-            moved = move_shared(ws, line)
+    if plan.lines > 0:
+        n_lines = len(ws.axes) + plan.ridge
+        first = int(uniform(ws.stream)[0] * n_lines)
+        for i in range(plan.lines):
+            moved = move_along_line(ws, (first + i) % n_lines)
+    if plan.independent:
+        moved = move_independently(ws)
+    if plan.tuning:
+        _accumulate(ws, sums, moved)
     return tries, moved
 
 
 @lean_kernel
 def run_sweeps(
     ws: Workspace,
-    totals: WarmUpSums,
+    sums: WarmUpSums,
     n_draws: int,
     thin: int,
     record: Record,
@@ -112,13 +103,13 @@ def run_sweeps(
 
     `year` is None without a year effect, whose update is then not even compiled.
     """
-    ws, totals = by_reference(ws), by_reference(totals)
+    ws, sums = by_reference(ws), by_reference(sums)
     refresh_mean_path(ws)
     states = record.states
     for draw in range(n_draws):
         tries = moved = 0.0
         for _ in range(thin):
-            sweep_tries, sweep_moved = _sweep(ws, totals, year)
+            sweep_tries, sweep_moved = _sweep(ws, sums, year)
             tries += sweep_tries / thin
             moved += sweep_moved / thin
         if draw >= len(record.stats):
@@ -129,8 +120,8 @@ def run_sweeps(
         for t in range(states.year.shape[1]):
             states.year[draw, t] = ws.year[t]
         for s in range(len(ws.sites)):
-            for row in range(N_ROWS):
-                states.sites[draw, row, s] = ws.sites[s].value[row]
-            for t in range(len(ws.year)):
+            for role in range(N_ROLES):
+                states.sites[draw, role, s] = ws.sites[s].value[role]
+            for t in range(ws.cells.shape[1]):
                 cell = ws.cells[s, t]
                 states.z[draw, s, t] = cell.x - cell.log_effort - ws.year[t]

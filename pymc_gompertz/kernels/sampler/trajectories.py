@@ -4,14 +4,19 @@ import numpy as np
 
 from pymc_gompertz.kernels.joint.trajectory.blocks import new_blocks
 from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory
-from pymc_gompertz.kernels.simd.lanes import WIDTH
 from pymc_gompertz.kernels.state import workspace as w
 
+# The chance of acceptance that the step is tuned for, as in Stan.
 _ACCEPTED = 0.8
-# The hyperparameters' speed, in conditional sds while the sites turn by a radian.
-_SPEED = 2.0
+# The hyperparameters' speed, in conditional sds while the sites turn by a radian. At this speed
+# the hyperparameters and the sites allow about the same step.
+_SPEED = 1.5
+# A longer step would turn the sites too far between kicks; a shorter one gets nowhere.
 _LONGEST_STEP, _USELESS_STEP = 0.35, 0.02
+# Enough to cross the posterior's widest direction. The fewest turn the sites a quarter of a circle
+# or more, and the most bound the time of a sweep.
 _STEPS_PER_SD, _FEWEST_STEPS, _MOST_STEPS = 5.0, 8, 48
+# In trajectories. The metric has up to eight dimensions, and needs several gradients for each.
 _REFIT_EVERY, _FEWEST_TRIALS = 10, 50
 
 
@@ -24,8 +29,9 @@ class Trajectories:
 
     def __init__(self, ws: w.Workspace, rng: np.random.Generator) -> None:
         self._rng, self._blocks = rng, new_blocks(*ws.cells[:-1].shape)
-        self._free = np.flatnonzero(ws.plan["free"][0][:WIDTH])
-        self._scale, self._start = np.zeros((WIDTH, WIDTH)), np.zeros((2, WIDTH))
+        n = w.N_HYPERPARAMETERS
+        self._free = np.flatnonzero(ws.model[0]["free"][:n])
+        self._scale, self._start = np.zeros((n, n)), np.zeros((2, n))
         self._starts: list[np.ndarray] = []
         self.step, self.n_steps = 0.15, _FEWEST_STEPS
 

@@ -1,7 +1,9 @@
 """Choosing among eight weighed candidates, one of which is the current state.
 
 The candidates must be exchangeable: independent draws, weighed against their proposal density,
-or a lattice on which the current state has a uniformly random place.
+or a lattice on which the current state has a uniformly random place. The first is iterated
+sampling-importance-resampling (Andrieu, Doucet and Holenstein 2010). Both are kin to multiple-try
+Metropolis (Liu, Liang and Wong 2000), but need no second set of reference points.
 """
 
 import math
@@ -34,11 +36,11 @@ def lane_at(weights: Lanes, share: float) -> int:
 
 
 @inline
-def choose_by_weight(weights: Lanes, current: int, u: Lanes) -> int:
+def _choose_by_weight(weights: Lanes, current: int, u: Lanes) -> int:
     """Return the next lane, using the first two lanes of the uniform `u`.
 
-    This is Liu's Metropolised Gibbs step: it proposes only the other lanes, and so moves more
-    often than a draw in proportion to the weights.
+    This is Liu's (1996) Metropolised Gibbs step: it proposes only the other lanes, and so moves
+    more often than a draw in proportion to the weights.
     """
     others = where(lane_numbers() == current, 0.0, weights)
     lane = lane_at(others, u[0])
@@ -51,7 +53,7 @@ def choose(log_weights: Lanes, current: int, stream: np.ndarray) -> tuple[int, f
     """Return the next lane, and the effective number of lanes that had weight."""
     weights = relative_weights(log_weights)[0]
     spread = total(weights) ** 2 / max(total(weights * weights), 1.0)
-    return choose_by_weight(weights, current, uniform(stream)), spread
+    return _choose_by_weight(weights, current, uniform(stream)), spread
 
 
 @inline

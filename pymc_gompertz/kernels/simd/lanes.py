@@ -170,14 +170,6 @@ def where(typer: Any, condition: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def mirror(typer: Any, x: Any) -> Any:
-    """Return the first four lanes, followed by their negatives."""
-    half = range(WIDTH // 2)
-    order = ir.Constant(ir.VectorType(_I32, WIDTH), [*half, *(WIDTH + i for i in half)])
-    return FLOATS(FLOATS), lambda _, b, __, v: b.shuffle_vector(v[0], b.fneg(v[0]), order)
-
-
-@intrinsic
 def any_lane(typer: Any, mask: Any) -> Any:
     """Return whether any lane is true, or one plain condition."""
     if mask != _MASK:

@@ -37,7 +37,7 @@ def uniform(stream: np.ndarray) -> Lanes:
 
 @inner
 def normal_pair(stream: np.ndarray) -> tuple[Lanes, Lanes]:
-    """Draw two independent standard normals, by Marsaglia's polar method."""
+    """Draw two independent standard normals, by the polar method (Marsaglia and Bray 1964)."""
     x, y = 2.0 * uniform(stream) - 1.0, 2.0 * uniform(stream) - 1.0
     while True:
         # Two redraws between checks: they are cheaper than a mispredicted branch.
@@ -59,7 +59,7 @@ def normal(stream: np.ndarray) -> Lanes:
 
 @inner
 def normal_above(stream: np.ndarray, bound: Lanes) -> Lanes:
-    """Draw standard normals given that they exceed a bound; a positive one by Robert's method."""
+    """Draw standard normals given that they exceed a bound; a positive one as Robert (1995)."""
     rate = 0.5 * (bound + math.sqrt(bound * bound + 4.0))
     result, pending = bound, bound < 1e100
     while any_lane(pending):
@@ -72,7 +72,7 @@ def normal_above(stream: np.ndarray, bound: Lanes) -> Lanes:
 
 @inner
 def gamma(stream: np.ndarray, shape: Lanes) -> Lanes:
-    """Draw from Gamma(shape, 1), by Marsaglia and Tsang's method."""
+    """Draw from Gamma(shape, 1), by the method of Marsaglia and Tsang (2000)."""
     small = shape < 1.0
     d = where(small, shape + 1.0, shape) - 1 / 3
     c = 1.0 / math.sqrt(9.0 * d)

@@ -6,24 +6,18 @@ import numpy as np
 
 from pymc_gompertz.kernels.simd.jit import inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, where
-from pymc_gompertz.kernels.state.site_process import persistence
-from pymc_gompertz.kernels.state.workspace import SD, YEAR_SD
+from pymc_gompertz.kernels.state.autoregression import persistence
 
 
 @inner
 def log_prior(priors: np.ndarray, place: int, value: Lanes) -> Lanes:
-    """Return the log prior density of the shared unknown at `place`.
-
-    Standard deviations and cv are kept on their own scale, where a posterior that reaches down to
-    0 has no long tail; their `ScalarPrior` describes their log.
-    """
+    """Return the log prior density of the shared unknown at `place`, on the scale it is kept on."""
     prior = priors[place]
-    positive = SD <= place <= YEAR_SD
-    u = math.log(value) if positive else value
+    u = math.log(value) if prior.positive else value
     square = prior.precision * (u - prior.mean) * (u - prior.mean)
     if prior.dof != 0.0:
         square = (prior.dof + 1.0) * math.log1p(square / prior.dof)
-    result = (prior.power - positive) * u - 0.5 * square
+    result = (prior.power - prior.positive) * u - 0.5 * square
     if prior.rate != 0.0:
         result -= prior.rate * math.exp(prior.exponent * u)
     if prior.flat_r != 0.0:

@@ -5,7 +5,7 @@ For site s and time t::
     y[s, t] follows the family, with mean exp(log_effort[s, t] + z[s, t] + year[t])
     w = z − level − trend × time − (covariates · coef, if they act on the level)
     w[s, 0] ~ N(θ1, θ2), or else `start`
-    w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), σ²)
+    w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), σ² + added[s, t])
 
 The variance parameter is θ2, with σ² = θ2 (1 − r²); in a walk, where r = 1, it is σ² itself.
 Time counts from the middle or, if there is a `start`, from the first. A site's θ1, log variance,
@@ -106,11 +106,18 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class YearEffect:
-    """The priors of a zero-mean stationary AR(1) that is added to every site's log rate."""
+class SharedProcess:
+    """A process that is added to every site's log rate: one like theirs, with θ1 = 0.
+
+    `log_sd` is the prior of half its log variance. The other fields are as in `Target`, by time.
+    Without `atanh_r`, it is a walk if it has a `start`, and else has independent years.
+    """
 
     log_sd: ScalarPrior
-    atanh_r: ScalarPrior
+    atanh_r: ScalarPrior | None
+    start: tuple[float, float] | None = None
+    growth: ArrayLike = 0.0
+    added_variance: ArrayLike = 0.0
 
 
 @dataclass(frozen=True)
@@ -133,6 +140,8 @@ class Target:
         The known part of the log rate, less the log of any unit. Finite everywhere.
     level, growth
         The known parts of the mean path. ``growth[:, 0]`` is not used.
+    added_variance
+        What each step's variance has beyond σ². That of time 0 is not used.
     covariates
         Shape (site, time, covariate), or None.
     covariates_on_growth
@@ -142,7 +151,7 @@ class Target:
     dispersion, log_cv, known_variance
         The family's k is dispersion × cv² + known_variance. Without a prior, cv is 1.
     year
-        The priors of the year effect, if there is one.
+        The year effect, if there is one.
     """
 
     counts: np.ndarray
@@ -155,16 +164,17 @@ class Target:
     log_effort: ArrayLike = 0.0
     level: ArrayLike = 0.0
     growth: ArrayLike = 0.0
+    added_variance: ArrayLike = 0.0
     covariates: np.ndarray | None = None
     covariates_on_growth: bool = True
     coef: tuple[ScalarPrior, ...] = ()
     dispersion: ArrayLike = 0.0
     log_cv: ScalarPrior | None = None
-    year: YearEffect | None = None
+    year: SharedProcess | None = None
     trend: Layer | None = None
     known_variance: ArrayLike = 0.0
 
     @property
     def layers(self) -> tuple[Layer, ...]:
-        """The layer of each row of a site's parameters."""
+        """The layer of each role."""
         return self.theta1, self.log_variance, self.atanh_r or Layer(), self.trend or Layer()

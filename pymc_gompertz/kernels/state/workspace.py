@@ -13,25 +13,31 @@ from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes
 
-# Rows of a site's parameters.
-THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROWS := 4)
-# Places in `Workspace.shared`; MU and SD are followed by one for each row, COEF by each covariate.
-MU, SD = 0, N_ROWS
-CV, YEAR_SD, YEAR_ATANH_R, COEF = range(2 * N_ROWS, 2 * N_ROWS + 4)
+# The roles of a site's parameters.
+THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROLES := 4)
+# The places of the shared unknowns. The hyperparameters come first: MU + role is the mean across
+# sites, and SD + role the sd. Covariate k's coefficient is at COEF + k.
+MU, SD = 0, N_ROLES
+N_HYPERPARAMETERS = 2 * N_ROLES
+CV, YEAR_SD, YEAR_ATANH_R, COEF = range(N_HYPERPARAMETERS, N_HYPERPARAMETERS + 4)
+# These are kept on their own scale, where a posterior that reaches down to 0 has no long tail.
+# Their priors describe their logs.
+POSITIVE = [*(SD + role for role in range(N_ROLES)), CV, YEAR_SD]
 # Beyond this, r rounds to ±1.
 LARGEST_ATANH_R = 17.0
-SCRATCH_ROWS = 7
-# Pieces of the envelope of b's conditional.
-ENVELOPE_PIECES = 256
+SCRATCH_ROWS = 8
+# How often the envelope of b's conditional can be refined. Each time gains a factor of 8.
+ENVELOPE_LEVELS = 128
 
 
-def _floats(*names: str) -> list[tuple]:
-    return [(name, "f8") for name in names]
+def _fields(kind: str, *names: str) -> list[tuple]:
+    return [(name, kind) for name in names]
 
 
 CELL = np.dtype(
     pseudo_observations.FIELDS
-    + _floats(
+    + _fields(
+        "f8",
         "x",
         "dispersion",  # k is this times cv², plus the known variance
         "known_variance",
@@ -40,44 +46,54 @@ CELL = np.dtype(
         "growth",
         "shift",  # the same with the trend, covariates, effort and year effect
         "intercept",
+        "added_variance",  # of the step into this time, beyond σ²
     )
 )
 SITE = np.dtype(
     [
-        ("value", "f8", N_ROWS),
-        ("offset", "f8", N_ROWS),
-        ("scale", "f8", N_ROWS),
-        ("start_variance", "f8"),
-        ("path_moves", "i8"),  # in a sweep
-        # The site's likelihood of u = (log variance, atanh r) is about slope·u − u'Cu / 2.
+        ("value", "f8", N_ROLES),
+        ("offset", "f8", N_ROLES),
+        ("scale", "f8", N_ROLES),
+        # The site's log-likelihood of u = (log variance, atanh r) is about slope·u − u'Cu / 2.
         ("slope", "f8", 2),
         ("curvature", "f8", 3),  # C11, C12, C22
-        *_floats("trend_slope", "trend_curvature"),  # the same for its trend
-    ]
-)
-PRIOR = np.dtype(
-    _floats("power", "rate", "exponent", "mean", "precision", "flat_r", "lower", "upper", "dof")
-)
-# One row for each shared unknown that the joint move changes.
-AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
-# What the model has, and which moves a sweep makes.
-PLAN = np.dtype(
-    [(name, "?") for name in ("stationary", "walk", "trend", "on_growth", "theta1_scaled")]
-    + [("family", "i8"), ("pools_as", "i8"), ("free", "u1", COEF)]
-    + [(name, "?") for name in ("tuning", "update_latent")]
-    + [(f"move_{what}", "?") for what in ("shared", "sites", "zeros")]
-    + [
-        (name, "i8") for name in ("collapse_every", "site_every", "lines", "trajectories", "sweeps")
+        *_fields("f8", "trend_slope", "trend_curvature"),  # the same for its trend
+        ("rotates", "?"),  # whether its path needs rotations
     ],
     align=True,
 )
-# The values of `trajectories`: warm-up tries the move once, and drops it if it fails.
-DROPPED, UNTRIED, KEPT = range(-1, 2)
-# The sums that warm-up keeps. A site's are those of `measure_site`.
-EVENT_TOTALS = np.dtype(_floats("sweeps", "tried", "accepted"))
-SITE_TOTALS = np.dtype(
-    _floats("n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22")
-    + _floats("trend", "by_trend", "trend_curvature")
+# The kind of process that a series follows.
+FORM = np.dtype([("start_variance", "f8"), *_fields("?", "stationary", "walk")], align=True)
+# The fields of a `ScalarPrior`.
+PRIOR_TERMS = "power", "rate", "exponent", "mean", "precision", "flat_r", "lower", "upper", "dof"
+PRIOR = np.dtype([*_fields("f8", *PRIOR_TERMS), ("positive", "?")], align=True)
+# One for each shared unknown that the joint move changes.
+AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
+# What the model has. `free` says which of the shared unknowns are sampled.
+MODEL = np.dtype(
+    [
+        *_fields("i8", "family", "pools_as"),
+        *_fields("?", "trend", "on_growth", "theta1_scaled"),
+        ("free", "u1", COEF),
+    ],
+    align=True,
+)
+# Which updates a sweep makes; see ``sampler/plan.py``.
+PLAN = np.dtype(
+    [
+        ("lines", "i8"),  # how many
+        ("sites", "f8"),  # the chance of each
+        *_fields("?", "tuning", "latent", "collapsed", "independent", "ridge"),
+        *_fields("?", "rotations", "zeros", "trajectories", "straightening"),
+        *_fields("?", "year_given_z", "year_given_x", "year_shifts"),
+    ],
+    align=True,
+)
+# The sums that warm-up keeps. All of a site's but the last are those of `measure_site`.
+SWEEP_SUMS = np.dtype(_fields("f8", "n", "accepted"))
+SITE_SUMS = np.dtype(
+    _fields("f8", "n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22")
+    + _fields("f8", "trend", "by_trend", "trend_curvature", "log_sigma2")
 )
 
 
@@ -88,14 +104,16 @@ def k_of(cell: np.record, cv2: Lanes) -> Lanes:
 
 
 class Workspace(NamedTuple):
-    """All the arrays of one chain, for S sites, T times and D shared unknowns.
+    """All the arrays of one chain, for S sites, T times, K covariates and D shared unknowns.
 
-    Row S of `cells` is the year effect, seen as one more series.
+    The year effect is one more series, number S.
     """
 
+    model: np.ndarray  # (1,) MODEL
     plan: np.ndarray  # (1,) PLAN
     stream: np.ndarray
     cells: np.ndarray  # (S + 1, T) CELL
+    forms: np.ndarray  # (S + 1,) FORM; the sites' differ in their start variance alone
     sites: np.ndarray  # (S,) SITE
     covariates: np.ndarray  # (S + 1, T, K)
     shared: np.ndarray  # (COEF + K,)
@@ -104,25 +122,25 @@ class Workspace(NamedTuple):
     tallies: np.ndarray  # rows of (count, dispersion, known variance, how many have them)
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
-    spacings: np.ndarray  # of the lattice on each line: the D axes, then the ridge if there is one
-    angles: np.ndarray  # (S,) step in angle of the path move
+    spacings: np.ndarray  # (D + 1,) of the lattice on each line: the axes, then any ridge
+    angles: np.ndarray  # (S,) spacing of the angles of each path's rotation
     zeros_spacings: np.ndarray  # (D + 1,) see `move_ignoring_zeros`
     # Scratch: eight candidates at a time.
     proposed: np.ndarray  # (COEF + K, 8)
-    site_values: np.ndarray  # (S + 1, N_ROWS, 8)
+    site_values: np.ndarray  # (S + 1, N_ROLES, 8)
     paths: np.ndarray  # (S + 1, T, 8)
-    work: np.ndarray  # (max(T + 1, D, ENVELOPE_PIECES), SCRATCH_ROWS, 8)
+    work: np.ndarray  # (max(T + 1, D, ENVELOPE_LEVELS), SCRATCH_ROWS, 8)
 
 
-SCRATCH = Workspace._fields[Workspace._fields.index("proposed") :]
+SCRATCH = "proposed", "site_values", "paths", "work"
 
 
 class WarmUpSums(NamedTuple):
     """What warm-up learns from: sums over sweeps."""
 
-    events: np.ndarray  # (1,) EVENT_TOTALS
+    sweeps: np.ndarray  # (1,) SWEEP_SUMS
     cells: np.ndarray  # (S, T) those of the pseudo-observations
-    sites: np.ndarray  # (S,) SITE_TOTALS
+    sites: np.ndarray  # (S,) SITE_SUMS
     first: np.ndarray  # (D,) coordinates of the shared unknowns
     second: np.ndarray  # (D, D) their products
 
@@ -134,7 +152,7 @@ class State(NamedTuple):
     """
 
     z: np.ndarray  # (S, T)
-    sites: np.ndarray  # (N_ROWS, S), fixed and shared values included
+    sites: np.ndarray  # (N_ROLES, S), fixed and shared values included
     shared: np.ndarray  # (COEF + K,)
     year: np.ndarray  # (T,); a record without a year effect has no room for it
 

@@ -15,9 +15,9 @@ from pymc_gompertz.kernels.joint.pooling import likelihood, pool, raws, residual
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_array, load, splat, store, where
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.site_process import SiteProcess, site_process, trend_time
+from pymc_gompertz.kernels.state.autoregression import Autoregression, autoregression, trend_time
 
-# Columns of `cells`, after the two that `factor` reads. Those of `rows` share the first two.
+# Columns of `cells`, after the two that `factor` reads. Those of `roles` share the first two.
 POSITION, MOMENTUM, COUNT, BASE, ANCHOR, K, _SHIFT, _INTERCEPT = range(2, _N_COLUMNS := 10)
 SCALE, _OFFSET, _FIRST_VALUE, _OPEN_VARIANCE, _VALUE, _TERMS = range(4, 10)
 # Rows of `work`, after those of `factor`: the path less its mean and θ1; the intercepts' part of
@@ -30,15 +30,15 @@ class Blocks(NamedTuple):
     """The copy of the sites that a trajectory moves; or, without the first axes, one block."""
 
     cells: np.ndarray  # (blocks, T, columns, 8)
-    rows: np.ndarray  # (blocks, N_ROWS, columns, 8)
+    roles: np.ndarray  # (blocks, N_ROLES, columns, 8)
     work: np.ndarray  # (T, scratch rows, 8)
 
 
 class Paths(NamedTuple):
     """What `colour` finds on its way to a block's paths."""
 
-    process: SiteProcess
-    log_prior: Lanes  # of the parameters and the path, with the Jacobian
+    process: Autoregression
+    log_prior: Lanes  # of the roles and the path, with the Jacobian
     theta1: Lanes
     precision: Lanes  # for θ1, as `factor` returns them
     score: Lanes
@@ -47,58 +47,64 @@ class Paths(NamedTuple):
 def new_blocks(n_sites: int, n_times: int) -> Blocks:
     """Allocate blocks."""
     n = -(-n_sites // WIDTH)
-    cells, rows = lane_array(n, n_times, _N_COLUMNS), lane_array(n, w.N_ROWS, _TERMS + _N_TERMS)
-    return Blocks(cells, rows, lane_array(n_times, _N_SCRATCH))
+    cells, roles = (
+        lane_array(n, n_times, _N_COLUMNS),
+        lane_array(n, w.N_ROLES, _TERMS + _N_TERMS),
+    )
+    return Blocks(cells, roles, lane_array(n_times, _N_SCRATCH))
 
 
 @inline
 def block_at(blocks: Blocks, i: int) -> Blocks:
     """Return one block."""
-    return Blocks(blocks.cells[i], blocks.rows[i], blocks.work)
+    return Blocks(blocks.cells[i], blocks.roles[i], blocks.work)
 
 
 @inline
-def layer(rows: np.ndarray, row: int, hyper: Lanes) -> tuple[Lanes, Lanes]:
+def layer(roles: np.ndarray, role: int, hyper: Lanes) -> tuple[Lanes, Lanes]:
     """Return the prior mean and sd of one of the sites' parameters."""
-    mean = load(rows, (row, _OFFSET)) + hyper[w.MU + row]
-    return mean, load(rows, (row, SCALE)) * hyper[w.SD + row]
+    mean = load(roles, (role, _OFFSET)) + hyper[w.MU + role]
+    return mean, load(roles, (role, SCALE)) * hyper[w.SD + role]
 
 
 @inline
-def pair_at(rows: np.ndarray, row: int, hyper: Lanes) -> tuple:
+def pair_at(roles: np.ndarray, role: int, hyper: Lanes) -> tuple:
     """Return the prior mean, prior sd and position of each of a pair that `pool` takes."""
-    first, zero = (*layer(rows, row, hyper), load(rows, (row, POSITION))), splat(0.0)
-    if row == w.TREND:
+    first, zero = (*layer(roles, role, hyper), load(roles, (role, POSITION))), splat(0.0)
+    if role == w.TREND:
         return (*first, zero, zero, zero)
-    return (*first, *layer(rows, w.ATANH_R, hyper), load(rows, (w.ATANH_R, POSITION)))
+    return (*first, *layer(roles, w.ATANH_R, hyper), load(roles, (w.ATANH_R, POSITION)))
 
 
 @inline
-def _terms(rows: np.ndarray, row: int) -> tuple:
-    slopes = load(rows, (row, _TERMS)), load(rows, (row, _TERMS + 1))
+def _terms(roles: np.ndarray, role: int) -> tuple:
+    slopes = load(roles, (role, _TERMS)), load(roles, (role, _TERMS + 1))
     return (
         *slopes,
-        load(rows, (row, _TERMS + 2)),
-        load(rows, (row, _TERMS + 3)),
-        load(rows, (row, _TERMS + 4)),
+        load(roles, (role, _TERMS + 2)),
+        load(roles, (role, _TERMS + 3)),
+        load(roles, (role, _TERMS + 4)),
     )
 
 
 @inline
-def pair_values(rows: np.ndarray, row: int, pair: tuple) -> tuple[Lanes, Lanes, Lanes]:
+def pair_values(roles: np.ndarray, role: int, pair: tuple) -> tuple[Lanes, Lanes, Lanes]:
     """Return the values of a `pair_at`, and their log prior with the Jacobian."""
     mean1, sd1, xi1, mean2, sd2, xi2 = pair
-    raw1, raw2, prior = raws(pool(mean1, sd1, mean2, sd2, _terms(rows, row)), xi1, xi2)
+    raw1, raw2, prior = raws(pool(mean1, sd1, mean2, sd2, _terms(roles, role)), xi1, xi2)
     return mean1 + sd1 * raw1, mean2 + sd2 * raw2, prior
 
 
 @inline
 def _condition(ws: w.Workspace, block: Blocks) -> tuple:
     """Fill in the mean path. Return the process, and the results of `factor`."""
-    cells, rows, work = block
-    log_variance, atanh_r = load(rows, (w.LOG_VARIANCE, _VALUE)), load(rows, (w.ATANH_R, _VALUE))
-    process = site_process(ws, load(rows, (0, _OPEN_VARIANCE)), log_variance, atanh_r)
-    steeper = load(rows, (w.TREND, _VALUE)) - load(rows, (w.TREND, _FIRST_VALUE))
+    cells, roles, work = block
+    log_variance, atanh_r = (
+        load(roles, (w.LOG_VARIANCE, _VALUE)),
+        load(roles, (w.ATANH_R, _VALUE)),
+    )
+    process = autoregression(ws.forms[0], load(roles, (0, _OPEN_VARIANCE)), log_variance, atanh_r)
+    steeper = load(roles, (w.TREND, _VALUE)) - load(roles, (w.TREND, _FIRST_VALUE))
     drift, first = splat(0.0), trend_time(ws, 0)
     for t in range(len(cells)):
         store(work, (t, DRIFT), drift)
@@ -111,19 +117,19 @@ def _condition(ws: w.Workspace, block: Blocks) -> tuple:
 @inline
 def colour(ws: w.Workspace, block: Blocks, hyper: Lanes) -> Paths:
     """Turn a block's positions into paths, in the row W."""
-    cells, rows, work = block
-    pair = pair_at(rows, w.LOG_VARIANCE, hyper)
-    log_variance, atanh_r, prior = pair_values(rows, w.LOG_VARIANCE, pair)
-    store(rows, (w.LOG_VARIANCE, _VALUE), log_variance)
-    store(rows, (w.ATANH_R, _VALUE), atanh_r)
-    if ws.plan[0].trend:
-        trend, _, of_trend = pair_values(rows, w.TREND, pair_at(rows, w.TREND, hyper))
-        store(rows, (w.TREND, _VALUE), trend)
+    cells, roles, work = block
+    pair = pair_at(roles, w.LOG_VARIANCE, hyper)
+    log_variance, atanh_r, prior = pair_values(roles, w.LOG_VARIANCE, pair)
+    store(roles, (w.LOG_VARIANCE, _VALUE), log_variance)
+    store(roles, (w.ATANH_R, _VALUE), atanh_r)
+    if ws.model[0].trend:
+        trend, _, of_trend = pair_values(roles, w.TREND, pair_at(roles, w.TREND, hyper))
+        store(roles, (w.TREND, _VALUE), trend)
         prior += of_trend
     process, weight, precision, score = _condition(ws, block)
-    mean, sd = layer(rows, w.THETA1, hyper)
+    mean, sd = layer(roles, w.THETA1, hyper)
     raw, variance = g.raw_theta1(mean, sd, precision, score)
-    raw += math.sqrt(variance) * load(rows, (w.THETA1, POSITION))
+    raw += math.sqrt(variance) * load(roles, (w.THETA1, POSITION))
     theta1, sigma = mean + sd * raw, math.sqrt(process.variance)
     now = squares = splat(0.0)
     for t in range(len(cells) - 1, -1, -1):
@@ -133,7 +139,7 @@ def colour(ws: w.Workspace, block: Blocks, hyper: Lanes) -> Paths:
         squares += innovation * innovation
         store(work, (t, W), now)
     weight += g.log_prior_and_scale(process, theta1, raw, variance, now, squares)
-    store(rows, (w.THETA1, _VALUE), theta1)
+    store(roles, (w.THETA1, _VALUE), theta1)
     return Paths(process, weight + prior, theta1, precision, score)
 
 
@@ -146,16 +152,19 @@ def log_mean(work: np.ndarray, t: int, theta1: Lanes) -> Lanes:
 @inline
 def gather(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> None:
     """Copy in the sites from `first` on, and find their positions."""
-    (cells, rows, work), cv2 = block, ws.shared[w.CV] ** 2
+    (cells, roles, work), cv2 = block, ws.shared[w.CV] ** 2
     for lane in range(WIDTH):
         s = min(first + lane, len(ws.sites) - 1)
         site = ws.sites[s]
-        rows[0, _OPEN_VARIANCE, lane] = site.start_variance
-        for row in range(w.N_ROWS):
-            rows[row, _OFFSET, lane], rows[row, SCALE, lane] = site.offset[row], site.scale[row]
-            rows[row, _VALUE, lane] = rows[row, _FIRST_VALUE, lane] = site.value[row]
-            for i, term in enumerate(likelihood(site, row)):
-                rows[row, _TERMS + i, lane] = term
+        roles[0, _OPEN_VARIANCE, lane] = ws.forms[s].start_variance
+        for role in range(w.N_ROLES):
+            roles[role, _OFFSET, lane], roles[role, SCALE, lane] = (
+                site.offset[role],
+                site.scale[role],
+            )
+            roles[role, _VALUE, lane] = roles[role, _FIRST_VALUE, lane] = site.value[role]
+            for i, term in enumerate(likelihood(site, role)):
+                roles[role, _TERMS + i, lane] = term
         for t in range(len(cells)):
             cell = ws.cells[s, t]
             pseudo, precision = g.pseudo_observation(cell, splat(cv2), False)
@@ -164,22 +173,30 @@ def gather(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> None:
             cells[t, ANCHOR, lane], cells[t, K, lane] = cell.anchor, w.k_of(cell, cv2)
             cells[t, _SHIFT, lane], cells[t, _INTERCEPT, lane] = cell.shift, cell.intercept
             work[t, W, lane] = cell.x
-    for row in range(w.N_ROWS):
-        mean, sd = layer(rows, row, hyper)
-        store(rows, (row, POSITION), where(sd > 0.0, (load(rows, (row, _VALUE)) - mean) / sd, 0.0))
-    for row in (w.LOG_VARIANCE, w.TREND):
-        mean1, sd1, raw1, mean2, sd2, raw2 = pair_at(rows, row, hyper)
-        xi1, xi2 = residuals(pool(mean1, sd1, mean2, sd2, _terms(rows, row)), raw1, raw2)
-        store(rows, (row, POSITION), xi1)
-        if row == w.LOG_VARIANCE:
-            store(rows, (w.ATANH_R, POSITION), xi2)
+    for role in range(w.N_ROLES):
+        mean, sd = layer(roles, role, hyper)
+        store(
+            roles,
+            (role, POSITION),
+            where(sd > 0.0, (load(roles, (role, _VALUE)) - mean) / sd, 0.0),
+        )
+    for role in (w.LOG_VARIANCE, w.TREND):
+        mean1, sd1, raw1, mean2, sd2, raw2 = pair_at(roles, role, hyper)
+        xi1, xi2 = residuals(pool(mean1, sd1, mean2, sd2, _terms(roles, role)), raw1, raw2)
+        store(roles, (role, POSITION), xi1)
+        if role == w.LOG_VARIANCE:
+            store(roles, (w.ATANH_R, POSITION), xi2)
 
     process, _, precision, score = _condition(ws, block)
-    mean, sd = layer(rows, w.THETA1, hyper)
+    mean, sd = layer(roles, w.THETA1, hyper)
     centre, variance = g.raw_theta1(mean, sd, precision, score)
-    epsilon = (load(rows, (w.THETA1, POSITION)) - centre) / math.sqrt(variance)
-    store(rows, (w.THETA1, POSITION), epsilon)
-    theta1, sigma, now = load(rows, (w.THETA1, _VALUE)), math.sqrt(process.variance), splat(0.0)
+    epsilon = (load(roles, (w.THETA1, POSITION)) - centre) / math.sqrt(variance)
+    store(roles, (w.THETA1, POSITION), epsilon)
+    theta1, sigma, now = (
+        load(roles, (w.THETA1, _VALUE)),
+        math.sqrt(process.variance),
+        splat(0.0),
+    )
     for t in range(len(cells) - 1, -1, -1):
         centre, spread = g.step_back(work, t, process, theta1, now)
         now = load(work, (t, W)) - load(work, (t, g.MEAN)) - theta1
@@ -189,17 +206,17 @@ def gather(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> None:
 @inner
 def weigh_block(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> Lanes:
     """Return the log density of each site's position, and keep what `adopt_site` needs."""
-    cells, rows, work = block
+    cells, roles, work = block
     _, weight, theta1, _, _ = colour(ws, block, hyper)
     n_sites = min(WIDTH, len(ws.sites) - first)
     for t in range(len(cells)):
         x, base = log_mean(work, t, theta1), load(cells, (t, BASE))
         change, count = x - load(cells, (t, ANCHOR)), load(cells, (t, COUNT))
-        loglik = loglik_change(ws.plan[0].family, change, count, base, load(cells, (t, K)))
+        loglik = loglik_change(ws.model[0].family, change, count, base, load(cells, (t, K)))
         weight += where(base > 0.0, loglik, 0.0)
         for lane in range(n_sites):
             ws.paths[first + lane, t, 0] = x[lane]
-    for row in range(w.N_ROWS):
+    for role in range(w.N_ROLES):
         for lane in range(n_sites):
-            ws.site_values[first + lane, row, 0] = rows[row, _VALUE, lane]
+            ws.site_values[first + lane, role, 0] = roles[role, _VALUE, lane]
     return weight

@@ -15,7 +15,7 @@ from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, minimum
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, add_to, load, splat, store, where
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.site_process import trend_time
+from pymc_gompertz.kernels.state.autoregression import trend_time
 
 _DIFFERENCE = 1e-7
 
@@ -23,53 +23,53 @@ _DIFFERENCE = 1e-7
 @inline
 def kick_block(ws: w.Workspace, block: b.Blocks, hyper: Lanes, time: float) -> None:
     """Kick the momenta, and add each site's derivatives in the hyperparameters to `ws.proposed`."""
-    rows, paths = block.rows, b.colour(ws, block, hyper)
-    missed = _kick_paths(ws.plan[0].family, block, paths, time)
+    roles, paths = block.roles, b.colour(ws, block, hyper)
+    missed = _kick_paths(ws.model[0].family, block, paths, time)
 
-    mean, sd = b.layer(rows, w.THETA1, hyper)
+    mean, sd = b.layer(roles, w.THETA1, hyper)
     raw, variance = g.raw_theta1(mean, sd, paths.precision, paths.score)
     root, pull = math.sqrt(variance), (paths.score - paths.precision * mean) * variance
-    noise = root * load(rows, (w.THETA1, b.POSITION))
+    noise = root * load(roles, (w.THETA1, b.POSITION))
     by_sd = raw * pull + variance * (missed * (2.0 * raw + noise) - sd * paths.precision)
-    add_to(rows, (w.THETA1, b.MOMENTUM), time * missed * sd * root)
+    add_to(roles, (w.THETA1, b.MOMENTUM), time * missed * sd * root)
     add_to(ws.proposed, w.MU + w.THETA1, pull + missed * variance)
-    add_to(ws.proposed, w.SD + w.THETA1, by_sd * load(rows, (w.THETA1, b.SCALE)))
+    add_to(ws.proposed, w.SD + w.THETA1, by_sd * load(roles, (w.THETA1, b.SCALE)))
 
     by_score = sd * (missed * sd * variance - noise)
     by_precision = -0.5 * sd * sd * variance - by_score * (paths.theta1 - 0.5 * sd * noise)
     by_variance, by_r, by_trend = _unfactor(ws, block, paths, by_precision, by_score)
-    _kick_pair(ws, rows, w.LOG_VARIANCE, hyper, (by_variance, by_r), time)
-    if ws.plan[0].trend:
-        _kick_pair(ws, rows, w.TREND, hyper, (by_trend, splat(0.0)), time)
+    _kick_pair(ws, roles, w.LOG_VARIANCE, hyper, (by_variance, by_r), time)
+    if ws.model[0].trend:
+        _kick_pair(ws, roles, w.TREND, hyper, (by_trend, splat(0.0)), time)
 
 
 @inline
 def _kick_pair(
-    ws: w.Workspace, rows: np.ndarray, row: int, hyper: Lanes, by_values: tuple, time: float
+    ws: w.Workspace, roles: np.ndarray, role: int, hyper: Lanes, by_values: tuple, time: float
 ) -> None:
     """Carry the derivatives in a pair's values back to all that they depend on, by differences."""
-    pair = b.pair_at(rows, row, hyper)
+    pair = b.pair_at(roles, role, hyper)
     (mean1, sd1, xi1, mean2, sd2, xi2), h = pair, _DIFFERENCE
-    here = b.pair_values(rows, row, pair)
+    here = b.pair_values(roles, role, pair)
 
     def by(nudged: tuple) -> Lanes:
-        first, second, prior = b.pair_values(rows, row, nudged)
+        first, second, prior = b.pair_values(roles, role, nudged)
         change = (first - here[0]) * by_values[0] + (second - here[1]) * by_values[1]
         return (change + (prior - here[2])) * (1.0 / h)
 
     def kick(own: int, by_mean: Lanes, by_sd: Lanes, by_xi: Lanes) -> None:
-        scale, xi = load(rows, (own, b.SCALE)), load(rows, (own, b.POSITION))
+        scale, xi = load(roles, (own, b.SCALE)), load(roles, (own, b.POSITION))
         add_to(ws.proposed, w.MU + own, by_mean)
         add_to(ws.proposed, w.SD + own, by_sd * scale)
-        add_to(rows, (own, b.MOMENTUM), where(scale > 0.0, time * (by_xi + xi), 0.0))
+        add_to(roles, (own, b.MOMENTUM), where(scale > 0.0, time * (by_xi + xi), 0.0))
 
     kick(
-        row,
+        role,
         by((mean1 + h, sd1, xi1, mean2, sd2, xi2)),
         by((mean1, sd1 + h, xi1, mean2, sd2, xi2)),
         by((mean1, sd1, xi1 + h, mean2, sd2, xi2)),
     )
-    if row == w.LOG_VARIANCE:
+    if role == w.LOG_VARIANCE:
         kick(
             w.ATANH_R,
             by((mean1, sd1, xi1, mean2 + h, sd2, xi2)),

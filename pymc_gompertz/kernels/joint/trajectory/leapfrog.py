@@ -1,9 +1,12 @@
 """A Hamiltonian trajectory of the hyperparameters, with every site's parameters and path.
 
 With hundreds of sites, the small errors of their Gaussian approximations add up, and a transport
-goes only a short way. Here the sites' coordinates turn exactly as standard normals would, and are
-kicked by what that misses. The eight hyperparameters are the lanes of one value. An sd that reaches
-0 bounces. The sites see it pass through, as its sign and those of their coordinates cancel.
+goes only a short way. A trajectory corrects them as it goes. It is split HMC (Shahbaba et al.
+2014): the sites' coordinates turn exactly as standard normals would, and are kicked by what that
+misses.
+
+An sd that reaches 0 bounces (Neal 2011). The sites see it pass through, as its sign and those of
+their coordinates cancel. The end is accepted by the true density, so the forces affect only speed.
 """
 
 import math
@@ -26,6 +29,7 @@ from pymc_gompertz.kernels.simd.reference import by_reference
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
 
+assert w.N_HYPERPARAMETERS == WIDTH, "The hyperparameters must be the lanes of one value."
 _DIFFERENCE = 1e-7
 
 
@@ -33,10 +37,10 @@ _DIFFERENCE = 1e-7
 def _prior(ws: w.Workspace, hyper: Lanes) -> tuple[float, Lanes]:
     """Return the hyperparameters' log prior, and its gradient."""
     weight, gradient = 0.0, splat(0.0)
-    for place in range(WIDTH):
-        if ws.plan[0].free[place]:
+    for place in range(w.N_HYPERPARAMETERS):
+        if ws.model[0].free[place]:
             near = hyper[place] + _DIFFERENCE * lane_numbers()
-            prior = log_prior(ws.priors, place, abs(near) if place >= w.SD else near)
+            prior = log_prior(ws.priors, place, abs(near) if ws.priors[place].positive else near)
             weight += prior[0]
             gradient = where(lane_numbers() == place, (prior[1] - prior[0]) / _DIFFERENCE, gradient)
     return weight, gradient
@@ -55,7 +59,7 @@ def _log_density(ws: w.Workspace, blocks: b.Blocks, hyper: Lanes, momentum: Lane
     for i in range(len(blocks.cells)):
         block = b.block_at(blocks, i)
         weights = b.weigh_block(ws, block, WIDTH * i, hyper)
-        for part in (block.cells, block.rows):
+        for part in (block.cells, block.roles):
             for j in range(len(part)):
                 weights -= 0.5 * load(part, (j, b.MOMENTUM)) * load(part, (j, b.MOMENTUM))
         weight += total(where(_is_site(ws, i), weights, 0.0))
@@ -76,30 +80,32 @@ def _turn_and_kick(
 ) -> Lanes:
     """Move the sites, and return the gradient in the hyperparameters."""
     gradient, cosine, sine = _prior(ws, hyper)[1], math.cos(angle), math.sin(angle)
-    for place in range(WIDTH):
+    for place in range(w.N_HYPERPARAMETERS):
         store(ws.proposed, place, 0.0)
     for i in range(len(blocks.cells) - 1, -1, -1):
         block = b.block_at(blocks, i)
         _turn(block.cells, cosine, sine)
-        _turn(block.rows, cosine, sine)
+        _turn(block.roles, cosine, sine)
         kick_block(ws, block, hyper, time)
-        for place in range(WIDTH * (i == len(blocks.cells) - 1)):
-            store(ws.proposed, place, where(_is_site(ws, i), load(ws.proposed, place), 0.0))
-    for place in range(WIDTH):
-        if ws.plan[0].free[place]:
+        if i == len(blocks.cells) - 1:  # it comes first, so that its repeats can be taken out
+            for place in range(w.N_HYPERPARAMETERS):
+                store(ws.proposed, place, where(_is_site(ws, i), load(ws.proposed, place), 0.0))
+    for place in range(w.N_HYPERPARAMETERS):
+        if ws.model[0].free[place]:
             gradient += where(lane_numbers() == place, total(load(ws.proposed, place)), 0.0)
     return gradient
 
 
 @inline
 def _drift(point: Lanes, momentum: Lanes, signs: Lanes, scale: np.ndarray, time: float) -> tuple:
-    """Move the hyperparameters. Merely to take each sd's size would not be reversible."""
+    """Move the hyperparameters. An sd reflects at 0: to take its size would not be reversible."""
     i = lane_numbers()
+    is_sd = i >= w.SD
     while True:
         velocity = wall = splat(0.0)
         for j in range(WIDTH):
             velocity += momentum[j] * load(scale, j)
-        waits = where((i >= w.SD) & (velocity < 0.0), -point / velocity, math.inf)
+        waits = where(is_sd & (velocity < 0.0), -point / velocity, math.inf)
         wait = -largest(-waits)
         if not wait < time:
             return point + time * velocity, momentum, signs
@@ -128,16 +134,16 @@ def follow_trajectory(
     ws = by_reference(ws)
     refresh_mean_path(ws)
     stream, hyper, momentum = ws.stream, splat(0.0), normal(ws.stream)
-    for place in range(WIDTH):
+    for place in range(w.N_HYPERPARAMETERS):
         hyper = where(lane_numbers() == place, ws.shared[place], hyper)
     for i in range(len(blocks.cells)):
         block = b.block_at(blocks, i)
         b.gather(ws, block, WIDTH * i, hyper)
         for t in range(len(block.cells)):
             store(block.cells, (t, b.MOMENTUM), normal(stream))
-        for row in range(w.N_ROWS):  # a site without a value of its own stays at 0
-            own = load(block.rows, (row, b.SCALE)) > 0.0
-            store(block.rows, (row, b.MOMENTUM), where(own, normal(stream), 0.0))
+        for role in range(w.N_ROLES):  # a site without a value of its own stays at 0
+            own = load(block.roles, (role, b.SCALE)) > 0.0
+            store(block.roles, (role, b.MOMENTUM), where(own, normal(stream), 0.0))
     point, signs = straighten(ws, hyper), splat(1.0)
     hyper, jacobian = bend(ws, point)
     before = _log_density(ws, blocks, hyper, momentum) + jacobian
@@ -159,8 +165,8 @@ def follow_trajectory(
     change = _log_density(ws, blocks, signs * hyper, momentum) + jacobian - before
     chance = math.exp(min(change, 0.0)) if abs(change) < math.inf else 0.0
     if uniform(stream)[0] < chance:
-        for place in range(WIDTH):
-            ws.shared[place] = abs(hyper[place]) if place >= w.SD else hyper[place]
+        for place in range(w.N_HYPERPARAMETERS):
+            ws.shared[place] = abs(hyper[place]) if ws.priors[place].positive else hyper[place]
         for s in range(len(ws.sites)):
             adopt_site(ws, s, 0)
     return chance

@@ -1,4 +1,4 @@
-"""Coordinates of the hyperparameters in which the ridge of `propose_site_ridge` is straight.
+"""Coordinates of the hyperparameters in which the ridge of ``joint/ridge.py`` is straight.
 
 The sd between sites is ρ tanh ψ, and that within them ρ / cosh ψ. So log ρ stands for the mean log
 variance and ψ for the sd of θ1, while the mean atanh r is less half the mean log variance, which
@@ -7,29 +7,30 @@ roughly holds σ². The hyperparameters are the lanes of one value. Without a ri
 
 import math
 
+from pymc_gompertz.kernels.joint.ridge import BETWEEN, PERSISTENCE, WITHIN
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, where
 from pymc_gompertz.kernels.state import workspace as w
 
-_VARIANCE, _R = w.MU + w.LOG_VARIANCE, w.MU + w.ATANH_R
-_BETWEEN, _SPREAD = w.SD + w.THETA1, w.SD + w.LOG_VARIANCE
+_SPREAD = w.SD + w.LOG_VARIANCE
 
 
 @inline
 def _has_ridge(ws: w.Workspace) -> bool:
-    free = ws.plan[0].free
-    return free[_VARIANCE] * free[_R] * free[_BETWEEN] > 0
+    return ws.plan[0].ridge and ws.plan[0].straightening
 
 
 @inline
 def _spread(ws: w.Workspace, hyper: Lanes) -> float:
-    return hyper[_SPREAD] if ws.plan[0].free[_SPREAD] else 0.0
+    return hyper[_SPREAD] if ws.model[0].free[_SPREAD] else 0.0
 
 
 @inline
 def _replace(values: Lanes, variance: float, r: float, between: float) -> Lanes:
     i = lane_numbers()
-    return where(i == _VARIANCE, variance, where(i == _R, r, where(i == _BETWEEN, between, values)))
+    return where(
+        i == WITHIN, variance, where(i == PERSISTENCE, r, where(i == BETWEEN, between, values))
+    )
 
 
 @inline
@@ -37,12 +38,12 @@ def straighten(ws: w.Workspace, hyper: Lanes) -> Lanes:
     """Return the coordinates of the hyperparameters."""
     if not _has_ridge(ws):
         return hyper
-    within = math.exp(0.5 * hyper[_VARIANCE] + 0.25 * _spread(ws, hyper) ** 2)
+    within = math.exp(0.5 * hyper[WITHIN] + 0.25 * _spread(ws, hyper) ** 2)
     log_rho, psi = (
-        math.log(math.hypot(hyper[_BETWEEN], within)),
-        math.asinh(hyper[_BETWEEN] / within),
+        math.log(math.hypot(hyper[BETWEEN], within)),
+        math.asinh(hyper[BETWEEN] / within),
     )
-    return _replace(hyper, log_rho, hyper[_R] - 0.5 * hyper[_VARIANCE], psi)
+    return _replace(hyper, log_rho, hyper[PERSISTENCE] - 0.5 * hyper[WITHIN], psi)
 
 
 @inline
@@ -50,10 +51,10 @@ def bend(ws: w.Workspace, place: Lanes) -> tuple[Lanes, float]:
     """Return the hyperparameters at these coordinates, and the log Jacobian up to a constant."""
     if not _has_ridge(ws):
         return place, 0.0
-    log_rho, psi = place[_VARIANCE], place[_BETWEEN]
+    log_rho, psi = place[WITHIN], place[BETWEEN]
     variance = 2.0 * (log_rho - math.log(math.cosh(psi))) - 0.5 * _spread(ws, place) ** 2
     between = math.exp(log_rho) * math.tanh(psi)
-    return _replace(place, variance, place[_R] + 0.5 * variance, between), log_rho
+    return _replace(place, variance, place[PERSISTENCE] + 0.5 * variance, between), log_rho
 
 
 @inline
@@ -61,9 +62,9 @@ def gradient_in_coordinates(ws: w.Workspace, place: Lanes, gradient: Lanes) -> L
     """Carry a gradient in the hyperparameters back through `bend`, with its Jacobian's."""
     if not _has_ridge(ws):
         return gradient
-    share, by_variance = math.tanh(place[_BETWEEN]), gradient[_VARIANCE] + 0.5 * gradient[_R]
-    by_share = gradient[_BETWEEN] * math.exp(place[_VARIANCE])
+    share, by_variance = math.tanh(place[BETWEEN]), gradient[WITHIN] + 0.5 * gradient[PERSISTENCE]
+    by_share = gradient[BETWEEN] * math.exp(place[WITHIN])
     by_log_rho = by_share * share + 2.0 * by_variance + 1.0
     by_psi = by_share * (1.0 - share * share) - 2.0 * share * by_variance
     gradient -= where(lane_numbers() == _SPREAD, _spread(ws, place) * by_variance, 0.0)
-    return _replace(gradient, by_log_rho, gradient[_R], by_psi)
+    return _replace(gradient, by_log_rho, gradient[PERSISTENCE], by_psi)

@@ -1,0 +1,115 @@
+"""Which updates a sweep makes: at first all that suit the model, then those that the data need.
+
+Every plan samples the same posterior, so the thresholds here affect speed alone.
+``benchmarks/moves.py`` measures what each optional move gains.
+"""
+
+import numpy as np
+
+from pymc_gompertz.kernels.joint import ridge
+from pymc_gompertz.kernels.sampler.tuning import Mixing
+from pymc_gompertz.kernels.state import workspace as w
+
+# Fields of `PLAN`. To measure a move, take its name out of this set.
+OPTIONAL_MOVES = frozenset(
+    {"independent", "lines", "ridge", "sites", "rotations", "zeros", "trajectories"}
+    | {"straightening", "year_given_z", "year_given_x", "year_shifts"}
+)
+_ALL_MOVES = OPTIONAL_MOVES
+
+# Independent proposals that are accepted this often leave nothing for the lines to do. They miss
+# the funnel where a dispersion or θ2 nears 0, so with a dispersion they must do better.
+_ACCEPTED_ALONE, _ACCEPTED_WITH_DISPERSION = 0.8, 0.88
+# Below this, the errors of many sites' approximations have added up, and a transport goes only a
+# short way.
+_ACCEPTED_BY_SITES = 0.4
+# Lines in a sweep. Each costs a pass over the counts, and a few share out the other updates' cost.
+_FEW_LINES, _MOST_LINES = 2, 4
+# A trajectory takes sites eight at a time. With under four such blocks, lines are as quick.
+_MANY_SITES = 32
+# Trajectories move every site, so a site's own move is needed only to reach its far tails.
+_CHANCE_BESIDE_TRAJECTORIES = 0.25
+# A rotation adds a third to the cost of a sweep without lines, and little to one with them. These
+# are the crawls from which it repays that.
+_CRAWL_WITHOUT_LINES, _CRAWL_WITH_LINES = 4.0, 1.7
+
+
+def plan_paper(ws: w.Workspace, *, latent: bool, collapsed: bool) -> None:
+    """Plan the paper's exact draws. Every other plan adds to these."""
+    ws.plan["latent"], ws.plan["collapsed"] = latent, collapsed
+
+
+def plan_exploration(ws: w.Workspace) -> None:
+    """Plan every move that suits the model, so that each is tuned and every mode is found."""
+    plan, free, n_axes = ws.plan[0], ws.model[0]["free"], len(ws.axes)
+    for name in _ALL_MOVES:
+        plan[name] = name in OPTIONAL_MOVES
+    plan["tuning"], plan["trajectories"] = True, False
+    plan["independent"] &= n_axes > 0
+    plan["ridge"] &= free[[ridge.BETWEEN, ridge.WITHIN, ridge.PERSISTENCE]].all()
+    plan["lines"] *= n_axes + plan["ridge"]
+    plan["sites"] *= _sites_need_moves(ws)
+    plan["zeros"] &= _zeros_per_positive_count(ws) > 1
+    ws.sites["rotates"] = True
+
+
+def choose_moves(ws: w.Workspace, mixing: Mixing, *, allow_trajectories: bool) -> None:
+    """Plan the moves that these data need."""
+    plan = ws.plan[0]
+    # Beside trajectories no independent proposal is made, so the earlier verdict stands.
+    stuck = plan["trajectories"] or mixing.acceptance < _ACCEPTED_BY_SITES
+    plan_exploration(ws)
+    if len(ws.sites) == 1:
+        _choose_for_series(ws, mixing.acceptance)
+    elif stuck and allow_trajectories and _trajectories_suit(ws):
+        _choose_trajectories(ws)
+    else:
+        plan["lines"] = min(plan["lines"], _MOST_LINES if stuck else _FEW_LINES)
+    ws.sites["rotates"] = mixing.crawl > (
+        _CRAWL_WITH_LINES if plan["lines"] else _CRAWL_WITHOUT_LINES
+    )
+
+
+def _choose_for_series(ws: w.Workspace, acceptance: float) -> None:
+    plan = ws.plan[0]
+    enough = _ACCEPTED_WITH_DISPERSION if ws.model[0]["free"][w.CV] else _ACCEPTED_ALONE
+    if acceptance < enough:
+        plan["lines"] = min(plan["lines"], _MOST_LINES)
+        return
+    plan["lines"] = 0
+    # A very rare visitor's far tail may not have been seen yet, so its moves stay.
+    plan["zeros"] &= _zeros_per_positive_count(ws) > 2
+
+
+def _choose_trajectories(ws: w.Workspace) -> None:
+    """Trajectories move the hyperparameters and every site, but no coefficient or cv."""
+    plan = ws.plan[0]
+    plan["trajectories"], plan["independent"], plan["rotations"] = True, False, False
+    plan["sites"] *= _CHANCE_BESIDE_TRAJECTORIES
+    others = np.any(ws.axes["place"] >= w.N_HYPERPARAMETERS)
+    plan["lines"] = min(plan["lines"], _FEW_LINES if others else 0)
+
+
+def _trajectories_suit(ws: w.Workspace) -> bool:
+    """Return whether trajectories are worth making, and can take the model."""
+    if "trajectories" not in OPTIONAL_MOVES or len(ws.sites) < _MANY_SITES:
+        return False
+    if ws.model[0]["theta1_scaled"] or ws.cells["added_variance"][:-1, 1:].any():
+        return False
+    return bool(np.any(ws.axes["place"] < w.N_HYPERPARAMETERS))
+
+
+def _sites_need_moves(ws: w.Workspace) -> bool:
+    """Return whether a site has a parameter of its own that no other move changes."""
+    varies = ws.sites["scale"].any(axis=0)
+    if len(ws.sites) == 1 and len(ws.axes) > 0:
+        varies[w.THETA1] = False  # the independent proposals redraw it
+    return bool(varies.any())
+
+
+def _zeros_per_positive_count(ws: w.Workspace) -> float:
+    """Return that of one series. Several sites do not wander so far, and count as having none."""
+    if len(ws.sites) > 1:
+        return 0.0
+    positive, counted = (int(np.count_nonzero(ws.cells[name][0])) for name in ("count", "base"))
+    return (counted - positive) / max(positive, 1e-9)
