@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import pymc_gompertz as pg
-from pymc_gompertz._compat import ess
+from pymc_gompertz._compat import ess, pymc_major
 from tests.support import gallery
 from tests.support.gompertz import draw_paths
 from tests.support.monte_carlo import LIMIT, importance_error
@@ -184,11 +184,12 @@ def test_two_processes_that_share_an_indicator():
 
 
 SOME_ZEROS = np.array([3, 0, 0, 2])
+LEAST_MU = 0.0 if pymc_major() >= 6 else 1e-9  # PyMC 5's negative binomial rules out a mean of 0
 
 
 @pytest.mark.parametrize(
     ("engine", "least", "alpha"),
-    [(engine, 0.0, None) for engine in SAYS] + [("nuts", 1e-9, None), ("nuts", 0.0, 4.0)],
+    [(engine, 0.0, None) for engine in SAYS] + [("nuts", 1e-9, None), ("nuts", LEAST_MU, 4.0)],
 )
 def test_an_effort_that_another_step_sets_to_0(engine, least, alpha):
     with pm.Model():

@@ -81,7 +81,7 @@ def build_result(
             latent["z"] = variables.pop("z")
         groups["latent"] = dataset(latent, draw=np.arange(0, draws, thin_z))
     if method is not None:
-        sample_stats = {f"engine_{method}": np.ones((chains, draws), bool), **sample_stats}
+        sample_stats = {**sample_stats, f"engine_{method}": np.ones((chains, draws), bool)}
     if sample_stats:
         groups["sample_stats"] = dataset(by_draw(sample_stats))
     constants = layout.constant_data(spec) | {"dynamics_chosen": ((), np.asarray(int(chosen)))}
