@@ -10,9 +10,10 @@ from pymc_gompertz.kernels.joint import ridge
 from pymc_gompertz.kernels.sampler.tuning import Mixing
 from pymc_gompertz.kernels.state import workspace as w
 
-# Fields of `PLAN`. To measure a move, take its name out of this set.
+# Fields of `PLAN`. A site's own move is not among them, as nothing else changes its ξ.
+# To measure a move, take its name out of this set.
 OPTIONAL_MOVES = frozenset(
-    {"independent", "lines", "ridge", "sites", "rotations", "zeros", "trajectories"}
+    {"independent", "lines", "ridge", "rotations", "zeros", "trajectories"}
     | {"straightening", "year_given_z", "year_given_x", "year_shifts"}
 )
 _ALL_MOVES = OPTIONAL_MOVES
@@ -20,12 +21,13 @@ _ALL_MOVES = OPTIONAL_MOVES
 # Independent proposals that are accepted this often leave nothing for the lines to do. They miss
 # the funnel where a dispersion or θ2 nears 0, so with a dispersion they must do better.
 _ACCEPTED_ALONE, _ACCEPTED_WITH_DISPERSION = 0.8, 0.88
-# Below this, the errors of many sites' approximations have added up, and a transport goes only a
-# short way.
+# With several sites the approximations' errors add up, so lines are always made. Below this they
+# do most of the work.
 _ACCEPTED_BY_SITES = 0.4
 # Lines in a sweep. Each costs a pass over the counts, and a few share out the other updates' cost.
 _FEW_LINES, _MOST_LINES = 2, 4
-# A trajectory takes sites eight at a time. With under four such blocks, lines are as quick.
+# From here on, trajectories gained 1.8 times or more on every scheme tried. Smaller schemes fit in
+# seconds without them, and are spared their compiling.
 _MANY_SITES = 32
 # Trajectories move every site, so a site's own move is needed only to reach its far tails.
 _CHANCE_BESIDE_TRAJECTORIES = 0.25
@@ -46,9 +48,11 @@ def plan_exploration(ws: w.Workspace) -> None:
         plan[name] = name in OPTIONAL_MOVES
     plan["tuning"], plan["trajectories"] = True, False
     plan["independent"] &= n_axes > 0
-    plan["ridge"] &= free[[ridge.BETWEEN, ridge.WITHIN, ridge.PERSISTENCE]].all()
-    plan["lines"] *= n_axes + plan["ridge"]
-    plan["sites"] *= _sites_need_moves(ws)
+    has_ridge = free[[ridge.BETWEEN, ridge.WITHIN, ridge.PERSISTENCE]].all()
+    plan["ridge"] &= has_ridge
+    plan["straightening"] &= has_ridge
+    plan["first_line"], plan["lines"] = 0, plan["lines"] * (n_axes + plan["ridge"])
+    plan["sites"] = _sites_need_moves(ws)
     plan["zeros"] &= _zeros_per_positive_count(ws) > 1
     ws.sites["rotates"] = True
 
@@ -56,14 +60,13 @@ def plan_exploration(ws: w.Workspace) -> None:
 def choose_moves(ws: w.Workspace, mixing: Mixing, *, allow_trajectories: bool) -> None:
     """Plan the moves that these data need."""
     plan = ws.plan[0]
-    # Beside trajectories no independent proposal is made, so the earlier verdict stands.
-    stuck = plan["trajectories"] or mixing.acceptance < _ACCEPTED_BY_SITES
     plan_exploration(ws)
     if len(ws.sites) == 1:
         _choose_for_series(ws, mixing.acceptance)
-    elif stuck and allow_trajectories and _trajectories_suit(ws):
+    elif allow_trajectories and _trajectories_suit(ws):
         _choose_trajectories(ws)
     else:
+        stuck = mixing.acceptance < _ACCEPTED_BY_SITES
         plan["lines"] = min(plan["lines"], _MOST_LINES if stuck else _FEW_LINES)
     ws.sites["rotates"] = mixing.crawl > (
         _CRAWL_WITH_LINES if plan["lines"] else _CRAWL_WITHOUT_LINES
@@ -82,12 +85,13 @@ def _choose_for_series(ws: w.Workspace, acceptance: float) -> None:
 
 
 def _choose_trajectories(ws: w.Workspace) -> None:
-    """Trajectories move the hyperparameters and every site, but no coefficient or cv."""
+    """Let trajectories move the hyperparameters and the sites, and lines any coefficients or cv."""
     plan = ws.plan[0]
-    plan["trajectories"], plan["independent"], plan["rotations"] = True, False, False
+    plan["trajectories"] = True
+    plan["independent"] = plan["rotations"] = plan["ridge"] = False
     plan["sites"] *= _CHANCE_BESIDE_TRAJECTORIES
-    others = np.any(ws.axes["place"] >= w.N_HYPERPARAMETERS)
-    plan["lines"] = min(plan["lines"], _FEW_LINES if others else 0)
+    plan["first_line"] = np.sum(ws.axes["place"] < w.N_HYPERPARAMETERS)  # their axes come first
+    plan["lines"] = min(plan["lines"], _FEW_LINES, len(ws.axes) - plan["first_line"])
 
 
 def _trajectories_suit(ws: w.Workspace) -> bool:

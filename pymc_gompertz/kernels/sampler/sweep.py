@@ -79,10 +79,10 @@ def _sweep(ws: Workspace, sums: WarmUpSums, year: np.ndarray | None) -> tuple[fl
     if year is not None:
         update_year(ws)
     if plan.lines > 0:
-        n_lines = len(ws.axes) + plan.ridge
-        first = int(uniform(ws.stream)[0] * n_lines)
+        n_lines = len(ws.axes) + plan.ridge - plan.first_line
+        turn = int(uniform(ws.stream)[0] * n_lines)
         for i in range(plan.lines):
-            moved = move_along_line(ws, (first + i) % n_lines)
+            moved = move_along_line(ws, plan.first_line + (turn + i) % n_lines)
     if plan.independent:
         moved = move_independently(ws)
     if plan.tuning:

@@ -81,7 +81,7 @@ MODEL = np.dtype(
 # Which updates a sweep makes; see ``sampler/plan.py``.
 PLAN = np.dtype(
     [
-        ("lines", "i8"),  # how many
+        *_fields("i8", "lines", "first_line"),  # how many, and the first of those that take turns
         ("sites", "f8"),  # the chance of each
         *_fields("?", "tuning", "latent", "collapsed", "independent", "ridge"),
         *_fields("?", "rotations", "zeros", "trajectories", "straightening"),

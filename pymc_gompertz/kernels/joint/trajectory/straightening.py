@@ -16,11 +16,6 @@ _SPREAD = w.SD + w.LOG_VARIANCE
 
 
 @inline
-def _has_ridge(ws: w.Workspace) -> bool:
-    return ws.plan[0].ridge and ws.plan[0].straightening
-
-
-@inline
 def _spread(ws: w.Workspace, hyper: Lanes) -> float:
     return hyper[_SPREAD] if ws.model[0].free[_SPREAD] else 0.0
 
@@ -36,7 +31,7 @@ def _replace(values: Lanes, variance: float, r: float, between: float) -> Lanes:
 @inline
 def straighten(ws: w.Workspace, hyper: Lanes) -> Lanes:
     """Return the coordinates of the hyperparameters."""
-    if not _has_ridge(ws):
+    if not ws.plan[0].straightening:
         return hyper
     within = math.exp(0.5 * hyper[WITHIN] + 0.25 * _spread(ws, hyper) ** 2)
     log_rho, psi = (
@@ -49,7 +44,7 @@ def straighten(ws: w.Workspace, hyper: Lanes) -> Lanes:
 @inline
 def bend(ws: w.Workspace, place: Lanes) -> tuple[Lanes, float]:
     """Return the hyperparameters at these coordinates, and the log Jacobian up to a constant."""
-    if not _has_ridge(ws):
+    if not ws.plan[0].straightening:
         return place, 0.0
     log_rho, psi = place[WITHIN], place[BETWEEN]
     variance = 2.0 * (log_rho - math.log(math.cosh(psi))) - 0.5 * _spread(ws, place) ** 2
@@ -60,7 +55,7 @@ def bend(ws: w.Workspace, place: Lanes) -> tuple[Lanes, float]:
 @inline
 def gradient_in_coordinates(ws: w.Workspace, place: Lanes, gradient: Lanes) -> Lanes:
     """Carry a gradient in the hyperparameters back through `bend`, with its Jacobian's."""
-    if not _has_ridge(ws):
+    if not ws.plan[0].straightening:
         return gradient
     share, by_variance = math.tanh(place[BETWEEN]), gradient[WITHIN] + 0.5 * gradient[PERSISTENCE]
     by_share = gradient[BETWEEN] * math.exp(place[WITHIN])

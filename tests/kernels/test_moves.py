@@ -1,0 +1,100 @@
+"""Each optional move has a floor on its effective draws, which the chain misses without it.
+
+A broken move leaves the chain exact, so nothing else would notice. Each floor lies about midway,
+on the log scale, between what several seeds gave with the move and without it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import pymc_gompertz as pg
+from pymc_gompertz.inference.posterior.mixing import diagnose
+from pymc_gompertz.kernels.sampler import plan
+from pymc_gompertz.kernels.sampler.chain import Chain
+from pymc_gompertz.model.spec import make_spec
+from pymc_gompertz.model.targets import make_target, name_states
+from tests.support.moves import without
+
+REDSTART = pg.datasets.redstart().counts
+SHARED = {"pooling": {"theta2": "shared", "b": "shared"}}
+YEAR = {"year_effect": True}
+
+
+def scheme(n_sites, n_times, mean, theta2, b, *, between=0.7, spread=0.0, year_sd=0.0):
+    rng = np.random.default_rng(0)
+    effort = np.tile(np.exp(year_sd * rng.standard_normal(n_times)), (n_sites, 1))
+    theta1 = rng.normal(mean, between, n_sites)
+    theta2 = theta2 * np.exp(spread * rng.standard_normal(n_sites))
+    options = {"effort": effort, "random_seed": rng}
+    return pg.simulate(n_times, theta1=theta1, theta2=theta2, b=b, **options).counts
+
+
+def with_gap():
+    counts = 100.0 * np.tile(REDSTART, 2)
+    counts[15:45] = np.nan
+    return counts
+
+
+def rare_visitor():
+    counts = np.zeros(40)
+    counts[[5, 17, 18, 30]] = 300, 2, 45, 700
+    return counts
+
+
+class Floor(NamedTuple):
+    counts: np.ndarray
+    options: dict
+    variable: str
+    share: float  # of the draws
+    draws: int = 2000
+
+
+NOISY = {"family": "negative_binomial"}
+FLOORS = {
+    "independent": Floor(np.random.default_rng(0).poisson(3, 50), {}, "b", 0.3),
+    "lines": Floor(scheme(12, 25, 7, 0.3, -0.2), SHARED | NOISY, "alpha", 0.1),
+    "ridge": Floor(
+        scheme(30, 6, 1, 1.5, -0.02, between=0.8, spread=0.7), {}, "theta1_sd", 0.1, 4000
+    ),
+    "rotations": Floor(with_gap(), {"dynamics": "random_walk"}, "z", 0.1),
+    "zeros": Floor(rare_visitor(), {}, "theta2", 0.1),
+    "trajectories": Floor(
+        scheme(300, 8, -0.5, 1, -0.1, between=1.5), {}, "log_theta2_mu", 0.1, 1000
+    ),
+    "straightening": Floor(
+        scheme(200, 8, 0, 2, -0.01, between=1.5), SHARED, "theta1_sd", 0.1, 1500
+    ),
+    "year_given_z": Floor(
+        scheme(30, 10, 0, 0.01, -0.3, year_sd=0.3), SHARED | YEAR, "year_effect", 0.27
+    ),
+    "year_given_x": Floor(
+        scheme(8, 15, 8, 0.3, -0.4, year_sd=0.3), SHARED | YEAR, "year_effect", 0.1
+    ),
+    "year_shifts": Floor(
+        scheme(30, 10, 3, 0.05, -0.6, year_sd=0.5), SHARED | YEAR, "theta1_mu", 0.1
+    ),
+}
+
+
+def effective_share(floor, seed=1):
+    """Return the least bulk or tail ESS of a variable's entries, over the number of draws."""
+    spec = make_spec(floor.counts, **floor.options)
+    chain = Chain(make_target(spec), np.random.default_rng(seed))
+    chain.disperse()
+    chain.advance(600)
+    chain.stop_tuning()
+    states = chain.run(floor.draws).states
+    draws = (name_states(spec, states) | {"z": states.z})[floor.variable]
+    found = [diagnose(x[None]) for x in draws.reshape(floor.draws, -1).T]
+    sizes = [(each["ess_bulk"], each["ess_tail"]) for each in found]
+    return np.nan_to_num(sizes).min() / floor.draws
+
+
+@pytest.mark.parametrize("move", sorted(plan.OPTIONAL_MOVES))
+def test_a_move_keeps_the_chain_above_its_floor(move):
+    floor = FLOORS[move]
+    assert effective_share(floor) > floor.share
+    with without(move):
+        assert effective_share(floor) < floor.share
