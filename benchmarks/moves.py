@@ -25,8 +25,10 @@ TRIED = {
     "extensions": (plan, SERIES),
     "schemes": (plan, [move for move in SITES if move not in OF_TRAJECTORIES]),
     "large": (plan, OF_TRAJECTORIES),
-    "gallery": (nuts, sorted(nuts.OPTIONAL_MOVES)),
 }
+TRIED |= dict.fromkeys(
+    ("gallery", "abundant", "scarce", "awkward"), (nuts, sorted(nuts.OPTIONAL_MOVES))
+)
 
 
 def gains(case, engine, moves, seeds):

@@ -17,6 +17,8 @@ from common import fit, sample
 import pymc_gompertz as pg
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
+from tests.support import gallery
+from tests.support.own_models import build
 
 SERIES_RUN = {"draws": 10_000, "tune": 1000}
 SCHEME_RUN = {"draws": 2000, "tune": 1000}
@@ -140,11 +142,17 @@ def _schemes(shared, models):
 
 
 def _gallery(shared, log_mean=2.0):
-    from tests.support import gallery
-    from tests.support.own_models import build
-
     models = {f.__name__: build(f, y) for f, y in gallery.full_size(log_mean).items()}
     return {name: _by_step(model, **SERIES_RUN) for name, model in models.items()}
+
+
+def _awkward(shared):
+    counts = gallery.full_size()[gallery.habitat]
+    models = {
+        "1,000 years": build(gallery.other_priors, np.array(test_series()["long"])),
+        "calendar years": build(gallery.calendar_years, counts),
+    }
+    return {name: _by_step(model, **SCHEME_RUN) for name, model in models.items()}
 
 
 _SMALL_SCHEMES = {
@@ -173,4 +181,7 @@ GROUPS = {
     "schemes": partial(_schemes, models=_SMALL_SCHEMES),
     "large": partial(_schemes, models=_LARGE_SCHEMES),
     "gallery": _gallery,
+    "abundant": partial(_gallery, log_mean=4.5),
+    "scarce": partial(_gallery, log_mean=-1.0),
+    "awkward": _awkward,
 }

@@ -1,6 +1,7 @@
 """One process whose whole form is recognised, driven by the Gibbs chain."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from pymc_gompertz.steps.point import Point, PointMap, at_default
 # Limits on the draws that are made ahead: enough to hide the cost of a call, in little memory.
 _MOST_DRAWS = 512
 _MOST_CELLS = 2**16
+# A year effect with an open start was released on the step's NUTS, so its statistics stay.
+_NO_NUTS: dict[str, Any] = {"diverging": False, "n_steps": 0, "tree_depth": 0}
+_NO_NUTS |= dict.fromkeys(("acceptance_rate", "step_size", "energy"), np.nan)
 
 
 @cache
@@ -34,6 +38,8 @@ class GibbsBlock(Block):
         self.scheme, self._sweeps = scheme, sweeps
         engine = "engine_gibbs" if scheme == "joint" else "engine_paper"
         self.stat_types = {engine: bool, "latent_tries": np.float64, "joint_accept": np.float64}
+        self._idle_stats = _NO_NUTS if reading.year and reading.year.start else {}
+        self.stat_types |= {name: type(value) for name, value in self._idle_stats.items()}
         self._inputs = reading.inputs()
         self._map = PointMap(reading.graph, self.claims, self._inputs)
         self.names, self.watched = self._map.names, self._map.names_read
@@ -57,6 +63,8 @@ class GibbsBlock(Block):
         if chain.tuning and not tune:
             chain.stop_tuning()
         states, stats = chain.run(n_draws, self._sweeps)
+        if self._idle_stats:
+            stats = np.hstack([stats, np.tile(list(self._idle_stats.values()), (n_draws, 1))])
         return self._map.write(self.reading.values(states, values, progress.rng)), stats
 
     def _start(self, values: Values, progress: Progress) -> Chain:

@@ -78,7 +78,7 @@ def test_draws_match_dense_algebra(z, prior, options):
     assert stats.kstest((theta1[:n] - mean) / np.sqrt(variance * theta2[:n]), "norm").pvalue > 1e-4
 
 
-def test_a_pinned_path_gets_the_collapsed_posterior():
+def test_joint_moves_on_a_pinned_path_get_the_collapsed_posterior():
     rng = np.random.default_rng(5)
     z = 25 + np.cumsum(rng.normal(0, 0.3, 20))
     prior = (0.1, 0.1, 25.0, 100.0)
@@ -87,6 +87,7 @@ def test_a_pinned_path_gets_the_collapsed_posterior():
     chain.disperse()
     chain.advance(1000)
     chain.stop_tuning()
+    chain.workspace.plan["independent"], chain.workspace.plan["collapsed"] = True, False
     joint, exact = (c.run(50_000)[0].sites[..., 0].T for c in (chain, chain_on(z, prior, rng)))
     for first, second in zip(joint, exact, strict=True):
         assert difference_errors(first[None], second[None]).max() < LIMIT

@@ -53,18 +53,15 @@ class Floor(NamedTuple):
 
 NOISY = {"family": "negative_binomial"}
 FLOORS = {
-    "independent": Floor(np.random.default_rng(0).poisson(3, 50), {}, "b", 0.3),
+    "independent": Floor(np.random.default_rng(0).poisson(3, 50), {}, "b", 0.36),
     "lines": Floor(scheme(12, 25, 7, 0.3, -0.2), SHARED | NOISY, "alpha", 0.1),
-    "ridge": Floor(
-        scheme(30, 6, 1, 1.5, -0.02, between=0.8, spread=0.7), {}, "theta1_sd", 0.1, 4000
-    ),
     "rotations": Floor(with_gap(), {"dynamics": "random_walk"}, "z", 0.1),
     "zeros": Floor(rare_visitor(), {}, "theta2", 0.1),
     "trajectories": Floor(
-        scheme(300, 8, -0.5, 1, -0.1, between=1.5), {}, "log_theta2_mu", 0.1, 1000
+        scheme(300, 8, -0.5, 1, -0.1, between=1.5), {}, "log_theta2_mu", 0.25, 1000
     ),
     "straightening": Floor(
-        scheme(200, 8, 0, 2, -0.01, between=1.5), SHARED, "theta1_sd", 0.1, 1500
+        scheme(200, 8, 0, 2, -0.01, between=1.5), SHARED, "theta1_sd", 0.3, 1500
     ),
     "year_given_z": Floor(
         scheme(30, 10, 0, 0.01, -0.3, year_sd=0.3), SHARED | YEAR, "year_effect", 0.27

@@ -18,12 +18,6 @@ ORDINARY, LARGE, SPARSE = (gallery.full_size(log_mean) for log_mean in (2.0, 4.5
 LONG = pg.simulate(1000, theta1=3, theta2=0.3, b=-0.4, random_seed=0).counts
 
 
-def calendar_years(y):
-    """A trend in years that were not centred, so its slope and the sites' means go together."""
-    z = gallery.ordinary(y.shape, pm.Laplace("theta1", 0, 200, shape=len(y)))
-    gallery.poisson(z + pm.Normal("slope") * np.arange(2000.0, 2000 + y.shape[1]), y)
-
-
 class Floor(NamedTuple):
     """The least ESS per draw of a variable, by the smaller of bulk and tail."""
 
@@ -40,7 +34,9 @@ ONE, SITES = gallery.textbook, gallery.zero_sum_years
 # Each floor lies midway between the figures of several seeds with the move, and those without it.
 FLOORS = {
     "rotation": Floor(gallery.other_priors, LONG, "z", 0.57, 600, max_treedepth=3),
-    "low_rank_metric": Floor(calendar_years, ORDINARY[SITES], "slope", 0.04, 600, max_treedepth=3),
+    "low_rank_metric": Floor(
+        gallery.calendar_years, ORDINARY[SITES], "slope", 0.04, 600, max_treedepth=3
+    ),
     "path_renewal": Floor(gallery.random_walk, LARGE[ONE], "z", 0.76),
     "jumps": Floor(gallery.textbook, LARGE[ONE], "b_interval__", 0.5),
     "jump_mixture": Floor(gallery.other_priors, SPARSE[ONE], "sd_log__", 0.25, seeds=9),

@@ -159,3 +159,22 @@ def test_two_processes_with_fixed_parameters_match_quadrature():
         )
         quantiles = np.interp(PROBABILITIES, np.cumsum(density) / density.sum(), grid)
         assert quantile_errors(draws[name][..., 0], quantiles, PROBABILITIES).max() < LIMIT
+
+
+def test_a_shared_walk_runs_on_the_chain_and_matches_importance_sampling():
+    y, rng, n = np.array([[2, 0, 1], [1, 3, 4]]), np.random.default_rng(0), 2_000_000
+    with pm.Model():
+        year = pg.RandomWalkProcess("year", pm.HalfNormal("sd", 0.7) ** 2, 0.2, 0.4, shape=3)
+        z = pg.GompertzProcess("z", pm.Normal("mean", 0.5, 0.5), 0.2, -1.0, shape=y.shape)
+        pm.Poisson("y", pm.math.exp(z + year), observed=y)
+        idata = sample(draws=5000)
+    assert "engine_gibbs" in idata["sample_stats"]
+    assert not idata["sample_stats"]["diverging"].any()
+
+    prior = {"sd": np.abs(rng.normal(0, 0.7, n)), "mean": rng.normal(0.5, 0.5, n)}
+    steps = rng.normal(0, prior["sd"][:, None], (n, 3))
+    steps[:, 0] = rng.normal(0.2, 0.4, n)
+    log_mean = rng.normal(prior["mean"][:, None, None], 0.2**0.5, (n, 2, 3))
+    log_mean += steps.cumsum(axis=1)[:, None]
+    log_weight = np.sum(y * log_mean - np.exp(log_mean), axis=(1, 2))
+    assert importance_error(idata["posterior"], prior, log_weight) < LIMIT

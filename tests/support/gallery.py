@@ -73,6 +73,12 @@ def visits(y):
     pm.NegativeBinomial("y", mu=mean, alpha=alpha, observed=y)
 
 
+def calendar_years(y):
+    """A trend in years that were not centred, so its slope and the sites' means go together."""
+    z = ordinary(y.shape, pm.Laplace("theta1", 0, 200, shape=len(y)))
+    poisson(z + pm.Normal("slope") * np.arange(2000.0, 2000 + y.shape[1]), y)
+
+
 def full_size(mean=2.0):
     """Return each model with counts of a realistic size, around this log mean."""
     rng, redstart = np.random.default_rng(0), pg.datasets.redstart().counts

@@ -17,6 +17,7 @@ from pymc_gompertz.kernels.simd.jit import inline
 
 _FILES = (poisson, negative_binomial, lognormal)
 CODES = {file.__name__.rpartition(".")[2]: code for code, file in enumerate(_FILES)}
+POISSON = CODES["poisson"]
 # By code.
 COUNTED = np.array([file.COUNTED for file in _FILES])
 POOLS_AS = [CODES[file.POOLS_AS] for file in _FILES]

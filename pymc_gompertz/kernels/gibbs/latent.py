@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.families import loglik_change, score_and_curvature
+from pymc_gompertz.kernels.families import POISSON, loglik_change, score_and_curvature
 from pymc_gompertz.kernels.simd import lanes
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner
@@ -156,7 +156,7 @@ def update_latent(
                 after = cells[t + 1]
                 pull += onward * (after.x - after.shift - theta1 - after.intercept)
             shrink = 1.0 / (into + r * onward)
-            block, lane = divmod(j, WIDTH)
+            block, lane = j // WIDTH, j % WIDTH
             work[block, _MEAN, lane] = cell.shift + theta1 + pull * shrink
             work[block, _VARIANCE, lane] = process.variance * shrink
             work[block, _COUNT, lane] = cell.count
@@ -164,7 +164,10 @@ def update_latent(
             work[block, _ANCHOR, lane] = cell.anchor
             work[block, _K, lane] = k_of(cell, cv2)
         for block in range(blocks):
-            x, used = draw_conditional(work, block, family, stream)
+            if family == POISSON:  # a constant family lets the compiler halve the time
+                x, used = draw_conditional(work, block, POISSON, stream)
+            else:
+                x, used = draw_conditional(work, block, family, stream)
             store(work, (block, _MEAN), x)
             tries += where(lanes.lane_numbers() < n - block * WIDTH, used, 0.0)
         for j in range(n):

@@ -9,7 +9,6 @@ import math
 
 from pymc_gompertz.kernels.families import loglik_at_anchor
 from pymc_gompertz.kernels.joint import sites
-from pymc_gompertz.kernels.joint.ridge import propose_on_ridge
 from pymc_gompertz.kernels.joint.transport import Move, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.simd.jit import inline, inner
@@ -67,18 +66,8 @@ def _propose_independently(ws: w.Workspace) -> Lanes:
     return 0.5 * (4 + n_axes) * math.log(1.0 + 0.25 * radius2)
 
 
-@inline
-def _propose_on_line(ws: w.Workspace, line: int) -> int:
-    """Put a lattice along one column of the proposal's factor in the lanes; return the current."""
-    steps, lane = lattice(ws.spacings[line], ws.stream)
-    for i in range(len(ws.axes)):
-        value = coordinate(ws, i) + steps * ws.factor[i, line]
-        store(ws.proposed, ws.axes[i].place, value)
-    return lane
-
-
 @inner
-def weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
+def _weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
     """Return the log weights of the lanes of `ws.proposed`, given those of their proposal."""
     proposed, current, family = ws.proposed, move.lane, ws.model[0].family
     for i in range(len(ws.axes)):
@@ -98,8 +87,8 @@ def weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
 
 
 @inner
-def adopt_shared(ws: w.Workspace, lane: int) -> None:
-    """Make one of the lanes that `weigh_shared` weighed the current state."""
+def _adopt_shared(ws: w.Workspace, lane: int) -> None:
+    """Make one of the lanes that `_weigh_shared` weighed the current state."""
     for i in range(len(ws.axes)):
         ws.shared[ws.axes[i].place] = ws.proposed[ws.axes[i].place, lane]
     for s in range(len(ws.sites)):
@@ -112,9 +101,9 @@ def adopt_shared(ws: w.Workspace, lane: int) -> None:
 def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, float]:
     """Choose among the lanes. Return whether the state moved, and their effective number."""
     current = move.lane
-    lane, spread = choose(weigh_shared(ws, weight, move), current, ws.stream)
+    lane, spread = choose(_weigh_shared(ws, weight, move), current, ws.stream)
     if lane != current:
-        adopt_shared(ws, lane)
+        _adopt_shared(ws, lane)
     return lane != current, spread
 
 
@@ -129,14 +118,13 @@ def move_independently(ws: w.Workspace) -> bool:
 
 @inner
 def move_along_line(ws: w.Workspace, line: int) -> bool:
-    """Try a lattice along one axis or, after those, the ridge. Return whether the state moved."""
+    """Try a lattice along one column of the proposal's factor. Return whether the state moved."""
     sites.propose_current(ws)
-    if line < len(ws.axes):
-        weight, current = splat(0.0), _propose_on_line(ws, line)
-        _unshear(ws)
-    else:
-        weight, current = propose_on_ridge(ws, ws.spacings[line])
-    moved, spread = settle_shared(ws, weight, holding(current))
+    steps, current = lattice(ws.spacings[line], ws.stream)
+    for i in range(len(ws.axes)):
+        store(ws.proposed, ws.axes[i].place, coordinate(ws, i) + steps * ws.factor[i, line])
+    _unshear(ws)
+    moved, spread = settle_shared(ws, splat(0.0), holding(current))
     if ws.plan[0].tuning:
         ws.spacings[line] = tuned_spacing(ws.spacings[line], spread, 10.0)
     return moved

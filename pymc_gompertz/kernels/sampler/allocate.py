@@ -54,7 +54,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
         tallies=np.empty((0, 4)),
         axes=axes,
         factor=np.eye(len(axes)),
-        spacings=np.full(len(axes) + 1, 0.8),
+        spacings=np.full(len(axes), 0.8),
         angles=np.full(n_sites, 0.3),
         zeros_spacings=np.full(len(axes) + 1, 0.3),
         proposed=lane_array(n_shared),

@@ -39,14 +39,6 @@ def is_conjugate(target: Target) -> bool:
     )
 
 
-def _paper_suffices(ws: w.Workspace, conjugate: bool) -> bool:
-    """Return whether the paper's draws update every unknown."""
-    free = ws.model[0]["free"]
-    if free[w.N_HYPERPARAMETERS :].any() or len(ws.shared) > w.COEF:
-        return False
-    return conjugate or not (free.any() or ws.sites["scale"].any())
-
-
 class Chain:
     """A chain in warm-up, until `stop_tuning`. Call `disperse` or `set_state` before `run`.
 
@@ -73,11 +65,11 @@ class Chain:
         self._started = False
         self._guess: tuple[np.ndarray, np.ndarray] | None = None
 
-        ws, conjugate = self.workspace, is_conjugate(target)
-        plan.plan_paper(ws, latent=scheme != "collapsed", collapsed=conjugate)
+        ws = self.workspace
+        plan.plan_paper(ws, latent=scheme != "collapsed", collapsed=is_conjugate(target))
         if scheme == "joint":
             plan.plan_exploration(ws)
-        elif not _paper_suffices(ws, conjugate):
+        elif not plan.paper_suffices(ws):
             raise ValueError(f"The {scheme!r} scheme cannot update every unknown of this target.")
 
     def twin(self, rng: np.random.Generator) -> Self:

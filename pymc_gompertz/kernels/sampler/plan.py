@@ -6,19 +6,21 @@ Every plan samples the same posterior, so the thresholds here affect speed alone
 
 import numpy as np
 
-from pymc_gompertz.kernels.joint import ridge
+from pymc_gompertz.kernels.joint.trajectory.straightening import BETWEEN, PERSISTENCE, WITHIN
 from pymc_gompertz.kernels.sampler.tuning import Mixing
 from pymc_gompertz.kernels.state import workspace as w
 
 # Fields of `PLAN`. A site's own move is not among them, as nothing else changes its ξ.
 # To measure a move, take its name out of this set.
 OPTIONAL_MOVES = frozenset(
-    {"independent", "lines", "ridge", "rotations", "zeros", "trajectories"}
+    {"independent", "lines", "rotations", "zeros", "trajectories"}
     | {"straightening", "year_given_z", "year_given_x", "year_shifts"}
 )
 _ALL_MOVES = OPTIONAL_MOVES
 
-# Independent proposals that are accepted this often leave nothing for the lines to do. They miss
+# Under this blur the counts pin the path, and the paper's draws alone are all but independent.
+_PINNED = 0.02
+# Independent proposals that are accepted this often leave little for other moves to do. They miss
 # the funnel where a dispersion or θ2 nears 0, so with a dispersion they must do better.
 _ACCEPTED_ALONE, _ACCEPTED_WITH_DISPERSION = 0.8, 0.88
 # With several sites the approximations' errors add up, so lines are always made. Below this they
@@ -26,7 +28,7 @@ _ACCEPTED_ALONE, _ACCEPTED_WITH_DISPERSION = 0.8, 0.88
 _ACCEPTED_BY_SITES = 0.4
 # Lines in a sweep. Each costs a pass over the counts, and a few share out the other updates' cost.
 _FEW_LINES, _MOST_LINES = 2, 4
-# From here on, trajectories gained 1.8 times or more on every scheme tried. Smaller schemes fit in
+# From here on, trajectories gained on every real scheme that was tried. Smaller schemes fit in
 # seconds without them, and are spared their compiling.
 _MANY_SITES = 32
 # Trajectories move every site, so a site's own move is needed only to reach its far tails.
@@ -41,6 +43,14 @@ def plan_paper(ws: w.Workspace, *, latent: bool, collapsed: bool) -> None:
     ws.plan["latent"], ws.plan["collapsed"] = latent, collapsed
 
 
+def paper_suffices(ws: w.Workspace) -> bool:
+    """Return whether the paper's draws, as planned, update every unknown."""
+    free = ws.model[0]["free"]
+    if free[w.N_HYPERPARAMETERS :].any() or len(ws.shared) > w.COEF:
+        return False
+    return bool(ws.plan[0]["collapsed"] or not (free.any() or ws.sites["scale"].any()))
+
+
 def plan_exploration(ws: w.Workspace) -> None:
     """Plan every move that suits the model, so that each is tuned and every mode is found."""
     plan, free, n_axes = ws.plan[0], ws.model[0]["free"], len(ws.axes)
@@ -48,10 +58,8 @@ def plan_exploration(ws: w.Workspace) -> None:
         plan[name] = name in OPTIONAL_MOVES
     plan["tuning"], plan["trajectories"] = True, False
     plan["independent"] &= n_axes > 0
-    has_ridge = free[[ridge.BETWEEN, ridge.WITHIN, ridge.PERSISTENCE]].all()
-    plan["ridge"] &= has_ridge
-    plan["straightening"] &= has_ridge
-    plan["first_line"], plan["lines"] = 0, plan["lines"] * (n_axes + plan["ridge"])
+    plan["straightening"] &= free[[BETWEEN, WITHIN, PERSISTENCE]].all()
+    plan["first_line"], plan["lines"] = 0, plan["lines"] * n_axes
     plan["sites"] = _sites_need_moves(ws)
     plan["zeros"] &= _zeros_per_positive_count(ws) > 1
     ws.sites["rotates"] = True
@@ -61,9 +69,11 @@ def choose_moves(ws: w.Workspace, mixing: Mixing, *, allow_trajectories: bool) -
     """Plan the moves that these data need."""
     plan = ws.plan[0]
     plan_exploration(ws)
-    if len(ws.sites) == 1:
+    if mixing.blur < _PINNED and paper_suffices(ws):
+        plan["independent"], plan["lines"], plan["zeros"] = False, 0, False
+    elif len(ws.sites) == 1:
         _choose_for_series(ws, mixing.acceptance)
-    elif allow_trajectories and _trajectories_suit(ws):
+    elif mixing.acceptance < _ACCEPTED_ALONE and allow_trajectories and _trajectories_suit(ws):
         _choose_trajectories(ws)
     else:
         stuck = mixing.acceptance < _ACCEPTED_BY_SITES
@@ -88,7 +98,7 @@ def _choose_trajectories(ws: w.Workspace) -> None:
     """Let trajectories move the hyperparameters and the sites, and lines any coefficients or cv."""
     plan = ws.plan[0]
     plan["trajectories"] = True
-    plan["independent"] = plan["rotations"] = plan["ridge"] = False
+    plan["independent"] = plan["rotations"] = False
     plan["sites"] *= _CHANCE_BESIDE_TRAJECTORIES
     plan["first_line"] = np.sum(ws.axes["place"] < w.N_HYPERPARAMETERS)  # their axes come first
     plan["lines"] = min(plan["lines"], _FEW_LINES, len(ws.axes) - plan["first_line"])

@@ -53,7 +53,9 @@ def _update_sites(ws: Workspace, sums: WarmUpSums) -> tuple[float, float]:
 @inline
 def _accumulate(ws: Workspace, sums: WarmUpSums, moved: float) -> None:
     sums.sweeps[0].n += 1.0
-    sums.sweeps[0].accepted += moved
+    if ws.plan[0].independent:
+        sums.sweeps[0].tried += 1.0
+        sums.sweeps[0].accepted += moved
     for s in range(len(ws.sites)):
         sums.sites[s].log_sigma2 += math.log(current_process(ws, s).variance)
         for t in range(ws.cells.shape[1]):
@@ -79,7 +81,7 @@ def _sweep(ws: Workspace, sums: WarmUpSums, year: np.ndarray | None) -> tuple[fl
     if year is not None:
         update_year(ws)
     if plan.lines > 0:
-        n_lines = len(ws.axes) + plan.ridge - plan.first_line
+        n_lines = len(ws.axes) - plan.first_line
         turn = int(uniform(ws.stream)[0] * n_lines)
         for i in range(plan.lines):
             moved = move_along_line(ws, plan.first_line + (turn + i) % n_lines)

@@ -24,7 +24,8 @@ KEPT_WHILE_EXPLORING, KEPT_LATER = 0.1, 0.4
 class Mixing(NamedTuple):
     """How well the chain has been moving."""
 
-    acceptance: float  # of the independent proposals
+    acceptance: float  # of the independent proposals, when they were last made
+    blur: float  # the mean posterior variance of a log count's mean, over σ²
     # By site: the largest ratio of a time's posterior variance to its variance given its
     # neighbours. The latent draw crosses the first in steps of the second.
     crawl: np.ndarray
@@ -56,11 +57,15 @@ def forget(sums: w.WarmUpSums, kept: float) -> None:
 
 def measure_mixing(ws: w.Workspace, sums: w.WarmUpSums) -> Mixing:
     """Judge the sweeps so far."""
-    n, accepted = sums.sweeps.item()
+    n, tried, accepted = sums.sweeps.item()
     variance = sums.cells["x2"] / n - (sums.cells["x"] / n) ** 2
     sigma2 = np.exp(sums.sites["log_sigma2"] / n)
     precision = 2 / sigma2[:, None] + ws.cells["precision"][:-1]
-    return Mixing(accepted / n, np.max(variance * precision, axis=1))
+    return Mixing(
+        acceptance=accepted / tried if tried else 1.0,
+        blur=float(np.mean(variance / sigma2[:, None])),
+        crawl=np.max(variance * precision, axis=1),
+    )
 
 
 def _approximate_sites(sites: np.ndarray, sums: np.ndarray) -> None:

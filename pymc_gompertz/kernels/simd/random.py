@@ -85,6 +85,8 @@ def gamma(stream: np.ndarray, shape: Lanes) -> Lanes:
         accepted = pending & (math.log(uniform(stream)) < log_ratio)
         result = where(accepted, d * (1.0 + e) * (1.0 + e) * (1.0 + e), result)
         pending = pending & ~accepted
+    if not any_lane(small):
+        return result
     return where(small, result * math.exp(math.log(uniform(stream)) / shape), result)
 
 

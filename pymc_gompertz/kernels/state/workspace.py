@@ -83,14 +83,14 @@ PLAN = np.dtype(
     [
         *_fields("i8", "lines", "first_line"),  # how many, and the first of those that take turns
         ("sites", "f8"),  # the chance of each
-        *_fields("?", "tuning", "latent", "collapsed", "independent", "ridge"),
+        *_fields("?", "tuning", "latent", "collapsed", "independent"),
         *_fields("?", "rotations", "zeros", "trajectories", "straightening"),
         *_fields("?", "year_given_z", "year_given_x", "year_shifts"),
     ],
     align=True,
 )
 # The sums that warm-up keeps. All of a site's but the last are those of `measure_site`.
-SWEEP_SUMS = np.dtype(_fields("f8", "n", "accepted"))
+SWEEP_SUMS = np.dtype(_fields("f8", "n", "tried", "accepted"))  # of independent proposals
 SITE_SUMS = np.dtype(
     _fields("f8", "n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22")
     + _fields("f8", "trend", "by_trend", "trend_curvature", "log_sigma2")
@@ -122,7 +122,7 @@ class Workspace(NamedTuple):
     tallies: np.ndarray  # rows of (count, dispersion, known variance, how many have them)
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
-    spacings: np.ndarray  # (D + 1,) of the lattice on each line: the axes, then any ridge
+    spacings: np.ndarray  # (D,) of the lattice on each line
     angles: np.ndarray  # (S,) spacing of the angles of each path's rotation
     zeros_spacings: np.ndarray  # (D + 1,) see `move_ignoring_zeros`
     # Scratch: eight candidates at a time.

@@ -1,17 +1,19 @@
-"""Coordinates of the hyperparameters in which the ridge of ``joint/ridge.py`` is straight.
+"""Coordinates of the hyperparameters in which a curved ridge of the posterior is straight.
 
-The sd between sites is ρ tanh ψ, and that within them ρ / cosh ψ. So log ρ stands for the mean log
-variance and ψ for the sd of θ1, while the mean atanh r is less half the mean log variance, which
-roughly holds σ². The hyperparameters are the lanes of one value. Without a ridge, nothing changes.
+In short series, sites may differ because their θ1 do or because they wander slowly, and the counts
+fix only the total. So write the sd between sites as ρ tanh ψ, and that within them as ρ / cosh ψ.
+Then log ρ stands for the mean log variance and ψ for the sd of θ1, while the mean atanh r is less
+half the mean log variance, which roughly holds σ². This change of variables is ours, and is exact
+with its Jacobian. The hyperparameters are the lanes of one value.
 """
 
 import math
 
-from pymc_gompertz.kernels.joint.ridge import BETWEEN, PERSISTENCE, WITHIN
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, where
 from pymc_gompertz.kernels.state import workspace as w
 
+BETWEEN, WITHIN, PERSISTENCE = w.SD + w.THETA1, w.MU + w.LOG_VARIANCE, w.MU + w.ATANH_R
 _SPREAD = w.SD + w.LOG_VARIANCE
 
 
