@@ -117,7 +117,7 @@ def check_fit(index, data, options, truth):
     else:
         names = [name for name in posterior if name.endswith(("_mu", "_sd"))]
     draws = [posterior[name].to_numpy() for name in names if posterior[name].ndim == 2]
-    poor = any(rhat(x) > 1.02 or ess(x) < 200 for x in draws if np.ptp(x))
+    poor = any(rhat(x) > 1.02 or min(ess(x), ess(x, "tail")) < 200 for x in draws if np.ptp(x))
     if poor or options != {"dynamics": "gompertz", "family": "poisson"}:
         return "poor" if poor else "ok", poor, None
     # The exact likelihood shows whether chains that agree have all missed a better region.

@@ -1,11 +1,13 @@
 """The model of a `ModelSpec` as the compiled chain takes it, and the chain's states by name."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.target import Layer, SharedProcess, Target
+from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, SharedProcess, Target
+from pymc_gompertz.model.dynamics.year_effect import YearEffect
 from pymc_gompertz.model.families.surveying import observations_of
 from pymc_gompertz.model.prior_forms import Conjugate
 from pymc_gompertz.model.spec import ModelSpec
@@ -33,8 +35,16 @@ def make_target(spec: ModelSpec) -> Target:
         known_variance=given.variance,
         log_cv=shared.get(w.CV),
         trend=layers.get(w.TREND),
-        year=SharedProcess(shared[w.YEAR_SD], shared[w.YEAR_ATANH_R]) if spec.year_effect else None,
+        year=_shared_process(spec.year, shared) if spec.year else None,
     )
+
+
+def _shared_process(year: YearEffect, priors: Mapping[Any, ScalarPrior]) -> SharedProcess:
+    start = None
+    if not year.dynamics.stationary:  # an open start is the same under any parameters
+        process = year.process({p.name: np.ones(1) for p in year.parameters}, np.zeros(1))
+        start = process.start_mean, process.start_variance
+    return SharedProcess(priors[w.YEAR_SD], priors.get(w.YEAR_ATANH_R), start)
 
 
 def name_states(spec: ModelSpec, states: w.State) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from pymc_gompertz.model.dynamics.year_effect import YEAR_EFFECTS, YEAR_SD, Year
 from pymc_gompertz.model.laws import Law
 from pymc_gompertz.model.prior_forms import Direct
 from pymc_gompertz.model.spec import make_spec
+from pymc_gompertz.model.targets import make_target
 from tests.support.monte_carlo import LIMIT
 from tests.support.pymc_models import UNCOMPILED
 
@@ -57,3 +58,13 @@ def test_another_description_is_stored_and_forecast(monkeypatch):
     last = future["year_effect"].values[0, :, -1]
     assert abs(last.mean() - 0.9) < LIMIT * 0.9 / n**0.5
     assert abs(last.std() - 0.9) < LIMIT * 0.9 / (2 * n) ** 0.5
+
+
+def test_another_description_reaches_the_chain_as_the_step_reads_it(monkeypatch):
+    monkeypatch.setitem(YEAR_EFFECTS, "other", Walk())
+    year = make_target(make_spec(Y, year_effect="other")).year
+    assert (year.atanh_r, year.start) == (None, (0.0, 4.0))
+    (block,) = pg.GompertzGibbs(model=pg.build_model(Y, year_effect="other"))._blocks
+    read = block.reading.target(None).year
+    assert (read.log_sd, read.atanh_r) == (year.log_sd, None)
+    assert read.start == pytest.approx(year.start)

@@ -115,10 +115,10 @@ def _trajectories_suit(ws: w.Workspace) -> bool:
 
 def _sites_need_moves(ws: w.Workspace) -> bool:
     """Return whether a site has a parameter of its own that no other move changes."""
-    varies = ws.sites["scale"].any(axis=0)
-    if len(ws.sites) == 1 and len(ws.axes) > 0:
-        varies[w.THETA1] = False  # the independent proposals redraw it
-    return bool(varies.any())
+    roles = [w.LOG_VARIANCE, w.ATANH_R, w.TREND]
+    if len(ws.sites) > 1 or len(ws.axes) == 0:  # or the independent proposals redraw θ1
+        roles.append(w.THETA1)
+    return bool(ws.sites["scale"][:, roles].any())
 
 
 def _zeros_per_positive_count(ws: w.Workspace) -> float:

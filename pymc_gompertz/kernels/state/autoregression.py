@@ -76,7 +76,7 @@ def weight_of_next_step(process: Autoregression, cells: np.ndarray, t: int) -> L
     if t + 1 < len(cells) and cells[t + 1].added_variance > 0.0:
         return process.variance / step_variance(process, cells, t + 1)
     # An ordinary step costs no division. `variance` only gives the result its number of lanes.
-    return where(True, 1.0 * (t + 1 < len(cells)), process.variance)
+    return where(True, 1.0 if t + 1 < len(cells) else 0.0, process.variance)
 
 
 @inline

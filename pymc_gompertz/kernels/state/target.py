@@ -141,7 +141,7 @@ class Target:
     level, growth
         The known parts of the mean path. ``growth[:, 0]`` is not used.
     added_variance
-        What each step's variance has beyond σ². That of time 0 is not used.
+        What each step's variance has beyond σ²: 0 or more. That of time 0 is not used.
     covariates
         Shape (site, time, covariate), or None.
     covariates_on_growth
