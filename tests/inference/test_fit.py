@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -66,10 +67,13 @@ def test_an_interrupt_returns_the_draws_so_far(monkeypatch, cores):
     monkeypatch.setattr(chains, "_BLOCK_WORK", 30 * 10)
     whole, advance = pg.fit(REDSTART, **QUICK), Chain.advance
 
-    def interrupted(chain, *arguments):
-        if chain.workspace.plan["sweeps"][0] >= limit:
+    swept = Counter()
+
+    def interrupted(chain, n_draws, *arguments):
+        if swept[chain] >= limit:
             raise KeyboardInterrupt
-        advance(chain, *arguments)
+        advance(chain, n_draws, *arguments)
+        swept[chain] += n_draws
 
     monkeypatch.setattr(Chain, "advance", interrupted)
     limit = 80

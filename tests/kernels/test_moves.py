@@ -61,7 +61,7 @@ FLOORS = {
         scheme(300, 8, -0.5, 1, -0.1, between=1.5), {}, "log_theta2_mu", 0.25, 1000
     ),
     "straightening": Floor(
-        scheme(200, 8, 0, 2, -0.01, between=1.5), SHARED, "theta1_sd", 0.3, 1500
+        scheme(200, 8, 0, 2, -0.01, between=1.5), SHARED, "theta1_sd", 0.38, 1500
     ),
     "year_given_z": Floor(
         scheme(30, 10, 0, 0.01, -0.3, year_sd=0.3), SHARED | YEAR, "year_effect", 0.27
@@ -75,7 +75,7 @@ FLOORS = {
 }
 
 
-def effective_share(floor, seed=1):
+def effective_share(floor, seed):
     """Return the least bulk or tail ESS of a variable's entries, over the number of draws."""
     spec = make_spec(floor.counts, **floor.options)
     chain = Chain(make_target(spec), np.random.default_rng(seed))
@@ -89,9 +89,13 @@ def effective_share(floor, seed=1):
     return np.nan_to_num(sizes).min() / floor.draws
 
 
+def typical_share(floor):
+    return np.median([effective_share(floor, seed) for seed in (1, 2, 3)])
+
+
 @pytest.mark.parametrize("move", sorted(plan.OPTIONAL_MOVES))
 def test_a_move_keeps_the_chain_above_its_floor(move):
     floor = FLOORS[move]
-    assert effective_share(floor) > floor.share
+    assert typical_share(floor) > floor.share
     with without(move):
-        assert effective_share(floor) < floor.share
+        assert typical_share(floor) < floor.share

@@ -26,8 +26,9 @@ _ACCEPTED_ALONE, _ACCEPTED_WITH_DISPERSION = 0.8, 0.88
 # With several sites the approximations' errors add up, so lines are always made. Below this they
 # do most of the work.
 _ACCEPTED_BY_SITES = 0.4
-# Lines in a sweep. Each costs a pass over the counts, and a few share out the other updates' cost.
-_FEW_LINES, _MOST_LINES = 2, 4
+# Lines in a sweep. Each costs a pass over the counts. The most cover every axis of one series with
+# a trend, a dispersion and a covariate.
+_FEW_LINES, _MOST_LINES = 2, 6
 # From here on, trajectories gained on every real scheme that was tried. Smaller schemes fit in
 # seconds without them, and are spared their compiling.
 _MANY_SITES = 32
