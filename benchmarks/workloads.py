@@ -26,6 +26,8 @@ NOISY, MEASURED = {"family": "negative_binomial"}, {"family": "lognormal"}
 YEAR = {"year_effect": True}
 # What the `trend` command fits to several sites.
 TREND = YEAR | {"dynamics": "gompertz_trend", "pooling": {"theta2": "shared", "b": "shared"}}
+# The example of docs/trends.md.
+SIX_SITES = {"theta1": [2, 3, 4, 2, 3, 4], "theta2": 0.05, "b": -0.6, "trend": -0.04}
 # Not parameters: paths, and what is worked out from the parameters.
 _OTHERS = {"z", "year_effect", "a", "carrying_capacity", "synchrony"}
 
@@ -91,6 +93,7 @@ def read_schemes(shared):
     monthly = pd.read_csv(folder / "oystercatcher.csv")
     january = monthly[monthly["month"] == 1].pivot(index="site", columns="year", values="count")
     return {
+        "six sites": pg.simulate(20, **SIX_SITES, dynamics="gompertz_trend", random_seed=1),
         "oystercatcher": january.dropna(how="all").to_numpy(float),
         "Portal": pg.read_counts(folder / "portal_plots_annual.csv", **plots),
         "skylark": skylarks.pivot(index=0, columns=1)[2].to_numpy(float),
@@ -156,6 +159,7 @@ def _awkward(shared):
 
 
 _SMALL_SCHEMES = {
+    "six sites, all pooled": {"dynamics": "gompertz_trend"},
     "Portal": {},
     "Portal, year effect": YEAR,
     "skylark": {},

@@ -54,6 +54,9 @@ class Floor(NamedTuple):
 NOISY = {"family": "negative_binomial"}
 FLOORS = {
     "independent": Floor(np.random.default_rng(0).poisson(3, 50), {}, "b", 0.36),
+    "centred": Floor(
+        scheme(4, 20, 5, 0.05, -0.6), {"dynamics": "gompertz_trend"}, "theta1_sd", 0.4
+    ),
     "lines": Floor(scheme(12, 25, 7, 0.3, -0.2), SHARED | NOISY, "alpha", 0.1),
     "rotations": Floor(with_gap(), {"dynamics": "random_walk"}, "z", 0.1),
     "zeros": Floor(rare_visitor(), {}, "theta2", 0.1),

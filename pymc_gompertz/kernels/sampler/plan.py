@@ -13,14 +13,14 @@ from pymc_gompertz.kernels.state import workspace as w
 # Fields of `PLAN`. A site's own move is not among them, as nothing else changes its ξ.
 # To measure a move, take its name out of this set.
 OPTIONAL_MOVES = frozenset(
-    {"independent", "lines", "rotations", "zeros", "trajectories"}
+    {"independent", "centred", "lines", "rotations", "zeros", "trajectories"}
     | {"straightening", "year_given_z", "year_given_x", "year_shifts"}
 )
 _ALL_MOVES = OPTIONAL_MOVES
 
 # Under this blur the counts pin the path, and the paper's draws alone are all but independent.
 _PINNED = 0.02
-# Independent proposals that are accepted this often leave little for other moves to do. They miss
+# Independent proposals that are accepted this often leave nothing for the lines to do. They miss
 # the funnel where a dispersion or θ2 nears 0, so with a dispersion they must do better.
 _ACCEPTED_ALONE, _ACCEPTED_WITH_DISPERSION = 0.8, 0.88
 # With several sites the approximations' errors add up, so lines are always made. Below this they
@@ -59,6 +59,7 @@ def plan_exploration(ws: w.Workspace) -> None:
         plan[name] = name in OPTIONAL_MOVES
     plan["tuning"], plan["trajectories"] = True, False
     plan["independent"] &= n_axes > 0
+    plan["centred"] &= n_axes > 0 and len(ws.sites) > 1
     plan["straightening"] &= free[[BETWEEN, WITHIN, PERSISTENCE]].all()
     plan["first_line"], plan["lines"] = 0, plan["lines"] * n_axes
     plan["sites"] = _sites_need_moves(ws)
@@ -74,7 +75,7 @@ def choose_moves(ws: w.Workspace, mixing: Mixing, *, allow_trajectories: bool) -
         plan["independent"], plan["lines"], plan["zeros"] = False, 0, False
     elif len(ws.sites) == 1:
         _choose_for_series(ws, mixing.acceptance)
-    elif mixing.acceptance < _ACCEPTED_ALONE and allow_trajectories and _trajectories_suit(ws):
+    elif allow_trajectories and _trajectories_suit(ws):
         _choose_trajectories(ws)
     else:
         stuck = mixing.acceptance < _ACCEPTED_BY_SITES

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
+from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
 from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_along_line, move_independently
 from pymc_gompertz.kernels.joint.site_moves import measure_site, move_site, rotate_path
@@ -80,6 +81,9 @@ def _sweep(ws: Workspace, sums: WarmUpSums, year: np.ndarray | None) -> tuple[fl
         move_ignoring_zeros(ws)
     if year is not None:
         update_year(ws)
+    if plan.centred:
+        for role in range(N_ROLES):
+            update_hyperparameters(ws, role)
     if plan.lines > 0:
         n_lines = len(ws.axes) - plan.first_line
         turn = int(uniform(ws.stream)[0] * n_lines)

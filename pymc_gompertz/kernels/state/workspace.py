@@ -83,7 +83,7 @@ PLAN = np.dtype(
     [
         *_fields("i8", "lines", "first_line"),  # how many, and the first of those that take turns
         ("sites", "f8"),  # the chance of each
-        *_fields("?", "tuning", "latent", "collapsed", "independent"),
+        *_fields("?", "tuning", "latent", "collapsed", "centred", "independent"),
         *_fields("?", "rotations", "zeros", "trajectories", "straightening"),
         *_fields("?", "year_given_z", "year_given_x", "year_shifts"),
     ],

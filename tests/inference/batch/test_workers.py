@@ -101,7 +101,9 @@ def test_dask_survives_a_killed_worker_and_serves_the_command(tmp_path, expected
         )
         files = [str(tmp_path / "few.csv"), "--out", str(tmp_path / "few")]
         assert main(["batch", *files, *options.split()]) == 0
-        assert_each_series_once(tmp_path / "few", expected.iloc[:3])
+        few = expected.iloc[:3].copy()
+        few["status"] = few["status"].str.replace("draws and tune", "--draws and --tune")
+        assert_each_series_once(tmp_path / "few", few)
 
 
 @pytest.mark.parametrize("when", ["before", "during"])
