@@ -64,7 +64,7 @@ FLOORS = {
         scheme(300, 8, -0.5, 1, -0.1, between=1.5), {}, "log_theta2_mu", 0.25, 1000
     ),
     "straightening": Floor(
-        scheme(200, 8, 0, 2, -0.01, between=1.5), SHARED, "theta1_sd", 0.38, 1500
+        scheme(200, 8, 0, 2, -0.01, between=1.5), SHARED, "theta1_sd", 0.43, 1500
     ),
     "year_given_z": Floor(
         scheme(30, 10, 0, 0.01, -0.3, year_sd=0.3), SHARED | YEAR, "year_effect", 0.27

@@ -9,6 +9,7 @@ from scipy import stats
 import pymc_gompertz as pg
 from pymc_gompertz._compat import groups_of
 from pymc_gompertz.graphs.transcription.slots import Recording
+from pymc_gompertz.kernels.hamiltonian import chain
 from tests.support import gallery
 from tests.support.gompertz import draw_paths
 from tests.support.monte_carlo import LIMIT, difference_errors, importance_error
@@ -117,15 +118,14 @@ def test_a_planted_error_in_the_prior_is_found(monkeypatch):
 
 
 def test_a_planted_error_in_the_jumps_is_found(monkeypatch):
-    """The candidates come from one mixture, and are weighed under another."""
-    true = pg.kernels.hamiltonian.chain.fit_proposal
+    """Each coordinate is proposed once, and its density is counted twice."""
+    true = chain.fit_proposal
 
-    def faulty(*arguments):
-        proposal = true(*arguments)
-        proposal.weights[1, :-1] = 0.0
-        return proposal
+    def faulty(draws, places, ranges):
+        proposal = true(draws, np.tile(places, 2), ranges)
+        return proposal._replace(factor=np.diag(np.linalg.norm(proposal.factor, axis=1)))
 
-    monkeypatch.setattr(pg.kernels.hamiltonian.chain, "fit_proposal", faulty)
+    monkeypatch.setattr(chain, "fit_proposal", faulty)
     assert error_of(gallery.other_priors) > LIMIT
 
 

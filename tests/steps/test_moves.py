@@ -39,7 +39,6 @@ FLOORS = {
     ),
     "path_renewal": Floor(gallery.random_walk, LARGE[ONE], "z", 0.76),
     "jumps": Floor(gallery.textbook, LARGE[ONE], "b_interval__", 0.5),
-    "jump_mixture": Floor(gallery.other_priors, SPARSE[ONE], "sd_log__", 0.25, seeds=9),
     "jump_scales": Floor(gallery.autoregressive, LARGE[ONE], "r_interval__", 0.8, 5000, seeds=3),
     "standardised_effects": Floor(
         gallery.zero_sum_years, SPARSE[SITES], "year_sd_log__", 0.25, 1000

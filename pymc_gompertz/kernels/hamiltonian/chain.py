@@ -14,13 +14,7 @@ from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.families import COUNTED
 from pymc_gompertz.kernels.hamiltonian import nuts
 from pymc_gompertz.kernels.hamiltonian.density import find_positions, measure
-from pymc_gompertz.kernels.hamiltonian.jumps import (
-    LINE,
-    MOST_COMPONENTS,
-    MOST_JUMPING,
-    fit_proposal,
-    no_proposal,
-)
+from pymc_gompertz.kernels.hamiltonian.jumps import LINE, MOST_JUMPING, fit_proposal, no_proposal
 from pymc_gompertz.kernels.hamiltonian.layout import FIELDS, TapedDensity, restored
 from pymc_gompertz.kernels.hamiltonian.metric import MOST_DIRECTIONS, Metric, fit_metric
 from pymc_gompertz.kernels.simd.lanes import WIDTH
@@ -34,7 +28,6 @@ OPTIONAL_MOVES = frozenset(
         "low_rank_metric",
         "path_renewal",
         "jumps",
-        "jump_mixture",  # in place of one Student t
         "jump_scales",  # in place of PyMC's transformed scales
         "standardised_effects",
         "effect_curvature",  # without which they are standardised under their prior alone
@@ -243,8 +236,7 @@ class NutsChain:
         if not 0 < len(places) <= MOST_JUMPING:
             return
         ranges = self._ranges if "jump_scales" in OPTIONAL_MOVES else np.full(self._n, LINE)
-        components = MOST_COMPONENTS if "jump_mixture" in OPTIONAL_MOVES else 1
-        proposal = fit_proposal(draws, places, ranges, components)
+        proposal = fit_proposal(draws, places, ranges)
         self._sampler = self._sampler._replace(proposal=proposal)
         tried = settings["jump_tries"] * len(self._gradients)
         rate = (settings["jumps_accepted"] + 1) / (tried + 3)  # a third, before any try

@@ -62,7 +62,7 @@ def measure_mixing(ws: w.Workspace, sums: w.WarmUpSums) -> Mixing:
     sigma2 = np.exp(sums.sites["log_sigma2"] / n)
     precision = 2 / sigma2[:, None] + ws.cells["precision"][:-1]
     return Mixing(
-        acceptance=accepted / tried if tried else 1.0,
+        acceptance=accepted / tried if tried else 0.0,
         blur=float(np.mean(variance / sigma2[:, None])),
         crawl=np.max(variance * precision, axis=1),
     )
