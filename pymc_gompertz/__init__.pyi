@@ -40,6 +40,7 @@ from .inference.estimation.moments import MomentResult as MomentResult
 from .inference.estimation.moments import moments as moments
 from .inference.likelihood.loglik import loglik as loglik
 from .inference.posterior.fit import fit as fit
+from .inference.posterior.fit_trend import fit_trend as fit_trend
 from .model.builder import build_model as build_model
 from .model.priors import DynamicsPriors as DynamicsPriors
 from .model.priors import MultiSitePriors as MultiSitePriors

@@ -41,6 +41,8 @@ def spell(name: str, value: str | int | None = None, *, text: str = "", flag: st
     flag = flag or f"--{name.replace('_', '-')}"
     if value is True:
         return either(python=f"{name}=True", command=flag)
+    if value is False:
+        return either(python=f"{name}=False", command=flag.replace("--", "--no-"))
     in_python = in_command = text if value is None else str(value)
     if isinstance(value, str):
         in_python = f'"{value}"'

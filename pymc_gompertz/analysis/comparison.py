@@ -27,7 +27,7 @@ def with_log_likelihood(
 
     Each term is log p(one count | all the others, parameters), with log abundance integrated
     out. Do not use ``pm.compute_log_likelihood`` for this: its terms are conditional on z. A
-    year effect is treated as a parameter.
+    year effect and the times of shocks are treated as parameters.
 
     Parameters
     ----------

@@ -29,6 +29,7 @@ def compare_dynamics(
     covariates_on: str = "growth",
     random_seed: Any = None,
     progressbar: bool = True,
+    shocks: bool = False,
 ) -> pd.DataFrame:
     """Return the posterior probability of each dynamics, for one series.
 
@@ -40,7 +41,7 @@ def compare_dynamics(
     ----------
     data : CountData, array_like, or a fit
         One series; or a fit with ``dynamics="average"``, whose own weights are then returned.
-    priors, family, covariates_on
+    priors, family, covariates_on, shocks
         As in `fit`. A fit has its own.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
@@ -69,10 +70,10 @@ def compare_dynamics(
             ("auto", spec.priors),
             (None, DEFAULT_FAMILY, spec.family.name),
             ("growth", spec.design.acts_on),
+            (False, spec.shocks is not None),
         )
-        if any(
-            x not in own for x, own in zip((priors, family, covariates_on), defaults, strict=True)
-        ):
+        given = priors, family, covariates_on, shocks
+        if any(x not in own for x, own in zip(given, defaults, strict=True)):
             raise ModelError("A fit has its own model. To compare under another, pass the counts.")
         stored = groups_of(data)["constant_data"]
         columns = {name: stored[f"dynamics_{name}"].values for name in COLUMNS}
@@ -81,6 +82,7 @@ def compare_dynamics(
             "priors": priors,
             "family": family,
             "covariates_on": covariates_on,
+            "shocks": shocks,
         }
         spec = make_spec(data, dynamics=AVERAGE, **options)
         columns = weigh_candidates(spec, _ERROR, np.random.default_rng(random_seed), progressbar)[1]

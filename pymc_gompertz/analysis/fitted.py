@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,15 @@ from pymc_gompertz.model.parameters import MEAN
 from pymc_gompertz.model.spec import ModelSpec
 
 _NUMBERS_PER_STRETCH = 1_000_000
+# A coordinate that `read_fit` adds: for each draw, a draw of which times had a shock.
+_SHOCKED = "shocked"
+
+
+class Forcing(NamedTuple):
+    """What a site's process takes as given, (draw, time): the year effect, and its own shocks."""
+
+    year: np.ndarray
+    shocked: Any
 
 
 @dataclass(frozen=True)
@@ -88,17 +97,24 @@ class Fitted(AnyFit):
         return np.broadcast_to(0.0, (self.n_draws, self.data.n_times))
 
     def draw_year(
-        self, n_times: int, rng: np.random.Generator, first: int = 0, after: Any = None
-    ) -> np.ndarray:
-        """Draw a new `year` from time `first` on: afresh, or `after` the value just before."""
+        self, n_times: int, rng: np.random.Generator, after: dict[str, np.ndarray] | None = None
+    ) -> dict[str, np.ndarray]:
+        """Draw the paths of a new year effect, (draw, time): afresh, or going on `after` others."""
         shape = self.n_draws, n_times
         if (effect := self.spec.year) is None:
-            return np.zeros(shape)
+            return {"year_effect": np.zeros(shape)}
         values = {p.name: self.values(p.name)[:, None] for p in effect.parameters}
-        time = self.spec.first_time + first + np.arange(n_times)
-        if after is not None:
-            after = after - effect.process(values, time[:1] - 1).level
-        return effect.process(values, time).draw(shape, rng, after)
+        return effect.draw(values, shape, rng, after)
+
+    @property
+    def forcing(self) -> Forcing:
+        """The year effect and the shocks that were fitted."""
+        return Forcing(self.year, self.values(_SHOCKED) if self.spec.own_shocks else 0.0)
+
+    def draw_forcing(self, rng: np.random.Generator) -> Forcing:
+        """Draw another year effect and other shocks for the same times."""
+        year, shocks = self.draw_year(self.data.n_times, rng)["year_effect"], self.spec.own_shocks
+        return Forcing(year, rng.random(year.shape) < shocks.probability if shocks else 0.0)
 
     @property
     def keeps_paths(self) -> bool:
@@ -135,7 +151,7 @@ class Fitted(AnyFit):
     @property
     def level_is_fixed(self) -> bool:
         """Whether the process returns to one level, but for its covariates."""
-        return self.spec.dynamics.level_is_fixed
+        return self.spec.level_is_fixed
 
     def trend_problem(self) -> str | None:
         """Describe a trend in the counts that a stationary process is left to explain."""
@@ -188,29 +204,37 @@ class Fitted(AnyFit):
         horizon = centred.shape[1]
         everywhere, n_times = slice(None), self.data.n_times
         now = self.process(everywhere, self.covariates[:, -1:], n_times - 1)
-        last, year = self.last_z[..., None] - now.level, self.year
+        last, shocks = self.last_z[..., None] - now.level, self.spec.own_shocks
+        shared = (
+            {name: self.values(name) for name in self.spec.year.paths} if self.spec.year else {}
+        )
         turn = future_turn(self.spec, self.n_draws, rng)
         length = max(1, _NUMBERS_PER_STRETCH // last.size)
         with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
             for start in range(0, horizon, length):
                 block, steps = slice(start, start + length), min(length, horizon - start)
                 process = self.process(everywhere, centred[:, block], n_times + start)
-                z = process.draw((*last.shape[:2], steps), rng, after=last)
+                shape = (*last.shape[:2], steps)
+                process = shocks.at_random(process, shape, rng) if shocks else process
+                z = process.draw(shape, rng, after=last)
                 last = (z - process.level)[..., -1:]
-                year = self.draw_year(steps, rng, n_times + start, after=year[:, -1:])
+                shared = self.draw_year(steps, rng, after=shared)
+                year = shared["year_effect"]
                 z += turn * np.arange(start + 1, start + steps + 1)
                 paths = {"z": z, "year_effect": year} if self.has_year_effect else {"z": z}
                 yield Stretch(everywhere, block, paths, z + year[:, None], draw_counts)
                 advance(steps)
 
-    def log_rate(self, site: int, year: np.ndarray) -> Process:
-        """Return the law of one site's log expected count, (draw, time), under a year effect."""
+    def log_rate(self, site: int, forcing: Forcing) -> Process:
+        """Return the law of one site's log expected count, (draw, time)."""
         process = self.process(site, self.covariates[site])
-        return process.plus(level=np.log(self.effort[site]) + year)
+        if shocks := self.spec.own_shocks:
+            process = shocks.given(process, forcing.shocked)
+        return process.plus(level=np.log(self.effort[site]) + forcing.year)
 
     def models(self, site: int) -> Iterator[StateSpace]:
         """Yield the law of one site's counts under each draw."""
-        processes = self.log_rate(site, self.year).each(self.n_draws)
+        processes = self.log_rate(site, self.forcing).each(self.n_draws)
         for process, k in zip(processes, self.dispersion, strict=True):
             yield StateSpace(process.steps(self.data.n_times), self.spec.family.kernel, k)
 
@@ -262,4 +286,9 @@ def read_fit(idata: Draws) -> Fitted:
                 "and select from the result."
             )
     # A saved fit opens lazily, and picking draws out of a file is slow.
-    return Fitted(spec, posterior.load())
+    posterior = posterior.load()
+    if spec.own_shocks and "shock" in posterior:
+        # A fixed seed, so that a fit always gives the same picture.
+        uniform = np.random.default_rng(0).random(posterior["shock"].shape)
+        posterior = posterior.assign_coords({_SHOCKED: posterior["shock"].variable > uniform})
+    return Fitted(spec, posterior)

@@ -39,7 +39,7 @@ def overdispersion_scores(
     totals = np.zeros((1 + (each if data.n_sites == 1 else replicates), n_scores))
     for site, (counts, law) in enumerate(zip(point.counts, laws, strict=True)):
         if not np.isnan(counts).all():
-            series = np.vstack([counts, replicate_site(point, site, point.year, rng, each)])
+            series = np.vstack([counts, replicate_site(point, site, point.forcing, rng, each)])
             scores = _scores(series, StateSpace(law.steps, *wider), _nudged(point, site))
             null = scores[1:] if data.n_sites == 1 else _resample(scores[1:], replicates, rng)
             totals += np.vstack([scores[0], null])

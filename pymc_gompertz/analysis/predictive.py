@@ -13,7 +13,7 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.draws import abundance_of
-from pymc_gompertz.analysis.fitted import Fitted, read_fit
+from pymc_gompertz.analysis.fitted import Fitted, Forcing, read_fit
 from pymc_gompertz.analysis.forecast import check_draws_fit
 from pymc_gompertz.errors import check_share
 
@@ -49,9 +49,9 @@ def posterior_predictive(
     fitted, rng = read_fit(idata).thinned(draws), np.random.default_rng(random_seed)
     shape = (fitted.n_draws, fitted.data.n_sites, fitted.data.n_times)
     check_draws_fit(shape, arrays=2)
-    counts, year = np.empty(shape), fitted.draw_year(fitted.data.n_times, rng)
+    counts, forcing = np.empty(shape), fitted.draw_forcing(rng)
     for site in range(fitted.data.n_sites):
-        counts[:, site] = replicate_site(fitted, site, year, rng)
+        counts[:, site] = replicate_site(fitted, site, forcing, rng)
     return fitted.dataset(fitted.data.time, {"counts": counts})
 
 
@@ -93,10 +93,10 @@ def check_predictions(
 
 
 def replicate_site(
-    fitted: Fitted, site: int, year: np.ndarray, rng: np.random.Generator, size: int | None = None
+    fitted: Fitted, site: int, forcing: Forcing, rng: np.random.Generator, size: int | None = None
 ) -> np.ndarray:
-    """Draw one site's counts, (draw, time), under this year effect; `size` repeats a lone draw."""
-    process, dynamics = fitted.log_rate(site, year), fitted.spec.dynamics
+    """Draw one site's counts, (draw, time); `size` repeats a lone draw."""
+    process, dynamics = fitted.log_rate(site, forcing), fitted.spec.dynamics
     if not dynamics.stationary:  # replicates from anywhere in the start's prior would check nothing
         opens = dynamics.starts_open({k: x[:, [site]] for k, x in fitted.parameters.items()})
         own = fitted.process(site, fitted.covariates[site][:1])
@@ -114,11 +114,11 @@ def replicate_site(
 def replicate_features(fitted: Fitted, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Return each of `FEATURES` for the data and then for each replicate, averaged over sites."""
     fitted = fitted.about(_REPLICATES)
-    year = fitted.draw_year(fitted.data.n_times, rng)
+    forcing = fitted.draw_forcing(rng)
     totals = np.zeros((len(FEATURES), 1 + fitted.n_draws))
     sites = np.zeros((len(FEATURES), 1))
     for site, (counts, effort) in enumerate(zip(fitted.counts, fitted.effort, strict=True)):
-        series = np.vstack([counts, replicate_site(fitted, site, year, rng)])
+        series = np.vstack([counts, replicate_site(fitted, site, forcing, rng)])
         logs = fitted.protocol.at_site(site).logs(series, effort)
         for row, values in enumerate(_features(series, logs)):
             if values is not None:

@@ -14,6 +14,11 @@ def from_middle(n_times: int) -> np.ndarray:
     return np.arange(n_times) - (n_times - 1) / 2
 
 
+def one_step_later(path: Any, xp: Any = np, first: Any = None) -> Any:
+    """Return at each time a path's value at the time before; at time 0, `first` or its own."""
+    return xp.concatenate([path[..., :1] if first is None else first, path[..., :-1]], axis=-1)
+
+
 class Process(NamedTuple):
     """The law of log abundance, Z_t = level_t + W_t.
 
@@ -63,3 +68,40 @@ class Process(NamedTuple):
         for t in range(1, shape[-1]):
             path[..., t] += slope[..., t] * path[..., t - 1]
         return path + self.level
+
+
+class Shocks(NamedTuple):
+    """Rare lasting jumps: with this probability, a step has an extra N(mean, variance).
+
+    Given the times of its shocks, a `Process` is again a `Process`.
+    """
+
+    probability: float
+    mean: float
+    variance: float
+
+    def given(self, process: Process, present: Any) -> Process:
+        """Return the process with a shock in the step into each time where `present` is 1."""
+        return process.plus(growth=self.mean * present)._replace(
+            variance=process.variance + self.variance * present
+        )
+
+    def at_random(
+        self, process: Process, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Process:
+        """Return the process with shocks at times drawn for paths of this shape."""
+        return self.given(process, rng.random(shape) < self.probability)
+
+    def log_odds(self, innovation: Any, variance: Any, xp: Any = np) -> Any:
+        """Return those of a shock in a step that is so far from an ordinary one's mean."""
+        wider = variance + self.variance
+        misfit = (innovation - self.mean) ** 2 / wider - innovation**2 / variance
+        prior = np.log(self.probability / (1 - self.probability))
+        return prior - 0.5 * (misfit + xp.log(wider / variance))
+
+    def chance(self, process: Process, path: Any, xp: Any = np) -> Any:
+        """Return the probability of a shock in the step into each time, given a whole path."""
+        w = path - process.level
+        innovation = w - process.slope * one_step_later(w, xp) - process.intercept
+        chance = 0.5 + 0.5 * xp.tanh(0.5 * self.log_odds(innovation, process.variance, xp))
+        return chance * (xp.arange(path.shape[-1]) > 0)

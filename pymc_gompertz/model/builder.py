@@ -13,11 +13,11 @@ from pymc_gompertz.model import DEFAULT_FAMILY, layout
 from pymc_gompertz.model.count_distribution import CountDistribution, Measurements
 from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.priors import AnyPriors
-from pymc_gompertz.model.process import LogAbundance
+from pymc_gompertz.model.process import LogAbundance, shock_chance_of
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
 
-@none_if_omitted("family")
+@none_if_omitted("family", "year_effect")
 def build_model(
     data: Any,
     *,
@@ -26,7 +26,8 @@ def build_model(
     family: str | None = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
-    year_effect: bool = False,
+    year_effect: bool | str | None = False,
+    shocks: bool = False,
 ) -> pm.Model:
     """Build the model that `fit` samples, as a PyMC model.
 
@@ -34,14 +35,15 @@ def build_model(
     ----------
     data : CountData, array_like or DataFrame
         One series or several sites. NaN is a time without a count.
-    priors, dynamics, family, covariates_on, pooling, year_effect
+    priors, dynamics, family, covariates_on, pooling, year_effect, shocks
         As in `fit`.
 
     Returns
     -------
     pymc.Model
         Its variables and dimensions are those of `fit`'s result. If there are gaps, the observed
-        ``counts`` lie along a dimension ``observation``, site by site.
+        ``counts`` lie along a dimension ``observation``, site by site. The times of shocks are
+        summed out, so every variable is continuous.
 
     Examples
     --------
@@ -50,9 +52,8 @@ def build_model(
     """
     find_dynamics(dynamics)  # an average is no one model
     model: dict[str, Any] = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
-    return model_of(
-        make_spec(data, priors=priors, pooling=pooling, year_effect=year_effect, **model)
-    )
+    model |= {"pooling": pooling, "year_effect": year_effect, "shocks": shocks}
+    return model_of(make_spec(data, priors=priors, **model))
 
 
 def model_of(spec: ModelSpec) -> pm.Model:
@@ -66,16 +67,20 @@ def model_of(spec: ModelSpec) -> pm.Model:
         inputs = {name: prior.add_to(model) for name, prior in reversed(spec.site_priors.items())}
         paths = _covariate_paths(spec, model) if spec.data.covariate_names else {}
         shape = spec.data.counts.shape
+        inputs |= spec.start
         z = LogAbundance(
-            "z", spec.dynamics, {**inputs, **spec.start}, shape=shape, dims=grid, **paths
+            "z", spec.dynamics, inputs, shocks=spec.own_shocks, shape=shape, dims=grid, **paths
         )
         log_mean = z + pt.log(model["effort"])
         if spec.year:
-            of_year = spec.year.inputs(model.named_vars, pt)
-            log_mean += LogAbundance("year_effect", spec.year.dynamics, of_year, dims="time")
+            spec.year.add_to(model)
+            log_mean += model["year_effect"]
         _observe(spec, model, log_mean, grid)
         for name, value in spec.derive(dict(model.named_vars), pt).items():
             pm.Deterministic(name, value, dims=grid[:-1] or None)
+        if spec.shocks:
+            jumping = model[spec.year.paths[0]] if spec.year else z
+            pm.Deterministic("shock", shock_chance_of(jumping), dims="time")
     return model
 
 

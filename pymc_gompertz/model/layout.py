@@ -13,7 +13,7 @@ from pymc_gompertz.model.families import find_family
 from pymc_gompertz.model.spec import ModelSpec
 
 # Raise this with any change that an older reader would misread, and migrate in `read_result`.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def grid_dims(spec: ModelSpec) -> tuple[str, ...]:

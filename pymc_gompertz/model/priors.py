@@ -128,13 +128,16 @@ class MultiSitePriors:
     theta1_sd, log_theta2_sd, atanh_r_sd : float
         Scale of the half-normal prior of the sd across sites.
     year_sd : float
-        Scale of the half-normal prior of the year effect's stationary sd.
+        Scale of the half-normal prior of the year effect's stationary sd or, in a walk, of the sd
+        of the fluctuation about it.
     year_atanh_r : (float, float)
         Mean and sd of the normal prior of atanh of the year effect's autocorrelation.
     coef_sd, extra_cv_sd, obs_sd_scale : float
         As in `Priors`.
     log_sigma2_mu, log_sigma2_sd, trend_mu, trend_sd
         The same for a walk's log σ², and for the trend per time step.
+    year_step_sd, year_drift_sd : float
+        With ``year_effect="walk"``, the scales of the half-normal priors of these.
     """
 
     theta1_mu: tuple[float, float] = (0.0, 10.0)
@@ -152,6 +155,8 @@ class MultiSitePriors:
     trend_mu: tuple[float, float] = (0.0, 0.2)
     trend_sd: float = 0.1
     obs_sd_scale: float = 1.0
+    year_step_sd: float = 0.1
+    year_drift_sd: float = 0.03
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=())

@@ -18,7 +18,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.kernels.process import Process, Shocks
 from pymc_gompertz.model.dynamics import DYNAMICS, Dynamics
 from pymc_gompertz.model.inputs import START_SD
 
@@ -73,21 +73,32 @@ class ProcessRV(SymbolicRandomVariable):
     name = "log_abundance"
     ndim_supp = 1
     dynamics: Dynamics
+    shocks: Shocks | None
 
     @classmethod
-    def rv_op(cls, *parameters: Any, dynamics: Dynamics, size: Any = None, rng: Any = None) -> Any:
+    def rv_op(
+        cls,
+        *parameters: Any,
+        dynamics: Dynamics,
+        shocks: Shocks | None = None,
+        size: Any = None,
+        rng: Any = None,
+    ) -> Any:
         """Make the variable from the inputs of the dynamics, the level and the growth."""
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         # Placeholders keep the inputs apart when one is given twice, or is made from another.
         own = [variable.type() for variable in parameters]
         p = process_of(dynamics, own)
         next_rng, noise = pm.Normal.dist(size=_shape(size, *own), rng=rng).owner.outputs
+        if shocks:
+            next_rng, u = pm.Uniform.dist(size=_shape(size, *own), rng=next_rng).owner.outputs
+            p = shocks.given(p, (u < shocks.probability).astype("float64"))
         start = p.start_mean[..., 0] + pt.sqrt(p.start_variance[..., 0]) * noise[..., 0]
-        shocks = pt.set_subtensor((p.intercept + pt.sqrt(p.variance) * noise)[..., 0], start)
+        steps = pt.set_subtensor((p.intercept + pt.sqrt(p.variance) * noise)[..., 0], start)
         path = pytensor.scan(
-            lambda shock, slope, last: slope * last + shock,
-            sequences=[pt.moveaxis(x, -1, 0) for x in (shocks, p.slope + pt.zeros_like(noise))],
-            outputs_info=[pt.zeros_like(shocks[..., 0])],
+            lambda step, slope, last: slope * last + step,
+            sequences=[pt.moveaxis(x, -1, 0) for x in (steps, p.slope + pt.zeros_like(noise))],
+            outputs_info=[pt.zeros_like(steps[..., 0])],
             return_updates=False,
         )
         z = pt.specify_shape(
@@ -97,11 +108,12 @@ class ProcessRV(SymbolicRandomVariable):
         op = cls(inputs=[rng, size, *own], outputs=[next_rng, z], extended_signature=signature)
         title = f"{dynamics.name.title().replace('_', '')}Process"
         op.dynamics, op._print_name = dynamics, (title, rf"\operatorname{{{title}}}")
+        op.shocks = shocks
         return op(rng, size, *parameters)
 
     def rebuild_rv(self, *parameters: Any, **options: Any) -> Any:
         """Make the variable again, as PyMC does to resize it."""
-        return self.rv_op(*parameters, dynamics=self.dynamics, **options)
+        return self.rv_op(*parameters, dynamics=self.dynamics, shocks=self.shocks, **options)
 
     def infer_shape(self, *arguments: Any) -> list[Any]:
         """Return the outputs' shapes. To work them out from the draws would slow every fit."""
@@ -123,6 +135,7 @@ class LogAbundance(pm.distributions.Continuous):
         *,
         level: Any = 0.0,
         growth: Any = 0.0,
+        shocks: Shocks | None = None,
         **kwargs: Any,
     ) -> TensorVariable:
         """Make a process that belongs to no model."""
@@ -135,7 +148,7 @@ class LogAbundance(pm.distributions.Continuous):
         n_times = (shape or (level + growth).shape)[-1]
         inputs = [as_float64(values[parameter.name]) for parameter in dynamics.inputs]
         paths = [_with_time(path, n_times) for path in (level, growth)]
-        return super().dist([*inputs, *paths], dynamics=dynamics, **kwargs)
+        return super().dist([*inputs, *paths], dynamics=dynamics, shocks=shocks, **kwargs)
 
 
 @_support_point.register(ProcessRV)
@@ -149,11 +162,20 @@ def _flat_path(op: ProcessRV, rv: Any, rng: Any, size: Any, *parameters: Any) ->
 def _logp(op: ProcessRV, values: Any, rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
     p = process_of(op.dynamics, parameters)
     w = values[0] - p.level
-    shocks = w[..., 1:] - _later(p.slope) * w[..., :-1] - _later(p.intercept)
-    terms = (w[..., :1] - p.start_mean, p.start_variance), (shocks, _later(p.variance))
+    steps = w[..., 1:] - _later(p.slope) * w[..., :-1] - _later(p.intercept)
+    terms = (w[..., :1] - p.start_mean, p.start_variance), (steps, _later(p.variance))
     logp = -0.5 * sum((x**2 / v + pt.log(2 * np.pi * v)).sum(-1) for x, v in terms)
+    if op.shocks:  # their times are summed out, so that no variable is discrete
+        odds = op.shocks.log_odds(steps, _later(p.variance), pt)
+        logp += (pt.softplus(odds) + np.log1p(-op.shocks.probability)).sum(-1)
     inside = within_limits(op.dynamics, parameters)
     return check_parameters(logp, *inside, msg="a parameter of the process is out of its range")
+
+
+def shock_chance_of(path: TensorVariable) -> TensorVariable:
+    """Return each time's probability of a shock, given a `LogAbundance` that has them."""
+    op, parameters = path.owner.op, path.owner.inputs[2:]
+    return op.shocks.chance(process_of(op.dynamics, parameters), path, pt)
 
 
 class GompertzProcess(LogAbundance):

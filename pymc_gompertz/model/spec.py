@@ -8,11 +8,12 @@ from typing import Any
 from pymc_gompertz._spelling import bare, batch_call, spell
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError
+from pymc_gompertz.kernels.process import Shocks
 from pymc_gompertz.model import AVERAGE
 from pymc_gompertz.model.covariates import Design, make_design
 from pymc_gompertz.model.dynamics import Dynamics
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
-from pymc_gompertz.model.dynamics.year_effect import YEAR_EFFECTS, YearEffect, check_year_effect
+from pymc_gompertz.model.dynamics.year_effect import YEAR_EFFECTS, YearEffect, choose_year_effect
 from pymc_gompertz.model.families.surveying import pair_with_family
 from pymc_gompertz.model.laws import Law
 from pymc_gompertz.model.parameters import COEF, MEAN, TREND
@@ -26,6 +27,7 @@ from pymc_gompertz.model.priors import (
     spell_priors,
 )
 from pymc_gompertz.model.scales import auto_priors, fill_priors, with_error_scale
+from pymc_gompertz.model.shocks import shocks_of, step_length
 from pymc_gompertz.model.structure import Structure
 
 POOLINGS = ("pooled", "shared", "separate")
@@ -35,22 +37,38 @@ POOLINGS = ("pooled", "shared", "separate")
 class ModelSpec(Structure):
     """A `Structure` with its priors, and with what its sites share.
 
-    `pooling` is empty for one series. `year_effect` is the option, which `year` describes.
+    `pooling` is empty for one series. `year_effect` is the option, which `year` describes. Any
+    `shocks` are in the year effect if there is one, and else in the only series.
     """
 
     priors: AnyPriors
     pooling: Mapping[str, str]
     year_effect: bool | str
+    shocks: Shocks | None
 
     @property
     def options(self) -> dict[str, Any]:
         """See `Structure.options`."""
-        return super().options | {"pooling": dict(self.pooling), "year_effect": self.year_effect}
+        own = {"pooling": dict(self.pooling), "year_effect": self.year_effect}
+        return super().options | own | {"shocks": self.shocks is not None}
 
-    @property
+    @cached_property
     def year(self) -> YearEffect | None:
         """The process that all sites share, if there is one."""
-        return YEAR_EFFECTS.get(self.year_effect)
+        kind = YEAR_EFFECTS.get(self.year_effect)
+        return kind(step_length(self.data.time), self.shocks) if kind else None
+
+    @property
+    def own_shocks(self) -> Shocks | None:
+        """The shocks in z, as against those in the year effect."""
+        return None if self.year_effect else self.shocks
+
+    @property
+    def level_is_fixed(self) -> bool:
+        """Whether abundance can only fluctuate around one level, but for its covariates."""
+        return self.dynamics.level_is_fixed and not (
+            self.year and not self.year.dynamics.stationary
+        )
 
     @property
     def averaged(self) -> bool:
@@ -124,7 +142,8 @@ def make_spec(
     family: str | None = None,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
-    year_effect: bool | str = False,
+    year_effect: bool | str | None = None,
+    shocks: bool = False,
 ) -> ModelSpec:
     """Check the data and the options against each other."""
     data, observation = pair_with_family(data, family)
@@ -137,7 +156,8 @@ def make_spec(
         )
     design = make_design(data, covariates_on)
     by_parameter = _resolve_pooling(pooling, [p.name for p in chosen.parameters])
-    year_effect = check_year_effect(year_effect)
+    jumps = shocks_of(shocks, data.time)
+    year_effect = choose_year_effect(year_effect, jumps is not None and data.site is not None)
     settings: AnyPriors
     if data.site is not None:
         settings = _site_priors(priors)
@@ -150,7 +170,7 @@ def make_spec(
         settings = with_error_scale(_series_priors(priors, data, chosen, design), data, design)
         by_parameter = {}
     added = {"priors": settings, "pooling": by_parameter, "year_effect": year_effect}
-    return ModelSpec.of(data, chosen, observation, design, **added)
+    return ModelSpec.of(data, chosen, observation, design, shocks=jumps, **added)
 
 
 def _series_priors(

@@ -1,13 +1,11 @@
 """The model of a `ModelSpec` as the compiled chain takes it, and the chain's states by name."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, SharedProcess, Target
-from pymc_gompertz.model.dynamics.year_effect import YearEffect
+from pymc_gompertz.kernels.state.target import Layer, Target
 from pymc_gompertz.model.families.surveying import observations_of
 from pymc_gompertz.model.prior_forms import Conjugate
 from pymc_gompertz.model.spec import ModelSpec
@@ -35,20 +33,13 @@ def make_target(spec: ModelSpec) -> Target:
         known_variance=given.variance,
         log_cv=shared.get(w.CV),
         trend=layers.get(w.TREND),
-        year=_shared_process(spec.year, shared) if spec.year else None,
+        year=spec.year.for_chain(shared) if spec.year else None,
+        shocks=spec.shocks,
     )
 
 
-def _shared_process(year: YearEffect, priors: Mapping[Any, ScalarPrior]) -> SharedProcess:
-    start = None
-    if not year.dynamics.stationary:  # an open start is the same under any parameters
-        process = year.process({p.name: np.ones(1) for p in year.parameters}, np.zeros(1))
-        start = process.start_mean, process.start_variance
-    return SharedProcess(priors[w.YEAR_SD], priors.get(w.YEAR_ATANH_R), start)
-
-
 def name_states(spec: ModelSpec, states: w.State) -> dict[str, Any]:
-    """Return the variables of `build_model`, but for z, in states that have leading axes."""
+    """Return the variables of `build_model`, but for z and shock, in states with leading axes."""
     sites = states.sites if spec.data.site is not None else states.sites[..., 0]
     rows, found = np.moveaxis(sites, states.shared.ndim - 1, 0), {}
     for prior in spec.site_priors.values():
@@ -58,8 +49,8 @@ def name_states(spec: ModelSpec, states: w.State) -> dict[str, Any]:
         found[shared.parameter.name] = states.shared[..., place] ** shared.power
     if spec.data.covariate_names:
         found["coef"] = states.shared[..., w.COEF :]
-    if spec.year_effect:
-        found["year_effect"] = states.year
+    if spec.year:
+        found |= spec.year.read_chain(states)
     return complete(spec, found)
 
 
@@ -69,3 +60,14 @@ def complete(spec: ModelSpec, sampled: dict[str, Any]) -> dict[str, Any]:
     with np.errstate(over="ignore"):
         aliases = {p.alias: sampled[p.parameter.name] ** (1 / p.power) for p in aliased}
         return sampled | spec.derive(sampled, np) | aliases
+
+
+def shock_chance(spec: ModelSpec, draws: dict[str, np.ndarray]) -> np.ndarray:
+    """Return each time's probability of a shock under each draw of the parameters and the path."""
+    assert spec.shocks is not None
+    if spec.year:
+        values = {p.name: draws[p.name][..., None] for p in spec.year.parameters}
+        process = spec.year.level_process(draws | values)
+        return spec.shocks.chance(process, draws[spec.year.paths[0]])
+    values = {name: draws[p.parameter.name][..., None] for name, p in spec.site_priors.items()}
+    return spec.shocks.chance(spec.process({**spec.start, **values}, draws.get("coef")), draws["z"])

@@ -26,8 +26,13 @@ def shared() -> dict[str, Parameter]:
     return _by_name([*hyper, COEF, *noise, *year])
 
 
+def paths() -> list[str]:
+    """Return the variables that have one value for each time, whatever the sites."""
+    return [*dict.fromkeys(name for kind in YEAR_EFFECTS.values() for name in kind.paths), "shock"]
+
+
 def everything() -> dict[str, Parameter]:
-    """Return both."""
+    """Return what `of_site` and `shared` do."""
     return of_site() | shared()
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+from pymc_gompertz.kernels.process import Shocks
 from pymc_gompertz.kernels.sampler.chain import Chain
 from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, SharedProcess, Target
 from pymc_gompertz.kernels.state.workspace import State
@@ -22,6 +23,8 @@ MEANS, SDS, SPREADS = np.array([[1.0, -1.0, 0.4], [0.8, 0.6, 0.6], [0.7, 0.6, 0.
 PHI1, PHI2, ETA2, COEF_SD, CV_SD, YEAR_SD = 4.0, 1.5, 2.0, 0.4, 0.7, 0.6
 START_MEAN, START_SD = 1.8, 0.5
 TREND_MEAN, TREND_SD, TREND_SPREAD, TREND_DOF = -0.05, 0.12, 0.15, 5.0
+NOISE_SD, DRIFT_SD, DRIFT_PERSISTENCE = 0.4, 0.3, 0.7
+SHOCKS = Shocks(0.3, -0.6, 0.7)
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,8 @@ class Model:
     covariates: str | None = None
     overdispersed: bool = False
     year: str | None = None  # its start, as below
-    shocks: bool = False  # whether some steps, of the sites and of any year effect, vary more
+    turns: bool = False  # whether the year effect has noise and a drift, and starts from 0
+    shocks: bool = False  # in the year effect, or else in the only series
     log_effort: float = 0.0
     start: str = "stationary"  # or "open", or "walk" for that with r = 1
     trend: str | None = None  # how the sites share it; "shared" has Student's t as its prior
@@ -41,6 +45,10 @@ class Model:
     @property
     def n_sites(self):
         return 3 if self.pooling else 1
+
+    @property
+    def own_shocks(self):
+        return self.shocks and not self.year
 
 
 POOLED = ("pooled",) * 3
@@ -75,6 +83,10 @@ MODELS = {
     "shared walk": Model(POOLED, year="walk"),
     "shared walk, trends": Model(POOLED, overdispersed=True, year="walk", trend="pooled"),
     "shared walk with shocks": Model(POOLED, year="walk", start="walk", shocks=True),
+    "turning walk": Model(POOLED, year="walk", turns=True, trend="shared"),
+    "turning walk, separate sites": Model(("separate",) * 3, year="walk", turns=True, start="open"),
+    "advised": Model(POOLED, "joint", "growth", True, "walk", True, True, trend="shared"),
+    "advised, lognormal": Model(POOLED, "joint", None, True, "walk", True, True, limit=0.5),
     "shared open start": Model(("separate",) * 3, year="open", start="open"),
 }
 MODELS |= {
@@ -87,6 +99,7 @@ MODELS |= {
         "exponentials, year effect",
         "lognormal, year effect",
         "shared walk, trends",
+        "advised",
     )
 }
 
@@ -119,53 +132,74 @@ def draw_trends(model, rng):
     return layer, rng.normal(mu, sd, model.n_sites), mu, sd
 
 
-def process_of(start, sites, added_variance):
+def process_of(start, sites):
     """Return the mean and sd of the start, and the intercept, slope and sd of a step."""
     theta1, sd, r = sites[..., 0, :], np.exp(sites[..., 1, :] / 2), np.tanh(sites[..., 2, :])
     first = (theta1, sd) if start == "stationary" else (START_MEAN, START_SD)
     step = (0.0, 1.0, sd) if start == "walk" else (theta1 * (1 - r), r, sd * np.sqrt(1 - r**2))
-    *others, sd = (np.asarray(x)[..., None] for x in (*first, *step))
-    return [*others, np.sqrt(sd**2 + added_variance[..., 1:])]
+    return [np.asarray(x)[..., None] for x in (*first, *step)]
 
 
-def year_process(model, year, sd, atanh_r):
+def year_process(model, sd, atanh_r):
     values = np.stack([0 * sd, 2 * np.log(sd), atanh_r], axis=-1)[..., None]
-    return process_of(model.year, values, year.added_variance)
+    process = process_of(model.year, values)
+    return [np.zeros(1), np.zeros(1), *process[2:]] if model.turns else process
 
 
-def draw_shocks(model, shape, rng):
-    """Return a variance that is added to each step: to about half of them, or to none."""
-    return model.shocks * rng.integers(2, size=shape) * rng.exponential(0.7, shape)
+def drift_process(sd):
+    sd = np.asarray(sd)[..., None, None]
+    return 0.0, sd, 0.0, DRIFT_PERSISTENCE, sd * np.sqrt(1 - DRIFT_PERSISTENCE**2)
 
 
 def open_start(start):
     return None if start == "stationary" else (START_MEAN, START_SD**2)
 
 
-def draw_year_priors(model, rng):
-    added = draw_shocks(model, N_TIMES, rng)
-    return SharedProcess(
-        ScalarPrior.log_of_half_normal(YEAR_SD),
-        None if model.year == "walk" else ScalarPrior.normal(0.3, 0.5),
-        open_start(model.year),
-        growth=-0.5 * (added > 0),
-        added_variance=added,
-    )
+def year_priors(model):
+    level = ScalarPrior.log_of_half_normal(YEAR_SD)
+    if model.turns:
+        parts = map(ScalarPrior.log_of_half_normal, (NOISE_SD, DRIFT_SD))
+        return SharedProcess(level, None, (0.0, 0.0), *parts, DRIFT_PERSISTENCE)
+    atanh_r = None if model.year == "walk" else ScalarPrior.normal(0.3, 0.5)
+    return SharedProcess(level, atanh_r, open_start(model.year))
 
 
-def draw_path(process, growth, rng):
+def draw_path(process, growth, rng, shocks=False):
     mean, start_sd, intercept, r, sd = process
     w = rng.standard_normal(growth.shape)
     w[:, :1] = mean + start_sd * w[:, :1]
     for t in range(1, N_TIMES):
-        w[:, [t]] = intercept + r * w[:, [t - 1]] + growth[:, [t]] + sd[:, [t - 1]] * w[:, [t]]
+        w[:, [t]] = intercept + r * w[:, [t - 1]] + growth[:, [t]] + sd * w[:, [t]]
+        if shocks and rng.random() < SHOCKS.probability:
+            w[:, t] += rng.normal(SHOCKS.mean, np.sqrt(SHOCKS.variance))
     return w
 
 
-def path_scores(w, process, growth):
+def path_scores(w, process, growth, shocks=False):
     mean, start_sd, intercept, r, sd = process
-    later = (w[..., 1:] - intercept - r * w[..., :-1] - growth[..., 1:]) / sd
+    step = w[..., 1:] - intercept - r * w[..., :-1] - growth[..., 1:]
+    later = step / sd
+    if shocks:
+        shocked = special.ndtr((step - SHOCKS.mean) / np.sqrt(sd**2 + SHOCKS.variance))
+        later = special.ndtri(shocked + (1 - SHOCKS.probability) * (special.ndtr(later) - shocked))
+    if not np.any(start_sd):
+        assert np.allclose(w[..., 0], 0)
+        return later
     return np.concatenate([(w[..., :1] - mean) / start_sd, later], axis=-1)
+
+
+def draw_year(model, rng):
+    """Return the year effect, its noise and drift, and its parameters."""
+    sd, noise_sd, drift_sd = np.abs(rng.normal(0, [YEAR_SD, NOISE_SD, DRIFT_SD]))
+    atanh_r, (year, noise, drift) = rng.normal(0.3, 0.5), np.zeros((3, 1, N_TIMES))
+    if model.turns:
+        noise = rng.normal(0, noise_sd, noise.shape)
+        drift = draw_path(drift_process(drift_sd), drift, rng)
+    if model.year:
+        process = year_process(model, sd, atanh_r)
+        year = draw_path(process, np.roll(drift, 1, -1), rng, model.shocks) + noise
+    shared = {"year_sd": sd, "year_atanh_r": atanh_r, "noise_sd": noise_sd, "drift_sd": drift_sd}
+    return year[0], np.vstack([noise, drift]), shared
 
 
 def draw_sites(model, rng):
@@ -201,12 +235,11 @@ def draw_truth(model, rng):
         layers[0], layers[2], sites[[0, 2]] = Layer(), None, 0.0
     trend_layer, trend, *across = draw_trends(model, rng)
     sites, (mu, sd) = np.vstack([sites, trend]), np.column_stack([[mu, sd], across])
-    year_priors = draw_year_priors(model, rng)
     target = Target(
         np.empty(grid),
         *layers,
         start=open_start(model.start),
-        added_variance=draw_shocks(model, grid, rng),
+        shocks=SHOCKS if model.shocks else None,
         family="negative_binomial" if model.overdispersed else "poisson",
         theta1_scales_with_theta2=model.pooling is None,
         log_effort=rng.normal(model.log_effort, 0.5, grid),
@@ -215,17 +248,13 @@ def draw_truth(model, rng):
         coef=(ScalarPrior.normal(0, COEF_SD),) * n_covariates,
         dispersion=float(model.overdispersed),
         log_cv=ScalarPrior.log_of_half_normal(CV_SD) if model.overdispersed else None,
-        year=year_priors if model.year else None,
+        year=year_priors(model) if model.year else None,
         trend=trend_layer,
     )
     coef, cv = rng.normal(0, COEF_SD, n_covariates), abs(rng.normal(0, CV_SD))
-    year_sd, year_atanh_r = abs(rng.normal(0, YEAR_SD)), rng.normal(0.3, 0.5)
-    year = np.zeros(N_TIMES)
-    if model.year:
-        process = year_process(model, year_priors, year_sd, year_atanh_r)
-        year = draw_path(process, year_priors.growth[None], rng)[0]
+    year, year_parts, shared = draw_year(model, rng)
     level, growth = forcing(model, target, coef, trend)
-    z = level + draw_path(process_of(model.start, sites, target.added_variance), growth, rng)
+    z = level + draw_path(process_of(model.start, sites), growth, rng, model.own_shocks)
     mean = np.exp(z + target.log_effort + year)
     if model.limit is None:
         mean *= rng.gamma(cv**-2, cv**2, grid) if model.overdispersed else 1.0
@@ -236,16 +265,16 @@ def draw_truth(model, rng):
         counts = np.where(rng.random(grid) < 0.2, np.nan, logs > model.limit)
         in_units = target.log_effort - np.maximum(logs, model.limit)
         target = replace(target, family="lognormal", log_effort=in_units, known_variance=known)
-    shared = {"mu": mu, "sd": sd, "cv": cv, "year_sd": year_sd, "year_atanh_r": year_atanh_r}
-    return replace(target, counts=counts), make_state(z, sites, year, coef=coef, **shared)
+    shared |= {"mu": mu, "sd": sd, "cv": cv, "coef": coef}
+    return replace(target, counts=counts), make_state(z, sites, year, year_parts, **shared)
 
 
 def scores(model, target, s):
     """Map stacked states to quantities that are standard normal under the prior."""
     theta1, theta2, r = s.sites[:, 0], np.exp(s.sites[:, 1]), np.tanh(s.sites[:, 2])
     level, growth = forcing(model, target, s.coef, s.sites[:, 3])
-    process = process_of(model.start, s.sites, target.added_variance)
-    found = {"path": path_scores(s.z - level, process, growth)}
+    process = process_of(model.start, s.sites)
+    found = {"path": path_scores(s.z - level, process, growth, model.own_shocks)}
     found["first"] = found["path"][..., 0]
     if model.pooling is None:
         found["theta1"] = (theta1 - MEANS[0]) / np.sqrt(ETA2 * theta2)
@@ -276,9 +305,16 @@ def scores(model, target, s):
         found["cv"] = half_normal_score(s.cv / CV_SD)
     if model.year:
         found["year sd"] = half_normal_score(s.year_sd / YEAR_SD)
-        process = year_process(model, target.year, s.year_sd, s.year_atanh_r)
-        found["year"] = path_scores(s.year[:, None], process, target.year.growth)
-        found["first year"] = found["year"][..., 0]
+        process = year_process(model, s.year_sd, s.year_atanh_r)
+        noise, drift = s.year_parts[:, :1], s.year_parts[:, 1:]
+        level = s.year[:, None] - noise
+        found["year"] = path_scores(level, process, np.roll(drift, 1, -1), model.shocks)
+        found["first year"], found["last year"] = found["year"][..., 0], found["year"][..., -1]
+    if model.turns:
+        found["noise sd"] = half_normal_score(s.noise_sd / NOISE_SD)
+        found["drift sd"] = half_normal_score(s.drift_sd / DRIFT_SD)
+        found["noise"] = noise / s.noise_sd[:, None, None]
+        found["drift"] = path_scores(drift, drift_process(s.drift_sd), 0 * drift)
     if model.year in ("stationary", "open"):
         found["year r"] = (s.year_atanh_r - 0.3) / 0.5
     return found
@@ -359,19 +395,21 @@ def test_a_wrong_prior_is_caught():
     assert abs(errors(MODELS["joint"], 400, distort)["theta2"]) > LIMIT
 
 
-@pytest.mark.parametrize("name", ["shocks", "shocks, walk"])
-def test_a_variance_added_to_the_wrong_step_is_caught(name):
+@pytest.mark.parametrize(
+    ("name", "score"), [("shocks", "path"), ("shocks, walk", "path"), ("advised", "year")]
+)
+def test_shocks_that_are_too_rare_are_caught(name, score):
     def distort(target):
-        return replace(target, added_variance=np.roll(target.added_variance, 1))
+        return replace(target, shocks=SHOCKS._replace(probability=0.15))
 
-    assert abs(errors(MODELS[name], 200, distort)["path squared"]) > LIMIT
+    assert abs(errors(MODELS[name], 300, distort)[score]) > LIMIT
 
 
-def test_a_shared_walk_without_its_shocks_is_caught():
+def test_a_drift_that_forgets_too_soon_is_caught():
     def distort(target):
-        return replace(target, year=replace(target.year, added_variance=0.0))
+        return replace(target, year=replace(target.year, drift_persistence=0.55))
 
-    assert abs(errors(MODELS["shared walk with shocks"], 200, distort)["year sd"]) > LIMIT
+    assert abs(errors(MODELS["turning walk"], 100, distort)["drift squared"]) > LIMIT
 
 
 def test_a_shared_walk_that_is_pulled_back_is_caught():

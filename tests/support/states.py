@@ -12,6 +12,8 @@ PLACES = {
     "cv": w.CV,
     "year_sd": w.YEAR_SD,
     "year_atanh_r": w.YEAR_ATANH_R,
+    "noise_sd": w.YEAR_NOISE_SD,
+    "drift_sd": w.YEAR_DRIFT_SD,
     "coef": slice(w.COEF, None),
 }
 
@@ -21,5 +23,5 @@ def named(state):
     return SimpleNamespace(**state._asdict(), **shared)
 
 
-def make_state(z, sites, year, **shared):
-    return w.State(z, sites, np.hstack([shared[name] for name in PLACES]), year)
+def make_state(z, sites, year, year_parts, **shared):
+    return w.State(z, sites, np.hstack([shared[name] for name in PLACES]), year, year_parts)

@@ -66,6 +66,8 @@ def law_of(z: Variable) -> tuple[Process, list[Any]]:
     """Return a process, whose fields broadcast to its shape, and what its parameters must meet."""
     op, inputs = z.owner.op, z.owner.inputs
     if type(op) is ProcessRV:
+        if op.shocks:
+            _refuse(z, "has shocks")
         parameters = parameters_of(z)
         return process_of(op.dynamics, parameters), within_limits(op.dynamics, parameters)
     if type(op) is AutoRegressiveRV:

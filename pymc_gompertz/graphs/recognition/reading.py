@@ -132,6 +132,7 @@ class Reading:
             log_cv=self.log_cv and self.log_cv.prior,
             year=self.year and self.year.process(),
             trend=trend if TREND in roles else None,
+            shocks=(self.year.rv if self.year else self.z).owner.op.shocks,
         )
 
     def total_log_effort(self, log_effort: np.ndarray) -> np.ndarray:
@@ -166,6 +167,7 @@ class Reading:
             sites=self._finite("mean, variance or persistence", sites),
             shared=np.concatenate([u, coef]),
             year=values[self.year.rv] if self.year else np.zeros(self.shape[1]),
+            year_parts=np.zeros((2, self.shape[1])),
         )
 
     def values(self, states: State, inputs: Values, rng: np.random.Generator) -> Values:
@@ -205,7 +207,7 @@ class Reading:
         """Return what is at each place of `State.shared`, up to the coefficients."""
         year = [self.year.log_sd, self.year.atanh_r] if self.year else [None, None]
         layers = [p.mu for p in self.parameters] + [p.log_sd for p in self.parameters]
-        return [*layers, self.log_cv, *year]
+        return [*layers, self.log_cv, *year, None, None]
 
     @cached_property
     def _totals(self) -> np.ndarray:

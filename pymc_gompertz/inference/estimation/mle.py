@@ -10,6 +10,7 @@ from pymc_gompertz.inference.estimation.search import maximise
 from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.model.shocks import refuse_shocks
 
 
 @none_if_omitted("family")
@@ -22,6 +23,7 @@ def mle(
     covariates_on: str = "growth",
     random_seed: Any = None,
     progressbar: bool = True,
+    shocks: bool = False,
 ) -> MLEResult:
     """Estimate the parameters of one series by maximum likelihood.
 
@@ -35,6 +37,8 @@ def mle(
         As in `fit`.
     random_seed, progressbar
         For ``method="mcem"``.
+    shocks : bool
+        Must be False: the exact likelihood cannot sum over the times of shocks. `fit` takes them.
 
     Returns
     -------
@@ -54,6 +58,7 @@ def mle(
     >>> result.conf_int()
     """
     check_choice("method", method, ("exact", "mcem"))
+    refuse_shocks(shocks)
     series = model_series(
         data, caller="mle", dynamics=dynamics, family=family, covariates_on=covariates_on
     )

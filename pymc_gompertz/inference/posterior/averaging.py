@@ -94,7 +94,9 @@ def mix_draws(
         shared = {
             name for p in spec.family.priors(spec.priors) for name in (p.parameter.name, p.alias)
         }
-        own = common_form(own) | {k: x for k, x in own.items() if k in {"z", "coef", *shared}}
+        own = common_form(own) | {
+            k: x for k, x in own.items() if k in {"z", "coef", "shock", *shared}
+        }
         taken = np.nonzero(mine)[0], mine.cumsum(axis=1)[mine] - 1
         for mixed, arrays in ((posterior, own), (stats, own_stats)):
             for name, x in arrays.items():

@@ -17,6 +17,8 @@ from pymc_gompertz.model.spec import ModelSpec
 
 LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400
+# The same for parameters that are no answer in themselves.
+_ROUGHLY = 1.1, 40
 
 
 def scalars(posterior: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, str, np.ndarray]]:
@@ -42,14 +44,19 @@ def judged_names(spec: ModelSpec, *, sites: bool = True) -> list[str]:
 
 
 def convergence_problem(
-    spec: ModelSpec, posterior: xr.Dataset, *, sites: bool = True
+    spec: ModelSpec, posterior: xr.Dataset, *, sites: bool = True, roughly: bool = False
 ) -> str | None:
     """Diagnose the parameters of `judged_names`, and return their `mixing_problem`."""
     labelled = scalars(posterior, judged_names(spec, sites=sites))
-    return mixing_problem({label: diagnose(draws) for _, label, draws in labelled})
+    diagnosed = {label: diagnose(draws) for _, label, draws in labelled}
+    return mixing_problem(diagnosed, *(_ROUGHLY if roughly else ()))
 
 
-def mixing_problem(diagnosed: Mapping[str, Mapping[str, float]]) -> str | None:
+def mixing_problem(
+    diagnosed: Mapping[str, Mapping[str, float]],
+    largest_r_hat: float = LARGEST_RHAT,
+    smallest_ess: float = SMALLEST_ESS,
+) -> str | None:
     """Describe the worst R-hat and ESS among results of `diagnose`, by label, if they are poor."""
     if not diagnosed:
         return None
@@ -59,12 +66,12 @@ def mixing_problem(diagnosed: Mapping[str, Mapping[str, float]]) -> str | None:
     worst, fewest = labels[r_hat.argmax()], labels[sizes.argmin()]
     if np.isinf(r_hat.max()):
         found.append(f"{worst} has too few distinct draws to judge")
-    elif r_hat.max() > LARGEST_RHAT:
-        found.append(f"R-hat is {r_hat.max():.3f} for {worst} (want {LARGEST_RHAT} or less)")
-    if 0 < sizes.min() < SMALLEST_ESS:
+    elif r_hat.max() > largest_r_hat:
+        found.append(f"R-hat is {r_hat.max():.3f} for {worst} (want {largest_r_hat} or less)")
+    if 0 < sizes.min() < smallest_ess:
         found.append(
             f"the effective sample size (ESS) is {sizes.min():.0f} for {fewest} "
-            f"(want {SMALLEST_ESS} or more)"
+            f"(want {smallest_ess} or more)"
         )
     if not found:
         return None

@@ -4,21 +4,23 @@ The grid filter integrates Z out, which leaves a few parameters. Each is mapped 
 normal score under the prior. There the posterior is nearly normal and its tails are no heavier than
 the prior's, so a Student t proposal has bounded weights (Geweke 1989). That map and the fitted
 proposal are ours: they change the estimate's variance, and not its mean. Conditioning on the first
-count cancels the width of the start's prior, and that of a stationary θ1.
+count cancels the width of the start's prior, and that of a stationary θ1. The times of any shocks
+are drawn with the parameters, since the filter needs them.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpace
+from pymc_gompertz.inference.posterior.importance import ImportanceDensity, ShockDensity
 from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
 from pymc_gompertz.model import parameters as roles
 from pymc_gompertz.model.families.surveying import observations_of
 from pymc_gompertz.model.prior_forms import Direct
 from pymc_gompertz.model.spec import ModelSpec
 
-_DOF = 6.0
 # The filter's error is then far below the Monte Carlo error.
 _DIGITS = 4
 _FIRST_COUNT_DRAWS = 32
@@ -39,36 +41,6 @@ CHANGES = [
 ]
 
 
-class ImportanceDensity:
-    """Each coordinate is Student's t, with a place and a log scale linear in those before it."""
-
-    def __init__(self, draws: np.ndarray) -> None:
-        """Fit to draws of shape (coordinate, draw)."""
-        self._parts = []
-        x = np.column_stack([np.ones(draws.shape[1]), draws.T])
-        for j, u in enumerate(draws, start=1):
-            inverse = np.linalg.pinv(x[:, :j].T @ x[:, :j], hermitian=True) @ x[:, :j].T
-            place = inverse @ u
-            size = np.abs(u - x[:, :j] @ place) + 1e-12
-            spread = inverse @ np.log(size + 0.2 * size.mean())
-            spread[0] += 0.5 * math.log(np.mean((size / np.exp(x[:, :j] @ spread)) ** 2))
-            fitted = x[:, :j] @ spread
-            self._parts.append((place, spread, fitted.min(), fitted.max()))
-
-    def draw(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Return draws, and their log density."""
-        t = rng.standard_t(_DOF, (len(self._parts), n))
-        constant = (
-            math.lgamma((_DOF + 1) / 2) - math.lgamma(_DOF / 2) - math.log(_DOF * math.pi) / 2
-        )
-        density = np.sum(constant - 0.5 * (_DOF + 1) * np.log1p(t**2 / _DOF), axis=0)
-        x = np.ones((len(t) + 1, n))
-        for j, (place, spread, least, most) in enumerate(self._parts, start=1):
-            log_scale = np.clip(spread @ x[:j], least, most)
-            x[j], density = place @ x[:j] + np.exp(log_scale) * t[j - 1], density - log_scale
-        return x[1:], density
-
-
 class Evidence:
     """An estimate that `refine` makes more exact. It starts from a rough posterior, by name."""
 
@@ -84,7 +56,9 @@ class Evidence:
             ).ravel()
             for p in self._priors
         ]
-        self._proposal = ImportanceDensity(np.array(scores))
+        self._shocks = spec.shocks and ShockDensity(spec.shocks, posterior["shock"], rng)
+        known = self._shocks.fitted if self._shocks else np.empty((0, len(scores[0])))
+        self._proposal = ImportanceDensity(np.array(scores), known)
         self._values, self._log_weights = np.empty((len(priors), 0)), np.empty(0)
         self._of_first = self._first_count()
 
@@ -95,13 +69,16 @@ class Evidence:
 
     def refine(self, n: int) -> None:
         """Weigh `n` more draws."""
-        scores, density = self._proposal.draw(n, self._rng)
-        weights = -density - 0.5 * np.sum(scores**2 + math.log(2 * math.pi), axis=0)
+        present, known, weights = np.zeros((n, 1)), np.empty((0, n)), np.zeros(n)
+        if self._shocks:
+            present, known, weights = self._shocks.draw(n, self._rng)
+        scores, density = self._proposal.draw(known, self._rng)
+        weights -= density + 0.5 * np.sum(scores**2 + math.log(2 * math.pi), axis=0)
         values = np.array([p.law.at_score(u) for p, u in zip(self._priors, scores, strict=True)])
         at_once = max(_CELLS_AT_ONCE // self._spec.data.n_times, 1)
         for start in range(0, n, at_once):
             part = slice(start, start + at_once)
-            weights[part] += self._logliks(self._grid, *self._steps(values[:, part]))
+            weights[part] += self._logliks(self._grid, *self._steps(values[:, part], present[part]))
         self._values = np.hstack([self._values, np.nan_to_num(values, posinf=0.0, neginf=0.0)])
         self._log_weights = np.concatenate([self._log_weights, weights])
 
@@ -119,8 +96,11 @@ class Evidence:
                     weights = weights + prior.law.log_ratio(x, factor)
         return _log_mean(weights)[0] - self._of_first
 
-    def _steps(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the `Process.steps` of the log rate, and the dispersion, under each column."""
+    def _steps(self, values: np.ndarray, present: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `Process.steps` of the log rate, and the dispersion, under each column.
+
+        `present` says which steps have a shock, (column, time).
+        """
         spec, (_, n) = self._spec, values.shape
         names = {prior.parameter.role: name for name, prior in spec.site_priors.items()}
         named, coef = dict(spec.start), [np.empty((0, n))]
@@ -132,6 +112,7 @@ class Evidence:
                     name = names.get(prior.parameter.role, prior.parameter.name)
                     named[name] = x[:, None] ** prior.power
             process = spec.process(named, np.vstack(coef).T).plus(level=spec.log_effort)
+            process = spec.shocks.given(process, present) if spec.shocks else process
             steps = process.steps(n, spec.data.n_times)
             return steps, np.broadcast_to(spec.family.dispersion(named), (n, 1))[:, 0]
 
@@ -156,7 +137,10 @@ class Evidence:
         scores = np.repeat(self._rng.permuted(strata, axis=1)[:, None], 1 + len(normal), axis=1)
         scores[normal] = np.eye(1 + len(normal))[1:, :, None]
         values = [p.law.at_score(u.ravel()) for p, u in zip(self._priors, scores, strict=True)]
-        steps, k = self._steps(np.array(values))
+        # Beside the start's wide prior, shocks before the first count act only on average.
+        steps, k = self._steps(
+            np.array(values), self._spec.shocks and self._spec.shocks.probability
+        )
         mean = variance = np.zeros(steps.shape[1])
         for step in np.moveaxis(steps[..., : first + 1], -1, 0):
             mean = step[INTERCEPT] + step[SLOPE] * mean

@@ -8,20 +8,16 @@ import numpy as np
 from pymc_gompertz import errors
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._omitted import none_if_omitted
-from pymc_gompertz._spelling import spell
-from pymc_gompertz._workers import usable_cores
-from pymc_gompertz.data.totals.groups import Groups, make_groups
-from pymc_gompertz.errors import ModelError, check_choice, check_share, check_whole, warn
+from pymc_gompertz.errors import warn
 from pymc_gompertz.inference.posterior.diagnostics import convergence_problem
-from pymc_gompertz.inference.posterior.latent_store import Keep
-from pymc_gompertz.inference.posterior.results import build_result, posterior_of
-from pymc_gompertz.inference.posterior.sampling import SCHEMES, sample_posterior, warn_of_problems
+from pymc_gompertz.inference.posterior.fitting import Fitting
+from pymc_gompertz.inference.posterior.results import posterior_of
 from pymc_gompertz.model import DEFAULT_DYNAMICS, DEFAULT_FAMILY
-from pymc_gompertz.model.priors import AnyPriors, Priors
-from pymc_gompertz.model.spec import ModelSpec, make_spec
+from pymc_gompertz.model.priors import AnyPriors
+from pymc_gompertz.model.spec import make_spec
 
 
-@none_if_omitted("dynamics", "family")
+@none_if_omitted("dynamics", "family", "year_effect")
 def fit(
     data: Any,
     *,
@@ -31,7 +27,8 @@ def fit(
     family: str | None = DEFAULT_FAMILY,
     covariates_on: str = "growth",
     pooling: str | Mapping[str, str] = "pooled",
-    year_effect: bool = False,
+    year_effect: bool | str | None = False,
+    shocks: bool = False,
     draws: int = 2000,
     tune: int = 1000,
     chains: int = 4,
@@ -72,8 +69,12 @@ def fit(
         Whether the data's covariates at time t add to the growth into t, or to log abundance at t.
     pooling : {"pooled", "shared", "separate"} or dict
         How sites share the parameters. A dict such as ``{"b": "shared"}`` chooses for each.
-    year_effect : bool
-        Add a regional fluctuation to every site's log rate, and report synchrony.
+    year_effect : bool or "walk"
+        Add a shared path to every site's log rate, and report synchrony. True is a fluctuation
+        around 0. ``"walk"`` can turn, and need not come back.
+    shocks : bool
+        Allow sudden jumps, about once in 50 years and mostly down. Those of several sites are in
+        their year effect, which is then ``"walk"`` unless it is given.
     draws, tune, chains : int
         Draws kept from each chain, warm-up draws before them, and the number of chains.
     cores : int, optional
@@ -99,7 +100,8 @@ def fit(
     arviz.InferenceData or xarray.DataTree
         Whichever ``pm.sample`` returns. Its posterior has ``z``, the parameters of the dynamics
         (by default ``theta1``, ``theta2``, ``b``, ``a``, ``sigma2`` and ``carrying_capacity``),
-        and those that the options add. An average has ``b``, ``sigma2``, ``trend``, ``a`` and the
+        and those that the options add: ``shock`` has, as its mean, each time's probability of
+        a shock. An average has ``b``, ``sigma2``, ``trend``, ``a`` and the
         coordinate ``dynamics``. A thinned or summarised z is in the group ``latent``, and the
         totals over sites are then in ``totals``.
 
@@ -121,69 +123,12 @@ def fit(
     chosen = dynamics is not None or method == "paper"
     dynamics = DEFAULT_DYNAMICS if dynamics is None else dynamics
     model: dict[str, Any] = {"dynamics": dynamics, "family": family, "covariates_on": covariates_on}
-    spec = make_spec(data, priors=priors, pooling=pooling, year_effect=year_effect, **model)
-    _check_method(method, spec, target_accept)
-    run: dict[str, Any] = {
-        "draws": check_whole("draws", draws, 1),
-        "tune": check_whole("tune", tune, 0),
-        "chains": check_whole("chains", chains, 1),
-        "cores": usable_cores() if cores is None else check_whole("cores", cores, 1),
-        "rng": np.random.default_rng(random_seed),
-        "progressbar": progressbar,
-    }
-    groups = make_groups(spec.data, weights, by)
-    keep = _keep(keep_z, thin_z, None if spec.data.site is None else groups)
-    sampled = sample_posterior(spec, keep, method, target_accept, **run)
-    posterior, stats, comparison = sampled
-    if (made := sampled.shape) != (chains, draws):
-        which = "each chain" if made[0] == chains else f"{made[0]} of {chains} chains"
-        message = f"Interrupted: returning the first {made[1]:,} of {draws:,} draws of {which}."
-        warn(message, errors.InterruptedWarning)
-    totals = groups if "total" in posterior or weights is not None or by is not None else None
-    idata = build_result(
-        spec,
-        posterior,
-        stats,
-        method=method,
-        thin_z=keep.thin,
-        comparison=comparison,
-        chosen=chosen,
-        totals=totals,
-    )
-
-    warn_of_problems(spec, sampled)
+    model |= {"pooling": pooling, "year_effect": year_effect, "shocks": shocks}
+    spec = make_spec(data, priors=priors, **model)
+    run: dict[str, Any] = {"tune": tune, "chains": chains, "cores": cores, "seed": random_seed}
+    kept: dict[str, Any] = {"keep_z": keep_z, "thin_z": thin_z, "weights": weights, "by": by}
+    fitting = Fitting(spec, method, target_accept, progressbar=progressbar, **run, **kept)
+    idata = fitting.result(fitting.sample(draws), chosen=chosen)
     if compute_convergence_checks and (problem := convergence_problem(spec, posterior_of(idata))):
         warn(problem, errors.ConvergenceWarning)
     return idata
-
-
-def _keep(keep_z: str, thin_z: int, groups: Groups | None) -> Keep:
-    check_choice("keep_z", keep_z, ("all", "summary"))
-    if check_whole("thin_z", thin_z, 1) > 1 and keep_z == "summary":
-        raise ModelError(
-            f"{spell('keep_z', 'summary')} keeps no draws of z to thin. Omit it, or omit thin_z."
-        )
-    return Keep(keep_z == "summary", int(thin_z), None if groups is None else groups.matrix)
-
-
-def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> None:
-    check_choice("method", method, (*SCHEMES, "nuts"))
-    plain = (spec.dynamics.name, spec.family.name) == ("gompertz", DEFAULT_FAMILY)
-    if method == "paper" and (spec.data.n_sites > 1 or spec.data.covariate_names or not plain):
-        raise ModelError(
-            "The paper's scheme covers one Poisson series with Gompertz dynamics and no "
-            f"covariates. Use {spell('method', 'gibbs')}, which is exact too."
-        )
-    if method == "paper" and not isinstance(spec.priors, Priors):
-        raise ModelError(
-            f"The paper's scheme needs the conjugate prior. Use {spell('method', 'gibbs')}."
-        )
-    if target_accept is None:
-        return
-    if method != "nuts":
-        warn(
-            f"target_accept does not apply to {spell('method', method)}, which has no step size to "
-            "tune."
-        )
-    else:
-        check_share("target_accept", target_accept)

@@ -49,7 +49,7 @@ def sample_nuts(
     """Return the posterior draws and the sampler's statistics, as (chain, draw, ...) arrays."""
     model = model_of(spec)
     aliases = [getattr(prior, "alias", "") for prior in spec.all_priors]
-    reported = {"z", "year_effect", *vocabulary.everything(), *aliases}
+    reported = {"z", *vocabulary.paths(), *vocabulary.everything(), *aliases}
     names = [v.name for v in model.free_RVs + model.deterministics if v.name in reported]
     sampler = _nutpie if find_spec("nutpie") else _pymc_nuts
     with _quiet_pymc():
@@ -116,6 +116,8 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
         noise = pm.Uniform.dist(-1.0, 1.0, size=shape)
         if name == "z":
             starts[name] = path + noise / np.sqrt(counts + 1)
+        elif name in ("year_level", "year_drift"):
+            starts[name] = 0.01 * noise
         elif name == "year_effect":
             starts[name] = 0.3 * noise / np.sqrt(counts.max(axis=0) + 1)
         elif name == "coef":

@@ -23,7 +23,8 @@ from pymc_gompertz.model.spec import ModelSpec, make_spec
 def _own_dims(grid: tuple[Any, ...]) -> dict[str, tuple[str, ...]]:
     """Return each variable's dimensions beside chain and draw, if it has any."""
     by_site = dict.fromkeys([*vocabulary.of_site(), "z_last"], grid[:-1])
-    return by_site | {"z": grid, "coef": ("covariate",), "year_effect": ("time",)}
+    by_time = dict.fromkeys(vocabulary.paths(), ("time",))
+    return by_site | by_time | {"z": grid, "coef": ("covariate",)}
 
 
 def build_result(

@@ -14,7 +14,7 @@ from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore, ch
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model.dynamics.average import CANDIDATES
 from pymc_gompertz.model.spec import ModelSpec
-from pymc_gompertz.model.targets import make_target, name_states
+from pymc_gompertz.model.targets import make_target, name_states, shock_chance
 
 SCHEMES = {"gibbs": "joint", "paper": "paper"}
 # An average's probabilities are as exact as shares of about a tenth of its draws.
@@ -43,8 +43,8 @@ def sample_posterior(
 ) -> Sampled:
     """Draw from the posterior. `run` holds the keywords of `run_chains`, already checked."""
     chains, draws = run["chains"], run["draws"]
-    # NUTS and the average hold all of z until they end.
-    whole = method == "nuts" or spec.averaged
+    # These hold all of z until they end.
+    whole = method == "nuts" or spec.averaged or spec.own_shocks is not None
     check_memory(None if whole else keep, chains, draws, spec.data.n_sites, spec.data.n_times)
     sample: Any = partial(_sample_compiled, keep=Keep() if whole else keep, method=method)
     if method == "nuts":
@@ -70,7 +70,7 @@ def sample_posterior(
 
 def warn_of_problems(spec: ModelSpec, sampled: Sampled) -> None:
     """Warn if the dynamics or the prior do not suit the counts, or NUTS diverged."""
-    if spec.dynamics.level_is_fixed and (problem := trend_problem(spec.data)):
+    if spec.level_is_fixed and (problem := trend_problem(spec.data)):
         warn(problem)
     if problem := prior_problem(spec, sampled.posterior):
         warn(problem)
@@ -96,7 +96,10 @@ def _sample_compiled(spec: ModelSpec, keep: Keep, method: str, **run: Any) -> tu
     named = {"latent_tries": stats[..., 0], "joint_accept": stats[..., 1]}
     if spec.data.site is None:
         latent = {name: x.squeeze(-1 if name == "z_last" else -2) for name, x in latent.items()}
-    return name_states(spec, states) | latent, named
+    posterior = name_states(spec, states) | latent
+    if spec.shocks:
+        posterior["shock"] = shock_chance(spec, posterior)
+    return posterior, named
 
 
 def _reduce_z(z: np.ndarray, keep: Keep) -> dict[str, np.ndarray]:

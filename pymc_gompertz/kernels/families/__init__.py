@@ -20,7 +20,6 @@ CODES = {file.__name__.rpartition(".")[2]: code for code, file in enumerate(_FIL
 POISSON = CODES["poisson"]
 # By code.
 COUNTED = np.array([file.COUNTED for file in _FILES])
-POOLS_AS = [CODES[file.POOLS_AS] for file in _FILES]
 
 
 def _by_family(name: str, code: int = 0) -> Any:
@@ -44,5 +43,3 @@ loglik_at_anchor = _by_family("loglik_at_anchor")
 score_and_curvature = _by_family("score_and_curvature")
 cliff = _by_family("cliff")
 threshold_range = _by_family("threshold_range")
-pool = _by_family("pool")
-pooled = _by_family("pooled")

@@ -6,14 +6,11 @@ A mean of 0 marks a gap.
 
 import math
 
-import numpy as np
-
 from pymc_gompertz.kernels.simd.elementary import maximum, normal_tail
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, any_lane, where
-from pymc_gompertz.kernels.simd.random import normal_above
 
-COUNTED, POOLS_AS = False, "lognormal"
+COUNTED = False
 # Stands for no error at all. A log mean still has a million values within its sd.
 _SMALLEST_K = 1e-18
 
@@ -68,19 +65,3 @@ def threshold_range(y: float, k: float, depth: float) -> tuple[float, float, flo
     """See `poisson.threshold_range`."""
     k = maximum(k, _SMALLEST_K)
     return math.sqrt(2 * depth * k), math.sqrt(2 * depth * k), 1.0 / k
-
-
-@inner
-def pool(y: Lanes, log_mean: Lanes, k: Lanes, stream: np.ndarray) -> tuple[Lanes, Lanes]:
-    """Return the error over its variance, and 1 over that. A zero's error is drawn."""
-    k, error = maximum(k, _SMALLEST_K), log_mean
-    if any_lane(y == 0.0):
-        error = where(y > 0.0, error, math.sqrt(k) * normal_above(stream, error / math.sqrt(k)))
-    return error / k, 1.0 / k
-
-
-@inline
-def pooled(first: float, second: float) -> tuple[float, float]:
-    """Return the log mean and k of the weighted mean of the logs."""
-    k = 1.0 / maximum(second, 1e-30)
-    return first * k, k

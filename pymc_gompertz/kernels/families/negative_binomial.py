@@ -2,15 +2,13 @@
 
 import math
 
-import numpy as np
-
 from pymc_gompertz.kernels.families import poisson
 from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, maximum, minimum, stirling_error
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, where
-from pymc_gompertz.kernels.simd.random import gamma, log_gamma_range
+from pymc_gompertz.kernels.simd.random import log_gamma_range
 
-COUNTED, POOLS_AS = True, "poisson"
+COUNTED = True
 # At this k it is the Poisson to the last digit.
 _SMALLEST_K = 1e-40
 
@@ -58,13 +56,3 @@ def threshold_range(y: float, k: float, depth: float) -> tuple[float, float, flo
     below, above, precision = poisson.threshold_range(y, k, depth)
     noise_below, noise_above = log_gamma_range(1.0 / maximum(k, _SMALLEST_K), depth)
     return below + noise_above, above + noise_below, precision
-
-
-@inline
-def pool(y: Lanes, log_mean: Lanes, k: Lanes, stream: np.ndarray) -> tuple[Lanes, Lanes]:
-    """Draw, given the count, a rate at which it is Poisson."""
-    alpha, mean = 1.0 / maximum(k, 1e-20), math.exp(log_mean)
-    return mean * gamma(stream, alpha + y) / (alpha + mean), 0.0 * k
-
-
-pooled = poisson.pooled

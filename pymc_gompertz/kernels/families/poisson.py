@@ -2,15 +2,13 @@
 
 import math
 
-import numpy as np
-
 from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, maximum, minimum, stirling_error
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, where
 from pymc_gompertz.kernels.simd.random import log_gamma_range
 
-# Whether its values are counts, and the family of `pooled`.
-COUNTED, POOLS_AS = True, "poisson"
+# Whether its values are counts.
+COUNTED = True
 # To a grid, the cliff exp(−e^z) is as sharp as a normal density of this precision.
 CLIFF = 5.0
 
@@ -49,15 +47,3 @@ def threshold_range(y: float, k: float, depth: float) -> tuple[float, float, flo
     """
     below, above = log_gamma_range(y, depth)
     return below, above, 1.0 / (1.0 / y + k) + CLIFF
-
-
-@inline
-def pool(y: Lanes, log_mean: Lanes, k: Lanes, stream: np.ndarray) -> tuple[Lanes, Lanes]:
-    """Return two terms whose sums over sites give `pooled`. The first is the Poisson rate."""
-    return math.exp(log_mean), 0.0 * k
-
-
-@inline
-def pooled(first: float, second: float) -> tuple[float, float]:
-    """Return the log mean and k of one value that says what all the sites' do of a shared shift."""
-    return math.log(maximum(first, 1e-300)), 0.0

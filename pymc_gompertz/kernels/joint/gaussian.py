@@ -13,15 +13,12 @@ import numpy as np
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, load, splat, store, where
-from pymc_gompertz.kernels.state.autoregression import (
-    Autoregression,
-    start_offset,
-    weight_of_next_step,
-)
+from pymc_gompertz.kernels.state.autoregression import Autoregression, start_offset
 from pymc_gompertz.kernels.state.workspace import SCRATCH_ROWS
 
-# Rows of the scratch array. Callers fill MEAN; NOISE and EPSILON are theirs to use.
-MEAN, NOISE, EPSILON, INVERSE, ROOT, GAIN, DATA, ONES = range(SCRATCH_ROWS)
+# Rows of the scratch array. Callers fill MEAN and, for one site, ONWARD: σ² over the variance of
+# the step out of a time, or 0 at the last. NOISE and EPSILON are theirs to use.
+MEAN, ONWARD, NOISE, EPSILON, INVERSE, ROOT, GAIN, DATA, ONES = range(SCRATCH_ROWS)
 # The rows of `cells` that `factor` reads, where it is an array of lanes.
 PSEUDO, PRECISION = range(2)
 
@@ -45,8 +42,7 @@ def factor(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Factor Ω. Return −½ log det Ω, and the pseudo-observations' precision and score for θ1.
 
-    The first also has the log of σ over each step's sd. Eight sites' steps must have no added
-    variance.
+    The first also has the log of σ over each step's sd. Eight sites can have no shocks.
     """
     last = len(cells) - 1
     r, sigma2, start_variance, stationary = process
@@ -59,7 +55,7 @@ def factor(
     for t in range(last + 1):
         if cells.ndim == 1:
             pseudo, weight = pseudo_observation(cells[t], cv2, ignore_zeros)
-            onward = weight_of_next_step(process, cells, t)
+            onward = load(work, (t, ONWARD))
         else:
             onward = splat(t < last)
             pseudo, weight = load(cells, (t, PSEUDO)), load(cells, (t, PRECISION))

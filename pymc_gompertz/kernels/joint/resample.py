@@ -32,7 +32,7 @@ def resample_paths(ws: Workspace, n_candidates: int) -> None:
         setting = transport.Setting(
             process, splat(value[THETA1]), splat(0.0), cv2, ws.model[0].family
         )
-        transport.fill_mean(ws, s, process.slope, splat(0.0))
+        transport.fill_steps(ws, s, process, splat(0.0))
         seen, log_scale = 0.0, -1e300
         for _ in range(0, n_candidates, WIDTH):
             for t in range(ws.cells.shape[1]):

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from pymc_gompertz.kernels.joint.pooling import likelihood, pool, raws, residuals
-from pymc_gompertz.kernels.joint.transport import Move, Setting, adopt_path, fill_mean, weigh_paths
+from pymc_gompertz.kernels.joint.transport import Move, Setting, adopt_path, fill_steps, weigh_paths
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf
@@ -34,9 +34,12 @@ def current_candidates(ws: w.Workspace, s: int) -> Candidates:
 
 @inline
 def propose_current(ws: w.Workspace) -> None:
-    """Put the current shared unknowns in every lane of `ws.proposed`."""
+    """Put the current shared unknowns and shocks in every lane of the proposals."""
     for place in range(len(ws.shared)):
         store(ws.proposed, place, ws.shared[place])
+    if ws.model[0].own_shocks or ws.model[0].shared_shocks:
+        for t in range(len(ws.shock)):
+            store(ws.proposed_shock, t, ws.shock[t])
 
 
 @inline
@@ -101,7 +104,7 @@ def weigh_site(ws: w.Workspace, s: int, candidates: Candidates, move: Move) -> L
         sd *= math.exp(0.5 * log_variance)
     cv = load(ws.proposed, w.CV)
     process = process_of(ws, s, log_variance, atanh_r)
-    fill_mean(ws, s, process.slope, trend - ws.sites[s].value[w.TREND])
+    fill_steps(ws, s, process, trend - ws.sites[s].value[w.TREND])
     setting = Setting(process, mean, sd, cv * cv, model.family)
     weight, theta1 = weigh_paths(ws, s, setting, move, ws.sites[s].value[w.THETA1])
     store(ws.site_values, (s, w.THETA1), theta1)
@@ -123,7 +126,8 @@ def adopt_site(ws: w.Workspace, s: int, lane: int) -> None:
 
 @inner
 def _refresh_site(ws: w.Workspace, s: int) -> None:
-    on_growth, trend = ws.model[0].on_growth, ws.sites[s].value[w.TREND]
+    model, trend = ws.model[0], ws.sites[s].value[w.TREND]
+    on_growth = model.on_growth
     for t in range(ws.cells.shape[1]):
         cell = ws.cells[s, t]
         effect = 0.0
@@ -131,7 +135,9 @@ def _refresh_site(ws: w.Workspace, s: int) -> None:
             effect += ws.shared[w.COEF + k] * ws.covariates[s, t, k]
         level = cell.level + trend * trend_time(ws, t)
         cell.shift = cell.log_effort + level + ws.year[t] + where(on_growth, 0.0, effect)
-        cell.intercept = cell.growth + where(on_growth, effect, 0.0)
+        shock = where(model.own_shocks, ws.shock[t], 0.0)
+        cell.intercept = cell.growth + where(on_growth, effect, 0.0) + shock * model.shock_mean
+        cell.added_variance = shock * model.shock_variance
 
 
 @inline

@@ -19,6 +19,7 @@ from pymc_gompertz.kernels.joint.gaussian import (
     EPSILON,
     MEAN,
     NOISE,
+    ONWARD,
     factor,
     log_prior_and_scale,
     raw_theta1,
@@ -28,11 +29,7 @@ from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal_pair
-from pymc_gompertz.kernels.state.autoregression import (
-    Autoregression,
-    trend_time,
-    weight_of_next_step,
-)
+from pymc_gompertz.kernels.state.autoregression import Autoregression, trend_time
 from pymc_gompertz.kernels.state.workspace import COEF, Workspace, k_of
 
 
@@ -77,17 +74,25 @@ def fill_noise(ws: Workspace) -> None:
 
 
 @inline
-def fill_mean(ws: Workspace, s: int, r: Lanes, steeper: Lanes) -> None:
-    """Write site s's mean path, less θ1, for each r, change of trend and `ws.proposed`."""
-    cells, covariates = ws.cells, ws.covariates
-    on_growth = ws.model[0].on_growth
-    drift, first = splat(0.0), trend_time(ws, 0)
+def fill_steps(ws: Workspace, s: int, process: Autoregression, steeper: Lanes) -> None:
+    """Write site s's mean path, less θ1, and the weights of its steps.
+
+    They are for each process and change of trend, with the proposed coefficients and shocks.
+    """
+    cells, covariates, model = ws.cells, ws.covariates, ws.model[0]
+    drift, first, on_growth = splat(0.0), trend_time(ws, 0), model.on_growth
     for t in range(cells.shape[1]):
         effect = splat(0.0)
         for k in range(covariates.shape[2]):
             change = load(ws.proposed, COEF + k) - ws.shared[COEF + k]
             effect += change * covariates[s, t, k]
-        drift = r * drift + (cells[s, t].intercept + where(on_growth, effect, 0.0))
+        drift = process.slope * drift + (cells[s, t].intercept + where(on_growth, effect, 0.0))
+        store(ws.work, (t, ONWARD), 1.0 if t + 1 < cells.shape[1] else 0.0)
+        if model.own_shocks and t > 0:
+            shock = load(ws.proposed_shock, t)
+            drift += (shock - ws.shock[t]) * model.shock_mean
+            variance = process.variance + shock * model.shock_variance
+            store(ws.work, (t - 1, ONWARD), process.variance / variance)
         shift = cells[s, t].shift + steeper * (first + t)
         store(ws.work, (t, MEAN), shift + drift + where(on_growth, 0.0, effect))
 
@@ -141,7 +146,7 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
         centre, spread = step_back(work, t, process, theta1s, w)
         following, w = w, centre + sigma * spread * epsilon
         innovation = following - process.slope * w
-        squares += weight_of_next_step(process, cells, t) * innovation * innovation
+        squares += load(work, (t, ONWARD)) * innovation * innovation
         x = load(work, (t, MEAN)) + theta1s + w
         store(ws.paths, (s, t), x)
         if cell.base > 0.0:

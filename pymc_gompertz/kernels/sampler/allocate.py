@@ -3,9 +3,10 @@
 from operator import attrgetter
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pymc_gompertz.kernels import pseudo_observations
-from pymc_gompertz.kernels.families import CODES, COUNTED, POOLS_AS
+from pymc_gompertz.kernels.families import CODES, COUNTED
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.simd.lanes import lane_array
 from pymc_gompertz.kernels.state import workspace as w
@@ -24,19 +25,16 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     priors = [(*_terms(free.get(i, _FLAT)), i in w.POSITIVE) for i in range(n_shared)]
     shared = np.zeros(n_shared)
     shared[w.POSITIVE] = 1.0
-    places = [place for place in sorted(free) if place not in (w.YEAR_SD, w.YEAR_ATANH_R)]
+    places = [place for place in sorted(free) if not w.YEAR_SD <= place < w.COEF]
     if n_sites == 1:  # the other unknowns' conditionals bend with r, which therefore leads
         places.sort(key=lambda place: place != w.MU + w.ATANH_R)
     axes = np.array([(place, 0.0) for place in places], w.AXIS)
 
-    model = np.zeros(1, w.MODEL)
-    model["family"], model["pools_as"] = CODES[target.family], POOLS_AS[CODES[target.family]]
-    model["trend"], model["on_growth"] = target.trend is not None, target.covariates_on_growth
-    model["theta1_scaled"] = target.theta1_scales_with_theta2
+    model = _model(target)
     model["free"] = [place in free for place in range(w.COEF)]
-    covariates = np.zeros((n_sites + 1, n_times, len(target.coef)))
+    covariates = np.zeros((n_sites, n_times, len(target.coef)))
     if target.coef:
-        covariates[:-1] = target.covariates
+        covariates[:] = target.covariates
     if target.covariates_on_growth:
         covariates[:, 0] = 0.0  # nothing grows into the first time
 
@@ -51,15 +49,19 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
         shared=shared,
         priors=np.array(priors, w.PRIOR),
         year=np.zeros(n_times),
+        year_parts=np.zeros((2, n_times)),
+        shock=np.zeros(n_times),
         tallies=np.empty((0, 4)),
         axes=axes,
         factor=np.eye(len(axes)),
         spacings=np.full(len(axes), 0.8),
         angles=np.full(n_sites, 0.3),
         zeros_spacings=np.full(len(axes) + 1, 0.3),
+        windows=np.full(2, float(n_times)),
         proposed=lane_array(n_shared),
-        site_values=lane_array(n_sites + 1, w.N_ROLES),
-        paths=lane_array(n_sites + 1, n_times),
+        proposed_shock=lane_array(n_times),
+        site_values=lane_array(n_sites, w.N_ROLES),
+        paths=lane_array(n_sites, n_times),
         work=lane_array(max(n_times + 1, len(axes), w.ENVELOPE_LEVELS), w.SCRATCH_ROWS),
     )
     return write_known(ws, target)
@@ -74,13 +76,15 @@ def copy_workspace(ws: w.Workspace, stream: np.ndarray) -> w.Workspace:
 
 def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
     """Copy in the target's known offsets, scales, paths and dispersion, holding z."""
-    cells, sites = ws.cells[:-1], ws.sites
+    cells, sites = ws.cells, ws.sites
     cells["x"] += target.log_effort - cells["log_effort"]
     cells["log_effort"], cells["level"] = target.log_effort, target.level
     cells["dispersion"] = target.dispersion
-    _write_process(cells, ws.forms[:-1], target)
+    cells["growth"] = target.growth
+    cells["growth"][:, 0] = _write_form(ws.forms[:-1], target)
+    cells["intercept"] = cells["growth"]
     if target.year is not None:
-        _write_process(ws.cells[-1:], ws.forms[-1:], target.year)
+        ws.model["year_start_mean"] = _write_form(ws.forms[-1:], target.year)
     for role, layer in enumerate(target.layers):
         sites["offset"][:, role], sites["scale"][:, role] = layer.offset, layer.scale
     tie_sites(ws)
@@ -91,13 +95,27 @@ def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
     return ws._replace(tallies=np.column_stack(np.unique(rows, axis=0, return_counts=True)))
 
 
-def _write_process(cells: np.ndarray, forms: np.ndarray, process: Target | SharedProcess) -> None:
-    """Copy in what is known of the start and the steps of some series."""
+def _write_form(forms: np.ndarray, process: Target | SharedProcess) -> ArrayLike:
+    """Copy in the kind of process that some series follow, and return an open start's mean."""
     forms["stationary"] = process.start is None
     forms["walk"] = process.start is not None and process.atanh_r is None
-    cells["growth"], cells["added_variance"] = process.growth, process.added_variance
-    cells["growth"][:, 0], forms["start_variance"] = process.start or (0.0, 1.0)
-    cells["intercept"] = cells["growth"]
+    mean, forms["start_variance"] = process.start or (0.0, 1.0)
+    return mean
+
+
+def _model(target: Target) -> np.ndarray:
+    model = np.zeros(1, w.MODEL)
+    model["family"], model["trend"] = CODES[target.family], target.trend is not None
+    model["on_growth"] = target.covariates_on_growth
+    model["theta1_scaled"] = target.theta1_scales_with_theta2
+    model["drift_persistence"] = target.year.drift_persistence if target.year else 0.0
+    if target.shocks is not None:
+        if target.year is None and len(target.counts) > 1:
+            raise ValueError("Several sites can have shocks only in a year effect.")
+        model["shared_shocks" if target.year else "own_shocks"] = True
+        probability, model["shock_mean"], model["shock_variance"] = target.shocks
+        model["shock_log_odds"] = np.log(probability / (1 - probability))
+    return model
 
 
 def tie_sites(ws: w.Workspace) -> None:
@@ -112,20 +130,17 @@ def _shared_priors(target: Target) -> dict[int, ScalarPrior]:
     found = {w.CV: target.log_cv, **dict(enumerate(target.coef, start=w.COEF))}
     for role, layer in enumerate(target.layers):
         found[w.MU + role], found[w.SD + role] = layer.mu, layer.log_sd
-    if target.year is not None:
-        found[w.YEAR_SD], found[w.YEAR_ATANH_R] = target.year.log_sd, target.year.atanh_r
+    if (year := target.year) is not None:
+        found[w.YEAR_SD], found[w.YEAR_ATANH_R] = year.log_sd, year.atanh_r
+        found[w.YEAR_NOISE_SD], found[w.YEAR_DRIFT_SD] = year.log_noise_sd, year.log_drift_sd
     return {place: prior for place, prior in found.items() if prior is not None}
 
 
 def _cells(target: Target) -> np.ndarray:
-    """Make the cells of every site and of their pool, with rough pseudo-observations."""
-    counts, counted = target.counts, COUNTED[CODES[target.family]]
-    pool = np.where(
-        np.isnan(counts).all(axis=0), np.nan, np.nansum(counts, axis=0) if counted else 1
-    )
-    given = Observations.of_counts(np.vstack([counts, pool]))
+    """Make the cells, with rough pseudo-observations."""
+    given = Observations.of_counts(target.counts)
     cells = np.zeros(given.y.shape, w.CELL)
-    given.variance[:-1] = cells["known_variance"][:-1] = target.known_variance
-    pseudo_observations.start(cells, given, counted)
+    given.variance[:] = cells["known_variance"] = target.known_variance
+    pseudo_observations.start(cells, given, COUNTED[CODES[target.family]])
     cells["x"] = cells["anchor"]
     return cells

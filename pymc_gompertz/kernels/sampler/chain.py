@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from pymc_gompertz.kernels.joint.resample import resample_paths
+from pymc_gompertz.kernels.joint.year.scratch import new_scratch
 from pymc_gompertz.kernels.sampler import plan, tuning
 from pymc_gompertz.kernels.sampler.allocate import allocate, copy_workspace, tie_sites, write_known
 from pymc_gompertz.kernels.sampler.start import disperse_parameters, estimate_sites, rough_scales
@@ -22,9 +23,7 @@ from pymc_gompertz.kernels.state.target import ScalarPrior, Target
 def is_conjugate(target: Target) -> bool:
     """Return whether the collapsed draw can update θ1, θ2 and b; b may be fixed or bounded."""
     theta1, theta2, r, _ = target.layers
-    if target.start is not None or target.trend is not None:
-        return False
-    if np.any(target.added_variance):
+    if target.start is not None or target.trend is not None or target.shocks is not None:
         return False
     if len(target.counts) > 1 or not target.theta1_scales_with_theta2 or theta2.mu is None:
         return False
@@ -59,7 +58,7 @@ class Chain:
         self.workspace = allocate(target, new_stream(rng))
         self._sums = tuning.new_sums(self.workspace)
         self._warmed, self._next_refit = 0, tuning.FIRST_REFIT
-        self._year = None if target.year is None else self.workspace.year
+        self._year = None if target.year is None else new_scratch(*target.counts.shape)
         self._no_record = self.new_record(0)
         self._trajectories: Trajectories | None = None
         self._started = False
@@ -78,7 +77,7 @@ class Chain:
         twin = copy.copy(self)
         twin._rng, twin.workspace = rng, copy_workspace(self.workspace, new_stream(rng))
         twin._sums = tuning.new_sums(twin.workspace)
-        twin._year = None if self._year is None else twin.workspace.year
+        twin._year = None if self._year is None else new_scratch(*twin.workspace.cells.shape)
         return twin
 
     def _guess_from_moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -114,9 +113,9 @@ class Chain:
     def get_state(self) -> w.State:
         """Return a copy of the current state."""
         ws = self.workspace
-        cells = ws.cells[:-1]
+        cells = ws.cells
         z = cells["x"] - cells["log_effort"] - ws.year
-        return w.State(z, ws.sites["value"].T.copy(), ws.shared.copy(), ws.year.copy())
+        return w.State(z, *map(np.copy, (ws.sites["value"].T, ws.shared, ws.year, ws.year_parts)))
 
     def set_state(self, state: w.State) -> None:
         """Go to `state`, keeping all that warm-up has learnt. Fixed parts are not read."""
@@ -125,10 +124,10 @@ class Chain:
         np.copyto(ws.shared[: w.COEF], state.shared[: w.COEF], where=free > 0)
         ws.shared[w.COEF :] = state.shared[w.COEF :]
         if free[w.YEAR_SD]:
-            ws.year[:] = state.year
+            ws.year[:], ws.year_parts[:] = state.year, state.year_parts
         ws.sites["value"] = np.transpose(state.sites)
         tie_sites(ws)
-        ws.cells["x"][:-1] = state.z + ws.cells["log_effort"][:-1] + ws.year
+        ws.cells["x"] = state.z + ws.cells["log_effort"] + ws.year
         self._start()
 
     def update_known(self, target: Target) -> None:
@@ -137,8 +136,10 @@ class Chain:
 
     def new_record(self, n_draws: int) -> w.Record:
         """Allocate room for `n_draws` draws."""
-        ws, n_years = self.workspace, 0 if self._year is None else len(self._year)
-        shapes = ws.cells[:-1].shape, (w.N_ROLES, len(ws.sites)), ws.shared.shape, (n_years,)
+        ws = self.workspace
+        n_years = 0 if self._year is None else len(ws.year)
+        shapes = [ws.cells.shape, (w.N_ROLES, len(ws.sites)), ws.shared.shape]
+        shapes += [(n_years,), (2, n_years)]
         states = w.State(*(np.empty((n_draws, *shape)) for shape in shapes))
         return w.Record(states, np.empty((n_draws, 2)))
 

@@ -14,7 +14,7 @@ from pymc_gompertz.kernels.state import workspace as w
 # To measure a move, take its name out of this set.
 OPTIONAL_MOVES = frozenset(
     {"independent", "centred", "lines", "rotations", "zeros", "trajectories"}
-    | {"straightening", "year_given_z", "year_given_x", "year_shifts"}
+    | {"straightening", "year_slow", "year_quick", "year_shifts", "shock_flips"}
 )
 _ALL_MOVES = OPTIONAL_MOVES
 
@@ -110,7 +110,7 @@ def _trajectories_suit(ws: w.Workspace) -> bool:
     """Return whether trajectories are worth making, and can take the model."""
     if "trajectories" not in OPTIONAL_MOVES or len(ws.sites) < _MANY_SITES:
         return False
-    if ws.model[0]["theta1_scaled"] or ws.cells["added_variance"][:-1, 1:].any():
+    if ws.model[0]["theta1_scaled"]:
         return False
     return bool(np.any(ws.axes["place"] < w.N_HYPERPARAMETERS))
 

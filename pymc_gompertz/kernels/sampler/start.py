@@ -10,7 +10,7 @@ from pymc_gompertz.kernels.state import workspace as w
 
 def estimate_sites(ws: w.Workspace) -> np.ndarray:
     """Return moment estimates of each site's parameters, as rows by site."""
-    cells = ws.cells[:-1]
+    cells = ws.cells
     seen = cells["base"] > 0
     model, known, trend = ws.model[0], cells["log_effort"] + cells["level"], np.zeros(len(cells))
     counted = COUNTED[model["family"]]
@@ -35,7 +35,7 @@ def estimate_sites(ws: w.Workspace) -> np.ndarray:
 
 def rough_scales(ws: w.Workspace, estimates: np.ndarray) -> np.ndarray:
     """Guess the posterior sd of every shared unknown, to within a factor of ten or so."""
-    cells = ws.cells[:-1]
+    cells = ws.cells
     n_sites, n_times = cells.shape
     spread = np.exp(0.5 * estimates[w.LOG_VARIANCE].mean())
     scales = np.full(len(ws.shared), 0.4)
@@ -44,7 +44,7 @@ def rough_scales(ws: w.Workspace, estimates: np.ndarray) -> np.ndarray:
         0.5 if ws.forms[0]["walk"] else 1
     )
     scales[w.CV] = 0.3 * spread / np.sqrt(cells["dispersion"].mean() or 1.0)
-    size = np.sqrt(np.mean(ws.covariates[:-1] ** 2, axis=(0, 1)))
+    size = np.sqrt(np.mean(ws.covariates**2, axis=(0, 1)))
     scales[w.COEF :] = spread / (np.where(size > 0, size, 1.0) * np.sqrt(n_times))
     return scales / np.sqrt(n_sites)
 
@@ -80,9 +80,12 @@ def disperse_parameters(
     place(w.CV, scales[w.CV] * np.sqrt(len(sites)) * rng.uniform(0.5, 2.0))
     place(w.YEAR_SD, spread.mean() * rng.uniform(0.2, 0.8))
     place(w.YEAR_ATANH_R, rng.uniform(0.0, 0.8))
+    if free[w.YEAR_NOISE_SD] or free[w.YEAR_DRIFT_SD]:
+        place(w.YEAR_NOISE_SD, spread.mean() * rng.uniform(0.2, 0.8))
+        place(w.YEAR_DRIFT_SD, rng.uniform(0.005, 0.05))
     for index in range(w.COEF, len(shared)):
         place(index, scales[index] * rng.standard_normal())
-    ws.year[:] = 0.0
+    ws.year[:] = ws.year_parts[:] = 0.0
 
 
 def _allowed(prior: np.void, value: float) -> float:

@@ -6,15 +6,15 @@ candidate for a later one, so it stays exact whatever other steps do to the stat
 
 import math
 
-import numpy as np
-
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
 from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_along_line, move_independently
+from pymc_gompertz.kernels.joint.shocks import flip_own_shocks, redraw_own_shocks
 from pymc_gompertz.kernels.joint.site_moves import measure_site, move_site, rotate_path
 from pymc_gompertz.kernels.joint.sites import propose_current, refresh_mean_path
-from pymc_gompertz.kernels.joint.year import update_year
+from pymc_gompertz.kernels.joint.year.scratch import YearScratch
+from pymc_gompertz.kernels.joint.year.update import update_year
 from pymc_gompertz.kernels.joint.zeros import move_ignoring_zeros
 from pymc_gompertz.kernels.pseudo_observations import accumulate
 from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
@@ -71,16 +71,20 @@ def _accumulate(ws: Workspace, sums: WarmUpSums, moved: float) -> None:
 
 
 @inner
-def _sweep(ws: Workspace, sums: WarmUpSums, year: np.ndarray | None) -> tuple[float, float]:
+def _sweep(ws: Workspace, sums: WarmUpSums, year: YearScratch | None) -> tuple[float, float]:
     """Return the tries per latent draw, and how often the last kind of joint move moved."""
     plan = ws.plan[0]
+    if ws.model[0].own_shocks:
+        redraw_own_shocks(ws)
+        if plan.shock_flips:
+            flip_own_shocks(ws)
     tries, moved = _update_sites(ws, sums)
     if plan.collapsed:
         update_conjugate(ws)
     if plan.zeros:
         move_ignoring_zeros(ws)
     if year is not None:
-        update_year(ws)
+        update_year(ws, by_reference(year))
     if plan.centred:
         for role in range(N_ROLES):
             update_hyperparameters(ws, role)
@@ -103,7 +107,7 @@ def run_sweeps(
     n_draws: int,
     thin: int,
     record: Record,
-    year: np.ndarray | None,
+    year: YearScratch | None,
 ) -> None:
     """Make `n_draws` × `thin` sweeps, and write every `thin`-th while `record` has room.
 
@@ -125,6 +129,8 @@ def run_sweeps(
             states.shared[draw, place] = ws.shared[place]
         for t in range(states.year.shape[1]):
             states.year[draw, t] = ws.year[t]
+            for part in range(2):
+                states.year_parts[draw, part, t] = ws.year_parts[part, t]
         for s in range(len(ws.sites)):
             for role in range(N_ROLES):
                 states.sites[draw, role, s] = ws.sites[s].value[role]

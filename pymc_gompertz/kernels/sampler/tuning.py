@@ -35,14 +35,14 @@ def new_sums(ws: w.Workspace) -> w.WarmUpSums:
     """Return sums of no sweeps."""
     n_axes = len(ws.axes)
     sweeps, sites = np.zeros(1, w.SWEEP_SUMS), np.zeros(len(ws.sites), w.SITE_SUMS)
-    cells = np.zeros(ws.cells[:-1].shape, pseudo_observations.TOTALS)
+    cells = np.zeros(ws.cells.shape, pseudo_observations.TOTALS)
     return w.WarmUpSums(sweeps, cells, sites, np.zeros(n_axes), np.zeros((n_axes, n_axes)))
 
 
 def refit(ws: w.Workspace, sums: w.WarmUpSums) -> None:
     """Learn from the sweeps so far."""
     n = sums.sweeps[0]["n"]
-    pseudo_observations.refit(ws.cells[:-1], sums.cells, n, COUNTED[ws.model[0]["family"]])
+    pseudo_observations.refit(ws.cells, sums.cells, n, COUNTED[ws.model[0]["family"]])
     if ws.plan[0]["sites"]:
         _approximate_sites(ws.sites, sums.sites)
     if len(ws.axes):
@@ -60,7 +60,7 @@ def measure_mixing(ws: w.Workspace, sums: w.WarmUpSums) -> Mixing:
     n, tried, accepted = sums.sweeps.item()
     variance = sums.cells["x2"] / n - (sums.cells["x"] / n) ** 2
     sigma2 = np.exp(sums.sites["log_sigma2"] / n)
-    precision = 2 / sigma2[:, None] + ws.cells["precision"][:-1]
+    precision = 2 / sigma2[:, None] + ws.cells["precision"]
     return Mixing(
         acceptance=accepted / tried if tried else 0.0,
         blur=float(np.mean(variance / sigma2[:, None])),

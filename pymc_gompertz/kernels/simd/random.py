@@ -58,19 +58,6 @@ def normal(stream: np.ndarray) -> Lanes:
 
 
 @inner
-def normal_above(stream: np.ndarray, bound: Lanes) -> Lanes:
-    """Draw standard normals given that they exceed a bound; a positive one as Robert (1995)."""
-    rate = 0.5 * (bound + math.sqrt(bound * bound + 4.0))
-    result, pending = bound, bound < 1e100
-    while any_lane(pending):
-        x = where(bound > 0.0, bound - math.log(uniform(stream)) / rate, normal(stream))
-        kept = math.log(uniform(stream)) < -0.5 * (x - rate) * (x - rate)
-        result = where(pending, x, result)
-        pending = pending & ~(((bound > 0.0) & kept) | ((bound <= 0.0) & (x > bound)))
-    return result
-
-
-@inner
 def gamma(stream: np.ndarray, shape: Lanes) -> Lanes:
     """Draw from Gamma(shape, 1), by the method of Marsaglia and Tsang (2000)."""
     small = shape < 1.0

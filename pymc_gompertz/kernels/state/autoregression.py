@@ -1,7 +1,7 @@
 """A series' process as the chain takes it: for eight settings of the parameters at once.
 
 The parameters give one slope and one variance. What differs from step to step is kept by cell: a
-level, an intercept, and a variance that is added to σ².
+level, an intercept, and the variance that a shock adds to σ².
 """
 
 import math

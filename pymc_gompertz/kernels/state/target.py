@@ -5,7 +5,7 @@ For site s and time t::
     y[s, t] follows the family, with mean exp(log_effort[s, t] + z[s, t] + year[t])
     w = z − level − trend × time − (covariates · coef, if they act on the level)
     w[s, 0] ~ N(θ1, θ2), or else `start`
-    w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), σ² + added[s, t])
+    w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), σ²)
 
 The variance parameter is θ2, with σ² = θ2 (1 − r²); in a walk, where r = 1, it is σ² itself.
 Time counts from the middle or, if there is a `start`, from the first. A site's θ1, log variance,
@@ -19,6 +19,8 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from pymc_gompertz.kernels.process import Shocks
 
 
 @dataclass(frozen=True)
@@ -107,17 +109,25 @@ class Layer:
 
 @dataclass(frozen=True)
 class SharedProcess:
-    """A process that is added to every site's log rate: one like theirs, with θ1 = 0.
+    """What is added to every site's log rate: a level, and perhaps noise about it.
 
-    `log_sd` is the prior of half its log variance. The other fields are as in `Target`, by time.
-    Without `atanh_r`, it is a walk if it has a `start`, and else has independent years.
+    ::
+
+        year[t] = level[t] + N(0, noise_sd²)
+        level[t] ~ N(r level[t − 1] + drift[t − 1], σ²)
+
+    Apart from the drift, the level is a process like a site's, with θ1 = 0, and `log_sd` is the
+    prior of half its log variance. Without `atanh_r`, it is a walk if it has a `start`, and else
+    has independent years. The drift is a stationary AR(1) around 0, whose autocorrelation is
+    `drift_persistence`. Without the prior of its sd, there is no noise, or no drift.
     """
 
     log_sd: ScalarPrior
     atanh_r: ScalarPrior | None
     start: tuple[float, float] | None = None
-    growth: ArrayLike = 0.0
-    added_variance: ArrayLike = 0.0
+    log_noise_sd: ScalarPrior | None = None
+    log_drift_sd: ScalarPrior | None = None
+    drift_persistence: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -140,8 +150,6 @@ class Target:
         The known part of the log rate, less the log of any unit. Finite everywhere.
     level, growth
         The known parts of the mean path. ``growth[:, 0]`` is not used.
-    added_variance
-        What each step's variance has beyond σ²: 0 or more. That of time 0 is not used.
     covariates
         Shape (site, time, covariate), or None.
     covariates_on_growth
@@ -152,6 +160,8 @@ class Target:
         The family's k is dispersion × cv² + known_variance. Without a prior, cv is 1.
     year
         The year effect, if there is one.
+    shocks
+        Those of the year effect's level or, without one, of the only series.
     """
 
     counts: np.ndarray
@@ -164,7 +174,6 @@ class Target:
     log_effort: ArrayLike = 0.0
     level: ArrayLike = 0.0
     growth: ArrayLike = 0.0
-    added_variance: ArrayLike = 0.0
     covariates: np.ndarray | None = None
     covariates_on_growth: bool = True
     coef: tuple[ScalarPrior, ...] = ()
@@ -173,6 +182,7 @@ class Target:
     year: SharedProcess | None = None
     trend: Layer | None = None
     known_variance: ArrayLike = 0.0
+    shocks: Shocks | None = None
 
     @property
     def layers(self) -> tuple[Layer, ...]:

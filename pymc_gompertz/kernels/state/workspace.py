@@ -19,13 +19,16 @@ THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROLES := 4)
 # sites, and SD + role the sd. Covariate k's coefficient is at COEF + k.
 MU, SD = 0, N_ROLES
 N_HYPERPARAMETERS = 2 * N_ROLES
-CV, YEAR_SD, YEAR_ATANH_R, COEF = range(N_HYPERPARAMETERS, N_HYPERPARAMETERS + 4)
+CV = N_HYPERPARAMETERS
+YEAR_SD, YEAR_ATANH_R, YEAR_NOISE_SD, YEAR_DRIFT_SD, COEF = range(CV + 1, CV + 6)
 # These are kept on their own scale, where a posterior that reaches down to 0 has no long tail.
 # Their priors describe their logs.
-POSITIVE = [*(SD + role for role in range(N_ROLES)), CV, YEAR_SD]
+POSITIVE = [*(SD + role for role in range(N_ROLES)), CV, YEAR_SD, YEAR_NOISE_SD, YEAR_DRIFT_SD]
+# The rows of `State.year_parts`.
+NOISE, DRIFT = range(2)
 # Beyond this, r rounds to ±1.
 LARGEST_ATANH_R = 17.0
-SCRATCH_ROWS = 8
+SCRATCH_ROWS = 9
 # How often the envelope of b's conditional can be refined. Each time gains a factor of 8.
 ENVELOPE_LEVELS = 128
 
@@ -46,7 +49,7 @@ CELL = np.dtype(
         "growth",
         "shift",  # the same with the trend, covariates, effort and year effect
         "intercept",
-        "added_variance",  # of the step into this time, beyond σ²
+        "added_variance",  # what a shock adds to σ² in the step into this time
     )
 )
 SITE = np.dtype(
@@ -72,8 +75,10 @@ AXIS = np.dtype([("place", "i8"), ("centre", "f8")])
 # What the model has. `free` says which of the shared unknowns are sampled.
 MODEL = np.dtype(
     [
-        *_fields("i8", "family", "pools_as"),
-        *_fields("?", "trend", "on_growth", "theta1_scaled"),
+        ("family", "i8"),
+        *_fields("f8", "shock_log_odds", "shock_mean", "shock_variance"),
+        *_fields("f8", "year_start_mean", "drift_persistence"),
+        *_fields("?", "trend", "on_growth", "theta1_scaled", "own_shocks", "shared_shocks"),
         ("free", "u1", COEF),
     ],
     align=True,
@@ -85,7 +90,7 @@ PLAN = np.dtype(
         ("sites", "f8"),  # the chance of each
         *_fields("?", "tuning", "latent", "collapsed", "centred", "independent"),
         *_fields("?", "rotations", "zeros", "trajectories", "straightening"),
-        *_fields("?", "year_given_z", "year_given_x", "year_shifts"),
+        *_fields("?", "year_slow", "year_quick", "year_shifts", "shock_flips"),
     ],
     align=True,
 )
@@ -104,35 +109,36 @@ def k_of(cell: np.record, cv2: Lanes) -> Lanes:
 
 
 class Workspace(NamedTuple):
-    """All the arrays of one chain, for S sites, T times, K covariates and D shared unknowns.
-
-    The year effect is one more series, number S.
-    """
+    """All the arrays of one chain, for S sites, T times, K covariates and D shared unknowns."""
 
     model: np.ndarray  # (1,) MODEL
     plan: np.ndarray  # (1,) PLAN
     stream: np.ndarray
-    cells: np.ndarray  # (S + 1, T) CELL
-    forms: np.ndarray  # (S + 1,) FORM; the sites' differ in their start variance alone
+    cells: np.ndarray  # (S, T) CELL
+    forms: np.ndarray  # (S + 1,) FORM: the sites', which differ only in start variance; the year's
     sites: np.ndarray  # (S,) SITE
-    covariates: np.ndarray  # (S + 1, T, K)
+    covariates: np.ndarray  # (S, T, K)
     shared: np.ndarray  # (COEF + K,)
     priors: np.ndarray  # (COEF + K,) PRIOR
     year: np.ndarray  # (T,)
+    year_parts: np.ndarray  # (2, T)
+    shock: np.ndarray  # (T,) 1 where the step into a time has one
     tallies: np.ndarray  # rows of (count, dispersion, known variance, how many have them)
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
     spacings: np.ndarray  # (D,) of the lattice on each line
     angles: np.ndarray  # (S,) spacing of the angles of each path's rotation
     zeros_spacings: np.ndarray  # (D + 1,) see `move_ignoring_zeros`
+    windows: np.ndarray  # (2,) how many times the counts follow the year effect: slow, quick
     # Scratch: eight candidates at a time.
     proposed: np.ndarray  # (COEF + K, 8)
-    site_values: np.ndarray  # (S + 1, N_ROLES, 8)
-    paths: np.ndarray  # (S + 1, T, 8)
+    proposed_shock: np.ndarray  # (T, 8)
+    site_values: np.ndarray  # (S, N_ROLES, 8)
+    paths: np.ndarray  # (S, T, 8)
     work: np.ndarray  # (max(T + 1, D, ENVELOPE_LEVELS), SCRATCH_ROWS, 8)
 
 
-SCRATCH = "proposed", "site_values", "paths", "work"
+SCRATCH = "proposed", "proposed_shock", "site_values", "paths", "work"
 
 
 class WarmUpSums(NamedTuple):
@@ -148,13 +154,15 @@ class WarmUpSums(NamedTuple):
 class State(NamedTuple):
     """A point of a `Target`'s posterior, or several along leading axes.
 
-    Parts that the target lacks are ignored. Standard deviations and cv are not logged.
+    Parts that the target lacks are ignored. Standard deviations and cv are not logged. The times
+    of shocks are no part of it: each sweep begins by drawing them.
     """
 
     z: np.ndarray  # (S, T)
     sites: np.ndarray  # (N_ROLES, S), fixed and shared values included
     shared: np.ndarray  # (COEF + K,)
     year: np.ndarray  # (T,); a record without a year effect has no room for it
+    year_parts: np.ndarray  # (2, T) its NOISE and its DRIFT; the same
 
 
 class Record(NamedTuple):
