@@ -79,10 +79,13 @@ class Fitted(AnyFit):
 
     @cached_property
     def dispersion(self) -> np.ndarray:
-        """The family's k, (draw,)."""
+        """The family's k, (draw, site)."""
         family = self.spec.family
         k = family.dispersion({p.name: self.values(p.name) for p in family.parameters})
-        return np.broadcast_to(k, self.n_draws)
+        ratios = self.by_site("error_ratio") if self.spec.errors_differ else 1.0
+        return np.broadcast_to(
+            np.reshape(k, (-1, 1)) * ratios**2, (self.n_draws, self.data.n_sites)
+        )
 
     @property
     def has_year_effect(self) -> bool:
@@ -199,7 +202,7 @@ class Fitted(AnyFit):
     def _stretches(
         self, centred: np.ndarray, rng: np.random.Generator, progressbar: bool
     ) -> Iterator[Stretch]:
-        protocol, k = self.protocol.in_future(), self.dispersion[:, None, None]
+        protocol, k = self.protocol.in_future(), self.dispersion[..., None]
         draw_counts = partial(protocol.draw, self.spec.family, k=k, rng=rng)
         horizon = centred.shape[1]
         everywhere, n_times = slice(None), self.data.n_times
@@ -235,7 +238,7 @@ class Fitted(AnyFit):
     def models(self, site: int) -> Iterator[StateSpace]:
         """Yield the law of one site's counts under each draw."""
         processes = self.log_rate(site, self.forcing).each(self.n_draws)
-        for process, k in zip(processes, self.dispersion, strict=True):
+        for process, k in zip(processes, self.dispersion[:, site], strict=True):
             yield StateSpace(process.steps(self.data.n_times), self.spec.family.kernel, k)
 
     @property

@@ -106,7 +106,7 @@ def replicate_site(
             start_variance=np.where(opens, 0.0, process.start_variance),
         )
     log_rate = process.draw((size or fitted.n_draws, fitted.data.n_times), rng)
-    mean, k = abundance_of(log_rate), fitted.dispersion[:, None]
+    mean, k = abundance_of(log_rate), fitted.dispersion[:, [site]]
     counts = fitted.protocol.at_site(site).draw(fitted.spec.family, mean, k, rng)
     return np.where(np.isnan(fitted.counts[site]), np.nan, counts)
 

@@ -11,8 +11,10 @@ from typing import Any
 
 from pymc_gompertz.model import AVERAGE
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
+from pymc_gompertz.model.families import find_family
 from pymc_gompertz.model.families.surveying import pair_with_family
 from pymc_gompertz.model.priors import DynamicsPriors, Priors
+from pymc_gompertz.model.site_errors import ERROR
 
 _TRENDING = "gompertz_trend"
 # What sites share. The rest is pooled.
@@ -37,5 +39,6 @@ def advised_options(data: Any, **given: Any) -> dict[str, Any]:
     options: dict[str, Any] = advised | {"shocks": bool(given.get("year_effect", True))} | given
     if isinstance(pooling := given.get("pooling", {}), Mapping):
         names = [p.name for p in find_any_dynamics(options["dynamics"]).parameters]
-        options["pooling"] = {name: "shared" for name in names if name in _SHARED} | dict(pooling)
+        own = {ERROR: "pooled"} if find_family(options["family"]).parameters else {}
+        options["pooling"] = {k: "shared" for k in names if k in _SHARED} | own | dict(pooling)
     return options

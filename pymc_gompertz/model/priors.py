@@ -138,6 +138,8 @@ class MultiSitePriors:
         The same for a walk's log σ², and for the trend per time step.
     year_step_sd, year_drift_sd : float
         With ``year_effect="walk"``, the scales of the half-normal priors of these.
+    error_ratio_sd : float
+        The same with ``pooling={"error": "pooled"}``.
     """
 
     theta1_mu: tuple[float, float] = (0.0, 10.0)
@@ -157,6 +159,7 @@ class MultiSitePriors:
     obs_sd_scale: float = 1.0
     year_step_sd: float = 0.1
     year_drift_sd: float = 0.03
+    error_ratio_sd: float = 1.0
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=())

@@ -14,6 +14,7 @@ from pymc_gompertz.model.covariates import Design, make_design
 from pymc_gompertz.model.dynamics import Dynamics
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
 from pymc_gompertz.model.dynamics.year_effect import YEAR_EFFECTS, YearEffect, choose_year_effect
+from pymc_gompertz.model.families import Family
 from pymc_gompertz.model.families.surveying import pair_with_family
 from pymc_gompertz.model.laws import Law
 from pymc_gompertz.model.parameters import COEF, MEAN, TREND
@@ -28,6 +29,7 @@ from pymc_gompertz.model.priors import (
 )
 from pymc_gompertz.model.scales import auto_priors, fill_priors, with_error_scale
 from pymc_gompertz.model.shocks import shocks_of, step_length
+from pymc_gompertz.model.site_errors import ERROR, spread_prior
 from pymc_gompertz.model.structure import Structure
 
 POOLINGS = ("pooled", "shared", "separate")
@@ -57,6 +59,11 @@ class ModelSpec(Structure):
         """The process that all sites share, if there is one."""
         kind = YEAR_EFFECTS.get(self.year_effect)
         return kind(step_length(self.data.time), self.shocks) if kind else None
+
+    @property
+    def errors_differ(self) -> bool:
+        """Whether each site has a counting error of its own size."""
+        return self.pooling.get(ERROR) == "pooled"
 
     @property
     def own_shocks(self) -> Shocks | None:
@@ -105,6 +112,8 @@ class ModelSpec(Structure):
         for prior in self.site_priors.values():
             found += prior.hyperpriors if isinstance(prior, AcrossSites) else []
         found += self.family.priors(settings)
+        if self.errors_differ:
+            found.append(spread_prior(settings))
         if self.year:
             found += self.year.priors(settings)
         return {prior.place: prior for prior in found}
@@ -155,13 +164,13 @@ def make_spec(
             f"average each site alone with {batch_call()}."
         )
     design = make_design(data, covariates_on)
-    by_parameter = _resolve_pooling(pooling, [p.name for p in chosen.parameters])
+    by_parameter = _resolve_pooling(pooling, [p.name for p in chosen.parameters], observation)
     jumps = shocks_of(shocks, data.time)
     year_effect = choose_year_effect(year_effect, jumps is not None and data.site is not None)
     settings: AnyPriors
     if data.site is not None:
         settings = _site_priors(priors)
-    elif year_effect or set(by_parameter.values()) != {"pooled"}:
+    elif year_effect or set(by_parameter.values()) != {"pooled"} or ERROR in by_parameter:
         name = "year_effect" if year_effect else "pooling"
         raise ModelError(
             f"{bare(name)} needs several sites, and these data are one series. Omit it."
@@ -210,11 +219,21 @@ def _site_priors(priors: object) -> MultiSitePriors:
     )
 
 
-def _resolve_pooling(pooling: str | Mapping[str, str], names: list[str]) -> dict[str, str]:
+def _resolve_pooling(
+    pooling: str | Mapping[str, str], names: list[str], family: Family
+) -> dict[str, str]:
     given = dict(pooling) if isinstance(pooling, Mapping) else dict.fromkeys(names, pooling)
+    error = given.pop(ERROR, "shared")
+    if error not in ("shared", "pooled") or (error == "pooled" and not family.parameters):
+        raise ModelError(
+            f'The pooling of {ERROR} must be "shared" or, if the family has an error to estimate, '
+            f'as the negative binomial does, "pooled"; got {error!r} with the {family.label}.'
+        )
     if not (set(given) <= set(names) and all(v in POOLINGS for v in given.values())):
         raise ModelError(
             f"pooling must be one of {', '.join(POOLINGS)}, or a dict from {', '.join(names)} "
             f'to those, such as {{"{names[-1]}": "shared"}}; got {pooling!r}.'
         )
-    return {name: given.get(name, "pooled") for name in names}
+    return {name: given.get(name, "pooled") for name in names} | (
+        {ERROR: error} if error == "pooled" else {}
+    )

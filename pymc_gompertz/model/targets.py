@@ -35,6 +35,7 @@ def make_target(spec: ModelSpec) -> Target:
         trend=layers.get(w.TREND),
         year=spec.year.for_chain(shared) if spec.year else None,
         shocks=spec.shocks,
+        log_error_ratio_sd=shared.get(w.ERROR_RATIO_SD),
     )
 
 
@@ -49,6 +50,8 @@ def name_states(spec: ModelSpec, states: w.State) -> dict[str, Any]:
         found[shared.parameter.name] = states.shared[..., place] ** shared.power
     if spec.data.covariate_names:
         found["coef"] = states.shared[..., w.COEF :]
+    if spec.errors_differ:
+        found["error_ratio"] = states.error_ratios
     if spec.year:
         found |= spec.year.read_chain(states)
     return complete(spec, found)

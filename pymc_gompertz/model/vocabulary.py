@@ -4,6 +4,7 @@ from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.year_effect import SYNCHRONY, YEAR_EFFECTS
 from pymc_gompertz.model.families import FAMILIES
 from pymc_gompertz.model.parameters import COEF, MEAN, Parameter
+from pymc_gompertz.model.site_errors import ERROR_RATIO, ERROR_RATIO_SD
 
 
 def _by_name(parameters: list[Parameter]) -> dict[str, Parameter]:
@@ -15,7 +16,7 @@ def _by_name(parameters: list[Parameter]) -> dict[str, Parameter]:
 def of_site() -> dict[str, Parameter]:
     """Return what each site has a value of."""
     found = [p for each in DYNAMICS.values() for p in each.parameters + each.derived]
-    return _by_name([*found, *(p.at_mean for p in found if p.role == MEAN), SYNCHRONY])
+    return _by_name([*found, *(p.at_mean for p in found if p.role == MEAN), SYNCHRONY, ERROR_RATIO])
 
 
 def shared() -> dict[str, Parameter]:
@@ -23,7 +24,7 @@ def shared() -> dict[str, Parameter]:
     hyper = [h for each in DYNAMICS.values() for p in each.parameters for h in p.hyperparameters]
     noise = [p for family in FAMILIES.values() for p in family.parameters]
     year = [p for effect in YEAR_EFFECTS.values() for p in effect.parameters]
-    return _by_name([*hyper, COEF, *noise, *year])
+    return _by_name([*hyper, COEF, *noise, ERROR_RATIO_SD, *year])
 
 
 def paths() -> list[str]:

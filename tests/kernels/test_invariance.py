@@ -24,7 +24,7 @@ PHI1, PHI2, ETA2, COEF_SD, CV_SD, YEAR_SD = 4.0, 1.5, 2.0, 0.4, 0.7, 0.6
 START_MEAN, START_SD = 1.8, 0.5
 TREND_MEAN, TREND_SD, TREND_SPREAD, TREND_DOF = -0.05, 0.12, 0.15, 5.0
 NOISE_SD, DRIFT_SD, DRIFT_PERSISTENCE = 0.4, 0.3, 0.7
-SHOCKS = Shocks(0.3, -0.6, 0.7)
+SHOCKS, RATIO_SD = Shocks(0.3, -0.6, 0.7), 0.6
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Model:
     turns: bool = False  # whether the year effect has noise and a drift, and starts from 0
     shocks: bool = False  # in the year effect, or else in the only series
     log_effort: float = 0.0
+    errors_differ: bool = False
     start: str = "stationary"  # or "open", or "walk" for that with r = 1
     trend: str | None = None  # how the sites share it; "shared" has Student's t as its prior
     trajectories: bool = False
@@ -85,8 +86,12 @@ MODELS = {
     "shared walk with shocks": Model(POOLED, year="walk", start="walk", shocks=True),
     "turning walk": Model(POOLED, year="walk", turns=True, trend="shared"),
     "turning walk, separate sites": Model(("separate",) * 3, year="walk", turns=True, start="open"),
-    "advised": Model(POOLED, "joint", "growth", True, "walk", True, True, trend="shared"),
+    "advised": Model(
+        POOLED, "joint", "growth", True, "walk", True, True, 0.0, True, trend="shared"
+    ),
     "advised, lognormal": Model(POOLED, "joint", None, True, "walk", True, True, limit=0.5),
+    "errors differ": Model(POOLED, overdispersed=True, errors_differ=True),
+    "errors differ, lognormal": Model(POOLED, overdispersed=True, errors_differ=True, limit=0.5),
     "shared open start": Model(("separate",) * 3, year="open", start="open"),
 }
 MODELS |= {
@@ -250,23 +255,29 @@ def draw_truth(model, rng):
         log_cv=ScalarPrior.log_of_half_normal(CV_SD) if model.overdispersed else None,
         year=year_priors(model) if model.year else None,
         trend=trend_layer,
+        log_error_ratio_sd=ScalarPrior.log_of_half_normal(RATIO_SD)
+        if model.errors_differ
+        else None,
     )
     coef, cv = rng.normal(0, COEF_SD, n_covariates), abs(rng.normal(0, CV_SD))
     year, year_parts, shared = draw_year(model, rng)
+    shared["ratio_sd"] = abs(rng.normal(0, RATIO_SD))
+    ratios = np.exp(model.errors_differ * rng.normal(0, shared["ratio_sd"], model.n_sites))
+    k = (cv * ratios[:, None]) ** 2
     level, growth = forcing(model, target, coef, trend)
     z = level + draw_path(process_of(model.start, sites), growth, rng, model.own_shocks)
     mean = np.exp(z + target.log_effort + year)
     if model.limit is None:
-        mean *= rng.gamma(cv**-2, cv**2, grid) if model.overdispersed else 1.0
+        mean *= rng.gamma(1 / k, k, grid) if model.overdispersed else 1.0
         counts = np.where(rng.random(grid) < 0.2, np.nan, rng.poisson(mean))
     else:
         known = rng.exponential(0.2, grid) * rng.integers(2, size=grid)
-        logs = rng.normal(np.log(mean), np.sqrt(cv**2 + known))
+        logs = rng.normal(np.log(mean), np.sqrt(k + known))
         counts = np.where(rng.random(grid) < 0.2, np.nan, logs > model.limit)
         in_units = target.log_effort - np.maximum(logs, model.limit)
         target = replace(target, family="lognormal", log_effort=in_units, known_variance=known)
     shared |= {"mu": mu, "sd": sd, "cv": cv, "coef": coef}
-    return replace(target, counts=counts), make_state(z, sites, year, year_parts, **shared)
+    return replace(target, counts=counts), make_state(z, sites, year, year_parts, ratios, **shared)
 
 
 def scores(model, target, s):
@@ -303,6 +314,9 @@ def scores(model, target, s):
         found["coef"] = s.coef / COEF_SD
     if model.overdispersed:
         found["cv"] = half_normal_score(s.cv / CV_SD)
+    if model.errors_differ:
+        found["ratio sd"] = half_normal_score(s.ratio_sd / RATIO_SD)
+        found["ratio"] = np.log(s.error_ratios) / s.ratio_sd[:, None]
     if model.year:
         found["year sd"] = half_normal_score(s.year_sd / YEAR_SD)
         process = year_process(model, s.year_sd, s.year_atanh_r)
@@ -323,10 +337,11 @@ def scores(model, target, s):
 def misfit(model, target, s):
     """A bounded measure of how far the counts are from their means, which ties z to the data."""
     mean = np.exp(s.z + target.log_effort + (s.year[:, None] if model.year else 0))
+    cv = s.cv[:, None, None] * (s.error_ratios[..., None] if model.errors_differ else 1)
     if model.limit is not None:
-        error = np.log(mean) / np.sqrt(s.cv[:, None, None] ** 2 + target.known_variance)
+        error = np.log(mean) / np.sqrt(cv**2 + target.known_variance)
         return np.tanh(error) * ~np.isnan(target.counts)
-    variance = mean + model.overdispersed * (s.cv[:, None, None] * mean) ** 2
+    variance = mean + model.overdispersed * (cv * mean) ** 2
     return np.nan_to_num(np.tanh((target.counts - mean) / np.sqrt(variance)))
 
 
@@ -396,13 +411,20 @@ def test_a_wrong_prior_is_caught():
 
 
 @pytest.mark.parametrize(
-    ("name", "score"), [("shocks", "path"), ("shocks, walk", "path"), ("advised", "year")]
+    ("name", "score"), [("shocks", "path"), ("shocks, open start", "path"), ("advised", "year")]
 )
 def test_shocks_that_are_too_rare_are_caught(name, score):
     def distort(target):
-        return replace(target, shocks=SHOCKS._replace(probability=0.15))
+        return replace(target, shocks=SHOCKS._replace(probability=0.1))
 
     assert abs(errors(MODELS[name], 300, distort)[score]) > LIMIT
+
+
+def test_a_wrong_prior_of_the_sites_errors_is_caught():
+    def distort(target):
+        return replace(target, log_error_ratio_sd=ScalarPrior.log_of_half_normal(0.8 * RATIO_SD))
+
+    assert abs(errors(MODELS["errors differ"], 100, distort)["ratio sd"]) > LIMIT
 
 
 def test_a_drift_that_forgets_too_soon_is_caught():

@@ -10,6 +10,7 @@ PLACES = {
     "mu": slice(w.MU, w.SD),
     "sd": slice(w.SD, w.CV),
     "cv": w.CV,
+    "ratio_sd": w.ERROR_RATIO_SD,
     "year_sd": w.YEAR_SD,
     "year_atanh_r": w.YEAR_ATANH_R,
     "noise_sd": w.YEAR_NOISE_SD,
@@ -23,5 +24,5 @@ def named(state):
     return SimpleNamespace(**state._asdict(), **shared)
 
 
-def make_state(z, sites, year, year_parts, **shared):
-    return w.State(z, sites, np.hstack([shared[name] for name in PLACES]), year, year_parts)
+def make_state(z, sites, year, year_parts, ratios, **shared):
+    return w.State(z, sites, np.hstack([shared[name] for name in PLACES]), year, year_parts, ratios)

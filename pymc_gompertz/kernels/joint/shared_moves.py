@@ -7,8 +7,8 @@ evaluation of the density weighs the current state and seven candidates; see ``s
 
 import math
 
-from pymc_gompertz.kernels.families import loglik_at_anchor
 from pymc_gompertz.kernels.joint import sites
+from pymc_gompertz.kernels.joint.errors import weigh_tallies
 from pymc_gompertz.kernels.joint.transport import Move, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.simd.jit import inline, inner
@@ -69,17 +69,14 @@ def _propose_independently(ws: w.Workspace) -> Lanes:
 @inner
 def _weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
     """Return the log weights of the lanes of `ws.proposed`, given those of their proposal."""
-    proposed, current, family = ws.proposed, move.lane, ws.model[0].family
+    proposed, current = ws.proposed, move.lane
     for i in range(len(ws.axes)):
         place = ws.axes[i].place
         # The round trip through the coordinates must not move the current state.
         value = where(lane_numbers() == current, ws.shared[place], load(proposed, place))
         store(proposed, place, value)
         weight += log_prior(ws.priors, place, value)
-    cv = load(proposed, w.CV)
-    for i in range(len(ws.tallies)):
-        k = ws.tallies[i, 1] * cv * cv + ws.tallies[i, 2]
-        weight += ws.tallies[i, 3] * loglik_at_anchor(family, ws.tallies[i, 0], k)
+    weight += weigh_tallies(ws, 0, len(ws.tallies), load(proposed, w.CV))
     for s in range(len(ws.sites)):
         candidates, prior = sites.transport_parameters(ws, s, current, redraw=False)
         weight += prior + sites.weigh_site(ws, s, candidates, move)

@@ -25,7 +25,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
     priors = [(*_terms(free.get(i, _FLAT)), i in w.POSITIVE) for i in range(n_shared)]
     shared = np.zeros(n_shared)
     shared[w.POSITIVE] = 1.0
-    places = [place for place in sorted(free) if not w.YEAR_SD <= place < w.COEF]
+    places = [place for place in sorted(free) if not w.CV < place < w.COEF]
     if n_sites == 1:  # the other unknowns' conditionals bend with r, which therefore leads
         places.sort(key=lambda place: place != w.MU + w.ATANH_R)
     axes = np.array([(place, 0.0) for place in places], w.AXIS)
@@ -51,7 +51,7 @@ def allocate(target: Target, stream: np.ndarray) -> w.Workspace:
         year=np.zeros(n_times),
         year_parts=np.zeros((2, n_times)),
         shock=np.zeros(n_times),
-        tallies=np.empty((0, 4)),
+        tallies=np.empty(0, w.TALLY),
         axes=axes,
         factor=np.eye(len(axes)),
         spacings=np.full(len(axes), 0.8),
@@ -90,9 +90,22 @@ def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
     tie_sites(ws)
     if target.log_cv is None:
         return ws
-    seen = cells[cells["base"] > 0]
-    rows = np.column_stack([seen[name] for name in ("count", "dispersion", "known_variance")])
-    return ws._replace(tallies=np.column_stack(np.unique(rows, axis=0, return_counts=True)))
+    by_site = target.log_error_ratio_sd is not None
+    site, seen = np.nonzero(cells["base"])[0], cells[cells["base"] > 0]
+    columns = [seen[name] for name in ("count", "dispersion", "known_variance")]
+    rows, times = np.unique(np.column_stack([site * by_site, *columns]), axis=0, return_counts=True)
+    edges = np.searchsorted(rows[:, 0], np.arange(len(sites) + 1))
+    sites["first_tally"], sites["end_tally"] = edges[:-1], edges[1:]
+    ws = ws._replace(tallies=np.column_stack([rows[:, 1:], times]).view(w.TALLY)[:, 0].copy())
+    if by_site:
+        write_error_ratios(ws, np.exp(sites["log_error_ratio"]))
+    return ws
+
+
+def write_error_ratios(ws: w.Workspace, ratios: np.ndarray) -> None:
+    """Give each site this multiple of the shared cv."""
+    ws.sites["log_error_ratio"], ws.cells["dispersion"] = np.log(ratios), ratios[:, None] ** 2
+    ws.tallies["dispersion"] = np.repeat(ratios**2, ws.sites["end_tally"] - ws.sites["first_tally"])
 
 
 def _write_form(forms: np.ndarray, process: Target | SharedProcess) -> ArrayLike:
@@ -128,6 +141,7 @@ def tie_sites(ws: w.Workspace) -> None:
 def _shared_priors(target: Target) -> dict[int, ScalarPrior]:
     """Return the prior of each shared unknown, by its place."""
     found = {w.CV: target.log_cv, **dict(enumerate(target.coef, start=w.COEF))}
+    found[w.ERROR_RATIO_SD] = target.log_error_ratio_sd
     for role, layer in enumerate(target.layers):
         found[w.MU + role], found[w.SD + role] = layer.mu, layer.log_sd
     if (year := target.year) is not None:

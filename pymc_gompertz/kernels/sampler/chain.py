@@ -11,7 +11,13 @@ import numpy as np
 from pymc_gompertz.kernels.joint.resample import resample_paths
 from pymc_gompertz.kernels.joint.year.scratch import new_scratch
 from pymc_gompertz.kernels.sampler import plan, tuning
-from pymc_gompertz.kernels.sampler.allocate import allocate, copy_workspace, tie_sites, write_known
+from pymc_gompertz.kernels.sampler.allocate import (
+    allocate,
+    copy_workspace,
+    tie_sites,
+    write_error_ratios,
+    write_known,
+)
 from pymc_gompertz.kernels.sampler.start import disperse_parameters, estimate_sites, rough_scales
 from pymc_gompertz.kernels.sampler.sweep import run_sweeps
 from pymc_gompertz.kernels.sampler.trajectories import Trajectories
@@ -115,7 +121,8 @@ class Chain:
         ws = self.workspace
         cells = ws.cells
         z = cells["x"] - cells["log_effort"] - ws.year
-        return w.State(z, *map(np.copy, (ws.sites["value"].T, ws.shared, ws.year, ws.year_parts)))
+        kept = map(np.copy, (ws.sites["value"].T, ws.shared, ws.year, ws.year_parts))
+        return w.State._make([z, *kept, np.exp(ws.sites["log_error_ratio"])])
 
     def set_state(self, state: w.State) -> None:
         """Go to `state`, keeping all that warm-up has learnt. Fixed parts are not read."""
@@ -125,6 +132,8 @@ class Chain:
         ws.shared[w.COEF :] = state.shared[w.COEF :]
         if free[w.YEAR_SD]:
             ws.year[:], ws.year_parts[:] = state.year, state.year_parts
+        if free[w.ERROR_RATIO_SD]:
+            write_error_ratios(ws, state.error_ratios)
         ws.sites["value"] = np.transpose(state.sites)
         tie_sites(ws)
         ws.cells["x"] = state.z + ws.cells["log_effort"] + ws.year
@@ -139,7 +148,11 @@ class Chain:
         ws = self.workspace
         n_years = 0 if self._year is None else len(ws.year)
         shapes = [ws.cells.shape, (w.N_ROLES, len(ws.sites)), ws.shared.shape]
-        shapes += [(n_years,), (2, n_years)]
+        shapes += [
+            (n_years,),
+            (2, n_years),
+            (len(ws.sites) * int(ws.model[0]["free"][w.ERROR_RATIO_SD]),),
+        ]
         states = w.State(*(np.empty((n_draws, *shape)) for shape in shapes))
         return w.Record(states, np.empty((n_draws, 2)))
 

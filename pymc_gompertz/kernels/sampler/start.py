@@ -5,6 +5,7 @@ import numpy as np
 from pymc_gompertz.kernels.families import COUNTED
 from pymc_gompertz.kernels.moments import log_moments, moment_start
 from pymc_gompertz.kernels.process import from_middle
+from pymc_gompertz.kernels.sampler.allocate import write_error_ratios
 from pymc_gompertz.kernels.state import workspace as w
 
 
@@ -85,6 +86,9 @@ def disperse_parameters(
         place(w.YEAR_DRIFT_SD, rng.uniform(0.005, 0.05))
     for index in range(w.COEF, len(shared)):
         place(index, scales[index] * rng.standard_normal())
+    if free[w.ERROR_RATIO_SD]:
+        place(w.ERROR_RATIO_SD, rng.uniform(0.3, 1.0))
+        write_error_ratios(ws, np.exp(0.3 * rng.standard_normal(len(sites))))
     ws.year[:] = ws.year_parts[:] = 0.0
 
 

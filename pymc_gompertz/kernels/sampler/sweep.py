@@ -9,6 +9,7 @@ import math
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
+from pymc_gompertz.kernels.joint.errors import update_error_ratios
 from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_along_line, move_independently
 from pymc_gompertz.kernels.joint.shocks import flip_own_shocks, redraw_own_shocks
 from pymc_gompertz.kernels.joint.site_moves import measure_site, move_site, rotate_path
@@ -23,6 +24,7 @@ from pymc_gompertz.kernels.simd.reference import by_reference
 from pymc_gompertz.kernels.state.autoregression import current_process
 from pymc_gompertz.kernels.state.workspace import (
     CV,
+    ERROR_RATIO_SD,
     N_ROLES,
     THETA1,
     Record,
@@ -83,6 +85,8 @@ def _sweep(ws: Workspace, sums: WarmUpSums, year: YearScratch | None) -> tuple[f
         update_conjugate(ws)
     if plan.zeros:
         move_ignoring_zeros(ws)
+    if ws.model[0].free[ERROR_RATIO_SD]:
+        update_error_ratios(ws)
     if year is not None:
         update_year(ws, by_reference(year))
     if plan.centred:
@@ -131,6 +135,8 @@ def run_sweeps(
             states.year[draw, t] = ws.year[t]
             for part in range(2):
                 states.year_parts[draw, part, t] = ws.year_parts[part, t]
+        for s in range(states.error_ratios.shape[1]):
+            states.error_ratios[draw, s] = math.exp(ws.sites[s].log_error_ratio)
         for s in range(len(ws.sites)):
             for role in range(N_ROLES):
                 states.sites[draw, role, s] = ws.sites[s].value[role]

@@ -158,6 +158,9 @@ class Target:
         A prior for each covariate's coefficient.
     dispersion, log_cv, known_variance
         The family's k is dispersion × cv² + known_variance. Without a prior, cv is 1.
+    log_error_ratio_sd
+        If given, `dispersion` is instead the square of each site's unknown ratio, whose log is
+        N(0, sd²). This is the prior of log sd.
     year
         The year effect, if there is one.
     shocks
@@ -183,6 +186,7 @@ class Target:
     trend: Layer | None = None
     known_variance: ArrayLike = 0.0
     shocks: Shocks | None = None
+    log_error_ratio_sd: ScalarPrior | None = None
 
     @property
     def layers(self) -> tuple[Layer, ...]:

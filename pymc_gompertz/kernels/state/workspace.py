@@ -19,11 +19,12 @@ THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROLES := 4)
 # sites, and SD + role the sd. Covariate k's coefficient is at COEF + k.
 MU, SD = 0, N_ROLES
 N_HYPERPARAMETERS = 2 * N_ROLES
-CV = N_HYPERPARAMETERS
-YEAR_SD, YEAR_ATANH_R, YEAR_NOISE_SD, YEAR_DRIFT_SD, COEF = range(CV + 1, CV + 6)
+CV, ERROR_RATIO_SD = N_HYPERPARAMETERS, N_HYPERPARAMETERS + 1
+YEAR_SD, YEAR_ATANH_R, YEAR_NOISE_SD, YEAR_DRIFT_SD, COEF = range(CV + 2, CV + 7)
 # These are kept on their own scale, where a posterior that reaches down to 0 has no long tail.
 # Their priors describe their logs.
-POSITIVE = [*(SD + role for role in range(N_ROLES)), CV, YEAR_SD, YEAR_NOISE_SD, YEAR_DRIFT_SD]
+POSITIVE = [*(SD + role for role in range(N_ROLES)), CV, ERROR_RATIO_SD]
+POSITIVE += [YEAR_SD, YEAR_NOISE_SD, YEAR_DRIFT_SD]
 # The rows of `State.year_parts`.
 NOISE, DRIFT = range(2)
 # Beyond this, r rounds to ±1.
@@ -61,10 +62,14 @@ SITE = np.dtype(
         ("slope", "f8", 2),
         ("curvature", "f8", 3),  # C11, C12, C22
         *_fields("f8", "trend_slope", "trend_curvature"),  # the same for its trend
+        ("log_error_ratio", "f8"),  # the log of its cv over the shared one
+        *_fields("i8", "first_tally", "end_tally"),  # its own, if that is not 0
         ("rotates", "?"),  # whether its path needs rotations
     ],
     align=True,
 )
+# How many times a count occurs with one dispersion.
+TALLY = np.dtype(_fields("f8", "count", "dispersion", "known_variance", "times"))
 # The kind of process that a series follows.
 FORM = np.dtype([("start_variance", "f8"), *_fields("?", "stationary", "walk")], align=True)
 # The fields of a `ScalarPrior`.
@@ -104,7 +109,7 @@ SITE_SUMS = np.dtype(
 
 @inline
 def k_of(cell: np.record, cv2: Lanes) -> Lanes:
-    """Return the family's k in one cell."""
+    """Return the family's k in one cell or tally."""
     return cell.dispersion * cv2 + cell.known_variance
 
 
@@ -123,7 +128,7 @@ class Workspace(NamedTuple):
     year: np.ndarray  # (T,)
     year_parts: np.ndarray  # (2, T)
     shock: np.ndarray  # (T,) 1 where the step into a time has one
-    tallies: np.ndarray  # rows of (count, dispersion, known variance, how many have them)
+    tallies: np.ndarray  # TALLY; none unless the cv is unknown
     axes: np.ndarray  # (D,) AXIS
     factor: np.ndarray  # (D, D) lower Cholesky factor of the proposal's scale
     spacings: np.ndarray  # (D,) of the lattice on each line
@@ -163,6 +168,7 @@ class State(NamedTuple):
     shared: np.ndarray  # (COEF + K,)
     year: np.ndarray  # (T,); a record without a year effect has no room for it
     year_parts: np.ndarray  # (2, T) its NOISE and its DRIFT; the same
+    error_ratios: np.ndarray  # (S,) each site's cv over the shared one; the same
 
 
 class Record(NamedTuple):
