@@ -12,6 +12,7 @@ import xarray as xr
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz._spelling import spell
+from pymc_gompertz.analysis.ceiling import has_ceiling, log_ceiling
 from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_chains
 from pymc_gompertz.analysis.scenario import future_covariates, future_turn
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
@@ -25,12 +26,14 @@ from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import equilibrium_of
 from pymc_gompertz.model.families.surveying import Protocol
-from pymc_gompertz.model.parameters import MEAN
+from pymc_gompertz.model.parameters import MEAN, TREND
 from pymc_gompertz.model.spec import ModelSpec
 
 _NUMBERS_PER_STRETCH = 1_000_000
 # A coordinate that `read_fit` adds: for each draw, a draw of which times had a shock.
 _SHOCKED = "shocked"
+# A variable that `for_future` adds, as the times that give it are dropped.
+_CEILING = "ceiling"
 
 
 class Forcing(NamedTuple):
@@ -191,7 +194,19 @@ class Fitted(AnyFit):
 
     def for_future(self) -> "Fitted":
         """See `AnyFit`."""
-        return replace(self, posterior=self.posterior.isel(time=[-1], missing_dims="ignore"))
+        ceiling = self.ceiling.reshape(self.posterior.sizes["chain"], -1)
+        posterior = self.posterior.assign({_CEILING: (("chain", "draw"), ceiling)})
+        return replace(self, posterior=posterior.isel(time=[-1], missing_dims="ignore"))
+
+    @property
+    def ceiling(self) -> np.ndarray:
+        """The most that a future z less its trend may be, (draw,)."""
+        if _CEILING in self.posterior:
+            return self.values(_CEILING)
+        if not has_ceiling(self.spec):
+            return np.full(self.n_draws, np.inf)
+        trends = self.in_role(TREND)
+        return log_ceiling(self.spec, self.year, 0 * self.last_z if trends is None else trends)
 
     def run_forward(
         self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
@@ -211,6 +226,7 @@ class Fitted(AnyFit):
         shared = (
             {name: self.values(name) for name in self.spec.year.paths} if self.spec.year else {}
         )
+        ceiling = np.maximum(self.ceiling[:, None, None], last)
         turn = future_turn(self.spec, self.n_draws, rng)
         length = max(1, _NUMBERS_PER_STRETCH // last.size)
         with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
@@ -223,6 +239,7 @@ class Fitted(AnyFit):
                 last = (z - process.level)[..., -1:]
                 shared = self.draw_year(steps, rng, after=shared)
                 year = shared["year_effect"]
+                z = np.minimum(z, ceiling + process.level)
                 z += turn * np.arange(start + 1, start + steps + 1)
                 paths = {"z": z, "year_effect": year} if self.has_year_effect else {"z": z}
                 yield Stretch(everywhere, block, paths, z + year[:, None], draw_counts)
