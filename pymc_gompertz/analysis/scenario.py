@@ -16,6 +16,14 @@ from pymc_gompertz.model.structure import Structure
 
 _TRENDING_SITES = 0.25
 _YEARLY_TURN = 0.02
+# In sds of the covariate. Leap days move a season a little.
+_SEASON_TOLERANCE = 0.1
+# In place of the user's future covariates: go on as at the last time.
+AS_NOW = object()
+
+
+class NoFutureError(DataError):
+    """A hand-written model cannot go on `AS_NOW`, as it needs future values."""
 
 
 def future_turn(spec: ModelSpec, n_draws: int, rng: np.random.Generator) -> Any:
@@ -60,9 +68,11 @@ def future_covariates(model: Structure, times: pd.Index, covariates: Any) -> np.
     data = model.data
     names, shape = data.covariate_names, (data.n_sites, len(times))
     if not names:
-        if covariates is not None:
+        if covariates is not None and covariates is not AS_NOW:
             raise DataError("This fit has no covariates, so it cannot use future ones. Omit them.")
         return np.empty((*shape, 0))
+    if covariates is AS_NOW:
+        return _as_now(model, len(times))
     if isinstance(covariates, str) and covariates in ("mean", "trend"):
         used = model.covariates[:, int(model.design.on_growth) :]
         mean, slopes = used.mean(axis=1, keepdims=True), _slopes(model)
@@ -88,6 +98,18 @@ def future_covariates(model: Structure, times: pd.Index, covariates: Any) -> np.
         )
     columns = [on_grid(f"Covariate {name!r}", given[name], data.site, times) for name in names]
     return np.stack(columns, axis=-1) - model.design.centre
+
+
+def _as_now(model: Structure, horizon: int) -> np.ndarray:
+    """Hold each covariate at its last value; but a season, which is alike each year, goes round."""
+    used = model.covariates[:, int(model.design.on_growth) :]
+    held = np.repeat(used[:, -1:], horizon, axis=1)
+    period = round(1 / (years_in_step(model.data.time) or 1.0))
+    if not 1 < period < used.shape[1]:
+        return held
+    differences = np.abs(used[:, period:] - used[:, :-period]).max(axis=(0, 1))
+    seasonal = differences <= _SEASON_TOLERANCE * model.design.spread
+    return np.where(seasonal, used[:, np.arange(horizon) % period - period], held)
 
 
 def _spell_future(rule: str) -> str:

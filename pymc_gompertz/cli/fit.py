@@ -31,6 +31,7 @@ def _run(args: Namespace, console: Console, helper: Helper) -> None:
     # These take a second, which the helper has for its own.
     from pymc_gompertz._compat import groups_of
     from pymc_gompertz._files import csv_writer, write_files
+    from pymc_gompertz.analysis.trends.windows import window_if_asked
     from pymc_gompertz.cli import inputs
     from pymc_gompertz.cli.netcdf import netcdf_writer
     from pymc_gompertz.cli.sampling import sample, stop_if_interrupted
@@ -43,10 +44,7 @@ def _run(args: Namespace, console: Console, helper: Helper) -> None:
         )
     data = inputs.load_counts(args, console)
     years_in_step(data.time, args.steps_per_year)
-    if args.generation_time:
-        from pymc_gompertz.analysis.trends.red_list import find_window
-
-        find_window(data, args.generation_time, args.steps_per_year)  # to fail before the fit
+    window = window_if_asked(data, args.generation_time, args.steps_per_year, args.criterion)
     idata = sample(data, args, console, args.random_seed)
     all_separate = not any(str(name).endswith("_mu") for name in idata.posterior.data_vars)
     brief = data.n_sites > _MOST_SITES_SHOWN and not all_separate
@@ -62,7 +60,7 @@ def _run(args: Namespace, console: Console, helper: Helper) -> None:
             title=title,
             notes=console.notes,
             warnings=console.warnings,
-            generation_time=args.generation_time,
+            window=window,
             steps_per_year=args.steps_per_year,
         )
         writers = (

@@ -117,6 +117,8 @@ def _totals(command: Parser, heading: str) -> Callable[..., None]:
     add("--by", "each site's group, such as its habitat", metavar="COLUMN")
     add("--weights", "what each site's abundance is multiplied by", metavar="COLUMN")
     add("--generation-time", "add the Red List's change and categories", _YEARS, metavar="YEARS")
+    meaning = "the past, the future, or both (default: A2, or A4 if the counts are too short)"
+    add("--criterion", meaning, choices=("A2", "A3", "A4"), type=str.upper, default=None)
     _steps_per_year(add)
     return add
 

@@ -14,6 +14,7 @@ from pymc_gompertz.analysis.trends import red_list, tables
 from pymc_gompertz.analysis.trends.cautions import FEWEST_IN_GROUP
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
+from pymc_gompertz.analysis.trends.windows import Window, window_if_asked
 from pymc_gompertz.analysis.trends.words import describe_trend
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console, print_table
@@ -36,7 +37,8 @@ def run(args: Namespace, console: Console) -> None:
     paths = inputs.output_paths(args, *(f"{name}.csv" for name in names))
     rng = np.random.default_rng(args.random_seed)
     data, idata = load_input(args, console)
-    covariates = _check_options(args, data)
+    window = window_if_asked(data, args.generation_time, args.steps_per_year, args.criterion)
+    covariates = _check_options(args, data, window)
     if idata is None:
         _choose_model(args, data, console)
         idata = _fit(data, args, console, rng)
@@ -54,9 +56,10 @@ def run(args: Namespace, console: Console) -> None:
         grouped = part.groups.by is not None
         found["index"].append(index if grouped else pd.concat({"all": index}, names=["group"]))
         found["trend"].append(tables.trend_table(part, args.period, args.prob, args.steps_per_year))
-        if args.generation_time:
-            options = args.generation_time, args.prob, args.steps_per_year, covariates
-            changes.append(red_list.assess(part, *options, rng, not console.quiet))
+        if window:
+            changes.append(
+                red_list.assess(part, window, args.prob, covariates, rng, not console.quiet)
+            )
             found["red_list"].append(_red_list_table(changes[-1]))
     results = {name: pd.concat(x.reset_index() for x in found[name]) for name in names}
     if len(parts) == 1:
@@ -75,15 +78,14 @@ def run(args: Namespace, console: Console) -> None:
         console.say(f"Wrote {', '.join(map(str, paths))}")
 
 
-def _check_options(args: Namespace, data: CountData) -> Any:
+def _check_options(args: Namespace, data: CountData, window: Window | None) -> Any:
     """Refuse before the fit what would be refused after it. Return any future covariates."""
     tables.trend_period(data, args.period)
     find_period(data, args.base, "base")
     years_in_step(data.time, args.steps_per_year)
-    if args.generation_time:
-        used = red_list.find_window(data, args.generation_time, args.steps_per_year)[2]
-        if used.stop > data.n_times:
-            return future_covariates(args, data.covariate_names, used.stop - data.n_times)
+    horizon = window.horizon(data) if window else 0
+    if window and horizon and (window.criterion != "A2" or args.future_covariates):
+        return future_covariates(args, data.covariate_names, horizon)
     return None
 
 
@@ -166,6 +168,7 @@ def _red_list_table(results: dict[Any, red_list.RedListResult]) -> pd.DataFrame:
             "start": x.times[0],
             "end": x.times[-1],
             "projected": x.projected,
+            "criterion": x.criterion,
         }
         for x in results.values()
     ]
@@ -188,4 +191,4 @@ def _print(
         print(f"\n{changes[0]['all']}")
     if len(changes) > 1:
         print()
-        print_table(results["red_list"].iloc[:, :-4])
+        print_table(results["red_list"].loc[:, :"p_LC"])

@@ -100,15 +100,18 @@ def test_the_page_leads_with_the_trend_and_gives_the_red_list_if_asked():
     text = Page(pg.render_report(idata, generation_time=4)).text
     assert text.index("is -10.0% a year") < text.index("steep decline") < text.index("Findings")
     # A large count fixes log abundance to 1 / √count. The Red List's ends are three-year medians.
-    for words, first, last in (("to the last", 0, 15), ("and ten years", 2, 14)):
-        stated = re.search(rf"{words}, abundance changed by (\S+)% \(95% interval", text)[1]
+    for words, first, last in (("last, abundance changed by", 0, 15), ("in abundance is", 3, 15)):
+        stated = re.search(rf"{words} (\S+)% \(95% interval", text)[1]
         ratio = data.counts[last] / data.counts[first]
         sd = 100 * ratio * np.sqrt(1 / data.counts[first] + 1 / data.counts[last])
         # The median of 500 draws, worth at least 100 independent ones, and rounded to 0.1.
         error = LIMIT * np.sqrt(np.pi / 2 / 100) * sd + 0.05
         assert float(stated) == pytest.approx(100 * (ratio - 1), abs=error)
     assert "Over 12 years" in text and "is not one" in text
-    assert "EN a decline of 50% to 80% over 99% over 99% VU" in text and "projected" not in text
+    assert "EN a decline of 50% to 80% over 99% over 99% VU" in text
+    assert "criterion A2" in text and "2003 to 2017. The last is projected." in text
+    text = Page(pg.render_report(idata, generation_time=4, criterion="A3")).text
+    assert "criterion A3" in text and "2015 to 2029. The last 13 are projected." in text
     assert "Red List" not in Page(pg.render_report(idata)).text
     text = Page(pg.render_report(quick_fit(data.counts, dynamics="gompertz"))).text
     assert "if a step is a year" in text and "shrinks any real trend" in text

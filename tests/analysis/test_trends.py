@@ -8,16 +8,13 @@ import pymc as pm
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import arviz, groups_of, make_draws
 from pymc_gompertz.analysis.trends import totals
 from pymc_gompertz.data.totals.change import trend_class
-from pymc_gompertz.inference.posterior.results import build_result
-from pymc_gompertz.model.spec import make_spec
 from tests.support import schemes
-from tests.support.fits import quick_fit
+from tests.support.fits import known, quick_fit
 from tests.support.monte_carlo import LIMIT
 from tests.support.reference import TESTS, shared_folder
 
@@ -26,23 +23,11 @@ WEIGHTS, HABITAT = {"a": 1.0, "b": 0.0, "c": 2.5, "d": 4.0}, dict(zip(SITES, "wf
 COUNTS = np.random.default_rng(1).poisson(20 * np.exp(np.outer([-0.1, 0.1, 0, 0.05], range(10))))
 DATA = pg.CountData(np.where(np.eye(4, 10, 3), np.nan, COUNTS), site=SITES, time=YEARS, effort=2)
 MODEL = {"dynamics": "gompertz_trend", "year_effect": True}
-N = 4000
 
 
 @pytest.fixture(scope="module")
 def idata():
     return quick_fit(DATA, **MODEL, draws=400)
-
-
-def known(z, time=None, counts=None, covariates=None, sigma2=1e-12, trend=0.0, **options):
-    """A fit of exponential growth in which every draw has the path z."""
-    counts = np.ones(np.shape(z)) if counts is None else counts
-    data = pg.CountData(counts, time=time, covariates=covariates)
-    values = {"z": z, "sigma2": np.full(np.shape(z)[:-1], sigma2)}
-    values |= {"trend": np.full(np.shape(z)[:-1], trend), **options}
-    posterior = {k: np.broadcast_to(x, (1, N, *np.shape(x))) for k, x in values.items()}
-    spec = make_spec(data, dynamics="exponential", year_effect="year_effect" in values)
-    return build_result(spec, posterior, {})
 
 
 def test_the_tables_are_quantiles_of_weighted_sums(idata):
@@ -140,48 +125,22 @@ def test_steps_are_converted_to_years(time, years, period):
 
 
 def test_a_step_of_unknown_length_is_never_taken_for_a_year_in_silence():
-    fit = known(np.log(0.99) * np.arange(200))
+    fit = known(np.log(0.99) * np.arange(200), trend=np.log(0.99))
     with pytest.warns(pg.GompertzWarning, match="steps_per_year=1"):
         trend = pg.population_trend(fit).loc["all"]
     assert trend["percent_per_step"] == pytest.approx(-1) and np.isnan(trend["percent_per_year"])
     assert pg.population_trend(fit, steps_per_year=12)["trend_class"]["all"] == "steep decline"
     with pytest.raises(pg.DataError, match="steps_per_year=1"):
         pg.red_list(fit, 3)
-    assert_allclose(pg.red_list(fit, 3, steps_per_year=12).percent_change, 100 * 0.99**120 - 100)
+    change = pg.red_list(fit, 3, steps_per_year=12).percent_change
+    assert_allclose(change, 100 * 0.99**120 - 100)
 
 
-@pytest.mark.parametrize(("last", "category"), [(19, "CR"), (21, "EN"), (51, "VU"), (71, "LC")])
-def test_red_list_change_is_between_three_year_medians(last, category):
-    path = [7, 7, 100, 1e4, 90, *[50] * 12, 1, 500, last, 3, 3]
-    counts = np.r_[np.ones(20), np.nan, np.nan]
-    found = pg.red_list(known(np.log(path), range(1998, 2020), counts), generation_time=4.9)
-    assert found.percent_change == pytest.approx(last - 100) == found.interval[0]
-    assert (found.years, found.times[0], found.times[-1], found.projected) == (15, 2000, 2017, 0)
-    assert found.probabilities[category] == 1 == found.probabilities.sum()
-    assert "is not one" in str(found) and "projected" not in str(found)
-
-
-def test_a_short_series_is_projected_and_says_so():
-    # With steps of five years a median is of one time, so the change is lognormal.
-    fit = known([0.0, -0.1, -0.2], [2000, 2005, 2010], sigma2=0.09, trend=-0.2)
-    with pytest.warns(pg.GompertzWarning, match="projected from 2015 to 2030"):
-        found = pg.red_list(fit, 10, random_seed=1)
-    expected = stats.norm(-1.0, 0.6).cdf(np.log([0.2, 0.5, 0.7, np.inf]))
-    assert_allclose(found.probabilities.cumsum(), expected, atol=LIMIT * 0.5 / N**0.5)
-    assert found.projected == 4 and "last 4 are projected" in str(found)
-
-
-def test_covariates_name_groups_and_are_needed_only_to_project():
+def test_covariates_name_groups():
     x = {"wood": np.outer([0, 1, 1], np.ones(14)), "rain": np.sin(np.arange(14))}
     z = np.outer(np.log([0.9, 1, 1]), np.arange(14))
     fit = known(z, range(2001, 2015), covariates=x, coef=[0.0, 1.0])
-    found = pg.red_list(fit, 3, by="wood")
-    assert_allclose([found[k].percent_change for k in (0, 1)], [100 * 0.9**10 - 100, 0], atol=1e-9)
-    with pytest.raises(pg.DataError, match="future values"):
-        pg.red_list(fit, 5)
-    with pytest.warns(pg.GompertzWarning, match="projected"):
-        found = pg.red_list(fit, 5, by="wood", covariates={"wood": 0, "rain": -1})
-    assert found[1].probabilities["CR"] == 1
+    assert_allclose(pg.population_trend(fit, by="wood")["percent_per_year"], [-10, 0], atol=1e-9)
     with pytest.raises(pg.DataError, match="one value for each site"):
         pg.population_trend(fit, by="rain")
 

@@ -51,7 +51,7 @@ def test_groups_and_weights_are_columns_of_the_file(run, file):
     assert list(trend.index) == ["all", "'=wood", "NA", "Ås"] == list(red_list.index)
     assert_allclose(trend["percent_per_year"], [whole, -10, 2, 2], atol=0.02)
     assert_allclose(index.loc["all", "index"], total / total[1:3].mean(), rtol=1e-3)
-    assert list(red_list["p_EN"]) == [0, 1, 0, 0]
+    assert list(red_list["p_EN"]) == [0, 1, 0, 0] and set(red_list["criterion"]) == {"A2"}
 
 
 def test_a_saved_fit_keeps_its_groups_and_weights(run):
@@ -63,6 +63,8 @@ def test_a_saved_fit_keeps_its_groups_and_weights(run):
         found, _ = run(f"trend o/fit.nc {options} --json")
         assert [row["group"] for row in found["trend"]] == ["all", "=wood", "NA"]
         assert found["index"][0]["total"] == pytest.approx(51e7, rel=1e-3)
+    row = run("trend o/fit.nc --generation-time 2 --criterion A3 --json")[0]["red_list"][1]
+    assert (row["criterion"], row["start"], row["end"], row["projected"]) == ("A3", 2012, 2024, 11)
     assert "does not hold the column 'soil'" in run("trend o/fit.nc --by soil", 2)[1]
 
 
@@ -78,6 +80,8 @@ def test_one_series_is_averaged_and_its_step_is_not_taken_for_a_year(run):
     ("line", "message"),
     [
         ("steps.csv --count birds --generation-time 3", "--steps-per-year 1"),
+        ("long.csv --count birds --site site --criterion A3", "Give --generation-time YEARS"),
+        ("long.csv --count birds --site site --criterion a2 --generation-time 9", "--criterion A4"),
         ("steps.csv --count birds --by region", "one series"),
         ("long.csv --count birds --site site --period 1990..2005", "not among the times"),
         ("long.csv --count birds --site site --by soil", "no column 'soil'"),

@@ -11,6 +11,7 @@ from pymc_gompertz.inference.posterior.results import build_result
 from pymc_gompertz.model.spec import make_spec
 
 ignore_trend = pytest.mark.filterwarnings("ignore:.*The stationary model assumes")
+KNOWN_DRAWS = 4000
 
 
 def quick_fit(data, **options):
@@ -19,6 +20,19 @@ def quick_fit(data, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pg.GompertzWarning)
         return pg.fit(data, compute_convergence_checks=False, **settings)
+
+
+def known(z, time=None, counts=None, covariates=None, sigma2=1e-12, trend=0.0, **options):
+    """A fit of exponential growth in which every draw has the path z."""
+    counts = np.ones(np.shape(z)) if counts is None else counts
+    data = pg.CountData(counts, time=time, covariates=covariates, kind=options.pop("kind", "count"))
+    acts_on = options.pop("covariates_on", "growth")
+    values = {"z": z, "sigma2": np.full(np.shape(z)[:-1], sigma2)}
+    values |= {"trend": np.full(np.shape(z)[:-1], trend), **options}
+    posterior = {k: np.broadcast_to(x, (1, KNOWN_DRAWS, *np.shape(x))) for k, x in values.items()}
+    year_effect = "year_effect" in values
+    spec = make_spec(data, dynamics="exponential", year_effect=year_effect, covariates_on=acts_on)
+    return build_result(spec, posterior, {})
 
 
 def fixed_fit(data, draws, *, covariates_on="growth", **values):

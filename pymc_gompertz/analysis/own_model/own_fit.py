@@ -14,6 +14,7 @@ from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_ch
 from pymc_gompertz.analysis.own_model.extension import Extension
 from pymc_gompertz.analysis.own_model.replay import Replay
 from pymc_gompertz.analysis.own_model.series import Population, data_of, find_series
+from pymc_gompertz.analysis.scenario import AS_NOW, NoFutureError
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.errors import DataError, ModelError
 from pymc_gompertz.graphs.recognition.graph import Graph
@@ -99,7 +100,7 @@ class OwnFit(AnyFit):
         self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
     ) -> Iterator[Stretch]:
         """Yield the future of some of the draws at a time."""
-        given = {} if covariates is None else covariates
+        given = {} if covariates is None or covariates is AS_NOW else covariates
         if not isinstance(given, Mapping | pd.DataFrame):
             raise DataError("With model=, covariates must map names in the model to future values.")
         cells = self.data.n_sites * len(times)
@@ -107,7 +108,12 @@ class OwnFit(AnyFit):
         check_room(_BYTES_TO_RECORD * cells, what, lambda room: "Ask for a shorter horizon.")
         replay = Replay(self.graph)
         extension = Extension(replay, self.data, times, dict(given.items()))
-        outputs = _join([extension.series(one) for one in self.series], 1)
+        try:
+            outputs = _join([extension.series(one) for one in self.series], 1)
+        except (DataError, ModelError) as error:
+            if covariates is AS_NOW:
+                raise NoFutureError(str(error)) from error
+            raise
         if extension.unused:
             raise DataError(
                 f"The forecast has no use for covariates {extension.unused}. Give only variables "

@@ -19,6 +19,7 @@ from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
 from pymc_gompertz.analysis.predictive import check_predictions
 from pymc_gompertz.analysis.report.trend import Trend, work_out_trend
+from pymc_gompertz.analysis.trends.windows import Window
 from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
 from pymc_gompertz.inference.likelihood.series import model_series
 from pymc_gompertz.inference.posterior.fit import fit
@@ -58,7 +59,7 @@ class Answers:
 def work_out(
     idata: Draws,
     rng: np.random.Generator,
-    generation_time: float | None = None,
+    window: Window | None = None,
     steps_per_year: float | None = None,
 ) -> Answers:
     """Forecast, with covariates at their means or along their trends, and check the model."""
@@ -66,7 +67,7 @@ def work_out(
     data, average = fitted.data, idata if fitted.spec.averaged else _average(idata, fitted, rng)
     outlook = fitted if average is None else read_fit(average)
     source = idata if average is None else average
-    trend = work_out_trend(source, outlook, generation_time, steps_per_year, rng)
+    trend = work_out_trend(source, outlook, window, steps_per_year, rng)
     covariates = "trend" if data.covariate_names else None
     ahead: dict[str, Any] = {"covariates": covariates, "random_seed": rng, "progressbar": False}
     with _quietly():

@@ -13,14 +13,14 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz._version import __version__
 from pymc_gompertz._workers import Helper
 from pymc_gompertz.analysis.draws import abundance_of
-from pymc_gompertz.analysis.fitted import Fitted
+from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.forecast import total_problem
 from pymc_gompertz.analysis.report import words
 from pymc_gompertz.analysis.report.answers import Answers, regulation_test, work_out
 from pymc_gompertz.analysis.scenario import trending_covariates
 from pymc_gompertz.analysis.summary import summary
 from pymc_gompertz.analysis.trends import red_list
-from pymc_gompertz.analysis.trends.periods import span
+from pymc_gompertz.analysis.trends.windows import Window, window_if_asked
 from pymc_gompertz.analysis.trends.words import chance, signed
 from pymc_gompertz.data.counts import describe
 from pymc_gompertz.errors import ConvergenceWarning
@@ -41,6 +41,7 @@ def render_report(
     notes: Iterable[str] = (),
     warnings: Iterable[str | Warning] = (),
     generation_time: float | None = None,
+    criterion: str | None = None,
     steps_per_year: float | None = None,
     random_seed: Any = 0,
 ) -> str:
@@ -60,12 +61,13 @@ def render_report(
         What was chosen in reading the data, such as a `CountData`'s ``notes``.
     warnings : iterable of str or Warning
         Warnings to show, beside those that the page finds for itself.
-    generation_time, steps_per_year : float, optional
+    generation_time, criterion, steps_per_year : optional
         As in `red_list`, whose probabilities the page shows if it has a generation time.
     random_seed : int or numpy.random.Generator, optional
         For the forecast and the checks. By default a fit always gives the same page.
     """
-    options = title, notes, warnings, generation_time, steps_per_year, random_seed
+    window = window_if_asked(read_fit(idata).data, generation_time, steps_per_year, criterion)
+    options = title, notes, warnings, window, steps_per_year, random_seed
     return start_page(idata, Helper(alone=True), *options)()
 
 
@@ -75,14 +77,14 @@ def start_page(
     title: str,
     notes: Iterable[str],
     warnings: Iterable[str | Warning],
-    generation_time: float | None,
+    window: Window | None,
     steps_per_year: float | None,
     random_seed: Any = 0,
 ) -> Callable[[], str]:
     """Return a function that gives the page of `render_report`, once a helper has drawn for it."""
     rng = np.random.default_rng(random_seed)
     seed = int(rng.integers(2**63))
-    answers = work_out(idata, rng, generation_time, steps_per_year)
+    answers = work_out(idata, rng, window, steps_per_year)
     fitted, data = answers.fitted, answers.fitted.data
     if fitted.posterior.nbytes > _BYTES_SHARED:
         helper = Helper(alone=True)
@@ -115,7 +117,8 @@ def start_page(
         "number": words.number,
         "signed": signed,
         "chance": chance,
-        "span": span,
+        "times_used": red_list.describe_times,
+        "caveat": red_list.caveat,
     }
     render = partial(
         environment.from_string(source).render,
@@ -125,7 +128,6 @@ def start_page(
         is_index=data.kind == "index",
         trend=answers.trend,
         categories=red_list.CATEGORIES,
-        caveat=red_list.CAVEAT,
         findings=words.findings(answers),
         checked=describe(checked) if checked.observed.sum() < data.observed.sum() else None,
         residual_checks=answers.residual_checks,

@@ -10,6 +10,7 @@ from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.trends import red_list, tables
 from pymc_gompertz.analysis.trends.totals import read_totals
+from pymc_gompertz.analysis.trends.windows import Window
 from pymc_gompertz.analysis.trends.words import describe_trend
 from pymc_gompertz.errors import GompertzWarning
 
@@ -29,14 +30,14 @@ class Trend(NamedTuple):
 def work_out_trend(
     idata: Draws,
     fitted: Fitted,
-    generation_time: float | None,
+    window: Window | None,
     steps_per_year: float | None,
     rng: np.random.Generator,
 ) -> Trend:
     """Take the whole scheme over all its times, with any weights that `fit` was given."""
     data, change = fitted.data, None
     kept = "z" in fitted.posterior or "total" in groups_of(idata).get("totals", ())
-    if not (kept or data.site is None or generation_time) and data.counts.size > _CELLS_REDRAWN:
+    if not (kept or data.site is None or window) and data.counts.size > _CELLS_REDRAWN:
         return Trend("This fit kept no totals, so use population_trend, which takes a while.", [])
     if np.atleast_2d(data.observed).any(axis=0).sum() < 2:
         return Trend("All the counts were made at one time, so they show no trend.", [])
@@ -45,14 +46,9 @@ def work_out_trend(
         totals = read_totals(idata, None, None, None, rng, False)
         words = describe_trend(tables.trend_table(totals, None, 0.95, steps_per_year).iloc[0], 0.95)
         index = tables.index_table(totals, None, 0.95)
-        if generation_time is not None:
-            options = (
-                generation_time,
-                0.95,
-                steps_per_year,
-                "trend" if data.covariate_names else None,
-            )
-            change = red_list.assess(totals, *options, rng, False)["all"]
+        if window is not None:
+            ahead = "trend" if data.covariate_names and window.criterion != "A2" else None
+            change = red_list.assess(totals, window, 0.95, ahead, rng, False)["all"]
     if np.ptp(totals.groups.weights):
         words += " The sites have the weights that were given to the fit."
     if fitted.spec.averaged:

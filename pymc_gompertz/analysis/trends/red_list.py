@@ -1,6 +1,7 @@
-"""`red_list`: the change over three generations, against the thresholds of criterion A2."""
+"""`red_list`: the change over three generations, against the thresholds of criterion A."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,15 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz._memory import check_room
 from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.forecast import total_problem
+from pymc_gompertz.analysis.scenario import AS_NOW, NoFutureError
 from pymc_gompertz.analysis.trends.cautions import warn_of
-from pymc_gompertz.analysis.trends.periods import find_period, span
+from pymc_gompertz.analysis.trends.periods import span
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
+from pymc_gompertz.analysis.trends.windows import CRITERIA, MOST_YEARS_AHEAD, Window, find_window
 from pymc_gompertz.analysis.trends.words import signed
-from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.data.limits import MAX_TIMES
-from pymc_gompertz.data.timing.years import (
-    UNKNOWN_STEP,
-    ask_for_step,
-    check_positive,
-    years_in_step,
-)
 from pymc_gompertz.data.totals.change import percent, with_interval
 from pymc_gompertz.data.totals.groups import add_up
-from pymc_gompertz.errors import DataError, warn
+from pymc_gompertz.errors import warn
 
 # The least decline of each category, in percent, and its words.
 CATEGORIES = {
@@ -33,7 +28,6 @@ CATEGORIES = {
     "VU": (30, "a decline of 30% to 50%"),
     "LC": (-np.inf, "a smaller decline, or none"),
 }
-CAVEAT = "This informs an assessment under criterion A2, and is not one."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,6 +49,8 @@ class RedListResult:
         The times used: the window, and those that the medians at its ends add.
     projected : int
         How many of those come after the last count.
+    criterion : str
+        ``"A2"``, ``"A3"`` or ``"A4"``.
     """
 
     percent_change: float
@@ -64,27 +60,44 @@ class RedListResult:
     years: int
     times: pd.Index
     projected: int
+    criterion: str
 
     def __repr__(self) -> str:
         lower, upper = map(signed, self.interval)
-        ahead = f" The last {self.projected:,} are projected." if self.projected else ""
         lines = [
             f"Change over {self.years} years: {signed(self.percent_change)} "
             f"({100 * self.prob:g}% interval {lower} to {upper})",
-            f"It uses the times {span(self.times)}.{ahead}",
+            describe_times(self),
             f"{'':30}probability  this or worse",
         ]
         for (name, p), worse in zip(
             self.probabilities.items(), self.probabilities.cumsum(), strict=True
         ):
             lines.append(f"{name}  {CATEGORIES[name][1]:26}{p:11.3f}{worse:15.3f}")
-        return "\n".join([*lines, CAVEAT])
+        return "\n".join([*lines, caveat(self.criterion)])
+
+
+def describe_times(result: RedListResult) -> str:
+    """Say which times a change rests on."""
+    ahead = {0: "", 1: " The last is projected."}.get(
+        result.projected, f" The last {result.projected:,} are projected."
+    )
+    return f"It uses the times {span(result.times)}.{ahead}"
+
+
+def caveat(criterion: str) -> str:
+    """Say what the figures are for."""
+    return (
+        f"This informs an assessment under criterion {criterion}, of {CRITERIA[criterion]}, and "
+        "is not one."
+    )
 
 
 def red_list(
     idata: Draws,
     generation_time: float,
     *,
+    criterion: str | None = None,
     weights: Any = None,
     by: Any = None,
     prob: float = 0.95,
@@ -96,11 +109,11 @@ def red_list(
 ) -> Any:
     """Return the change over three generations, and the chance of each Red List category.
 
-    The window is the last three generations or ten years, whichever is longer, in whole years.
-    The change is between the medians of the total over three years at either end. If the counts
-    are too short for that, the window begins with them and the total is projected forward.
+    The window is three generations or ten years, whichever is longer, in whole years, and reaches
+    at most 100 years ahead. Each end is the median of the total over three years centred on it,
+    so a window that ends at the last count takes in one projected year.
 
-    This informs an assessment under criterion A2 of the IUCN, and is not one.
+    This informs an assessment under criterion A of the IUCN, and is not one.
 
     Parameters
     ----------
@@ -108,12 +121,17 @@ def red_list(
         From `fit`, or from ``pm.sample``.
     generation_time : float
         In years, whatever the time step.
+    criterion : {"A2", "A3", "A4"}, optional
+        A2 looks back from the last count, and A3 forward from it. A4 spans both: it begins with
+        the counts if they are shorter than the window, and is otherwise the window with the
+        greatest median decline. The default is A2, or A4 if the counts are too short for it.
     weights, by, prob, model
         As in `abundance_index`.
     steps_per_year : float, optional
         Needed if the times are not years, seasons or dates: 1 for years, 12 for months.
     covariates : optional
-        As in `forecast`; needed only to project a fit that has covariates.
+        As in `forecast`; needed for A3 and A4 of a fit that has covariates. By default A2 holds
+        them at their last values.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
 
@@ -121,13 +139,14 @@ def red_list(
     -------
     RedListResult or dict
         It has the median ``percent_change``, its ``interval``, and the ``probabilities`` of
-        ``CR``, ``EN``, ``VU`` and ``LC``, which exclude each other; also the window's ``years``,
-        the ``times`` used, and how many were ``projected``. With `by`, a dict of one per group.
+        ``CR``, ``EN``, ``VU`` and ``LC``, which exclude each other; also the ``criterion``, the
+        window's ``years``, the ``times`` used, and how many were ``projected``. With `by`, a dict
+        of one per group.
 
     Warns
     -----
     GompertzWarning
-        As `abundance_index` does, and if the total was projected.
+        As `abundance_index` does, and if the window is not the usual one.
 
     Examples
     --------
@@ -136,65 +155,81 @@ def red_list(
     """
     rng = np.random.default_rng(random_seed)
     totals = read_totals(idata, model, weights, by, rng, progressbar)
-    found = assess(totals, generation_time, prob, steps_per_year, covariates, rng, progressbar)
+    window = find_window(totals.fitted.data, generation_time, steps_per_year, criterion)
+    found = assess(totals, window, prob, covariates, rng, progressbar)
     return found["all"] if by is None else found
-
-
-def find_window(
-    data: CountData, generation_time: float, steps_per_year: float | None
-) -> tuple[int, float, slice, int]:
-    """Return the window in years and in steps, the times used, and the number in each median."""
-    check_positive("generation_time", generation_time)
-    if (step := years_in_step(data.time, steps_per_year)) is None:
-        raise DataError(f"{UNKNOWN_STEP} The Red List's window is in years. {ask_for_step()}")
-    if max(3 * generation_time, 10) > step * MAX_TIMES / 2:
-        raise DataError(
-            f"Three generations or ten years are over {MAX_TIMES // 2:,} time steps. Give the "
-            "generation time in years, or use a longer time_step."
-        )
-    years, width = max(int(3 * generation_time + 0.5), 10), max(1, round(3 / step))
-    counted, length = find_period(data, None, "period"), max(1, round(years / step)) + width
-    first = max(counted.start, counted.stop - length)
-    return years, years / step, slice(first, first + length), width
 
 
 def assess(
     totals: TotalDraws,
-    generation_time: float,
+    window: Window,
     prob: float,
-    steps_per_year: float | None,
     covariates: Any,
     rng: np.random.Generator,
     progressbar: bool,
 ) -> dict[Any, RedListResult]:
     """Return the result of `red_list` for each group."""
-    data, draws = totals.fitted.data, totals.draws
-    years, steps, used, width = find_window(data, generation_time, steps_per_year)
-    times, counted = data.time, find_period(data, None, "period")
-    if (horizon := used.stop - data.n_times) > 0:
-        times = times.append(data.future_times(horizon))
-        future = _project(totals, times[-horizon:], covariates, rng, progressbar)
-        draws = np.concatenate([draws, future], axis=-1)
-    warn_of(totals, slice(used.start, counted.stop))
-    if projected := used.stop - counted.stop:
-        warn(
-            f"The counts are too short for a change over {years} years between three-year medians, "
-            f"so the total was projected {span(times[counted.stop : used.stop])}. That assumes "
-            "that the same dynamics hold."
-        )
-    draws = draws[..., used]
-    before, after = (np.log(np.median(x, -1)) for x in (draws[..., :width], draws[..., -width:]))
-    # Steps of several years may not divide the window, and the change is scaled to its length.
-    changes = percent((after - before) * steps / (draws.shape[-1] - width))
+    window, times, draws, said = _extend(totals, window, covariates, rng, progressbar)
+    for sentence in [*_about_window(window, times), *said]:
+        warn(sentence)
+    # One window for all the draws: each draw's own worst would find a decline in mere noise.
+    medians = [np.median(window.log_change(draws, start), axis=0) for start in window.starts]
+    starts = [window.starts[k] for k in np.argmin(medians, axis=0)]
+    warn_of(totals, slice(window.used(min(starts)).start, window.last + 1))
     found = {}
-    for label, change in zip(totals.groups.labels, changes.T, strict=True):
+    for code, (label, start) in enumerate(zip(totals.groups.labels, starts, strict=True)):
+        change, used = percent(window.log_change(draws[:, code], start)), window.used(start)
         median, lower, upper = map(float, with_interval("", change, prob).values())
         or_worse = [np.sum(-change >= least) for least, _ in CATEGORIES.values()]
-        chances = pd.Series(np.diff(or_worse, prepend=0) / len(change), list(CATEGORIES))
         found[label] = RedListResult(
-            median, (lower, upper), prob, chances, years, times[used], projected
+            median,
+            (lower, upper),
+            prob,
+            pd.Series(np.diff(or_worse, prepend=0) / len(change), list(CATEGORIES)),
+            window.years,
+            times[used],
+            used.stop - 1 - window.last,
+            window.criterion,
         )
     return found
+
+
+def _about_window(window: Window, times: pd.Index) -> Iterator[str]:
+    """Say how the window differs from the one that the user will expect."""
+    if window.for_want_of_counts:
+        yield (
+            "The counts are too short to look back three generations or ten years, so this is "
+            f"criterion A4, and the total was projected {span(times[window.last + 1 :])}. That "
+            "assumes that the same dynamics hold."
+        )
+    if window.capped:
+        yield (
+            f"The Red List looks at most {MOST_YEARS_AHEAD} years ahead, so the change is over "
+            f"{window.years:,} years, which is less than three generations."
+        )
+
+
+def _extend(
+    totals: TotalDraws, window: Window, covariates: Any, rng: np.random.Generator, progressbar: bool
+) -> tuple[Window, pd.Index, np.ndarray, list[str]]:
+    """Return the window that can be had, the times and totals to its end, and what to beware of."""
+    data, draws = totals.fitted.data, totals.draws
+    if not (horizon := window.horizon(data)):
+        return window, data.time[: window.used(window.starts[-1]).stop], draws, []
+    ahead, looks_back = data.future_times(horizon), window.criterion == "A2"
+    if looks_back and covariates is None:
+        covariates = AS_NOW
+    try:
+        future, problem = _project(totals, ahead, covariates, rng, progressbar)
+    except NoFutureError:
+        window = replace(window, limits=(window.limits[0], data.n_times - 1))
+        reason = (
+            "This model cannot be run forward without future values, so the window ends on the "
+            "last count, and not on a median of three years around it. For that, give covariates=."
+        )
+        return window, data.time, draws, [reason]
+    said = [problem] if problem and not looks_back else []
+    return window, data.time.append(ahead), np.concatenate([draws, future], axis=-1), said
 
 
 def _project(
@@ -203,7 +238,7 @@ def _project(
     covariates: Any,
     rng: np.random.Generator,
     progressbar: bool,
-) -> np.ndarray:
+) -> tuple[np.ndarray, str | None]:
     fitted, matrix = totals.fitted, totals.groups.matrix
     shape = (fitted.n_draws, len(matrix), len(times))
     what = f"Projecting {len(times):,} time steps"
@@ -211,6 +246,4 @@ def _project(
     future, last = np.empty(shape), np.empty((fitted.n_draws, fitted.data.n_sites))
     for rows, block, _, logs, _ in fitted.run_forward(times, covariates, rng, progressbar):
         future[rows, :, block], last[rows] = add_up(matrix, logs), logs[..., -1]
-    if problem := total_problem(fitted, abundance_of(last)):
-        warn(problem)
-    return future
+    return future, total_problem(fitted, abundance_of(last))
