@@ -1,7 +1,6 @@
 """``pymc-gompertz trend``."""
 
 from argparse import Namespace
-from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
@@ -9,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz._files import csv_writer, write_files
+from pymc_gompertz._files import write_files
 from pymc_gompertz.analysis.trends import red_list, tables
-from pymc_gompertz.analysis.trends.cautions import FEWEST_IN_GROUP
+from pymc_gompertz.analysis.trends.cautions.gaps import FEWEST_IN_GROUP
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.analysis.trends.windows import Window, window_if_asked
 from pymc_gompertz.analysis.trends.words import describe_trend
 from pymc_gompertz.cli import inputs
+from pymc_gompertz.cli.answers import Answers, csv_of
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.forecast import future_covariates
 from pymc_gompertz.cli.sampling import load_input, sample, stop_if_interrupted
@@ -35,7 +35,7 @@ def run(args: Namespace, console: Console) -> None:
     """Fit or load, work out the tables for the scheme and each group, write them and say so."""
     names = ["index", "trend", "red_list"] if args.generation_time else ["index", "trend"]
     paths = inputs.output_paths(args, *(f"{name}.csv" for name in names))
-    rng = np.random.default_rng(args.random_seed)
+    rng, show = np.random.default_rng(args.random_seed), not console.quiet
     data, idata = load_input(args, console)
     window = window_if_asked(data, args.generation_time, args.steps_per_year, args.criterion)
     covariates = _check_options(args, data, window)
@@ -45,35 +45,38 @@ def run(args: Namespace, console: Console) -> None:
         totals = read_totals(idata, None, None, "by" in args or None, rng, False)
         parts = _split(totals, args, console, rng)
     else:
-        totals = read_totals(idata, None, *_saved_groups(args, idata, data), rng, not console.quiet)
+        totals = read_totals(idata, None, *_saved_groups(args, idata, data), rng, show)
         parts = [totals.whole()] if totals.groups.by is None else [totals.whole(), totals]
     if (name := parts[0].groups.weights.name) is not None:
         console.note(f"The sites are weighted by {name!r}.")
 
-    found, changes = defaultdict(list), []
+    found = Answers()
+    changes: dict[Any, red_list.RedListResult] = {}
     for part in parts:
-        index = tables.index_table(part, args.base, args.prob)
-        grouped = part.groups.by is not None
-        found["index"].append(index if grouped else pd.concat({"all": index}, names=["group"]))
-        found["trend"].append(tables.trend_table(part, args.period, args.prob, args.steps_per_year))
+        index, cautions = tables.index_table(part, args.base, args.prob)
+        if part.groups.by is None:
+            whole, index = index, pd.concat({"all": index}, names=["group"])
+        found.add("index", index, cautions)
+        found.add("trend", *tables.trend_table(part, args.period, args.prob, args.steps_per_year))
         if window:
-            changes.append(
-                red_list.assess(part, window, args.prob, covariates, rng, not console.quiet)
-            )
-            found["red_list"].append(_red_list_table(changes[-1]))
-    results = {name: pd.concat(x.reset_index() for x in found[name]) for name in names}
+            results, cautions = red_list.assess(part, window, args.prob, covariates, rng, show)
+            found.add("red_list", _red_list_table(results), cautions)
+            changes = results | changes
+    tabled = {name: found.table(name) for name in names}
     if len(parts) == 1:
-        results["index"] = results["index"].drop(columns="group")
+        tabled["index"] = tabled["index"].drop(columns="group")
+    found.say_cautions(console, on_stdout=not args.json)
     if paths:
-        writers = map(csv_writer, results.values())
-        write_files(dict(zip(paths, writers, strict=True)), args.overwrite)
+        write_files(dict(zip(paths, map(csv_of, tabled.values()), strict=True)), args.overwrite)
 
     if args.json:
         facts = {"dynamics": read_result(idata)[0].dynamics.name, "prob": args.prob}
-        rows = {name: table.to_dict("records") for name, table in results.items()}
-        console.print_json(rows | facts | {"data": inputs.data_facts(data)})
+        rows = {name: table.to_dict("records") for name, table in tabled.items()}
+        console.print_json(
+            {"cautions": found.cautions} | rows | facts | {"data": inputs.data_facts(data)}
+        )
     else:
-        _print(results, found["index"][0].loc["all"], changes, args.prob)
+        _print(tabled, whole, changes.get("all"), args.prob)
     if paths:
         console.say(f"Wrote {', '.join(map(str, paths))}")
 
@@ -176,7 +179,10 @@ def _red_list_table(results: dict[Any, red_list.RedListResult]) -> pd.DataFrame:
 
 
 def _print(
-    results: dict[str, pd.DataFrame], index: pd.DataFrame, changes: list, prob: float
+    results: dict[str, pd.DataFrame],
+    index: pd.DataFrame,
+    change: red_list.RedListResult | None,
+    prob: float,
 ) -> None:
     trend = results["trend"]
     print(describe_trend(trend.iloc[0], prob))
@@ -187,8 +193,8 @@ def _print(
         print_table(trend[shown])
     print(f"\nTotal abundance and its index, with {100 * prob:g}% intervals")
     print_table(index.reset_index())
-    if changes:
-        print(f"\n{changes[0]['all']}")
-    if len(changes) > 1:
+    if change:
+        print(f"\n{red_list.describe_change(change)}")
+    if change and len(trend) > 1:
         print()
         print_table(results["red_list"].loc[:, :"p_LC"])

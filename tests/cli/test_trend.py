@@ -1,5 +1,7 @@
 import json
 import shlex
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pymc_gompertz.cli.main import main
+from tests.support.files import CASES
 from tests.support.reference import shared_folder
 
 QUICK = "--draws 200 --tune 200 --chains 1 --seed 1"
@@ -74,6 +77,21 @@ def test_one_series_is_averaged_and_its_step_is_not_taken_for_a_year(run):
     assert any("--steps-per-year 1" in warning for warning in found["warnings"])
     out, _ = run(f"trend steps.csv --count birds --dynamics exponential --steps-per-year 2 {QUICK}")
     assert "-19.0% a year" in out
+
+
+def test_a_caution_comes_before_the_answer_in_every_output(run):
+    shutil.copy(CASES / "last_year_crash.csv", "crash.csv")
+    run(f"fit crash.csv --dynamics random_walk {QUICK} --generation-time 5 --out o")
+    page = Path("o/report.html").read_text("utf-8")
+    words = "The last count, in 2024"
+    assert page.count(words) == 1 and page.index(words) < page.index("The trend from")
+    out, err = run("trend o/fit.nc --generation-time 5 --quiet --out o")
+    assert out.startswith(f"Caution: {words}") and out.count(words) == 1 == err.count(words)
+    found, _ = run("trend o/fit.nc --generation-time 5 --json")
+    assert next(iter(found)) == "cautions" and found["cautions"] == found["warnings"]
+    for name in ("trend", "red_list"):
+        cell = pd.read_csv(f"o/{name}.csv").iloc[0, -1]
+        assert cell.startswith(words) and found[name][0]["cautions"] == [cell] == found["cautions"]
 
 
 @pytest.mark.parametrize(

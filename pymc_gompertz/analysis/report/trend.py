@@ -1,6 +1,5 @@
 """The trend, the index and the Red List change with which the report begins."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from pymc_gompertz.analysis.trends import red_list, tables
 from pymc_gompertz.analysis.trends.totals import read_totals
 from pymc_gompertz.analysis.trends.windows import Window
 from pymc_gompertz.analysis.trends.words import describe_trend
-from pymc_gompertz.errors import GompertzWarning
 
 # Beyond this it takes too long to draw z again.
 _CELLS_REDRAWN = 2000
@@ -41,17 +39,16 @@ def work_out_trend(
         return Trend("This fit kept no totals, so use population_trend, which takes a while.", [])
     if np.atleast_2d(data.observed).any(axis=0).sum() < 2:
         return Trend("All the counts were made at one time, so they show no trend.", [])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GompertzWarning)
-        totals = read_totals(idata, None, None, None, rng, False)
-        words = describe_trend(tables.trend_table(totals, None, 0.95, steps_per_year).iloc[0], 0.95)
-        index = tables.index_table(totals, None, 0.95)
-        if window is not None:
-            ahead = "trend" if data.covariate_names and window.criterion != "A2" else None
-            change = red_list.assess(totals, window, 0.95, ahead, rng, False)["all"]
+    totals = read_totals(idata, None, None, None, rng, False)
+    trend, of_trend = tables.trend_table(totals, None, 0.95, steps_per_year)
+    index, of_index = tables.index_table(totals, None, 0.95)
+    words, cautions = describe_trend(trend.iloc[0], 0.95), of_trend.all() + of_index.all()
+    if window is not None:
+        ahead = "trend" if data.covariate_names and window.criterion != "A2" else None
+        change = red_list.assess(totals, window, 0.95, ahead, rng, False)[0]["all"]
+        cautions += change.cautions
     if np.ptp(totals.groups.weights):
         words += " The sites have the weights that were given to the fit."
     if fitted.spec.averaged:
         words += " This is averaged over five dynamics."
-    cautions = [str(w.message) for w in caught if issubclass(w.category, GompertzWarning)]
     return Trend(words, list(dict.fromkeys(cautions)), index, change)

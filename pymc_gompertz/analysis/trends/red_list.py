@@ -12,14 +12,14 @@ from pymc_gompertz._memory import check_room
 from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.forecast import total_problem
 from pymc_gompertz.analysis.scenario import AS_NOW, NoFutureError
-from pymc_gompertz.analysis.trends.cautions import warn_of
+from pymc_gompertz.analysis.trends.cautions import Cautions, find_cautions
+from pymc_gompertz.analysis.trends.cautions.subject import RED_LIST
 from pymc_gompertz.analysis.trends.periods import span
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.analysis.trends.windows import CRITERIA, MOST_YEARS_AHEAD, Window, find_window
-from pymc_gompertz.analysis.trends.words import signed
+from pymc_gompertz.analysis.trends.words import cautions_first, signed
 from pymc_gompertz.data.totals.change import percent, with_interval
 from pymc_gompertz.data.totals.groups import add_up
-from pymc_gompertz.errors import warn
 
 # The least decline of each category, in percent, and its words.
 CATEGORIES = {
@@ -51,6 +51,8 @@ class RedListResult:
         How many of those come after the last count.
     criterion : str
         ``"A2"``, ``"A3"`` or ``"A4"``.
+    cautions : tuple of str
+        What could make the answer mislead.
     """
 
     percent_change: float
@@ -61,20 +63,25 @@ class RedListResult:
     times: pd.Index
     projected: int
     criterion: str
+    cautions: tuple[str, ...]
 
     def __repr__(self) -> str:
-        lower, upper = map(signed, self.interval)
-        lines = [
-            f"Change over {self.years} years: {signed(self.percent_change)} "
-            f"({100 * self.prob:g}% interval {lower} to {upper})",
-            describe_times(self),
-            f"{'':30}probability  this or worse",
-        ]
-        for (name, p), worse in zip(
-            self.probabilities.items(), self.probabilities.cumsum(), strict=True
-        ):
-            lines.append(f"{name}  {CATEGORIES[name][1]:26}{p:11.3f}{worse:15.3f}")
-        return "\n".join([*lines, caveat(self.criterion)])
+        return cautions_first(self.cautions) + describe_change(self)
+
+
+def describe_change(result: RedListResult) -> str:
+    """Write the change, and a table of the categories."""
+    lower, upper = map(signed, result.interval)
+    lines = [
+        f"Change over {result.years} years: {signed(result.percent_change)} "
+        f"({100 * result.prob:g}% interval {lower} to {upper})",
+        describe_times(result),
+        f"{'':30}probability  this or worse",
+    ]
+    chances = result.probabilities
+    for (name, p), worse in zip(chances.items(), chances.cumsum(), strict=True):
+        lines.append(f"{name}  {CATEGORIES[name][1]:26}{p:11.3f}{worse:15.3f}")
+    return "\n".join([*lines, caveat(result.criterion)])
 
 
 def describe_times(result: RedListResult) -> str:
@@ -140,13 +147,13 @@ def red_list(
     RedListResult or dict
         It has the median ``percent_change``, its ``interval``, and the ``probabilities`` of
         ``CR``, ``EN``, ``VU`` and ``LC``, which exclude each other; also the ``criterion``, the
-        window's ``years``, the ``times`` used, and how many were ``projected``. With `by`, a dict
-        of one per group.
+        window's ``years``, the ``times`` used, how many were ``projected``, and any ``cautions``.
+        With `by`, a dict of one per group.
 
     Warns
     -----
     GompertzWarning
-        As `abundance_index` does, and if the window is not the usual one.
+        As `population_trend` does, and if the window is not the usual one.
 
     Examples
     --------
@@ -156,7 +163,8 @@ def red_list(
     rng = np.random.default_rng(random_seed)
     totals = read_totals(idata, model, weights, by, rng, progressbar)
     window = find_window(totals.fitted.data, generation_time, steps_per_year, criterion)
-    found = assess(totals, window, prob, covariates, rng, progressbar)
+    found, cautions = assess(totals, window, prob, covariates, rng, progressbar)
+    cautions.warn()
     return found["all"] if by is None else found
 
 
@@ -167,15 +175,16 @@ def assess(
     covariates: Any,
     rng: np.random.Generator,
     progressbar: bool,
-) -> dict[Any, RedListResult]:
-    """Return the result of `red_list` for each group."""
+) -> tuple[dict[Any, RedListResult], Cautions]:
+    """Return the result of `red_list` for each group, and the cautions of them all."""
     window, times, draws, said = _extend(totals, window, covariates, rng, progressbar)
-    for sentence in [*_about_window(window, times), *said]:
-        warn(sentence)
     # One window for all the draws: each draw's own worst would find a decline in mere noise.
     medians = [np.median(window.log_change(draws, start), axis=0) for start in window.starts]
     starts = [window.starts[k] for k in np.argmin(medians, axis=0)]
-    warn_of(totals, slice(window.used(min(starts)).start, window.last + 1))
+    past = [slice(window.used(start).start, window.last + 1) for start in starts]
+    whole = totals.subject(RED_LIST, past[np.argmin(starts)], window.step)
+    cautions = find_cautions(whole, past)
+    cautions.general += [*_about_window(window, times), *said]
     found = {}
     for code, (label, start) in enumerate(zip(totals.groups.labels, starts, strict=True)):
         change, used = percent(window.log_change(draws[:, code], start)), window.used(start)
@@ -190,8 +199,9 @@ def assess(
             times[used],
             used.stop - 1 - window.last,
             window.criterion,
+            cautions.of(label),
         )
-    return found
+    return found, cautions
 
 
 def _about_window(window: Window, times: pd.Index) -> Iterator[str]:

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.analysis.trends.cautions import warn_of
+from pymc_gompertz.analysis.trends.cautions import Cautions, find_cautions
+from pymc_gompertz.analysis.trends.cautions.subject import INDEX, TREND
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.timing.years import UNKNOWN_STEP, ask_for_step, years_in_step
 from pymc_gompertz.data.totals.change import trend_columns, with_interval
-from pymc_gompertz.errors import DataError, warn
+from pymc_gompertz.errors import DataError
 
 
 def abundance_index(
@@ -58,14 +59,17 @@ def abundance_index(
     Warns
     -----
     GompertzWarning
-        If the dynamics allow no trend, or the answer rests on sites and times without counts.
+        If the dynamics allow no trend, or the answer rests on zeros, or on sites and times without
+        counts. The table keeps these sentences in ``attrs["cautions"]``.
 
     Examples
     --------
     >>> idata = pg.fit(pg.datasets.redstart(), dynamics="average", random_seed=1)
     >>> pg.abundance_index(idata, base=(1966, 1970))
     """
-    return index_table(read_totals(idata, model, weights, by, random_seed, progressbar), base, prob)
+    totals = read_totals(idata, model, weights, by, random_seed, progressbar)
+    table, cautions = index_table(totals, base, prob)
+    return cautions.given_with(table)
 
 
 def population_trend(
@@ -107,19 +111,20 @@ def population_trend(
     Warns
     -----
     GompertzWarning
-        As `abundance_index` does; and if the step's length is unknown, as the class then holds
-        only for a step of a year.
+        As `abundance_index` does; if the population cycles, or its last count is an outlier; and
+        if the step's length is unknown, as the class then holds only for a step of a year.
 
     Examples
     --------
     >>> pg.population_trend(idata, period=(1980, 1995))
     """
     totals = read_totals(idata, model, weights, by, random_seed, progressbar)
-    return trend_table(totals, period, prob, steps_per_year)
+    table, cautions = trend_table(totals, period, prob, steps_per_year)
+    return cautions.given_with(table)
 
 
-def index_table(totals: TotalDraws, base: Any, prob: float) -> pd.DataFrame:
-    """Return the table of `abundance_index`."""
+def index_table(totals: TotalDraws, base: Any, prob: float) -> tuple[pd.DataFrame, Cautions]:
+    """Return the table of `abundance_index`, and its cautions."""
     data, draws = totals.fitted.data, totals.draws
     counted = find_period(data, None, "base")
     at = (
@@ -128,27 +133,28 @@ def index_table(totals: TotalDraws, base: Any, prob: float) -> pd.DataFrame:
     with np.errstate(over="ignore"):
         index = np.minimum(draws / draws[..., at].mean(axis=-1, keepdims=True), 1e300)
     columns = with_interval("total", draws, prob) | with_interval("index", index, prob)
-    warn_of(totals, counted, at)
     rows = data.time.rename("time")
     if totals.groups.by is not None:
         rows = pd.MultiIndex.from_product([totals.groups.labels, rows])
     table = pd.DataFrame({name: x.ravel() for name, x in columns.items()}, rows)
     table.attrs["prob"] = prob
-    return table
+    return table, find_cautions(totals.subject(INDEX, counted, years_in_step(data.time), at))
 
 
 def trend_table(
     totals: TotalDraws, period: Any, prob: float, steps_per_year: float | None
-) -> pd.DataFrame:
-    """Return the table of `population_trend`."""
+) -> tuple[pd.DataFrame, Cautions]:
+    """Return the table of `population_trend`, and its cautions."""
     data = totals.fitted.data
     times, years = trend_period(data, period), years_in_step(data.time, steps_per_year)
     columns = trend_columns(np.log(totals.draws[..., times]), years, prob)
+    cautions = find_cautions(totals.subject(TREND, times, years))
     if years is None:
-        warn(f"{UNKNOWN_STEP} The trend's class holds only if it is a year. {ask_for_step()}")
-    warn_of(totals, times)
+        cautions.general.append(
+            f"{UNKNOWN_STEP} The trend's class holds only if it is a year. {ask_for_step()}"
+        )
     ends = {"start": data.time[times.start], "end": data.time[times.stop - 1]}
-    return pd.DataFrame(columns | ends, totals.groups.labels)
+    return pd.DataFrame(columns | ends, totals.groups.labels), cautions
 
 
 def trend_period(data: CountData, period: Any) -> slice:

@@ -11,6 +11,7 @@ from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.own_model import read_with
+from pymc_gompertz.analysis.trends.cautions.subject import Subject
 from pymc_gompertz.data.totals.groups import Groups, add_up, make_groups
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.posterior.results import read_groups
@@ -36,6 +37,12 @@ class TotalDraws:
         """Add up the groups."""
         draws = self.draws.sum(axis=1, keepdims=True)
         return replace(self, groups=Groups(self.groups.weights), draws=draws)
+
+    def subject(
+        self, answer: str, times: slice, step: float | None, base: slice | None = None
+    ) -> Subject:
+        """Describe an answer from these totals to the checks."""
+        return Subject(answer, self.fitted, self.groups, times, step, self.typical, base)
 
     def without(self, labels: list[Any]) -> "TotalDraws":
         """Drop some of the groups."""

@@ -1,5 +1,7 @@
 """A trend in a sentence, for the command and the report."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from pymc_gompertz.analysis.trends.periods import span
@@ -21,6 +23,11 @@ def describe_trend(row: pd.Series, prob: float) -> str:
         f"The chance that it is downward is {chance(row['p_decline'])}. From the first time to "
         f"the last, abundance changed by {estimate('percent_change', '')}."
     )
+
+
+def cautions_first(cautions: Iterable[str]) -> str:
+    """Write the paragraphs that go before an answer."""
+    return "".join(f"Caution: {sentence}\n\n" for sentence in cautions)
 
 
 def signed(percent: float) -> str:

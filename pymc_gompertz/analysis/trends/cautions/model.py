@@ -1,0 +1,15 @@
+"""Checks of what the model assumes."""
+
+from collections.abc import Iterator
+
+from pymc_gompertz.analysis.trends.cautions.subject import Subject
+
+
+def fixed_level(subject: Subject) -> Iterator[str]:
+    """Say so if the dynamics allow no trend."""
+    if subject.fitted.level_is_fixed:
+        yield (
+            "These dynamics hold the population around one fixed level, which shrinks any real "
+            "trend towards 0 and makes its interval too narrow. "
+            + subject.fitted.how_to_allow_a_trend()
+        )
