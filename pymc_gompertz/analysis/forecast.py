@@ -1,6 +1,7 @@
 """`forecast` and `extinction_risk`: the process run on from each posterior draw."""
 
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from pymc_gompertz._spelling import spell
 from pymc_gompertz.analysis.draws import AnyFit, abundance_of
 from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.scenario import future_effort, on_grid
+from pymc_gompertz.analysis.trends.cautions import Cautions, risk_cautions
+from pymc_gompertz.data.totals.groups import Groups, add_up
 from pymc_gompertz.errors import DataError, warn
+from pymc_gompertz.inference.posterior.results import read_groups
 from pymc_gompertz.inference.suitability import reversal_problem
 
 # Enough for a Monte Carlo error of 0.006 at most.
@@ -113,6 +117,7 @@ def extinction_risk(
     threshold: Any,
     horizon: int,
     *,
+    total: bool = False,
     model: Any = None,
     covariates: Any = None,
     random_seed: Any = None,
@@ -131,6 +136,9 @@ def extinction_risk(
         An abundance, which is the expected count per unit of effort.
     horizon : int
         The number of time steps after the last of the data.
+    total : bool
+        Give the risk for the total of the sites, with any weights that `fit` was given, and not
+        for each site. The threshold is then one number.
     model, covariates : optional
         As in `forecast`.
     random_seed : int or numpy.random.Generator, optional
@@ -142,23 +150,87 @@ def extinction_risk(
         ``probability``, indexed by time, or by site and time. It is a share of at least 8,000
         paths, so 0 means less than about 0.0004.
 
+    Warns
+    -----
+    GompertzWarning
+        As `forecast` does, and if zeros or an outlying last count decide the answer. The table
+        keeps these sentences in ``attrs["cautions"]``.
+
     Examples
     --------
     >>> pg.extinction_risk(idata, threshold=2, horizon=20, random_seed=1)
     """
-    fitted = read_with(idata, model)
-    times, rng = _future_times(fitted, horizon), np.random.default_rng(random_seed)
-    floor = _log_threshold(fitted, threshold, times)
+    fitted, rng = read_with(idata, model), np.random.default_rng(random_seed)
+    whole = Groups(read_groups(idata, fitted.data).weights) if total else None
+    table, cautions = risk_table(fitted, whole, threshold, horizon, covariates, rng, progressbar)
+    return cautions.given_with(table)
+
+
+def risk_table(
+    fitted: AnyFit,
+    whole: Groups | None,
+    threshold: Any,
+    horizon: int,
+    covariates: Any,
+    rng: np.random.Generator,
+    progressbar: bool,
+) -> tuple[pd.DataFrame, Cautions]:
+    """Return the table of `extinction_risk` and its cautions: for a `whole`, or site by site."""
+    times, ahead = fitted.data.future_times(horizon), (covariates, rng, progressbar)
+    if whole is not None:
+        risk, cautions = risk_of_totals(fitted, whole, threshold, times, *ahead)
+        return pd.DataFrame({"probability": risk[0]}, times.rename("time")), cautions
+    risk, _ = _fallen(fitted, None, _log_threshold(fitted, threshold, times), times, *ahead)
+    return pd.DataFrame({"probability": risk.ravel()}, fitted.index(times)), risk_cautions(fitted)
+
+
+def risk_of_totals(
+    fitted: AnyFit,
+    groups: Groups,
+    threshold: Any,
+    times: pd.Index,
+    covariates: Any,
+    rng: np.random.Generator,
+    progressbar: bool,
+) -> tuple[np.ndarray, Cautions]:
+    """Return the risk of each group's total, (group, time), and its cautions."""
+    if not isinstance(threshold, Real):
+        raise DataError("The threshold for a total must be one number, for all the sites together.")
+    matrix = groups.matrix
+    floor = np.tile(_log_threshold(fitted, threshold, times, matrix)[0], (len(matrix), 1))
+    risk, last = _fallen(fitted, matrix, floor, times, covariates, rng, progressbar)
+    cautions = risk_cautions(fitted, groups)
+    if problem := total_problem(fitted, abundance_of(last)):
+        cautions.general.append(problem)
+    return risk, cautions
+
+
+def _fallen(
+    fitted: AnyFit,
+    matrix: np.ndarray | None,
+    floor: np.ndarray,
+    times: pd.Index,
+    covariates: Any,
+    rng: np.random.Generator,
+    progressbar: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the share of paths, of sites or of their sums, that have been below a log `floor`.
+
+    Also return where the sites' log abundances end, (draw, site).
+    """
     if (repeats := -(-_FEWEST_PATHS // fitted.n_draws)) > 1:
         chains = np.arange(fitted.posterior.sizes["chain"])
         fitted = fitted.for_future().select(chain=np.tile(chains, repeats))
     fallen, total = np.zeros((fitted.n_draws, len(floor), 1), dtype=bool), np.zeros(floor.shape)
+    last = np.empty((fitted.n_draws, fitted.data.n_sites))
     for stretch in fitted.run_forward(times, covariates, rng, progressbar):
-        below = stretch.log_abundance < floor[:, stretch.times]
+        logs = stretch.log_abundance
+        last[stretch.draws] = logs[..., -1]
+        below = (logs if matrix is None else np.log(add_up(matrix, logs))) < floor[:, stretch.times]
         below = fallen[stretch.draws] | np.logical_or.accumulate(below, axis=-1)
         fallen[stretch.draws] = below[..., -1:]
         total[:, stretch.times] += below.sum(axis=0)
-    return pd.DataFrame({"probability": total.ravel() / fitted.n_draws}, fitted.index(times))
+    return total / fitted.n_draws, last
 
 
 def check_draws_fit(shape: tuple[int, int, int], arrays: int) -> None:
@@ -176,7 +248,9 @@ def _future_times(fitted: AnyFit, horizon: int) -> pd.Index:
     return times
 
 
-def _log_threshold(fitted: AnyFit, threshold: Any, times: pd.Index) -> np.ndarray:
+def _log_threshold(
+    fitted: AnyFit, threshold: Any, times: pd.Index, matrix: np.ndarray | None = None
+) -> np.ndarray:
     data = fitted.data
     if np.ndim(threshold) == 1 and not isinstance(threshold, pd.Series):
         if len(threshold) != data.n_sites:
@@ -188,7 +262,10 @@ def _log_threshold(fitted: AnyFit, threshold: Any, times: pd.Index) -> np.ndarra
             "threshold must be positive: abundance never reaches 0 in this model. Give the "
             "abundance at which you would count the population as lost, such as 1 or 2."
         )
-    if data.has_effort and (np.nan_to_num(fitted.counts / fitted.effort) < values[:, :1]).all():
+    most = np.nan_to_num(fitted.counts / fitted.effort).max(axis=1)
+    if data.has_effort and np.all(
+        most < values[:, 0] if matrix is None else matrix @ most < threshold
+    ):
         warn(
             "The threshold is above every count per unit of effort so far. Abundance is per unit "
             f"of effort, so divide a count by its effort (typically {np.median(data.effort):g})."

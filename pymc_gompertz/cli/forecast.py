@@ -8,12 +8,17 @@ import pandas as pd
 import xarray as xr
 
 import pymc_gompertz as pg
-from pymc_gompertz._files import csv_writer, write_files
+from pymc_gompertz._files import write_files
+from pymc_gompertz.analysis.fitted import read_fit
+from pymc_gompertz.analysis.forecast import risk_table
+from pymc_gompertz.analysis.trends.cautions import risk_cautions
 from pymc_gompertz.cli import inputs
+from pymc_gompertz.cli.answers import Answers, csv_of
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.netcdf import netcdf_writer
 from pymc_gompertz.cli.sampling import load_input, sample, stop_if_interrupted
-from pymc_gompertz.inference.posterior.results import read_result
+from pymc_gompertz.data.totals.groups import Groups
+from pymc_gompertz.inference.posterior.results import read_groups, read_result
 from pymc_gompertz.inference.suitability import last_counted
 from pymc_gompertz.model import AVERAGE
 
@@ -46,32 +51,43 @@ def run(args: Namespace, console: Console) -> None:
         last, end = (times[-1:].astype(str)[0] for times in (counted, data.time))
         console.note(f"The last count was in {last}, so abundance up to {end} is a projection too.")
 
-    common = {"covariates": covariates, "random_seed": rng, "progressbar": show}
-    future = pg.forecast(idata, args.horizon, effort=effort, **common)
-    table = _quantiles(future, args.prob)
-    if args.threshold is not None:
-        risk = pg.extinction_risk(idata, args.threshold, args.horizon, **common)
+    future = pg.forecast(
+        idata, args.horizon, effort=effort, covariates=covariates, random_seed=rng, progressbar=show
+    )
+    whole = Groups(read_groups(idata, data).weights) if args.total else None
+    fitted, found = read_fit(idata), Answers()
+    table = _quantiles(_added_up(future, whole), args.prob)
+    if args.threshold is None:
+        cautions = risk_cautions(fitted, whole)
+    else:
+        options = args.threshold, args.horizon, covariates, rng, show
+        risk, cautions = risk_table(fitted, whole, *options)
         table["risk"] = risk["probability"]
-    table = table.reset_index()
+    found.add("forecast", table, cautions)
+    found.say_cautions(console, on_stdout=not args.json)
+    table = found.table("forecast")
     if paths:
         write_files(
-            {paths[0]: csv_writer(table), paths[1]: netcdf_writer({"/": future})}, args.overwrite
+            {paths[0]: csv_of(table), paths[1]: netcdf_writer({"/": future})}, args.overwrite
         )
 
     if args.json:
         console.print_json(
             {
+                "cautions": found.cautions,
                 "forecast": table.to_dict("records"),
                 "dynamics": dynamics,
                 "prob": args.prob,
                 "threshold": args.threshold,
+                "total": args.total,
                 "data": inputs.data_facts(data),
             }
         )
     else:
         basis = "" if chances is None else ", from the average of five dynamics"
-        print(f"Forecast medians and {100 * args.prob:g}% intervals{basis}")
-        print_table(table)
+        of = " of the sites' total" if args.total and data.site is not None else ""
+        print(f"Forecast medians and {100 * args.prob:g}% intervals{of}{basis}")
+        print_table(table.drop(columns="cautions"))
         if args.threshold is not None:
             print(f"risk: the probability that abundance has been below {args.threshold:g} by then")
     if paths:
@@ -105,6 +121,13 @@ def future_covariates(args: Namespace, names: tuple[str, ...], horizon: int) -> 
             "--future-covariates mean alone, to hold them at their past means."
         )
     return {name: _per_step(values[name.casefold()], repr(name), horizon) for name in names}
+
+
+def _added_up(future: xr.Dataset, whole: Groups | None) -> xr.Dataset:
+    if whole is None or "site" not in future.dims:
+        return future
+    weights = xr.DataArray(whole.weights.to_numpy(), dims="site")
+    return (future[["abundance", "counts"]] * weights).sum("site")
 
 
 def _quantiles(future: xr.Dataset, prob: float) -> pd.DataFrame:

@@ -105,10 +105,12 @@ def _trend(command: Parser) -> None:
     span = {"type": values.period, "metavar": "FIRST..LAST", "default": None}
     add("--period", "of the trend (default: from the first count to the last)", span)
     add("--base", "one time, or several, at which the index is 1 (default: the first count)", span)
+    _threshold(add, "add criterion E: the risks that the total falls below this")
     _future_covariates(add)
     _reading(command, "; or a fit.nc that the fit command wrote")
     _posterior(command)
-    add = _output(command, "DIR", "write index.csv, trend.csv and any red_list.csv in this folder")
+    meaning = "write index.csv, trend.csv, and any red_list.csv and criterion_e.csv in this folder"
+    add = _output(command, "DIR", meaning)
     add("--prob", "of the credible intervals", _SHARE, default=0.95)
 
 
@@ -127,6 +129,10 @@ def _steps_per_year(add: Callable[..., None]) -> None:
     add("--steps-per-year", "for times that are not years, seasons or dates", _YEARS, metavar="N")
 
 
+def _threshold(add: Callable[..., None], meaning: str) -> None:
+    add("--threshold", meaning, type=values.between(0, math.inf), metavar="ABUNDANCE", default=None)
+
+
 def _future_covariates(add: Callable[..., None]) -> None:
     meaning = "once for each covariate; or mean, to hold all at their past means; or trend"
     takes = {"type": values.future_covariate, "action": "append", "metavar": "NAME=VALUES"}
@@ -136,8 +142,13 @@ def _future_covariates(add: Callable[..., None]) -> None:
 def _forecast(command: Parser) -> None:
     add = _group(command, "the future")
     add("--horizon", "time steps ahead", _POSITIVE_WHOLE, default=10)
-    meaning = "add the risk that abundance, per unit of effort, has been below this"
-    add("--threshold", meaning, type=values.between(0, math.inf), metavar="ABUNDANCE", default=None)
+    _threshold(add, "add the risk that abundance, per unit of effort, has been below this")
+    add(
+        "--total",
+        "the forecast and the risk of the sites' total, not of each",
+        _FLAG,
+        default=False,
+    )
     meaning = "one number, or one for each step, such as 2,2,3 (default: the median so far)"
     add("--future-effort", meaning, _NUMBERS, default=None)
     _future_covariates(add)

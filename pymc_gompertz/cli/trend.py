@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._files import write_files
-from pymc_gompertz.analysis.trends import red_list, tables
+from pymc_gompertz.analysis.trends import criterion_e, red_list, tables
 from pymc_gompertz.analysis.trends.cautions.gaps import FEWEST_IN_GROUP
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
@@ -33,12 +33,14 @@ _SHARED = {"theta2": "shared", "b": "shared"}
 
 def run(args: Namespace, console: Console) -> None:
     """Fit or load, work out the tables for the scheme and each group, write them and say so."""
-    names = ["index", "trend", "red_list"] if args.generation_time else ["index", "trend"]
+    asked = {"red_list": args.generation_time, "criterion_e": args.threshold}
+    names = ["index", "trend", *filter(asked.get, asked)]
     paths = inputs.output_paths(args, *(f"{name}.csv" for name in names))
     rng, show = np.random.default_rng(args.random_seed), not console.quiet
     data, idata = load_input(args, console)
     window = window_if_asked(data, args.generation_time, args.steps_per_year, args.criterion)
-    covariates = _check_options(args, data, window)
+    _check_options(args, data)
+    ahead = _covariates(args, data, window)
     if idata is None:
         _choose_model(args, data, console)
         idata = _fit(data, args, console, rng)
@@ -59,9 +61,19 @@ def run(args: Namespace, console: Console) -> None:
         found.add("index", index, cautions)
         found.add("trend", *tables.trend_table(part, args.period, args.prob, args.steps_per_year))
         if window:
-            results, cautions = red_list.assess(part, window, args.prob, covariates, rng, show)
+            results, cautions = red_list.assess(
+                part, window, args.prob, ahead.get("red_list"), rng, show
+            )
             found.add("red_list", _red_list_table(results), cautions)
             changes = results | changes
+        if args.threshold:
+            options = (
+                args.threshold,
+                args.generation_time,
+                args.steps_per_year,
+                ahead["criterion_e"],
+            )
+            found.add("criterion_e", *criterion_e.assess(part, *options, rng, show))
     tabled = {name: found.table(name) for name in names}
     if len(parts) == 1:
         tabled["index"] = tabled["index"].drop(columns="group")
@@ -81,15 +93,31 @@ def run(args: Namespace, console: Console) -> None:
         console.say(f"Wrote {', '.join(map(str, paths))}")
 
 
-def _check_options(args: Namespace, data: CountData, window: Window | None) -> Any:
-    """Refuse before the fit what would be refused after it. Return any future covariates."""
+def _check_options(args: Namespace, data: CountData) -> None:
+    """Refuse before the fit what would be refused after it."""
     tables.trend_period(data, args.period)
     find_period(data, args.base, "base")
     years_in_step(data.time, args.steps_per_year)
-    horizon = window.horizon(data) if window else 0
-    if window and horizon and (window.criterion != "A2" or args.future_covariates):
-        return future_covariates(args, data.covariate_names, horizon)
-    return None
+
+
+def _covariates(args: Namespace, data: CountData, window: Window | None) -> dict[str, Any]:
+    """Return the future covariates of each table that needs some. Lists go as far as any does."""
+    horizons = {}
+    if window and window.horizon(data) and (window.criterion != "A2" or args.future_covariates):
+        horizons["red_list"] = window.horizon(data)
+    if args.threshold:
+        ends = criterion_e.find_horizons(data, args.generation_time, args.steps_per_year)
+        horizons["criterion_e"] = int(ends["steps"].max())
+    if not horizons:
+        return {}
+    data.future_times(longest := max(horizons.values()))
+    given = future_covariates(args, data.covariate_names, longest)
+    if not isinstance(given, dict):
+        return dict.fromkeys(horizons, given)
+    return {
+        table: {name: np.atleast_1d(x)[:horizon] for name, x in given.items()}
+        for table, horizon in horizons.items()
+    }
 
 
 def _choose_model(args: Namespace, data: CountData, console: Console) -> None:
@@ -198,3 +226,8 @@ def _print(
     if change and len(trend) > 1:
         print()
         print_table(results["red_list"].loc[:, :"p_LC"])
+    if (risks := results.get("criterion_e")) is not None:
+        below = f"{risks['threshold'].iloc[0]:g}"
+        print(f"\nCriterion E: the probability that the total has been below {below} by then")
+        print_table(risks.drop(columns=["threshold", "cautions"]))
+        print("This informs an assessment, and is not one. It assumes that the same dynamics hold.")

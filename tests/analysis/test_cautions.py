@@ -123,9 +123,16 @@ def test_a_crash_in_the_last_year_is_said_first_and_is_not_least_concern():
 def test_zeros_of_an_index_are_said_with_every_answer():
     fit = quick_fit(pg.read_counts(CASES / "extinct_index.csv", kind="index"), dynamics="average")
     with pytest.warns(pg.GompertzWarning, match="rule for zeros decides.*2014 to 2019"):
-        tables = [pg.abundance_index(fit), pg.population_trend(fit)]
+        tables = [pg.abundance_index(fit), pg.population_trend(fit), pg.extinction_risk(fit, 1, 5)]
         change = pg.red_list(fit, 3)
     assert [x.attrs["cautions"] for x in tables] == [list(change.cautions)] * len(tables)
+
+
+def test_risk_by_site_names_the_site_whose_zeros_decide_it():
+    counts = 1000 * NOISE[:3] * [np.ones(40), T < 37, np.ones(40)]
+    with pytest.warns(pg.GompertzWarning, match="Site '1': Zeros decide"):
+        assert len(pg.extinction_risk(fit_of(counts), 1, 2).attrs["cautions"]) == 1
+    assert not pg.extinction_risk(fit_of(counts), 1, 2, total=True).attrs["cautions"]
 
 
 def test_a_listed_check_reaches_the_answers_that_it_is_listed_for(monkeypatch):

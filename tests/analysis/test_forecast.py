@@ -8,7 +8,7 @@ from scipy import stats
 
 import pymc_gompertz as pg
 from tests.support.calibration import forecast_covers
-from tests.support.fits import fixed_fit, ignore_trend, quick_fit
+from tests.support.fits import fixed_fit, ignore_trend, known, quick_fit
 from tests.support.monte_carlo import LIMIT
 
 N = 40_000
@@ -100,6 +100,27 @@ def test_sites_share_the_year_effect_and_nothing_else():
         mean, variance = (own + year)[:, 0]
         p = stats.norm.cdf(np.log(threshold), mean, np.sqrt(variance))
         assert abs(risk[site, 2004] - p) < LIMIT * np.sqrt(p * (1 - p) / N)
+
+
+def test_the_risk_of_a_total_is_that_of_the_sum_of_the_sites():
+    idata = known(np.log([[30.0] * 3, [10.0] * 3]), sigma2=0.25)
+    risk = pg.extinction_risk(idata, 30, 2, total=True, random_seed=1)["probability"]
+    small, large = (stats.lognorm(0.5, scale=x) for x in (10, 30))
+    p = small.expect(lambda x: large.cdf(30 - x), ub=30)
+    assert abs(risk.iloc[0] - p) < LIMIT * np.sqrt(p * (1 - p) / 8000)
+    assert list(risk.index) == [3, 4] and risk[4] > risk[3]
+    with pytest.raises(pg.DataError, match="one number, for all the sites"):
+        pg.extinction_risk(idata, {0: 1, 1: 2}, 2, total=True)
+
+
+def test_the_total_has_the_weights_that_the_fit_was_given():
+    idata = quick_fit([[900, 1000, 950, 980], [9, 10, 12, 11]], weights=[0, 3], draws=50)
+    total, each = (
+        pg.extinction_risk(idata, x, 3, total=whole, random_seed=1)["probability"]
+        for x, whole in ((27, True), (9, False))
+    )
+    np.testing.assert_array_equal(total, each.iloc[3:])
+    assert 0 < total.iloc[-1] < 1
 
 
 @pytest.mark.parametrize("draws", [2, N])

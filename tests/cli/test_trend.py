@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from pymc_gompertz.cli.main import main
 from tests.support.files import CASES
+from tests.support.fits import known
 from tests.support.reference import shared_folder
 
 QUICK = "--draws 200 --tune 200 --chains 1 --seed 1"
@@ -89,9 +90,53 @@ def test_a_caution_comes_before_the_answer_in_every_output(run):
     assert out.startswith(f"Caution: {words}") and out.count(words) == 1 == err.count(words)
     found, _ = run("trend o/fit.nc --generation-time 5 --json")
     assert next(iter(found)) == "cautions" and found["cautions"] == found["warnings"]
-    for name in ("trend", "red_list"):
+    assert run("forecast o/fit.nc --out o")[0].startswith(f"Caution: {words}")
+    found |= run("forecast o/fit.nc --threshold 5 --json")[0]
+    for name in ("trend", "red_list", "forecast"):
         cell = pd.read_csv(f"o/{name}.csv").iloc[0, -1]
         assert cell.startswith(words) and found[name][0]["cautions"] == [cell] == found["cautions"]
+
+
+@pytest.mark.parametrize(
+    ("generation", "years"),
+    [("", [10, 20, 100]), ("2", [10, 20, 100]), ("7", [21, 35, 100]), ("40", [100, 100, 100])],
+)
+def test_criterion_e_gives_three_probabilities_for_the_total(run, generation, years):
+    # Two sites of 100 fall by 5% a year. The total is under 60 after 24 years, each after 10.
+    falling = known(np.full((2, 13), np.log(100)), range(2001, 2014), trend=np.log(0.95))
+    falling.to_netcdf("fit.nc")
+    line = f"trend fit.nc --threshold 60 {generation and '--generation-time'} {generation}"
+    found, _ = run(f"{line} --json --out o")
+    rows = pd.read_csv("o/criterion_e.csv")
+    assert rows[["category", "years", "needed"]].T.values.tolist() == [
+        ["CR", "EN", "VU"], years, [0.5, 0.2, 0.1]
+    ]  # fmt: skip
+    expected = [x >= 24 for x in years]
+    assert list(rows["probability"]) == expected == [x["met"] for x in found["criterion_e"]]
+    assert any("give --generation-time" in x for x in found["cautions"]) == (not generation)
+    assert "the total has been below 60" in run(line)[0]
+
+
+def test_future_covariates_serve_both_criteria(run):
+    x = {"x": [0, 1, -1] * 4 + [0]}
+    known(np.zeros(13), range(2001, 2014), covariates=x, coef=[1.0]).to_netcdf("fit.nc")
+    line = "trend fit.nc --generation-time 2 --json"
+    assert run(line)[0]["red_list"][0]["criterion"] == "A2"
+    assert "1 or 100 numbers" in run(f"{line[:-7]} --threshold 0.5", 2)[1]
+    values = ",".join(["0"] * 15 + ["-1"] + ["0"] * 84)
+    found, _ = run(f"{line} --criterion A3 --threshold 0.5 --future-covariates x={values}")
+    assert found["red_list"][0]["p_LC"] == 1
+    assert [row["probability"] for row in found["criterion_e"]] == [0, 1, 1]
+
+
+def test_the_forecast_of_a_total_has_the_fits_weights(run):
+    run(f"fit long.csv --site site --dynamics exponential --weights size {QUICK} --out o")
+    total = AREAS @ (TRUTH[:, -1] * RATES)
+    for factor, risk in ((0.95, 0), (1.05, 1)):
+        found, _ = run(f"forecast o/fit.nc --total --horizon 1 --threshold {factor * total} --json")
+        (row,) = found["forecast"]
+        assert row["abundance"] == pytest.approx(total, rel=0.01) and "site" not in row
+        assert row["risk"] == pytest.approx(risk, abs=0.01)
 
 
 @pytest.mark.parametrize(

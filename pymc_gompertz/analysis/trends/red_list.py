@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._memory import check_room
+from pymc_gompertz._spelling import bare
 from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.forecast import total_problem
 from pymc_gompertz.analysis.scenario import AS_NOW, NoFutureError
@@ -234,8 +235,9 @@ def _extend(
     except NoFutureError:
         window = replace(window, limits=(window.limits[0], data.n_times - 1))
         reason = (
-            "This model cannot be run forward without future values, so the window ends on the "
-            "last count, and not on a median of three years around it. For that, give covariates=."
+            "This model cannot be run forward as it is, so the window ends on the last count, and "
+            "not on a median of three years around it. For that, give future "
+            f"{bare('covariates')}, as for a forecast."
         )
         return window, data.time, draws, [reason]
     said = [problem] if problem and not looks_back else []

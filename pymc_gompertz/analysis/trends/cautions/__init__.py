@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.analysis.trends.cautions import cycle, gaps, last_count, model, zeros
 from pymc_gompertz.analysis.trends.cautions.subject import (
     INDEX,
@@ -21,7 +22,10 @@ from pymc_gompertz.analysis.trends.cautions.subject import (
     TREND,
     Subject,
 )
+from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.data.cells import quote
+from pymc_gompertz.data.timing.years import years_in_step
+from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import warn
 
 Checks = list[tuple[Callable[[Subject], Iterable[str]], Collection[str]]]
@@ -29,7 +33,8 @@ Checks = list[tuple[Callable[[Subject], Iterable[str]], Collection[str]]]
 # Run once, on all the sites that have a weight.
 OF_FIT: Checks = [
     (model.fixed_level, {INDEX, TREND, RED_LIST}),
-    (gaps.never_counted, {INDEX, TREND, RED_LIST}),
+    (model.unexplained_trend, {RISK, SITE_RISK}),
+    (gaps.never_counted, {INDEX, TREND, RED_LIST, RISK}),
     (gaps.badly_filled, {INDEX, TREND, RED_LIST}),
 ]
 # Run on each group's total.
@@ -90,6 +95,17 @@ def find_cautions(whole: Subject, times: Sequence[slice] | None = None) -> Cauti
             where = "" if groups.by is None else f"{noun} {quote(label)}: "
             found.by_group[label] = [where + x for x in _run(OF_TOTAL, part)]
     return found
+
+
+def risk_cautions(fitted: AnyFit, groups: Groups | None = None) -> Cautions:
+    """Run the checks for the future of some groups' totals or, by default, of each site."""
+    data, answer = fitted.data, RISK
+    if groups is None:
+        groups = make_groups(data)
+        if data.site is not None:
+            groups, answer = groups._replace(by=pd.Series(data.site, dtype=object)), SITE_RISK
+    counted = find_period(data, None, "period")
+    return find_cautions(Subject(answer, fitted, groups, counted, years_in_step(data.time)))
 
 
 def _run(checks: Checks, subject: Subject) -> list[str]:

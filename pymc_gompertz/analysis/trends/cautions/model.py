@@ -5,6 +5,12 @@ from collections.abc import Iterator
 from pymc_gompertz.analysis.trends.cautions.subject import Subject
 
 
+def unexplained_trend(subject: Subject) -> Iterator[str]:
+    """Say so if the counts have a trend that the future of these dynamics will undo."""
+    if problem := subject.fitted.trend_problem():
+        yield problem
+
+
 def fixed_level(subject: Subject) -> Iterator[str]:
     """Say so if the dynamics allow no trend."""
     if subject.fitted.level_is_fixed:
