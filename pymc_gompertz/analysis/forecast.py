@@ -58,7 +58,8 @@ def forecast(
     covariates : mapping, DataFrame, "mean" or "trend", optional
         Needed if the fit had covariates: each one's future values, in the forms of `effort`.
         ``"mean"`` holds them at each site's past mean, which leaves out their variability.
-        ``"trend"`` does the same, but continues the line of any that has a strong trend.
+        ``"trend"`` does the same, but continues the line of any that has a strong trend, and
+        holds a 0/1 covariate that was switched on or off at its last value.
     draws : int, optional
         Use at most this many draws of each chain, to save memory.
     random_seed : int or numpy.random.Generator, optional

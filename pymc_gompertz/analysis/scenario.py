@@ -1,5 +1,6 @@
 """What is assumed of the future: effort, covariates and thresholds, checked and aligned."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from pymc_gompertz.model.spec import ModelSpec
 from pymc_gompertz.model.structure import Structure
 
 _TRENDING_SITES = 0.25
+# A 0/1 covariate that changes more often at a site is a recurring event, such as a mast year.
+_MOST_SWITCHES = 2
 _YEARLY_TURN = 0.02
 # In sds of the covariate. Leap days move a season a little.
 _SEASON_TOLERANCE = 0.1
@@ -74,11 +77,16 @@ def future_covariates(model: Structure, times: pd.Index, covariates: Any) -> np.
     if covariates is AS_NOW:
         return _as_now(model, len(times))
     if isinstance(covariates, str) and covariates in ("mean", "trend"):
-        used = model.covariates[:, int(model.design.on_growth) :]
+        used = _in_use(model)
         mean, slopes = used.mean(axis=1, keepdims=True), _slopes(model)
         if covariates == "trend":
             ahead = (used.shape[1] + 1) / 2 + np.arange(len(times))
-            return mean + slopes[:, None] * ahead[:, None]
+            return np.where(_switches(model), used[:, -1:], mean + slopes[:, None] * ahead[:, None])
+        if switched := switch_covariates(model):
+            warn(
+                f"{', '.join(map(repr, switched))} is either 0 or 1, and its past mean is neither. "
+                f"Give its future values, or hold it at its last with {_spell_future('trend')}."
+            )
         if trending := trending_covariates(model):
             warn(
                 f"{', '.join(map(repr, trending))} has a strong trend, so its past mean is no "
@@ -94,7 +102,8 @@ def future_covariates(model: Structure, times: pd.Index, covariates: Any) -> np.
             f"The forecast needs the future values of the covariates {absent}. Pass "
             f"covariates={{{absent[0]!r}: values}}, with one number or {len(times)} for each, or "
             f"{_spell_future('mean')} to hold them all at their past means, or "
-            f"{_spell_future('trend')} to continue the line of any that has one."
+            f"{_spell_future('trend')} to continue the line of any that has one, and hold any "
+            "switch between 0 and 1 at its last value."
         )
     columns = [on_grid(f"Covariate {name!r}", given[name], data.site, times) for name in names]
     return np.stack(columns, axis=-1) - model.design.centre
@@ -102,7 +111,7 @@ def future_covariates(model: Structure, times: pd.Index, covariates: Any) -> np.
 
 def _as_now(model: Structure, horizon: int) -> np.ndarray:
     """Hold each covariate at its last value; but a season, which is alike each year, goes round."""
-    used = model.covariates[:, int(model.design.on_growth) :]
+    used = _in_use(model)
     held = np.repeat(used[:, -1:], horizon, axis=1)
     period = round(1 / (years_in_step(model.data.time) or 1.0))
     if not 1 < period < used.shape[1]:
@@ -119,10 +128,35 @@ def _spell_future(rule: str) -> str:
 def _fixed_at_sites(model: Structure) -> dict[str, np.ndarray]:
     """Return the values, (site, 1), of the covariates that never change, such as a habitat."""
     design, names = model.design, model.data.covariate_names
-    used = model.covariates[:, int(design.on_growth) :] + design.centre
+    used = _in_use(model) + design.centre
     return {
         x: used[:, :1, k] for k, x in enumerate(names) if not np.ptp(used[..., k], axis=1).any()
     }
+
+
+def _in_use(model: Structure) -> np.ndarray:
+    """Return the centred covariates without the first time, if they act on growth."""
+    return model.covariates[:, int(model.design.on_growth) :]
+
+
+def zero_or_one(model: Structure) -> np.ndarray:
+    """Tell, for each covariate, whether it has no other value."""
+    values = _in_use(model) + model.design.centre
+    # On the level, a value where there is no count may have been filled in.
+    counted = np.atleast_2d(model.data.observed)[:, int(model.design.on_growth) :]
+    values = values[counted | model.design.on_growth]
+    return (np.isclose(values, 0) | np.isclose(values, 1)).all(axis=0)
+
+
+def _switches(model: Structure) -> np.ndarray:
+    on = _in_use(model) + model.design.centre > 0.5
+    changes = np.diff(on, axis=1).sum(axis=1).max(axis=0)
+    return zero_or_one(model) & (changes > 0) & (changes <= _MOST_SWITCHES)
+
+
+def switch_covariates(model: Structure) -> list[str]:
+    """Return the names of the 0/1 covariates that were turned on or off, as a measure is."""
+    return list(compress(model.data.covariate_names, _switches(model)))
 
 
 def trending_covariates(model: Structure) -> list[str]:
@@ -139,12 +173,12 @@ def _slopes(model: Structure) -> np.ndarray:
 
     One that has it at only a few of the sites has it there by chance.
     """
-    used = model.covariates[:, int(model.design.on_growth) :].swapaxes(1, 2)
+    used = _in_use(model).swapaxes(1, 2)
     scale = model.design.spread
     slopes = strong_trends((used / scale[:, None]).reshape(-1, used.shape[-1]))[0].reshape(
         used.shape[:2]
     )
-    return slopes * scale * (np.mean(slopes != 0, axis=0) >= _TRENDING_SITES)
+    return slopes * scale * (np.mean(slopes != 0, axis=0) >= _TRENDING_SITES) * ~_switches(model)
 
 
 def _by_name(covariates: Any, names: tuple[str, ...]) -> dict[str, Any]:

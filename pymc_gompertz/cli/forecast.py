@@ -30,7 +30,7 @@ def run(args: Namespace, console: Console) -> None:
     data, idata = load_input(args, console)
     data.future_times(args.horizon)
     effort = _per_step(args.future_effort, "--future-effort", args.horizon)
-    covariates = future_covariates(args, data.covariate_names, args.horizon)
+    covariates = future_covariates(args, data, args.horizon)
     if idata is None:
         if (
             data.site is None
@@ -102,9 +102,9 @@ def _per_step(values: list[float] | None, option: str, horizon: int) -> Any:
     return inputs.single(values)
 
 
-def future_covariates(args: Namespace, names: tuple[str, ...], horizon: int) -> Any:
+def future_covariates(args: Namespace, data: pg.CountData, horizon: int) -> Any:
     """Return what ``--future-covariates`` says, as `forecast` takes it."""
-    given = args.future_covariates or []
+    given, names = args.future_covariates or [], data.covariate_names
     if not names:
         if given:
             raise ValueError("The model has no covariates, so leave out --future-covariates.")
@@ -114,13 +114,22 @@ def future_covariates(args: Namespace, names: tuple[str, ...], horizon: int) -> 
     values = (
         {} if "mean" in given or "trend" in given else {name.casefold(): x for name, x in given}
     )
-    if set(values) != {name.casefold() for name in names}:
+    names = tuple(x for x in names if x.casefold() in values or _changes(data, x))
+    if (given and not values) or set(values) != {name.casefold() for name in names}:
+        listed = ", ".join(map(repr, names or data.covariate_names))
         raise ValueError(
-            f"The forecast needs the future values of {', '.join(map(repr, names))}. Give "
+            f"The forecast needs the future values of {listed}. Give "
             f"--future-covariates NAME=VALUES for each, with 1 or {horizon} numbers; or "
-            "--future-covariates mean alone, to hold them at their past means."
+            "--future-covariates mean alone, to hold them at their past means; or trend, to "
+            "continue any line, and hold any switch between 0 and 1 at its last value."
         )
-    return {name: _per_step(values[name.casefold()], repr(name), horizon) for name in names}
+    return {name: _per_step(values[name.casefold()], repr(name), horizon) for name in names} or None
+
+
+def _changes(data: pg.CountData, name: str) -> bool:
+    """Tell whether a covariate changes in time. An effect on growth needs no first value."""
+    values = np.atleast_2d(data.covariates[..., data.covariate_names.index(name)])[:, 1:]
+    return bool(np.any(np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)))
 
 
 def _added_up(future: xr.Dataset, whole: Groups | None) -> xr.Dataset:

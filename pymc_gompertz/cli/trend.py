@@ -111,7 +111,7 @@ def _covariates(args: Namespace, data: CountData, window: Window | None) -> dict
     if not horizons:
         return {}
     data.future_times(longest := max(horizons.values()))
-    given = future_covariates(args, data.covariate_names, longest)
+    given = future_covariates(args, data, longest)
     if not isinstance(given, dict):
         return dict.fromkeys(horizons, given)
     return {

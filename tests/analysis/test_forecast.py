@@ -84,6 +84,24 @@ def test_future_covariates_act_where_they_were_fitted(where):
     np.testing.assert_allclose(z("mean"), z({"rain": 9.0 if where == "growth" else 7.5}))
 
 
+@pytest.mark.parametrize(
+    ("control", "later"),
+    [
+        ([0] * 6 + [1] * 6, 1),
+        ([0] * 11 + [1], 1),
+        ([0] * 3 + [1] * 7 + [0] * 2, 0),
+        ([0, 0, 1] * 4, 1 / 3),
+    ],
+)
+def test_a_switch_stays_as_it_last_was_and_an_event_recurs(control, later):
+    idata = known(control, covariates={"control": control}, coef=[1.0], covariates_on="level")
+    future = pg.forecast(idata, 5, covariates="trend", draws=2)
+    np.testing.assert_allclose(future["z"], later, atol=1e-4)
+    if later in (0, 1):
+        with pytest.warns(pg.GompertzWarning, match="past mean is neither"):
+            pg.forecast(idata, 5, covariates="mean", draws=2)
+
+
 def test_sites_share_the_year_effect_and_nothing_else():
     idata = two_sites(year_effect=[0, 0, 0, 0.8], year_sd=0.5, year_atanh_r=np.arctanh(0.7))
     future = pg.forecast(idata, 15, random_seed=4)

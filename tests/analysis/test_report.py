@@ -13,6 +13,7 @@ from pymc_gompertz.analysis.fitted import read_fit
 from pymc_gompertz.analysis.report import answers, figures
 from pymc_gompertz.analysis.report.words import number
 from tests.support.calibration import survey
+from tests.support.files import CASES
 from tests.support.fits import quick_fit
 from tests.support.monte_carlo import LIMIT
 
@@ -115,6 +116,19 @@ def test_the_page_leads_with_the_trend_and_gives_the_red_list_if_asked():
     assert "Red List" not in Page(pg.render_report(idata)).text
     text = Page(pg.render_report(quick_fit(data.counts, dynamics="gompertz"))).text
     assert "if a step is a year" in text and "shrinks any real trend" in text
+
+
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.parametrize("where", ["growth", "level"])
+def test_an_intervention_stays_in_force_and_its_effect_is_in_percent(where):
+    data = pg.read_counts(CASES / "intervention.csv", count="count", covariates="control")
+    idata = quick_fit(data, dynamics="gompertz", covariates_on=where)
+    text = Page(pg.render_report(idata)).text
+    coef, b = (idata.posterior[name].values.ravel() for name in ("coef", "b"))
+    lasting = np.median(100 * np.expm1(coef / -b if where == "growth" else coef))
+    assert f"by {number(lasting)}% (" in text and "control staying at its last value" in text
+    low, high = re.search(r"in 2034 will be \S+ \((\S+) to (\S+)\)", text).groups()
+    assert float(low) < data.counts[-10:].mean() < float(high)
 
 
 def test_a_part_of_a_fit_has_the_same_laws():

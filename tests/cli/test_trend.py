@@ -129,6 +129,13 @@ def test_future_covariates_serve_both_criteria(run):
     assert [row["probability"] for row in found["criterion_e"]] == [0, 1, 1]
 
 
+def test_a_covariate_that_never_changes_at_a_site_needs_no_future_values(run):
+    x = {"wood": np.outer([0, 1], np.ones(5))}
+    known(np.zeros((2, 5)), covariates=x, coef=[1.0]).to_netcdf("fit.nc")
+    rows = run("forecast fit.nc --horizon 1 --json")[0]["forecast"]
+    assert_allclose([row["abundance"] for row in rows], np.exp([-0.5, 0.5]), rtol=1e-4)
+
+
 def test_the_forecast_of_a_total_has_the_fits_weights(run):
     run(f"fit long.csv --site site --dynamics exponential --weights size {QUICK} --out o")
     total = AREAS @ (TRUTH[:, -1] * RATES)

@@ -9,8 +9,9 @@ from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.report.answers import Answers
 from pymc_gompertz.analysis.return_time import return_time
-from pymc_gompertz.analysis.scenario import trending_covariates
+from pymc_gompertz.analysis.scenario import switch_covariates, trending_covariates, zero_or_one
 from pymc_gompertz.analysis.trends.words import chance
+from pymc_gompertz.data.totals.change import percent
 from pymc_gompertz.inference.suitability import last_counted
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import CANDIDATES
@@ -77,7 +78,8 @@ def _of_series(answers: Answers) -> Iterator[tuple[str, str]]:
 
 def _has_long_run(fitted: Fitted) -> bool:
     roles = fitted.spec.dynamics.roles
-    return MEAN in roles and TREND not in roles and not trending_covariates(fitted.spec)
+    moved = trending_covariates(fitted.spec) or switch_covariates(fitted.spec)
+    return MEAN in roles and TREND not in roles and not moved
 
 
 def _at_mean(fitted: Fitted) -> str:
@@ -86,14 +88,17 @@ def _at_mean(fitted: Fitted) -> str:
 
 def _ahead(fitted: Fitted) -> str:
     """Say what the forecast takes the covariates to be."""
-    if not (trending := trending_covariates(fitted.spec)):
+    trending, held = trending_covariates(fitted.spec), switch_covariates(fitted.spec)
+    if not (trending or held):
         return _at_mean(fitted)
-    others = (
-        ", and the other covariates at their means"
-        if len(trending) < len(fitted.data.covariate_names)
-        else ""
-    )
-    return f", with {' and '.join(trending)} continuing along the same line{others}"
+    parts = []
+    if trending:
+        parts.append(f"{' and '.join(trending)} continuing along the same line")
+    if held:
+        parts.append(f"{' and '.join(held)} staying at its last value")
+    if len(trending) + len(held) < len(fitted.data.covariate_names):
+        parts.append("the other covariates at their means")
+    return f", with {', and '.join(parts)}"
 
 
 def _basis(answers: Answers) -> str:
@@ -105,8 +110,9 @@ def _basis(answers: Answers) -> str:
     if (trend := answers.fitted.about(1000).in_role(TREND)) is None:
         return ""
     where = "" if answers.fitted.data.site is None else ", averaged over the sites,"
-    percent = 100 * np.expm1(trend.mean(axis=1))
-    return f"The underlying trend{where} is {estimate(percent, '% a time step')}. "
+    return (
+        f"The underlying trend{where} is {estimate(percent(trend.mean(axis=1)), '% a time step')}. "
+    )
 
 
 def _weighed(answers: Answers) -> str:
@@ -182,6 +188,7 @@ def _regulation(by_site: np.ndarray | None, where: str = "") -> str:
 
 def _of_options(fitted: Fitted) -> Iterator[tuple[str, str]]:
     what = "the growth rate" if fitted.spec.design.on_growth else "log abundance"
+    binary = zero_or_one(fitted.spec)
     for k, name in enumerate(fitted.data.covariate_names):
         coef = fitted.values("coef", covariate=k)
         positive = np.mean(coef > 0)
@@ -190,13 +197,32 @@ def _of_options(fitted: Fitted) -> Iterator[tuple[str, str]]:
             verdict = (
                 f"The association is very probably {'positive' if positive > 0.5 else 'negative'}."
             )
-        yield f"Does {name} matter?", f"One unit more changes {what} by {estimate(coef)}. {verdict}"
+        effect = f"One unit more changes {what} by {estimate(coef)}."
+        if binary[k]:
+            effect = _in_percent(fitted, coef)
+        yield f"Does {name} matter?", f"{effect} {verdict}"
     if fitted.spec.family.parameters:
         error = estimate(100 * fitted.dispersion**0.5, "%")
         noun, beyond = fitted.spec.family.noun, "Beyond the noise of counting, a"
         if fitted.data.kind == "index":
             beyond = "A" if fitted.data.se is None else "Beyond its known standard error, a"
         yield f"How noisy are the {noun}s?", f"{beyond} {noun} errs by {error}."
+
+
+def _in_percent(fitted: Fitted, coef: np.ndarray) -> str:
+    """Say what a covariate of 1, against one of 0, does to abundance."""
+
+    def change(logs: np.ndarray) -> str:
+        return estimate(percent(logs), "%")
+
+    effect = f"At 1, against 0, it changes abundance by {change(coef)}"
+    if not fitted.spec.design.on_growth:
+        return f"{effect}."
+    b = fitted.in_role(PERSISTENCE)
+    if b is None or fitted.spec.averaged:
+        return f"{effect} in a time step, and goes on acting in each."
+    level = change(coef / -np.median(b, axis=1))
+    return f"{effect} in the first time step, and by {level} in the long run."
 
 
 def _verdict(answers: Answers) -> str:
