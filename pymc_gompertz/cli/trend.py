@@ -1,7 +1,6 @@
 """``pymc-gompertz trend``."""
 
 from argparse import Namespace
-from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
@@ -9,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz._files import csv_writer, write_files
-from pymc_gompertz.analysis.trends import red_list, tables
-from pymc_gompertz.analysis.trends.cautions import FEWEST_IN_GROUP
+from pymc_gompertz._files import write_files
+from pymc_gompertz.analysis.trends import criterion_e, red_list, tables
+from pymc_gompertz.analysis.trends.cautions.gaps import FEWEST_IN_GROUP
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
+from pymc_gompertz.analysis.trends.windows import Window, window_if_asked
 from pymc_gompertz.analysis.trends.words import describe_trend
 from pymc_gompertz.cli import inputs
+from pymc_gompertz.cli.answers import Answers, csv_of
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.forecast import future_covariates
 from pymc_gompertz.cli.sampling import load_input, sample, stop_if_interrupted
@@ -32,59 +33,91 @@ _SHARED = {"theta2": "shared", "b": "shared"}
 
 def run(args: Namespace, console: Console) -> None:
     """Fit or load, work out the tables for the scheme and each group, write them and say so."""
-    names = ["index", "trend", "red_list"] if args.generation_time else ["index", "trend"]
+    asked = {"red_list": args.generation_time, "criterion_e": args.threshold}
+    names = ["index", "trend", *filter(asked.get, asked)]
     paths = inputs.output_paths(args, *(f"{name}.csv" for name in names))
-    rng = np.random.default_rng(args.random_seed)
+    rng, show = np.random.default_rng(args.random_seed), not console.quiet
     data, idata = load_input(args, console)
-    covariates = _check_options(args, data)
+    window = window_if_asked(data, args.generation_time, args.steps_per_year, args.criterion)
+    _check_options(args, data)
+    ahead = _covariates(args, data, window)
     if idata is None:
         _choose_model(args, data, console)
         idata = _fit(data, args, console, rng)
         totals = read_totals(idata, None, None, "by" in args or None, rng, False)
         parts = _split(totals, args, console, rng)
     else:
-        totals = read_totals(idata, None, *_saved_groups(args, idata, data), rng, not console.quiet)
+        totals = read_totals(idata, None, *_saved_groups(args, idata, data), rng, show)
         parts = [totals.whole()] if totals.groups.by is None else [totals.whole(), totals]
     if (name := parts[0].groups.weights.name) is not None:
         console.note(f"The sites are weighted by {name!r}.")
 
-    found, changes = defaultdict(list), []
+    found = Answers()
+    changes: dict[Any, red_list.RedListResult] = {}
     for part in parts:
-        index = tables.index_table(part, args.base, args.prob)
-        grouped = part.groups.by is not None
-        found["index"].append(index if grouped else pd.concat({"all": index}, names=["group"]))
-        found["trend"].append(tables.trend_table(part, args.period, args.prob, args.steps_per_year))
-        if args.generation_time:
-            options = args.generation_time, args.prob, args.steps_per_year, covariates
-            changes.append(red_list.assess(part, *options, rng, not console.quiet))
-            found["red_list"].append(_red_list_table(changes[-1]))
-    results = {name: pd.concat(x.reset_index() for x in found[name]) for name in names}
+        index, cautions = tables.index_table(part, args.base, args.prob)
+        if part.groups.by is None:
+            whole, index = index, pd.concat({"all": index}, names=["group"])
+        found.add("index", index, cautions)
+        found.add("trend", *tables.trend_table(part, args.period, args.prob, args.steps_per_year))
+        if window:
+            results, cautions = red_list.assess(
+                part, window, args.prob, ahead.get("red_list"), rng, show
+            )
+            found.add("red_list", _red_list_table(results), cautions)
+            changes = results | changes
+        if args.threshold:
+            options = (
+                args.threshold,
+                args.generation_time,
+                args.steps_per_year,
+                ahead["criterion_e"],
+            )
+            found.add("criterion_e", *criterion_e.assess(part, *options, rng, show))
+    tabled = {name: found.table(name) for name in names}
     if len(parts) == 1:
-        results["index"] = results["index"].drop(columns="group")
+        tabled["index"] = tabled["index"].drop(columns="group")
+    found.say_cautions(console, on_stdout=not args.json)
     if paths:
-        writers = map(csv_writer, results.values())
-        write_files(dict(zip(paths, writers, strict=True)), args.overwrite)
+        write_files(dict(zip(paths, map(csv_of, tabled.values()), strict=True)), args.overwrite)
 
     if args.json:
         facts = {"dynamics": read_result(idata)[0].dynamics.name, "prob": args.prob}
-        rows = {name: table.to_dict("records") for name, table in results.items()}
-        console.print_json(rows | facts | {"data": inputs.data_facts(data)})
+        rows = {name: table.to_dict("records") for name, table in tabled.items()}
+        console.print_json(
+            {"cautions": found.cautions} | rows | facts | {"data": inputs.data_facts(data)}
+        )
     else:
-        _print(results, found["index"][0].loc["all"], changes, args.prob)
+        _print(tabled, whole, changes.get("all"), args.prob)
     if paths:
         console.say(f"Wrote {', '.join(map(str, paths))}")
 
 
-def _check_options(args: Namespace, data: CountData) -> Any:
-    """Refuse before the fit what would be refused after it. Return any future covariates."""
+def _check_options(args: Namespace, data: CountData) -> None:
+    """Refuse before the fit what would be refused after it."""
     tables.trend_period(data, args.period)
     find_period(data, args.base, "base")
     years_in_step(data.time, args.steps_per_year)
-    if args.generation_time:
-        used = red_list.find_window(data, args.generation_time, args.steps_per_year)[2]
-        if used.stop > data.n_times:
-            return future_covariates(args, data.covariate_names, used.stop - data.n_times)
-    return None
+
+
+def _covariates(args: Namespace, data: CountData, window: Window | None) -> dict[str, Any]:
+    """Return the future covariates of each table that needs some. Lists go as far as any does."""
+    horizons = {}
+    if window and window.horizon(data) and (window.criterion != "A2" or args.future_covariates):
+        horizons["red_list"] = window.horizon(data)
+    if args.threshold:
+        ends = criterion_e.find_horizons(data, args.generation_time, args.steps_per_year)
+        horizons["criterion_e"] = int(ends["steps"].max())
+    if not horizons:
+        return {}
+    data.future_times(longest := max(horizons.values()))
+    given = future_covariates(args, data, longest)
+    if not isinstance(given, dict):
+        return dict.fromkeys(horizons, given)
+    return {
+        table: {name: np.atleast_1d(x)[:horizon] for name, x in given.items()}
+        for table, horizon in horizons.items()
+    }
 
 
 def _choose_model(args: Namespace, data: CountData, console: Console) -> None:
@@ -166,6 +199,7 @@ def _red_list_table(results: dict[Any, red_list.RedListResult]) -> pd.DataFrame:
             "start": x.times[0],
             "end": x.times[-1],
             "projected": x.projected,
+            "criterion": x.criterion,
         }
         for x in results.values()
     ]
@@ -173,7 +207,10 @@ def _red_list_table(results: dict[Any, red_list.RedListResult]) -> pd.DataFrame:
 
 
 def _print(
-    results: dict[str, pd.DataFrame], index: pd.DataFrame, changes: list, prob: float
+    results: dict[str, pd.DataFrame],
+    index: pd.DataFrame,
+    change: red_list.RedListResult | None,
+    prob: float,
 ) -> None:
     trend = results["trend"]
     print(describe_trend(trend.iloc[0], prob))
@@ -184,8 +221,13 @@ def _print(
         print_table(trend[shown])
     print(f"\nTotal abundance and its index, with {100 * prob:g}% intervals")
     print_table(index.reset_index())
-    if changes:
-        print(f"\n{changes[0]['all']}")
-    if len(changes) > 1:
+    if change:
+        print(f"\n{red_list.describe_change(change)}")
+    if change and len(trend) > 1:
         print()
-        print_table(results["red_list"].iloc[:, :-4])
+        print_table(results["red_list"].loc[:, :"p_LC"])
+    if (risks := results.get("criterion_e")) is not None:
+        below = f"{risks['threshold'].iloc[0]:g}"
+        print(f"\nCriterion E: the probability that the total has been below {below} by then")
+        print_table(risks.drop(columns=["threshold", "cautions"]))
+        print("This informs an assessment, and is not one. It assumes that the same dynamics hold.")

@@ -1,5 +1,7 @@
 import json
 import shlex
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pymc_gompertz.cli.main import main
+from tests.support.files import CASES
+from tests.support.fits import known
 from tests.support.reference import shared_folder
 
 QUICK = "--draws 200 --tune 200 --chains 1 --seed 1"
@@ -51,7 +55,7 @@ def test_groups_and_weights_are_columns_of_the_file(run, file):
     assert list(trend.index) == ["all", "'=wood", "NA", "Ås"] == list(red_list.index)
     assert_allclose(trend["percent_per_year"], [whole, -10, 2, 2], atol=0.02)
     assert_allclose(index.loc["all", "index"], total / total[1:3].mean(), rtol=1e-3)
-    assert list(red_list["p_EN"]) == [0, 1, 0, 0]
+    assert list(red_list["p_EN"]) == [0, 1, 0, 0] and set(red_list["criterion"]) == {"A2"}
 
 
 def test_a_saved_fit_keeps_its_groups_and_weights(run):
@@ -63,6 +67,8 @@ def test_a_saved_fit_keeps_its_groups_and_weights(run):
         found, _ = run(f"trend o/fit.nc {options} --json")
         assert [row["group"] for row in found["trend"]] == ["all", "=wood", "NA"]
         assert found["index"][0]["total"] == pytest.approx(51e7, rel=1e-3)
+    row = run("trend o/fit.nc --generation-time 2 --criterion A3 --json")[0]["red_list"][1]
+    assert (row["criterion"], row["start"], row["end"], row["projected"]) == ("A3", 2012, 2024, 11)
     assert "does not hold the column 'soil'" in run("trend o/fit.nc --by soil", 2)[1]
 
 
@@ -74,10 +80,78 @@ def test_one_series_is_averaged_and_its_step_is_not_taken_for_a_year(run):
     assert "-19.0% a year" in out
 
 
+def test_a_caution_comes_before_the_answer_in_every_output(run):
+    shutil.copy(CASES / "last_year_crash.csv", "crash.csv")
+    run(f"fit crash.csv --dynamics random_walk {QUICK} --generation-time 5 --out o")
+    page = Path("o/report.html").read_text("utf-8")
+    words = "The last count, in 2024"
+    assert page.count(words) == 1 and page.index(words) < page.index("The trend from")
+    out, err = run("trend o/fit.nc --generation-time 5 --quiet --out o")
+    assert out.startswith(f"Caution: {words}") and out.count(words) == 1 == err.count(words)
+    found, _ = run("trend o/fit.nc --generation-time 5 --json")
+    assert next(iter(found)) == "cautions" and found["cautions"] == found["warnings"]
+    assert run("forecast o/fit.nc --out o")[0].startswith(f"Caution: {words}")
+    found |= run("forecast o/fit.nc --threshold 5 --json")[0]
+    for name in ("trend", "red_list", "forecast"):
+        cell = pd.read_csv(f"o/{name}.csv").iloc[0, -1]
+        assert cell.startswith(words) and found[name][0]["cautions"] == [cell] == found["cautions"]
+
+
+@pytest.mark.parametrize(
+    ("generation", "years"),
+    [("", [10, 20, 100]), ("2", [10, 20, 100]), ("7", [21, 35, 100]), ("40", [100, 100, 100])],
+)
+def test_criterion_e_gives_three_probabilities_for_the_total(run, generation, years):
+    # Two sites of 100 fall by 5% a year. The total is under 60 after 24 years, each after 10.
+    falling = known(np.full((2, 13), np.log(100)), range(2001, 2014), trend=np.log(0.95))
+    falling.to_netcdf("fit.nc")
+    line = f"trend fit.nc --threshold 60 {generation and '--generation-time'} {generation}"
+    found, _ = run(f"{line} --json --out o")
+    rows = pd.read_csv("o/criterion_e.csv")
+    assert rows[["category", "years", "needed"]].T.values.tolist() == [
+        ["CR", "EN", "VU"], years, [0.5, 0.2, 0.1]
+    ]  # fmt: skip
+    expected = [x >= 24 for x in years]
+    assert list(rows["probability"]) == expected == [x["met"] for x in found["criterion_e"]]
+    assert any("give --generation-time" in x for x in found["cautions"]) == (not generation)
+    assert "the total has been below 60" in run(line)[0]
+
+
+def test_future_covariates_serve_both_criteria(run):
+    x = {"x": [0, 1, -1] * 4 + [0]}
+    known(np.zeros(13), range(2001, 2014), covariates=x, coef=[1.0]).to_netcdf("fit.nc")
+    line = "trend fit.nc --generation-time 2 --json"
+    assert run(line)[0]["red_list"][0]["criterion"] == "A2"
+    assert "1 or 100 numbers" in run(f"{line[:-7]} --threshold 0.5", 2)[1]
+    values = ",".join(["0"] * 15 + ["-1"] + ["0"] * 84)
+    found, _ = run(f"{line} --criterion A3 --threshold 0.5 --future-covariates x={values}")
+    assert found["red_list"][0]["p_LC"] == 1
+    assert [row["probability"] for row in found["criterion_e"]] == [0, 1, 1]
+
+
+def test_a_covariate_that_never_changes_at_a_site_needs_no_future_values(run):
+    x = {"wood": np.outer([0, 1], np.ones(5))}
+    known(np.zeros((2, 5)), covariates=x, coef=[1.0]).to_netcdf("fit.nc")
+    rows = run("forecast fit.nc --horizon 1 --json")[0]["forecast"]
+    assert_allclose([row["abundance"] for row in rows], np.exp([-0.5, 0.5]), rtol=1e-4)
+
+
+def test_the_forecast_of_a_total_has_the_fits_weights(run):
+    run(f"fit long.csv --site site --dynamics exponential --weights size {QUICK} --out o")
+    total = AREAS @ (TRUTH[:, -1] * RATES)
+    for factor, risk in ((0.95, 0), (1.05, 1)):
+        found, _ = run(f"forecast o/fit.nc --total --horizon 1 --threshold {factor * total} --json")
+        (row,) = found["forecast"]
+        assert row["abundance"] == pytest.approx(total, rel=0.01) and "site" not in row
+        assert row["risk"] == pytest.approx(risk, abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("steps.csv --count birds --generation-time 3", "--steps-per-year 1"),
+        ("long.csv --count birds --site site --criterion A3", "Give --generation-time YEARS"),
+        ("long.csv --count birds --site site --criterion a2 --generation-time 9", "--criterion A4"),
         ("steps.csv --count birds --by region", "one series"),
         ("long.csv --count birds --site site --period 1990..2005", "not among the times"),
         ("long.csv --count birds --site site --by soil", "no column 'soil'"),
