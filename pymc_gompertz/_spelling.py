@@ -68,3 +68,10 @@ def batch_call() -> str:
 def fit_call() -> str:
     """Name what draws from the posterior."""
     return either(python="fit()", command="the fit command")
+
+
+def advised_call() -> str:
+    """Name what fits the advised model."""
+    return either(
+        python="fit_trend", command="the trend or forecast command's own model (fit_trend)"
+    )

@@ -3,7 +3,8 @@
 import os
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from types import FrameType
 from typing import Any
@@ -63,3 +64,11 @@ def warn(message: str, category: type[Warning] = GompertzWarning) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide our own warnings, for a caller that says for itself what they would."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GompertzWarning)
+        yield

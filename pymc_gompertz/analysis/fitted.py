@@ -11,7 +11,7 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz._spelling import spell
+from pymc_gompertz._spelling import advised_call, spell
 from pymc_gompertz.analysis.ceiling import has_ceiling, log_ceiling
 from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_chains
 from pymc_gompertz.analysis.scenario import future_covariates, future_turn
@@ -79,6 +79,12 @@ class Fitted(AnyFit):
         """Return the one of `parameters` that has this role, if the dynamics has it."""
         parameter = self.spec.dynamics.roles.get(role)
         return self.parameters[parameter.name] if parameter else None
+
+    @property
+    def trends(self) -> np.ndarray:
+        """Each site's trend, (draw, site); zero if the dynamics has none."""
+        trends = self.in_role(TREND)
+        return np.zeros((self.n_draws, self.data.n_sites)) if trends is None else trends
 
     @cached_property
     def dispersion(self) -> np.ndarray:
@@ -166,7 +172,7 @@ class Fitted(AnyFit):
     def how_to_allow_a_trend(self) -> str:
         """See `AnyFit`."""
         name = "average" if self.data.n_sites == 1 else "gompertz_trend"
-        return f"Fit with {spell('dynamics', name)}."
+        return f"Use {advised_call()}, or fit with {spell('dynamics', name)}."
 
     @property
     def typical_z(self) -> np.ndarray:
@@ -205,8 +211,7 @@ class Fitted(AnyFit):
             return self.values(_CEILING)
         if not has_ceiling(self.spec):
             return np.full(self.n_draws, np.inf)
-        trends = self.in_role(TREND)
-        return log_ceiling(self.spec, self.year, 0 * self.last_z if trends is None else trends)
+        return log_ceiling(self.spec, self.year, self.trends)
 
     def run_forward(
         self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
@@ -226,7 +231,9 @@ class Fitted(AnyFit):
         shared = (
             {name: self.values(name) for name in self.spec.year.paths} if self.spec.year else {}
         )
-        ceiling = np.maximum(self.ceiling[:, None, None], last)
+        # A site that is above its ceiling already is not pulled down to it.
+        ceiling = self.ceiling[:, None] + self.trends * self.spec.time[-1]
+        ceiling = np.maximum(ceiling, self.last_z)[..., None]
         turn = future_turn(self.spec, self.n_draws, rng)
         length = max(1, _NUMBERS_PER_STRETCH // last.size)
         with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
@@ -239,8 +246,8 @@ class Fitted(AnyFit):
                 last = (z - process.level)[..., -1:]
                 shared = self.draw_year(steps, rng, after=shared)
                 year = shared["year_effect"]
-                z = np.minimum(z, ceiling + process.level)
-                z += turn * np.arange(start + 1, start + steps + 1)
+                ahead = np.arange(start + 1, start + steps + 1)
+                z = np.minimum(z + turn * ahead, ceiling + self.trends[..., None] * ahead)
                 paths = {"z": z, "year_effect": year} if self.has_year_effect else {"z": z}
                 yield Stretch(everywhere, block, paths, z + year[:, None], draw_counts)
                 advance(steps)

@@ -10,18 +10,22 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._memory import check_room
-from pymc_gompertz._spelling import spell
+from pymc_gompertz._spelling import advised_call, spell
 from pymc_gompertz.analysis.draws import AnyFit, abundance_of
+from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.scenario import future_effort, on_grid
+from pymc_gompertz.analysis.second_opinion import fit_advised
 from pymc_gompertz.analysis.trends.cautions import Cautions, risk_cautions
 from pymc_gompertz.data.totals.groups import Groups, add_up
-from pymc_gompertz.errors import DataError, warn
+from pymc_gompertz.errors import DataError, quietly, warn
 from pymc_gompertz.inference.posterior.results import read_groups
 from pymc_gompertz.inference.suitability import reversal_problem
 
 # Enough for a Monte Carlo error of 0.006 at most.
 _FEWEST_PATHS = 8000
+# Up to this length, a second fit takes about a second or less.
+_TIMES_REFITTED = 200
 
 
 def forecast(
@@ -76,7 +80,7 @@ def forecast(
     Warns
     -----
     GompertzWarning
-        If the fit is stationary and the counts have a trend. Fit with ``dynamics="average"``.
+        If the fit is stationary and the counts have a trend. Use `fit_trend`.
         Or if the total of several sites has fallen, and its growing sites would make it rise.
 
     Examples
@@ -154,8 +158,9 @@ def extinction_risk(
     Warns
     -----
     GompertzWarning
-        As `forecast` does, and if zeros or an outlying last count decide the answer. The table
-        keeps these sentences in ``attrs["cautions"]``.
+        As `forecast` does; if zeros or an outlying last count decide the answer; and if it rests on
+        exact counts, or `fit_trend` would give one series a very different risk. The table keeps
+        these sentences in ``attrs["cautions"]``.
 
     Examples
     --------
@@ -181,8 +186,33 @@ def risk_table(
     if whole is not None:
         risk, cautions = risk_of_totals(fitted, whole, threshold, times, *ahead)
         return pd.DataFrame({"probability": risk[0]}, times.rename("time")), cautions
-    risk, _ = _fallen(fitted, None, _log_threshold(fitted, threshold, times), times, *ahead)
-    return pd.DataFrame({"probability": risk.ravel()}, fitted.index(times)), risk_cautions(fitted)
+    floor = _log_threshold(fitted, threshold, times)
+    risk, cautions = _fallen(fitted, None, floor, times, *ahead)[0], risk_cautions(fitted)
+    cautions.general += _advised_risk(fitted, risk, floor, times, covariates)
+    return pd.DataFrame({"probability": risk.ravel()}, fitted.index(times)), cautions
+
+
+def _advised_risk(
+    fitted: AnyFit, risk: np.ndarray, floor: np.ndarray, times: pd.Index, covariates: Any
+) -> list[str]:
+    """Say so if the advised model gives one series a very different risk from a plainer fit's."""
+    if not isinstance(fitted, Fitted) or fitted.data.site is not None or fitted.spec.shocks:
+        return []
+    if not (fitted.level_is_fixed or fitted.spec.family.wider):
+        return []
+    if fitted.data.n_times > _TIMES_REFITTED or len(floor) > 1:
+        return []
+    advised = read_fit(fit_advised(fitted, chains=1, draws=500, seed=0))
+    with quietly():
+        other = _fallen(advised, None, floor, times, covariates, np.random.default_rng(0), False)[0]
+    low, high = sorted(pair := (risk[0, -1], other[0, -1]))
+    if high - low < 0.1 or (high < 3 * low and high - low < 0.3):
+        return []
+    return [
+        f"This risk is {pair[0]:.2f} by the last time, but about {pair[1]:.2f} under the model "
+        "that we advise, which allows for counting error, shocks and a level that does not hold. "
+        f"Use {advised_call()}, unless you know that those cannot happen."
+    ]
 
 
 def risk_of_totals(
@@ -201,6 +231,7 @@ def risk_of_totals(
     floor = np.tile(_log_threshold(fitted, threshold, times, matrix)[0], (len(matrix), 1))
     risk, last = _fallen(fitted, matrix, floor, times, covariates, rng, progressbar)
     cautions = risk_cautions(fitted, groups)
+    cautions.general += _advised_risk(fitted, risk, floor, times, covariates)
     if problem := total_problem(fitted, abundance_of(last)):
         cautions.general.append(problem)
     return risk, cautions

@@ -16,7 +16,7 @@ from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.answers import Answers, csv_of
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.netcdf import netcdf_writer
-from pymc_gompertz.cli.sampling import load_input, sample, stop_if_interrupted
+from pymc_gompertz.cli.sampling import load_input, name_model, sample, stop_if_interrupted
 from pymc_gompertz.data.totals.groups import Groups
 from pymc_gompertz.inference.posterior.results import read_groups, read_result
 from pymc_gompertz.inference.suitability import last_counted
@@ -32,14 +32,9 @@ def run(args: Namespace, console: Console) -> None:
     effort = _per_step(args.future_effort, "--future-effort", args.horizon)
     covariates = future_covariates(args, data, args.horizon)
     if idata is None:
-        if (
-            data.site is None
-            and not any(name in args for name in ("dynamics", "priors"))
-            and getattr(args, "method", "") != "paper"
-        ):
-            args.dynamics = AVERAGE
-        idata = sample(data, args, console, rng)
+        idata = sample(data, args, console, rng, advised=True)
         stop_if_interrupted(console)
+        name_model(idata, console)
     dynamics = read_result(idata)[0].dynamics.name
     chances = pg.compare_dynamics(idata)["probability"] if dynamics == AVERAGE else None
     if chances is not None:

@@ -26,7 +26,7 @@ READING = (
 BY_SITE = ("weights", "by")
 MODEL = ("method", "dynamics", "family", "covariates_on")
 SAMPLING = (*MODEL, "priors", "draws", "tune", "chains", "cores")
-POSTERIOR = (*SAMPLING, "pooling", "year_effect", "target_accept", "keep_z", "thin_z")
+POSTERIOR = (*SAMPLING, "pooling", "year_effect", "shocks", "target_accept", "keep_z", "thin_z")
 
 
 def given(args: Namespace, names: tuple[str, ...], *, by_site: bool = False) -> dict[str, Any]:

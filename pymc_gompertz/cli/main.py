@@ -13,7 +13,7 @@ from contextlib import suppress
 from pymc_gompertz._spelling import spelling
 from pymc_gompertz._workers import GC_THRESHOLDS
 from pymc_gompertz.cli.console import Console
-from pymc_gompertz.cli.parser import make_parser
+from pymc_gompertz.cli.parser import make_parser, with_flags_closed
 from pymc_gompertz.errors import GompertzWarning
 
 
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     parser = make_parser(sys.argv if argv is None else argv)
     try:
-        args = parser.parse_args(argv)
+        args = parser.parse_args(with_flags_closed(sys.argv[1:] if argv is None else argv))
     except SystemExit as stop:
         return int(stop.code or 0)
     if args.command is None:

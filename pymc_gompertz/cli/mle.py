@@ -26,7 +26,9 @@ def run(args: Namespace, console: Console) -> None:
             "--where or --count, fit each alone with batch --method mle, or all together with fit."
         )
     rng, show = np.random.default_rng(args.random_seed), not console.quiet
-    result = pg.mle(data, **inputs.given(args, inputs.MODEL), random_seed=rng, progressbar=show)
+    result = pg.mle(
+        data, **inputs.given(args, (*inputs.MODEL, "shocks")), random_seed=rng, progressbar=show
+    )
     ends = pd.DataFrame()
     if args.interval != "none":
         ends = result.conf_int(args.prob, method=args.interval, random_seed=rng, progressbar=show)

@@ -6,7 +6,8 @@ so that the library's default applies.
 
 import argparse
 import math
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,19 @@ _NUMBERS = {"type": values.numbers, "metavar": "VALUES"}
 _COLUMNS = {"type": values.names, "action": "extend", "metavar": "COLUMN"}
 _YEARS = {"type": values.between(0, math.inf), "default": None}
 _FLAG = {"action": "store_true"}
+# The commands that fit the model of `fit_trend`.
+_ADVISED = ("trend", "forecast")
+_YEAR_EFFECT = "--year-effect"
+
+
+def with_flags_closed(argv: Sequence[str]) -> list[str]:
+    """Keep a bare ``--year-effect`` from taking the next word, such as the file, for its value."""
+    return [
+        f"{word}={values.TRUE}"
+        if word.startswith("--y") and _YEAR_EFFECT.startswith(word) and following != "walk"
+        else word
+        for word, following in zip_longest(argv, argv[1:])
+    ]
 
 
 def make_parser(wanted: Container[str] | None = None) -> Parser:
@@ -222,10 +236,8 @@ def _model(
     command: Parser, *, covariates: bool = True, average: bool = False
 ) -> Callable[..., None]:
     add = _group(command, "the model")
-    default = {
-        "forecast": "average for one series, else gompertz",
-        "trend": "average for one series, else gompertz_trend",
-    }.get(command.prog.split()[-1], "gompertz")
+    advised = command.prog.endswith(_ADVISED)
+    default = "average for one series, else gompertz_trend" if advised else "gompertz"
     names = (*DYNAMICS_NAMES, AVERAGE) if average else DYNAMICS_NAMES
     add(
         "--dynamics",
@@ -233,11 +245,14 @@ def _model(
         names,
         metavar="NAME",
     )
-    meaning = "the error in the counts (default: poisson, or lognormal for an index)"
+    default = "negative_binomial" if advised else "poisson"
+    meaning = f"the error in the counts (default: {default}, or lognormal for an index)"
     if command.prog.endswith("batch"):
         add("--family", f"{meaning}; auto picks for each series", (*FAMILY_NAMES, ANY_FAMILY))
     else:
         add("--family", meaning, FAMILY_NAMES)
+        meaning = f"allow rare sudden jumps (default: {'yes' if advised else 'no'})"
+        add("--shocks", meaning, action=argparse.BooleanOptionalAction)
     if covariates:
         add("--covariates-on", "what they add to (default: growth)", ("growth", "level"))
     return add
@@ -249,8 +264,9 @@ def _sampling(command: Parser) -> Callable[..., None]:
         "auto (default), paper or PHI1,PHI2,ETA1,ETA2; or as trend_scale=0.1 or theta1_mu=0:20"
     )
     add("--priors", meaning, type=values.priors)
-    add("--draws", "kept from each chain (default: 2000)", _POSITIVE_WHOLE)
-    add("--tune", "warm-up draws (default: 1000)", _WHOLE)
+    draws, tune = ("as the index needs", 500) if command.prog.endswith(_ADVISED) else (2000, 1000)
+    add("--draws", f"kept from each chain (default: {draws})", _POSITIVE_WHOLE)
+    add("--tune", f"warm-up draws (default: {tune})", _WHOLE)
     add("--chains", "(default: 4)", _POSITIVE_WHOLE)
     add("--cores", "(default: all)", _POSITIVE_WHOLE)
     return add
@@ -258,13 +274,15 @@ def _sampling(command: Parser) -> Callable[..., None]:
 
 def _posterior(command: Parser) -> None:
     add = _model(command, average=True)
-    trend = command.prog.endswith("trend")
-    default = "theta2=shared,b=shared" if trend else "pooled"
+    advised = command.prog.endswith(_ADVISED)
+    default = "trend=shared,b=shared,error=pooled" if advised else "pooled"
     meaning = f"of sites: pooled, shared or separate; or such as b=shared (default: {default})"
     add("--pooling", meaning, type=values.pooling)
-    takes = {"action": argparse.BooleanOptionalAction} if trend else _FLAG
-    shared = "add a fluctuation that all sites share"
-    add("--year-effect", f"{shared} (default)" if trend else shared, takes)
+    meaning = "add a fluctuation that all sites share; or, with walk, a path that can turn"
+    takes = {"nargs": "?", "const": True, "type": values.year_effect, "metavar": "walk"}
+    add(_YEAR_EFFECT, f"{meaning} (default: walk)" if advised else meaning, takes)
+    if advised:
+        add("--no-year-effect", "add neither", action="store_false", dest="year_effect")
     add = _sampling(command)
     add("--method", "the sampler (default: gibbs)", ("gibbs", "paper", "nuts"))
     add("--target-accept", "for nuts", _SHARE)

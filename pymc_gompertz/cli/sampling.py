@@ -6,6 +6,7 @@ from typing import Any
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import Draws
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.console import Console
 from pymc_gompertz.cli.netcdf import is_netcdf, load_fit
@@ -25,10 +26,28 @@ def load_input(args: Namespace, console: Console) -> tuple[pg.CountData, Draws |
     return data, idata
 
 
-def sample(data: pg.CountData, args: Namespace, console: Console, random_seed: Any) -> Draws:
-    """Call `fit` with the command's options."""
+def sample(
+    data: pg.CountData,
+    args: Namespace,
+    console: Console,
+    random_seed: Any,
+    *,
+    advised: bool = False,
+) -> Draws:
+    """Call `fit` with the command's options; or `fit_trend`, if that is `advised` and can be."""
     options = inputs.given(args, inputs.POSTERIOR + inputs.BY_SITE, by_site=data.site is not None)
-    return pg.fit(data, **options, random_seed=random_seed, progressbar=not console.quiet)
+    fit: Any = pg.fit_trend if advised and options.get("method") != "paper" else pg.fit
+    return fit(data, **options, random_seed=random_seed, progressbar=not console.quiet)
+
+
+def name_model(idata: Draws, console: Console) -> None:
+    """Say which model a command chose, as the options that would give it."""
+    options = read_result(idata)[0].options
+    if pooling := ",".join(map("=".join, options.pop("pooling").items())):
+        options["pooling"] = pooling
+    del options["covariates_on"]
+    flags = " ".join(spell(name, value) for name, value in options.items() if value)
+    console.note(f"The model is that of {flags}.")
 
 
 def stop_if_interrupted(console: Console) -> None:

@@ -10,7 +10,7 @@ from pymc_gompertz.cli.console import Console
 from pymc_gompertz.data.limits import MAX_COUNT
 from pymc_gompertz.model import vocabulary
 
-_OPTIONS = ("dynamics", "family", "n_sites", "effort", "random_seed")
+_OPTIONS = ("dynamics", "family", "n_sites", "effort", "shocks", "random_seed")
 
 
 def run(args: Namespace, console: Console) -> None:

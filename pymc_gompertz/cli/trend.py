@@ -19,16 +19,11 @@ from pymc_gompertz.cli import inputs
 from pymc_gompertz.cli.answers import Answers, csv_of
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.forecast import future_covariates
-from pymc_gompertz.cli.sampling import load_input, sample, stop_if_interrupted
+from pymc_gompertz.cli.sampling import load_input, name_model, sample, stop_if_interrupted
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.posterior.results import read_groups, read_result
-from pymc_gompertz.model import AVERAGE
-
-_TRENDING = "gompertz_trend"
-# Left to differ, these let a noisy site with few counts run away in the years that it lacks.
-_SHARED = {"theta2": "shared", "b": "shared"}
 
 
 def run(args: Namespace, console: Console) -> None:
@@ -42,8 +37,10 @@ def run(args: Namespace, console: Console) -> None:
     _check_options(args, data)
     ahead = _covariates(args, data, window)
     if idata is None:
-        _choose_model(args, data, console)
+        if data.site is not None and "thin_z" not in args:
+            vars(args).setdefault("keep_z", "summary")
         idata = _fit(data, args, console, rng)
+        name_model(idata, console)
         totals = read_totals(idata, None, None, "by" in args or None, rng, False)
         parts = _split(totals, args, console, rng)
     else:
@@ -120,30 +117,8 @@ def _covariates(args: Namespace, data: CountData, window: Window | None) -> dict
     }
 
 
-def _choose_model(args: Namespace, data: CountData, console: Console) -> None:
-    """Fill in the options that the user left open, so that the model allows a trend."""
-    chosen: dict[str, Any] = {}
-    if data.site is not None:
-        chosen = {"dynamics": _TRENDING, "year_effect": True}
-        if getattr(args, "dynamics", _TRENDING) == _TRENDING:
-            chosen["pooling"] = _SHARED
-    elif getattr(args, "method", "") != "paper":
-        priors = getattr(args, "priors", "auto")
-        chosen["dynamics"] = AVERAGE if priors == "auto" or isinstance(priors, dict) else _TRENDING
-    words = {
-        "dynamics": f"--dynamics {chosen.get('dynamics')}",
-        "year_effect": "--year-effect",
-        "pooling": "--pooling " + ",".join(map("=".join, _SHARED.items())),
-    }
-    if said := [words[name] for name in chosen if name not in args]:
-        console.note(f"To allow for a trend, the model is that of {' '.join(said)}.")
-    if data.site is not None and "thin_z" not in args:
-        chosen["keep_z"] = "summary"
-    vars(args).update(chosen | vars(args))
-
-
 def _fit(data: CountData, args: Namespace, console: Console, rng: Any) -> Draws:
-    idata = sample(data, args, console, rng)
+    idata = sample(data, args, console, rng, advised=True)
     stop_if_interrupted(console)
     return idata
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from pymc_gompertz.data.limits import MAX_TIMES
 
+TRUE = "true"
+
 
 def names(text: str) -> list[str]:
     """Split at commas, except inside double quotes."""
@@ -77,6 +79,13 @@ def future_covariate(text: str) -> str | tuple[str, list[float]]:
 def pooling(text: str) -> str | dict[str, str]:
     """Read one word for all parameters, or such as b=shared,theta2=separate."""
     return dict(_assignment(part, "b=shared") for part in names(text)) if "=" in text else text
+
+
+def year_effect(text: str) -> bool | str:
+    """Read walk, or the word that stands for the bare flag."""
+    if text not in ("walk", TRUE):
+        raise ArgumentTypeError(f"must be followed by walk, or by nothing; got {text!r}")
+    return text if text == "walk" else True
 
 
 def priors(text: str) -> str | list[float] | dict[str, Any]:

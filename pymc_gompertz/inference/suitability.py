@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz._spelling import spell
+from pymc_gompertz._spelling import advised_call, spell
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.model.families.surveying import rough_logs
 
@@ -58,7 +58,7 @@ def trend_problem(data: CountData, remedy: str | None = None) -> str | None:
         return (
             f"The counts {_moving(slope[0])}, and that trend explains {share[0]:.0%} of their "
             f"variation on the log scale. {harm} "
-        ) + (remedy or f"Fit with {spell('dynamics', 'average')} instead.")
+        ) + (remedy or f"Use {advised_call()}, or fit with {spell('dynamics', 'average')}.")
     if any(np.sum(share >= least) >= max(part * len(share), n) for part, n, least in _SITES):
         names = ", ".join(map(str, data.site[np.argsort(-share)[: min(3, np.sum(share > 0))]]))
         found = (
@@ -70,8 +70,8 @@ def trend_problem(data: CountData, remedy: str | None = None) -> str | None:
     else:
         return None
     remedy = remedy or (
-        f"Fit with {spell('dynamics', 'gompertz_trend')} or {spell('dynamics', 'exponential')} "
-        "instead."
+        f"Use {advised_call()}, or fit with {spell('dynamics', 'gompertz_trend')} or "
+        f"{spell('dynamics', 'exponential')}."
     )
     return f"{found} {harm} {remedy}"
 
@@ -111,8 +111,9 @@ def reversal_problem(data: CountData, now: np.ndarray, later: np.ndarray) -> str
     return (
         "The total over the sites has been falling, but is forecast to rise by "
         f"{rise - 1:.0%}{f', mostly at {names}' if names else ''}. The model lets each site go on "
-        "alone, and knows of no limit to one that grows. For the future of the total, add up the "
-        f"sites and fit that one series with {spell('dynamics', 'average')}."
+        "alone, and knows of no limit to one that grows. For the future of the total, use "
+        f"{advised_call()}, or add up the sites and fit that one series with "
+        f"{spell('dynamics', 'average')}."
     )
 
 

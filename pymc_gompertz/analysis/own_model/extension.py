@@ -85,7 +85,7 @@ class Extension:
                 Pick(field, self._algebra.pick(field, shape).at[time > 0]), cells, (z,)
             )
 
-        if type(z.owner.op) is not ProcessRV:
+        if type(z.owner.op) is not ProcessRV or z.owner.op.shocks:  # which `law_of` refuses
             return Process(0.0, 0.0, *map(extend, law_of(z)[0][2:]))
         dynamics, (*inputs, level, growth) = z.owner.op.dynamics, parameters_of(z)
         values = {

@@ -132,3 +132,10 @@ def site_position(ax: Axes, sites: pd.Index | None, site: Any) -> int:
         raise DataError(f"{problem}. The sites begin {sites[:5].tolist()}.")
     title(ax, site if isinstance(site, str) else f"Site {site}")
     return sites.get_loc(site)
+
+
+def mark_shocks(ax: Axes, places: Any) -> None:
+    """Draw a line at each likely shock."""
+    if len(places):
+        style: dict[str, Any] = {"color": ORANGE, "linestyle": ":", "linewidth": 1.4, "zorder": 1}
+        ax.vlines(places, 0, 1, transform=ax.get_xaxis_transform(), label="Likely shock", **style)

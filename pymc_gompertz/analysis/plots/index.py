@@ -14,6 +14,8 @@ _MOST_GROUPS = 8
 def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Plot an index with its band, on a logarithmic axis, where a steady trend is a line.
 
+    A dotted line marks each likely shock.
+
     Parameters
     ----------
     index : pandas.DataFrame
@@ -39,6 +41,8 @@ def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax.fill_between(x, *ends, color=colour, alpha=0.15 if grouped else 0.22, linewidth=0)
         marker = "o" if len(x) <= 50 else ""
         ax.plot(x, table["index"], color=colour, marker=marker, markersize=3.5, label="Index")
+    shocks = places[[str(time) in index.attrs.get("shocks", ()) for time in times]]
+    canvas.mark_shocks(ax, shocks)
     ax.axhline(1, color=GREY, linewidth=0.8, zorder=0)
     ax.margins(x=0.015)
     canvas.log_scale(ax, "y")
@@ -47,6 +51,8 @@ def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if grouped:
         key = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
         # Set afterwards, as Matplotlib would drop a label that begins with an underscore.
-        for text, (label, _) in zip(key.get_texts(), tables, strict=True):
+        for text, (label, _) in zip(key.get_texts(), tables, strict=False):
             text.set(text=canvas.shorten(label, 24), **canvas.PLAIN)
+    elif len(shocks):
+        canvas.legend(ax)
     return ax

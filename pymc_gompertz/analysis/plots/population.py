@@ -15,6 +15,7 @@ from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.paths import for_paths, mean_abundance
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK, ORANGE
+from pymc_gompertz.analysis.shocks import likely_shocks
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.errors import DataError
@@ -32,7 +33,7 @@ def plot_abundance(
     log: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the counts, the estimated abundance with its band, the gaps, and any forecast.
+    """Plot the counts, the estimated abundance with its band, gaps, likely shocks and a forecast.
 
     Parameters
     ----------
@@ -85,6 +86,7 @@ def plot_abundance(
         ax.plot(ahead, fan[1], color=ORANGE, label="Forecast")
         # The fan's upper edge can be so high as to flatten everything else.
         top = max(top, core[2].max(), min(fan[2].max(), 3 * top))
+    canvas.mark_shocks(ax, x[[shock.after for shock in likely_shocks(fitted)]])
     _shade_gaps(ax, x, np.isnan(fitted.counts[list(rows)]).all(axis=0))
 
     ax.margins(x=0.015)

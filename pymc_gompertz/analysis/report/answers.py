@@ -1,8 +1,6 @@
 """What the report computes, at a cost that stays bounded however large the fit."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -19,16 +17,17 @@ from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.forecast import extinction_risk, forecast
 from pymc_gompertz.analysis.predictive import check_predictions
 from pymc_gompertz.analysis.report.trend import Trend, work_out_trend
+from pymc_gompertz.analysis.second_opinion import fit_advised
 from pymc_gompertz.analysis.trends.windows import Window
-from pymc_gompertz.errors import DataError, GompertzWarning, ModelError
+from pymc_gompertz.errors import DataError, ModelError, quietly
 from pymc_gompertz.inference.likelihood.series import model_series
-from pymc_gompertz.inference.posterior.fit import fit
-from pymc_gompertz.model import AVERAGE, DEFAULT_DYNAMICS
+from pymc_gompertz.inference.posterior.results import read_groups
+from pymc_gompertz.model import DEFAULT_DYNAMICS
 from pymc_gompertz.model.spec import ModelSpec
 
 HORIZON = 10
 _CELLS_CHECKED, _SITES_CHECKED, _TIMES_CHECKED = 4000, 250, 1000
-_PATHS = 200_000
+_PATHS, _CELLS_REFITTED = 200_000, 30_000
 # The bootstrap's cost grows with the counts, and faster with the parameters.
 _REPLICATES, _COUNTS_TESTED = 199, 120
 # Once so many replicates reach the counts' statistic, p is above 0.1 whatever the rest do.
@@ -39,7 +38,7 @@ _ENOUGH = 20
 class Answers:
     """A forecast, the checks of the part `checked` and, for one series, risk and regulation.
 
-    Trend, forecast and risk are those of `outlook`: the fit, or an average over dynamics.
+    Trend, forecast and risk are those of `outlook`: the fit, or the advised model.
     """
 
     fitted: Fitted
@@ -64,13 +63,12 @@ def work_out(
 ) -> Answers:
     """Forecast, with covariates at their means or along their trends, and check the model."""
     fitted = read_fit(idata)
-    data, average = fitted.data, idata if fitted.spec.averaged else _average(idata, fitted, rng)
-    outlook = fitted if average is None else read_fit(average)
-    source = idata if average is None else average
+    data, advised = fitted.data, _advised(idata, fitted, rng)
+    source, outlook = (idata, fitted) if advised is None else (advised, read_fit(advised))
     trend = work_out_trend(source, outlook, window, steps_per_year, rng)
     covariates = "trend" if data.covariate_names else None
     ahead: dict[str, Any] = {"covariates": covariates, "random_seed": rng, "progressbar": False}
-    with _quietly():
+    with quietly():
         future = forecast(
             outlook.about(max(100, _PATHS // data.n_sites)), HORIZON, effort=1.0, **ahead
         )
@@ -90,44 +88,31 @@ def work_out(
 
     present = abundance_of(outlook.last_z[:, 0])
     threshold = float(f"{np.median(present) / 2:.2g}")
-    with _quietly():
+    with quietly():
         risk = extinction_risk(outlook, threshold, HORIZON, **ahead)
-    comparison = None if average is None else compare_dynamics(average)
+    comparison = compare_dynamics(source) if outlook.spec.averaged else None
     return Answers(
         fitted, outlook, trend, future, checked, *checks, present, threshold, risk, comparison
     )
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The page gives the warnings itself."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GompertzWarning)
-        yield
-
-
-def _average(idata: Draws, fitted: Fitted, rng: np.random.Generator) -> Draws | None:
-    """Average over dynamics, if one series got the stationary model only by default."""
-    spec = fitted.spec
-    if spec.data.site is not None or spec.dynamics.name != DEFAULT_DYNAMICS:
+def _advised(idata: Draws, fitted: Fitted, rng: np.random.Generator) -> Draws | None:
+    """Fit the advised model, if the stationary one came by default, unless the data are huge."""
+    spec, data = fitted.spec, fitted.data
+    plain = set(spec.pooling.values()) <= {"pooled"} and not (spec.year or spec.shocks)
+    if spec.dynamics.name != DEFAULT_DYNAMICS or not plain:
         return None
     usual = asdict(spec.under(DEFAULT_DYNAMICS, priors="auto").priors)
     own_priors = any(
-        x is not None and not np.isclose(x, usual.get(k, np.nan))
+        x is not None and not np.allclose(x, usual.get(k, np.nan))
         for k, x in asdict(spec.priors).items()
     )
     chosen = own_priors or groups_of(idata)["constant_data"].get("dynamics_chosen", False)
-    if chosen or spec.data.n_times > _TIMES_CHECKED:
+    if chosen or data.n_times > _TIMES_CHECKED or data.counts.size > _CELLS_REFITTED:
         return None
-    options: dict[str, Any] = {**spec.options, "dynamics": AVERAGE, "draws": 1000, "tune": 500}
-    with _quietly():
-        return fit(
-            spec.data,
-            **options,
-            compute_convergence_checks=False,
-            random_seed=rng,
-            progressbar=False,
-        )
+    if data.site is None:
+        return fit_advised(fitted, chains=4, draws=1000, seed=rng)
+    return fit_advised(fitted, chains=2, draws=500, seed=rng, groups=read_groups(idata, data))
 
 
 def regulation_test(spec: ModelSpec, seed: int) -> DensityDependenceResult | None:
@@ -136,7 +121,7 @@ def regulation_test(spec: ModelSpec, seed: int) -> DensityDependenceResult | Non
     extra = len(data.covariate_names) + 2 * len(spec.family.parameters)
     if data.observed.sum() * (1 + extra) > _COUNTS_TESTED:
         return None
-    with suppress(DataError, ModelError), _quietly():
+    with suppress(DataError, ModelError), quietly():
         series = model_series(
             data, caller="", family=spec.family.name, covariates_on=spec.design.acts_on
         )

@@ -87,7 +87,7 @@ def _population(answers: Answers) -> list[_Sketch]:
         ]
     assert data.site is not None
     pictures = []
-    if data.counts.size <= (_CELLS_KEPT if "z" in fitted.posterior else _CELLS_REDRAWN):
+    if data.counts.size <= (_CELLS_KEPT if answers.outlook.keeps_paths else _CELLS_REDRAWN):
         pictures.append(_Sketch(f"Mean abundance over the sites. {fan}", 3.8, [abundance]))
     order = np.argsort(-np.median(fitted.about(500).typical_z, axis=0), kind="stable")
     shown = data.site[spaced(order, _SITES_DRAWN)]

@@ -48,8 +48,8 @@ def render_report(
     """Return a fit as one HTML page that needs no other file and runs no script.
 
     The page has the trend and its index, the other findings in plain words, a forecast, plots,
-    checks, the parameters, what was read, and the warnings. If one series got the stationary model
-    only by default, the trend and the forecast are averaged over dynamics. Write it with
+    checks, the parameters, what was read, and the warnings. If the fit has the stationary model
+    only by default, the trend and the forecast come from `fit_trend`. Write it with
     ``Path("report.html").write_text(page, "utf-8")``.
 
     Parameters
@@ -102,7 +102,7 @@ def start_page(
     problems = [diagnostics.prior_problem(fitted.spec, arrays), shortness_problem(data)]
     problems.append(fitted.trend_problem())
     later = answers.future["abundance"].values[..., -1].reshape(-1, data.n_sites)
-    problems.append(total_problem(fitted, later))
+    problems.append(total_problem(answers.outlook, later))
     given = [warnings] if isinstance(warnings, str) else list(warnings)
     if not any(isinstance(warning, ConvergenceWarning) for warning in given):
         alone = data.site is None

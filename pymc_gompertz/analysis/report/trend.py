@@ -51,4 +51,6 @@ def work_out_trend(
         words += " The sites have the weights that were given to the fit."
     if fitted.spec.averaged:
         words += " This is averaged over five dynamics."
+    if fitted.spec.shocks and fitted.spec.family.parameters:
+        words += " It allows for error in the counts, and for sudden shocks."
     return Trend(words, list(dict.fromkeys(cautions)), index, change)

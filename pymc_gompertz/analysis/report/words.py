@@ -107,7 +107,7 @@ def _basis(answers: Answers) -> str:
         chances = table["probability"].sort_values(ascending=False)
         listed = ", ".join(f"{DYNAMICS[name].label} {chance(p)}" for name, p in chances.items())
         return f"This forecast is the average of five dynamics, weighed by the counts: {listed}. "
-    if (trend := answers.fitted.about(1000).in_role(TREND)) is None:
+    if (trend := answers.outlook.about(1000).in_role(TREND)) is None:
         return ""
     where = "" if answers.fitted.data.site is None else ", averaged over the sites,"
     return (
@@ -155,10 +155,11 @@ def _of_sites(answers: Answers) -> Iterator[tuple[str, str]]:
     )
     if fitted.spec.year_effect:
         share = 100 * np.median(fitted.by_site("synchrony"), axis=1)
+        of_steps = b is None or fitted.spec.year_effect == "walk"
         yield (
             "Do they move together?",
             f"A fluctuation that all sites share makes up {estimate(share, '%')} of the variance "
-            f"in the median site's {'log abundance' if b is not None else 'steps'}.",
+            f"in the median site's {'steps' if of_steps else 'log abundance'}.",
         )
 
 
@@ -202,11 +203,12 @@ def _of_options(fitted: Fitted) -> Iterator[tuple[str, str]]:
             effect = _in_percent(fitted, coef)
         yield f"Does {name} matter?", f"{effect} {verdict}"
     if fitted.spec.family.parameters:
-        error = estimate(100 * fitted.dispersion**0.5, "%")
+        error = estimate(100 * np.median(fitted.dispersion, axis=1) ** 0.5, "%")
         noun, beyond = fitted.spec.family.noun, "Beyond the noise of counting, a"
+        where = " at the median site" if fitted.spec.errors_differ else ""
         if fitted.data.kind == "index":
             beyond = "A" if fitted.data.se is None else "Beyond its known standard error, a"
-        yield f"How noisy are the {noun}s?", f"{beyond} {noun} errs by {error}."
+        yield f"How noisy are the {noun}s?", f"{beyond} {noun} errs by {error}{where}."
 
 
 def _in_percent(fitted: Fitted, coef: np.ndarray) -> str:
@@ -252,6 +254,8 @@ def model_facts(fitted: Fitted) -> list[tuple[str, str]]:
     parts += [f"{name} {pooling}" for name, pooling in spec.pooling.items()]
     if spec.year:
         parts.append(spec.year.label)
+    if spec.shocks:
+        parts.append("shocks")
     specs = [spec.under(name) for name in CANDIDATES] if spec.averaged else [spec]
     priors = [
         (

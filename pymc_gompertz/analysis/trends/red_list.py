@@ -158,7 +158,7 @@ def red_list(
 
     Examples
     --------
-    >>> idata = pg.fit(pg.datasets.redstart(), dynamics="average", random_seed=1)
+    >>> idata = pg.fit_trend(pg.datasets.redstart(), random_seed=1)
     >>> pg.red_list(idata, generation_time=2.5).probabilities
     """
     rng = np.random.default_rng(random_seed)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._compat import Draws
+from pymc_gompertz.analysis.shocks import likely_shocks
 from pymc_gompertz.analysis.trends.cautions import Cautions, find_cautions
 from pymc_gompertz.analysis.trends.cautions.subject import INDEX, TREND
 from pymc_gompertz.analysis.trends.periods import find_period
@@ -64,7 +65,7 @@ def abundance_index(
 
     Examples
     --------
-    >>> idata = pg.fit(pg.datasets.redstart(), dynamics="average", random_seed=1)
+    >>> idata = pg.fit_trend(pg.datasets.redstart(), random_seed=1)
     >>> pg.abundance_index(idata, base=(1966, 1970))
     """
     totals = read_totals(idata, model, weights, by, random_seed, progressbar)
@@ -138,6 +139,7 @@ def index_table(totals: TotalDraws, base: Any, prob: float) -> tuple[pd.DataFram
         rows = pd.MultiIndex.from_product([totals.groups.labels, rows])
     table = pd.DataFrame({name: x.ravel() for name, x in columns.items()}, rows)
     table.attrs["prob"] = prob
+    table.attrs["shocks"] = [str(data.time[shock.after]) for shock in likely_shocks(totals.fitted)]
     return table, find_cautions(totals.subject(INDEX, counted, years_in_step(data.time), at))
 
 

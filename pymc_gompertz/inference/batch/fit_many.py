@@ -99,8 +99,9 @@ def fit_many(
         ``b_upper``, ...) and the worst ``ess_bulk``, ``ess_tail`` and ``r_hat``. ``"mle"`` gives
         standard errors (``b_se``, ...), ``loglik`` and ``aic``. An average adds
         ``probability[gompertz]`` and so on. ``"gibbs"`` adds the columns of `population_trend`,
-        from the first count to the last; under ``"gompertz"``, which would shrink a trend, they
-        come from a short second fit of ``"gompertz_trend"``.
+        from the first count to the last. Poisson counts would make a trend too sure, and
+        ``"gompertz"`` would shrink it. So they then come from a short second fit, with counting
+        error, shocks and a trend; ``trend_family`` gives its family.
 
     Raises
     ------

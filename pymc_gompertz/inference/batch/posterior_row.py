@@ -12,6 +12,7 @@ from pymc_gompertz.inference.posterior.diagnostics import judged_names, mixing_p
 from pymc_gompertz.inference.posterior.latent_store import Keep
 from pymc_gompertz.inference.posterior.mixing import diagnose, sorted_quantiles
 from pymc_gompertz.inference.posterior.sampling import Sampled, sample_posterior, warn_of_problems
+from pymc_gompertz.model.advice import advised_options
 from pymc_gompertz.model.dynamics.average import CANDIDATES
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
@@ -26,7 +27,9 @@ def posterior_row(
 ) -> dict[str, Any]:
     """Fit a series, and return its status, estimates, trend and diagnostics."""
     years = years_in_step(series.time, options.get("steps_per_year"))
-    spec, sampled = _fit(series, options, rng)
+    model = {name: options[name] for name in ("priors", "dynamics", "family", "covariates_on")}
+    run = {name: options[name] for name in ("chains", "draws", "tune")}
+    spec, sampled = _fit(series, model, run, rng)
     diagnosed = {label: diagnose(x) for label, x in _scalars(spec, sampled, judged_names(spec))}
     row: dict[str, Any] = {"status": mixing_problem(diagnosed) or "ok"}
     reported = spec.dynamics.parameters + spec.dynamics.derived + spec.family.parameters
@@ -37,21 +40,24 @@ def posterior_row(
         chances = zip(CANDIDATES, sampled.comparison["probability"].tolist(), strict=True)
         row |= {f"probability[{name}]": chance for name, chance in chances}
 
-    if spec.dynamics.level_is_fixed:
-        run = {name: min(n, options["chains"] * options[name]) for name, n in _SHORT_RUN.items()}
-        sampled = _fit(series, {**options, **run, "chains": 1, "dynamics": "gompertz_trend"}, rng)[
-            1
-        ]
-    row |= _trend(series, sampled.posterior["z"], years)
+    run = {name: min(n, options["chains"] * options[name]) for name, n in _SHORT_RUN.items()}
+    if spec.level_is_fixed or spec.family.wider:
+        spec, sampled = _fit(series, _for_trend(spec, model), run | {"chains": 1}, rng)
+    row |= _trend(series, sampled.posterior["z"], years) | {"trend_family": spec.family.name}
     ess_bulk, ess_tail, r_hat = np.array([list(x.values()) for x in diagnosed.values()]).T
     return row | {"ess_bulk": ess_bulk.min(), "ess_tail": ess_tail.min(), "r_hat": r_hat.max()}
 
 
+def _for_trend(spec: ModelSpec, model: dict[str, Any]) -> dict[str, Any]:
+    """Return the advised model, but with the user's dynamics if they allow a trend."""
+    dynamics = "gompertz_trend" if spec.level_is_fixed else spec.dynamics.name
+    family = spec.family.wider or spec.family.name
+    return advised_options(spec.data, **model | {"dynamics": dynamics, "family": family})
+
+
 def _fit(
-    series: CountData, options: Mapping[str, Any], rng: np.random.Generator
+    series: CountData, model: dict[str, Any], run: dict[str, Any], rng: np.random.Generator
 ) -> tuple[ModelSpec, Sampled]:
-    model = {name: options[name] for name in ("priors", "dynamics", "family", "covariates_on")}
-    run = {name: options[name] for name in ("chains", "draws", "tune")}
     spec, wanted = make_spec(series, **model), max(_NUMBERS_KEPT // series.n_times, _FEWEST_PATHS)
     keep = Keep(thin=max(1, run["chains"] * run["draws"] // wanted))
     sampled = sample_posterior(spec, keep, **run, cores=1, rng=rng, progressbar=False)

@@ -19,7 +19,7 @@ _TREND = (
 )
 # What is chosen series by series has a column only in batches where it was.
 _CHOSEN = ("family",)
-_TEXTS = ("status", "trend_class", "warning", *_CHOSEN)
+_TEXTS = ("status", "trend_class", "warning", "trend_family", *_CHOSEN)
 
 
 class Rows:
@@ -61,6 +61,8 @@ class Rows:
         # So has the trend, which rows stored by release 0.1.0 lack.
         trend = {name: (self._numbers | self._texts).get(name, np.nan) for name in self._trend}
         columns = {**first, **estimates, **trend, "warning": self._texts["warning"]}
+        if "trend_family" in self._texts:  # rows stored before release 0.3.0 lack it
+            columns["trend_family"] = self._texts["trend_family"]
         return pd.DataFrame(columns, index=pd.Index(self._labels, name="site"))
 
 

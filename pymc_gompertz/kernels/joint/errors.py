@@ -70,7 +70,7 @@ def _move_ratio(ws: w.Workspace, s: int) -> None:
 def _stretch_ratios(ws: w.Workspace) -> None:
     """Move the sd, and every log ratio in proportion."""
     steps, current = lattice(_some_spacing(ws, len(ws.sites) ** -0.5, 0.7), ws.stream)
-    stretch = math.expm1(steps)
+    stretch: Lanes = math.expm1(steps)
     sd = ws.shared[w.ERROR_RATIO_SD] * (1.0 + stretch)
     weight = log_prior(ws.priors, w.ERROR_RATIO_SD, sd) + steps
     for s in range(len(ws.sites)):

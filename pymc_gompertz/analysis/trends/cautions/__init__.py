@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.analysis.draws import AnyFit
-from pymc_gompertz.analysis.trends.cautions import cycle, gaps, last_count, model, zeros
+from pymc_gompertz.analysis.trends.cautions import cycle, gaps, last_count, model, shocks, zeros
 from pymc_gompertz.analysis.trends.cautions.subject import (
     INDEX,
     RED_LIST,
@@ -34,6 +34,8 @@ Checks = list[tuple[Callable[[Subject], Iterable[str]], Collection[str]]]
 OF_FIT: Checks = [
     (model.fixed_level, {INDEX, TREND, RED_LIST}),
     (model.unexplained_trend, {RISK, SITE_RISK}),
+    (model.exact_counts, {TREND, RED_LIST, RISK, SITE_RISK}),
+    (shocks.likely, {TREND, RED_LIST, RISK, SITE_RISK}),
     (gaps.never_counted, {INDEX, TREND, RED_LIST, RISK}),
     (gaps.badly_filled, {INDEX, TREND, RED_LIST}),
 ]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymc_gompertz._spelling import spell
+from pymc_gompertz._spelling import advised_call, spell
 from pymc_gompertz.analysis.trends.cautions.subject import Subject
 from pymc_gompertz.analysis.trends.periods import span
 from pymc_gompertz.data.cells import listing, quote
@@ -35,7 +35,8 @@ def badly_filled(subject: Subject) -> Iterator[str]:
     if not fitted.has_year_effect:
         yield (
             f"{gaps} them in without regard to what other sites did at the time. That can bend "
-            f"the index and the trend. Fit with {spell('year_effect', True)}."
+            f"the index and the trend. Use {advised_call()}, or fit with "
+            f"{spell('year_effect', True)}."
         )
     if FEWEST_IN_GROUP <= np.bincount(codes[codes >= 0]).max() < len(codes):
         yield (
