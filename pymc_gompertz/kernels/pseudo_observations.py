@@ -18,7 +18,6 @@ FIELDS = [
     ("anchor", "f8"),  # the log mean that `base` stands for
     ("pseudo", "f8"),  # a log expected count
     ("precision", "f8"),
-    ("usual", "f8"),  # the log expected count around which those two were fitted
     # The variance of the log count when those were fitted, without and with the dispersion.
     ("counting_noise", "f8"),
     ("noise", "f8"),
@@ -35,7 +34,7 @@ def start(cells: Any, given: Observations, counted: Any) -> None:
     cells["anchor"][:] = np.log(np.maximum(counts, 1.0)) + given.log_unit
     cells["precision"][:] = seen * (counts + 0.5)
     cells["counting_noise"][:] = cells["noise"][:] = 1 / (counts + 0.5)
-    cells["pseudo"][:] = cells["usual"][:] = np.log(counts + 0.5) + given.log_unit
+    cells["pseudo"][:] = np.log(counts + 0.5) + given.log_unit
     _fit_measurements(cells, counted, given.variance, 1.0)
 
 
@@ -59,8 +58,7 @@ def refit(cells: Any, totals: np.ndarray, n: float, counted: Any) -> None:
     score, curvature, known = score / noise, curvature / noise, cells["counting_noise"].copy()
     # Without the floor, a count that the model cannot explain would get one endlessly far away.
     curvature = np.maximum(curvature, 0.2 * np.abs(score) + 1e-12)
-    cells["usual"][:] = cells["anchor"] + mean
-    cells["pseudo"][:] = cells["usual"] + score / curvature
+    cells["pseudo"][:] = cells["anchor"] + mean + score / curvature
     cells["precision"][:] = curvature * (cells["base"] > 0)
     cells["counting_noise"][:] = 1 / np.maximum(expected, 1e-12)
     k = np.maximum(noise - 1 / (cells["count"] + 0.5), 0.0)

@@ -156,5 +156,5 @@ def _cells(target: Target) -> np.ndarray:
     cells = np.zeros(given.y.shape, w.CELL)
     given.variance[:] = cells["known_variance"] = target.known_variance
     pseudo_observations.start(cells, given, COUNTED[CODES[target.family]])
-    cells["x"] = cells["anchor"]
+    cells["x"], cells["usual"] = cells["anchor"], cells["pseudo"]
     return cells

@@ -43,6 +43,7 @@ def refit(ws: w.Workspace, sums: w.WarmUpSums) -> None:
     """Learn from the sweeps so far."""
     n = sums.sweeps[0]["n"]
     pseudo_observations.refit(ws.cells, sums.cells, n, COUNTED[ws.model[0]["family"]])
+    ws.cells["usual"] = ws.cells["anchor"] + sums.cells["x"] / n
     if ws.plan[0]["sites"]:
         _approximate_sites(ws.sites, sums.sites)
     if len(ws.axes):

@@ -43,6 +43,7 @@ CELL = np.dtype(
     + _fields(
         "f8",
         "x",
+        "usual",  # the mean of x in warm-up
         "dispersion",  # k is this times cv², plus the known variance
         "known_variance",
         "log_effort",
