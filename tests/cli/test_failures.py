@@ -25,10 +25,13 @@ if sys.argv[1] == "nutpie":
     import nutpie as library
     name = "sample"
 else:
-    import pymc.sampling.mcmc as library
-    name, nuts.find_spec = "_sample_many", lambda name: None
-sample = getattr(library, name)
-setattr(library, name, lambda *a, **k: print("sampling", flush=True) or sample(*a, **k))
+    from pymc import NUTS as library  # its gradient is compiled before its first trajectory
+    name, nuts.find_spec = "_hamiltonian_step", lambda _: None
+sample, said = getattr(library, name), []
+def watched(*arguments, **options):
+    said or said.append(print("sampling", flush=True))
+    return sample(*arguments, **options)
+setattr(library, name, watched)
 sys.exit(main(sys.argv[2:]))
 """
 
@@ -49,7 +52,7 @@ def test_ctrl_c_under_nuts_gives_the_draws_so_far(sampler, tune, tmp_path):
     with start("-c", WATCHED, sampler, *line.split(), "--quiet", cwd=tmp_path) as process:
         try:
             assert process.stdout.readline() == "sampling\n"
-            time.sleep(1.5 if sampler == "nutpie" else 5)
+            time.sleep(1.5 if sampler == "nutpie" else 3)
             process.send_signal(signal.SIGINT)
             out, err = process.communicate(timeout=120)
         finally:
