@@ -14,6 +14,7 @@ variance of its logs before the cut.
 
 import json
 import warnings
+from functools import partial
 
 import common
 import numpy as np
@@ -25,8 +26,9 @@ HORIZON, DRAWS = 5, 1000
 FAMILIES = {"counts": "negative_binomial", "indices": "lognormal"}
 
 
-def forecast(past, **model):
-    idata = pg.fit(past, draws=DRAWS, random_seed=1, **common.ONE_CHAIN, **model)
+def forecast(past, dynamics, family):
+    fit = partial(pg.fit, dynamics=dynamics) if dynamics else pg.fit_trend
+    idata = fit(past, family=family, draws=DRAWS, random_seed=1, **common.ONE_CHAIN)
     return pg.forecast(idata, HORIZON, random_seed=1, progressbar=False)["counts"].values[0]
 
 
@@ -84,7 +86,7 @@ def score(series, kind, dynamics):
 if __name__ == "__main__":
     parser = common.parser(__doc__)
     parser.add_argument("kind", choices=FAMILIES)
-    parser.add_argument("--dynamics", default="average")
+    parser.add_argument("--dynamics", help="fit this without shocks, in place of fit_trend")
     parser.add_argument("--every", type=int, default=1, help="score only every nth series")
     arguments = parser.parse_args()
     path = arguments.shared / f"hindcast/{arguments.kind}.json"

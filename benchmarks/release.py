@@ -20,6 +20,8 @@ from common import announce, parser, show, speed
 from workloads import GROUPS
 
 ROOT = Path(__file__).resolve().parents[1]
+# The default commit has no shocks.
+OF_RELEASE = [group for group in GROUPS if group not in ("shocks", "advised")]
 
 
 def serve(shared):
@@ -64,7 +66,7 @@ def main():
     options = parser(__doc__)
     options.add_argument("--commit", default="c5f78c2")
     options.add_argument("--checkout", type=Path, help="a folder that has that commit, compiled")
-    options.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
+    options.add_argument("--groups", nargs="+", choices=GROUPS, default=OF_RELEASE)
     options.add_argument("--serve", action="store_true", help="what each version runs")
     given = options.parse_args()
     if given.serve:

@@ -24,12 +24,15 @@ SERIES_RUN = {"draws": 10_000, "tune": 1000}
 SCHEME_RUN = {"draws": 2000, "tune": 1000}
 NOISY, MEASURED = {"family": "negative_binomial"}, {"family": "lognormal"}
 YEAR = {"year_effect": True}
-# What the `trend` command fits to several sites.
 TREND = YEAR | {"dynamics": "gompertz_trend", "pooling": {"theta2": "shared", "b": "shared"}}
+# What `fit_trend` fits to several sites, and one of the dynamics that it averages for one series.
+SHOCKS = NOISY | {"dynamics": "gompertz_trend", "shocks": True}
+ADVISED = SHOCKS | {"pooling": {"trend": "shared", "b": "shared", "error": "pooled"}}
 # The example of docs/trends.md.
 SIX_SITES = {"theta1": [2, 3, 4, 2, 3, 4], "theta2": 0.05, "b": -0.6, "trend": -0.04}
 # Not parameters: paths, and what is worked out from the parameters.
 _OTHERS = {"z", "year_effect", "a", "carrying_capacity", "synchrony"}
+_OTHERS |= {"year_level", "year_drift", "shock"}
 
 
 class Case(NamedTuple):
@@ -173,6 +176,9 @@ _LARGE_SCHEMES = {
     "oystercatcher, trend": TREND,
     "greenfinch, year effect": YEAR,
 }
+_ADVISED_SCHEMES = {
+    f"{name}, advised": ADVISED for name in ("penguin", "Portal", "skylark", "tits")
+}
 # Each takes the shared folder, and returns cases by name.
 GROUPS = {
     "real": lambda shared: _each(real_series(shared), priors="paper"),
@@ -184,6 +190,8 @@ GROUPS = {
     "dynamics": _dynamics,
     "schemes": partial(_schemes, models=_SMALL_SCHEMES),
     "large": partial(_schemes, models=_LARGE_SCHEMES),
+    "shocks": lambda shared: _each(hindcast_series(shared, 8), **SHOCKS),
+    "advised": partial(_schemes, models=_ADVISED_SCHEMES),
     "gallery": _gallery,
     "abundant": partial(_gallery, log_mean=4.5),
     "scarce": partial(_gallery, log_mean=-1.0),
