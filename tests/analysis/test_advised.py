@@ -164,6 +164,18 @@ def test_colonised_sites_do_not_run_away():
     assert risk["probability"].iloc[0] > 0.995
 
 
+def test_a_total_that_follows_a_few_small_sites_says_so():
+    rng, dip = np.random.default_rng(0), np.isin(np.arange(16), (3, 4))
+    mean = np.r_[[5000] * 3, [60] * 6][:, None] * np.where(dip, 0.3, 1)
+    counts = rng.poisson(mean).astype(float)
+    whole = pg.fit_trend(pg.CountData(counts, time=range(2005, 2021)), random_seed=1)
+    assert not said(pg.population_trend(whole), "follow them")
+    counts[:3, dip] = np.nan
+    idata = pg.fit_trend(pg.CountData(counts, time=range(2005, 2021)), random_seed=1)
+    assert said(pg.population_trend(idata), "In 2008, 2009, the sites that were counted hold")
+    assert not said(pg.population_trend(idata, period=(2010, 2020)), "follow them")
+
+
 def test_the_falling_penguin_is_projected_to_fall(shared):
     data = pg.read_counts(shared / "data/jara_african_penguin.csv", count="*")
     recent = pg.CountData(data.counts[:, -15:], time=data.time[-15:], site=data.site)

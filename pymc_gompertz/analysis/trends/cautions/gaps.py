@@ -11,6 +11,8 @@ from pymc_gompertz.data.cells import listing, quote
 
 # Shares of a total that lie at site-times without a count: enough to need a year effect, and most.
 _SOME, _MOST = 0.2, 2 / 3
+# Sites with under this share of a total are no guide to it; and a departure that matters, in logs.
+_LITTLE, _FAR = 0.1, -np.log(0.7)
 # It takes so many sites for a group to have a trend of its own, beyond that of each site.
 FEWEST_IN_GROUP = 3
 
@@ -72,10 +74,36 @@ def uncounted(subject: Subject) -> Iterator[str]:
         )
 
 
+def led_by_small_sites(subject: Subject) -> Iterator[str]:
+    """Say so if a total rises or falls far at times when only its small sites were counted."""
+    if not subject.fitted.has_year_effect:
+        return
+    counted = np.sum(_shares(subject) * subject.seen, axis=0)
+    times, well = np.arange(len(counted)), counted >= _LITTLE
+    if not well.any():  # `uncounted` has said so
+        return
+    logs = np.logaddexp.reduce(_log_parts(subject), axis=0)
+    departure = (logs - np.interp(times, times[well], logs[well])) * (counted > 0)
+    far = times[subject.times][np.abs(departure[subject.times]) > _FAR]
+    if len(far):
+        worst = departure[far[np.abs(departure[far]).argmax()]]
+        yield (
+            f"In {listing(map(subject.label, far), 6)}, the sites that were counted hold under "
+            f"{_LITTLE:.0%} of the total. The model lets the others follow them, which puts the "
+            f"total up to {abs(np.expm1(worst)):,.0%} {'above' if worst > 0 else 'below'} the "
+            "course of the better-counted times. If those few went their own way, the answer is "
+            "wrong. Compare it with that for a period without those times."
+        )
+
+
+def _log_parts(subject: Subject) -> np.ndarray:
+    assert subject.typical is not None
+    return subject.typical[subject.sites] + np.log(subject.weights)[:, None]
+
+
 def _shares(subject: Subject) -> np.ndarray:
     """Return each site's share of the total, (site, time)."""
-    assert subject.typical is not None
-    parts = subject.typical[subject.sites] + np.log(subject.weights)[:, None]
+    parts = _log_parts(subject)
     return np.exp(parts - np.logaddexp.reduce(parts, axis=0))
 
 

@@ -15,7 +15,7 @@ def likely(subject: Subject) -> Iterator[str]:
     """Give the time and the size of each likely shock among the times that the answer uses."""
     times = subject.times
     found = [x for x in likely_shocks(subject.fitted) if times.start < x.after < times.stop]
-    whose = "Abundance" if subject.fitted.data.site is None else "What the sites share"
+    whose = "Abundance" if subject.fitted.data.site is None else "Across the sites, abundance"
     for shock in sorted(sorted(found, key=lambda x: -abs(x.change))[:_MOST_NAMED]):
         when, ratio = f"in {subject.label(shock.after)}", np.exp(shock.change)
         if shock.after > shock.before + 1:
