@@ -30,7 +30,7 @@ def fit_of(counts, time=None, **options):
     z = np.log(np.nan_to_num(counts) + 0.5)
     if counts.ndim == 2:
         options |= {"year_effect": np.zeros(counts.shape[-1]), "year_sd": 1e-6, "year_atanh_r": 0.0}
-    return known(z, time, counts, **options)
+    return known(z, time, counts, alpha=100.0, **options)
 
 
 def said(counts, time=None, **options):
@@ -113,7 +113,8 @@ def test_false_alarms_are_rare(persistence, cv):
 
 
 def test_a_crash_in_the_last_year_is_said_first_and_is_not_least_concern():
-    fit = quick_fit(pg.read_counts(CASES / "last_year_crash.csv"), dynamics="random_walk")
+    data = pg.read_counts(CASES / "last_year_crash.csv")
+    fit = quick_fit(data, dynamics="random_walk", family="negative_binomial")
     with pytest.warns(pg.GompertzWarning, match="last count, in 2024"):
         found = pg.red_list(fit, 5, random_seed=1)
     assert found.probabilities["LC"] < 0.5 and len(found.cautions) == 1

@@ -132,7 +132,8 @@ def test_the_risk_of_a_total_is_that_of_the_sum_of_the_sites():
 
 
 def test_the_total_has_the_weights_that_the_fit_was_given():
-    idata = quick_fit([[900, 1000, 950, 980], [9, 10, 12, 11]], weights=[0, 3], draws=50)
+    counts = [[900, 1000, 950, 980], [9, 10, 12, 11]]
+    idata = quick_fit(counts, family="negative_binomial", weights=[0, 3], draws=50)
     total, each = (
         pg.extinction_risk(idata, x, 3, total=whole, random_seed=1)["probability"]
         for x, whole in ((27, True), (9, False))
@@ -214,8 +215,9 @@ def test_messages_say_what_the_future_needs():
     with pytest.warns(pg.GompertzWarning, match="assume the median, 20"):
         assumed = pg.forecast(idata, 3, covariates="mean", random_seed=1)
     assert assumed.equals(pg.forecast(idata, 3, effort=20, covariates="mean", random_seed=1))
-    with pytest.warns(pg.GompertzWarning, match="per unit of effort"):
-        pg.extinction_risk(idata, 5, 3, covariates="mean")
+    with pytest.warns(pg.GompertzWarning) as caught:
+        pg.extinction_risk(idata, 5, 3, covariates="mean", random_seed=1)
+    assert "per unit of effort" in str(caught[0].message)
     for covariates, message in [
         ({"rain": [1, 2]}, "each of the 3 future times"),
         ({"rain": [1, np.nan, 2]}, "finite"),

@@ -140,7 +140,7 @@ def test_the_report_says_when_the_last_count_was():
         ("", "average"),
         ("--dynamics exponential --priors trend_scale=0.2", "exponential"),
         ("--dynamics gompertz", "gompertz"),
-        ("--priors paper", "gompertz"),
+        ("--priors paper", "gompertz_trend"),
         ("--method paper", "gompertz"),
     ],
 )
@@ -151,7 +151,7 @@ def test_the_forecast_command_averages_unless_the_user_chose(options, dynamics, 
     assert found["dynamics"] == dynamics
     assert ("average of five" in err) == (dynamics == "average")
     stationary = found["forecast"][-1]["abundance"] > 30
-    assert stationary == ("--dynamics average" in " ".join(err.split())) == (dynamics == "gompertz")
+    assert stationary == ("fit_trend" in err) == (dynamics == "gompertz")
 
 
 def test_the_commands_save_and_use_an_average(tmp_path, capsys):

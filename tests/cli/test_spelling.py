@@ -111,13 +111,13 @@ FALLING = [round(900 * 0.8**t) + 7 * (t % 2) for t in range(14)]
     [
         ("mle counts.csv", [3, -9, 4, 5], "name it with --missing."),
         ("mle counts.csv --header 40", FALLING, "--header 40 is not"),
-        ("mle counts.csv --interval none", FALLING, "Fit with --dynamics average instead"),
+        ("mle counts.csv --interval none", FALLING, "fit with --dynamics average."),
         ("mle counts.csv --family negative_binomial", [9] * 8, "so use --family poisson"),
         ("mle counts.csv --kind index --family poisson", FALLING, "with --family lognormal"),
         ("fit counts.csv --year-effect", FALLING, "--year-effect needs several sites"),
         ("fit counts.csv --covariates rain", FALLING, "given as --covariates."),
         ("fit counts.csv --dynamics exponential --priors paper", FALLING, "as trend_scale=0.1"),
-        ("batch counts.csv --method mle --json", FALLING, "Fit with --dynamics average instead"),
+        ("batch counts.csv --method mle --json", FALLING, "fit with --dynamics average."),
     ],
 )
 def test_a_command_names_its_flags(run, line, counts, expected):

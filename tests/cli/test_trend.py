@@ -44,7 +44,7 @@ def run(capsys, tmp_path, monkeypatch):
 def test_groups_and_weights_are_columns_of_the_file(run, file):
     options = "--by region --weights size --base 2002..2003 --period 2004.. --generation-time 2"
     out, err = run(f"trend {file} {options} {QUICK} --out o")
-    assert "--dynamics gompertz_trend --year-effect" in err and "1 of the 3 groups" in err
+    assert "--year-effect walk --shocks" in err and "1 of the 3 groups" in err
     assert "The trend from 2004 to 2013" in out and "is not one" in out
     trend, index, red_list = (
         pd.read_csv(f"o/{name}.csv", index_col=0, keep_default_na=False)
@@ -82,7 +82,8 @@ def test_one_series_is_averaged_and_its_step_is_not_taken_for_a_year(run):
 
 def test_a_caution_comes_before_the_answer_in_every_output(run):
     shutil.copy(CASES / "last_year_crash.csv", "crash.csv")
-    run(f"fit crash.csv --dynamics random_walk {QUICK} --generation-time 5 --out o")
+    model = "--dynamics random_walk --family negative_binomial"
+    run(f"fit crash.csv {model} {QUICK} --generation-time 5 --out o")
     page = Path("o/report.html").read_text("utf-8")
     words = "The last count, in 2024"
     assert page.count(words) == 1 and page.index(words) < page.index("The trend from")

@@ -110,7 +110,7 @@ MODELS |= {
 
 
 def half_normal_score(x):
-    return special.ndtri(special.erf(x / np.sqrt(2)))
+    return -special.ndtri(special.erfc(x / np.sqrt(2)))
 
 
 def forcing(model, target, coef, trend):

@@ -31,7 +31,11 @@ def known(z, time=None, counts=None, covariates=None, sigma2=1e-12, trend=0.0, *
     values |= {"trend": np.full(np.shape(z)[:-1], trend), **options}
     posterior = {k: np.broadcast_to(x, (1, KNOWN_DRAWS, *np.shape(x))) for k, x in values.items()}
     year_effect = "year_effect" in values
-    spec = make_spec(data, dynamics="exponential", year_effect=year_effect, covariates_on=acts_on)
+    model = {
+        "dynamics": "exponential",
+        "family": "negative_binomial" if "alpha" in values else None,
+    }
+    spec = make_spec(data, year_effect=year_effect, covariates_on=acts_on, **model)
     return build_result(spec, posterior, {})
 
 

@@ -202,7 +202,7 @@ def test_an_unfinished_batch_of_format_1_with_its_own_priors_resumes(tmp_path):
     stored, data = pg.read_batch(out), pg.read_counts(STORED / "counts.csv")
     found = pg.fit_many(data, **QUICK, priors=pg.Priors(1, 0.5, 2, 9), out=out)
     assert len(stored) == 2 and found.loc[["north", "steady"], "b"].notna().all()
-    assert_frame_equal(found.loc[stored.index], stored)
+    assert_frame_equal(found.loc[stored.index], stored.assign(trend_family=""))
 
 
 @pytest.mark.parametrize("dynamics", ["gompertz", "exponential"])
