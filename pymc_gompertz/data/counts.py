@@ -12,6 +12,7 @@ from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.timing.grid import continue_labels
+from pymc_gompertz.data.visits import Visits
 from pymc_gompertz.errors import DataError
 
 
@@ -82,6 +83,7 @@ class CountData:
     kind: str = "count"
     se: np.ndarray | None = None
     _step_given: bool = False
+    _visits: Visits | None = None
 
     def __init__(
         self,
@@ -193,7 +195,21 @@ def as_survey(data: CountData) -> Survey:
     effort = data.effort[rows] if data.has_effort else None
     x, se = data.covariates[rows], None if data.se is None else data.se[rows]
     survey = Survey(data.counts[rows], data.time, data.site, effort, x, data.covariate_names)
-    return survey._replace(kind=data.kind, se=se, step_given=data._step_given)
+    return survey._replace(kind=data.kind, se=se, step_given=data._step_given, visits=data._visits)
+
+
+def has_detection(data: CountData) -> bool:
+    """Tell whether the counts come with detection columns or observers."""
+    return data._visits is not None
+
+
+def visits_of(data: CountData) -> Visits:
+    """Return the counts as they were made."""
+    if data._visits is not None:
+        return data._visits
+    seen = data.observed
+    se = None if data.se is None else data.se[seen]
+    return Visits(np.flatnonzero(seen), data.counts[seen], data.effort[seen], se)
 
 
 def describe(data: CountData) -> str:
@@ -231,6 +247,7 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "kind": survey.kind,
         "se": None if survey.se is None else np.ascontiguousarray(survey.se[rows]),
         "_step_given": survey.step_given,
+        "_visits": survey.visits,
     }
 
 

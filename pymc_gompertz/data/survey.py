@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data.timing.grid import own_grid
+from pymc_gompertz.data.visits import Visits
 
 
 class Survey(NamedTuple):
@@ -23,6 +24,9 @@ class Survey(NamedTuple):
         The names of a table's columns, by their role.
     site_values
         For each of `Options.site_columns`, its values labelled by site.
+    visits
+        The counts as made, if they have detection columns or observers. `counts` and `effort` are
+        then their sums.
     """
 
     counts: np.ndarray
@@ -38,6 +42,7 @@ class Survey(NamedTuple):
     step_given: bool = False
     columns: Mapping[str, list[str]] = MappingProxyType({})
     site_values: Mapping[str, pd.Series] = MappingProxyType({})
+    visits: Visits | None = None
 
     def part(self, rows: Any, times: Any = slice(None)) -> "Survey":
         """Return the sites at some positions, over some times."""
@@ -45,7 +50,13 @@ class Survey(NamedTuple):
         site = None if self.site is None else self.site[rows]
         counts, x = self.counts[rows][:, times], self.covariates[rows][:, times]
         part = Survey(counts, self.time[times], site, effort, x, self.covariate_names)
-        return part._replace(kind=self.kind, se=se, step_given=self.step_given)
+        visits = self.visits and self.visits.moved(self.cells(rows, times))[0]
+        return part._replace(kind=self.kind, se=se, step_given=self.step_given, visits=visits)
+
+    def cells(self, rows: Any, times: Any = slice(None)) -> np.ndarray:
+        """Return the flat positions of a `part`, (site, time)."""
+        n_sites, n_times = self.counts.shape
+        return np.arange(n_sites)[rows][:, None] * n_times + np.arange(n_times)[times]
 
     def series(self, row: int) -> "Survey":
         """Return one site's part."""
@@ -66,4 +77,4 @@ class Survey(NamedTuple):
         source[grid.positions] = counted
         own = self.part([0], source)._replace(time=grid.labels)
         own.counts[:, source < 0] = own.covariates[:, source < 0] = np.nan
-        return own
+        return own._replace(visits=self.visits and self.visits.moved(source)[0])
