@@ -23,7 +23,7 @@ FIELDS = [
     ("noise", "f8"),
 ]
 # Sums over draws. x is measured from the anchor, and the derivatives are weighted by `noise`.
-TOTALS = np.dtype([(name, "f8") for name in ("x", "x2", "expected", "score", "curvature", "noise")])
+TOTALS = np.dtype([(name, "f8") for name in ("x", "expected", "score", "curvature", "noise")])
 
 
 def start(cells: Any, given: Observations, counted: Any) -> None:
@@ -42,7 +42,6 @@ def start(cells: Any, given: Observations, counted: Any) -> None:
 def accumulate(sums: np.record, family: int, count: float, change: float, k: float) -> None:
     """Add to a count's `TOTALS` a draw of its dispersion and of its log mean less the anchor."""
     sums.x += change
-    sums.x2 += change**2
     mean = max(count, 1.0) * math.exp(min(change, 50.0))
     score, curvature = score_and_curvature(family, count, mean, k)
     noise = 1.0 / (count + 0.5) + k  # or the draws with the least would dominate
@@ -54,7 +53,7 @@ def accumulate(sums: np.record, family: int, count: float, change: float, k: flo
 
 def refit(cells: Any, totals: np.ndarray, n: float, counted: Any) -> None:
     """Match each likelihood's average slope and curvature over n draws."""
-    mean, _, expected, score, curvature, noise = (totals[name] / n for name in TOTALS.names or ())
+    mean, expected, score, curvature, noise = (totals[name] / n for name in TOTALS.names or ())
     score, curvature, known = score / noise, curvature / noise, cells["counting_noise"].copy()
     # Without the floor, a count that the model cannot explain would get one endlessly far away.
     curvature = np.maximum(curvature, 0.2 * np.abs(score) + 1e-12)

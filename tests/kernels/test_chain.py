@@ -61,8 +61,8 @@ def test_nothing_adapts_after_warm_up():
 
     def tuned(m):
         approximations = [
-            m.cells["precision"],
-            m.cells["pseudo"],
+            m.visits["precision"],
+            m.visits["pseudo"],
             m.sites["slope"],
             m.sites["curvature"],
         ]

@@ -33,7 +33,7 @@ def warmed_chain(n_sites, tune, seed=0, **model):
 )
 def test_the_forces_conserve_energy(model):
     chain = warmed_chain(11, 150, **model)
-    ws, blocks = chain.workspace, new_blocks(11, 8)
+    ws, blocks = chain.workspace, new_blocks(chain.workspace)
     scale = np.diag(0.01 * ws.model[0]["free"][:8])
     chances = [
         follow_trajectory(ws, blocks, scale, 0.002, 300, np.zeros((2, 8))) for _ in range(20)

@@ -11,6 +11,7 @@ PLACES = {
     "sd": slice(w.SD, w.CV),
     "cv": w.CV,
     "ratio_sd": w.ERROR_RATIO_SD,
+    "observer_sd": w.OBSERVER_SD,
     "year_sd": w.YEAR_SD,
     "year_atanh_r": w.YEAR_ATANH_R,
     "noise_sd": w.YEAR_NOISE_SD,
@@ -24,5 +25,6 @@ def named(state):
     return SimpleNamespace(**state._asdict(), **shared)
 
 
-def make_state(z, sites, year, year_parts, ratios, **shared):
-    return w.State(z, sites, np.hstack([shared[name] for name in PLACES]), year, year_parts, ratios)
+def make_state(z, sites, year, year_parts, ratios, observers, **shared):
+    values = np.hstack([shared[name] for name in PLACES])
+    return w.State(z, sites, values, year, year_parts, ratios, observers)

@@ -169,6 +169,7 @@ class Reading:
             year=values[self.year.rv] if self.year else np.zeros(self.shape[1]),
             year_parts=np.zeros((2, self.shape[1])),
             error_ratios=np.ones(self.shape[0]),
+            observers=np.empty(0),
         )
 
     def values(self, states: State, inputs: Values, rng: np.random.Generator) -> Values:
@@ -208,7 +209,7 @@ class Reading:
         """Return what is at each place of `State.shared`, up to the coefficients."""
         year = [self.year.log_sd, self.year.atanh_r] if self.year else [None, None]
         layers = [p.mu for p in self.parameters] + [p.log_sd for p in self.parameters]
-        return [*layers, self.log_cv, None, *year, None, None]
+        return [*layers, self.log_cv, None, None, *year, None, None]
 
     @cached_property
     def _totals(self) -> np.ndarray:

@@ -61,8 +61,9 @@ def run_chains(
     progressbar: bool,
 ) -> tuple[State, dict[str, np.ndarray], np.ndarray]:
     """Return the states as (chain, draw, ...), what is kept of z, and the sampler's statistics."""
-    grid = target.counts.shape
-    block = max(_BLOCK_WORK // (target.counts.size * (_SITES_COST if grid[0] > 1 else 1)), 1)
+    grid = target.shape
+    size = max(grid[0] * grid[1], len(target.visits.y))
+    block = max(_BLOCK_WORK // (size * (_SITES_COST if grid[0] > 1 else 1)), 1)
     first, *others = _children(rng, chains)
     samplers = [Chain(target, first, scheme)]
     samplers += [samplers[0].twin(child) for child in others]

@@ -6,8 +6,8 @@ Beside the joint move, which holds the sites' standardised values, this is inter
 
 import math
 
-from pymc_gompertz.kernels.simd.choice import choose
-from pymc_gompertz.kernels.simd.jit import inline
+from pymc_gompertz.kernels.simd.choice import choose, lattice
+from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import lane_numbers, splat, where
 from pymc_gompertz.kernels.simd.random import gamma, normal
 from pymc_gompertz.kernels.state.priors import log_prior
@@ -43,3 +43,12 @@ def update_hyperparameters(ws: Workspace, role: int) -> None:
         shape = splat(0.5 * (len(ws.sites) - 1))
         sd = where(is_current, shared[SD + role], math.sqrt(0.5 * second / gamma(stream, shape)))
         shared[SD + role] = sd[choose(log_prior(ws.priors, SD + role, sd), 0, stream)[0]]
+
+
+@inner
+def move_sd(ws: Workspace, place: int, n: int, squares: float) -> None:
+    """Move the sd of n normal effects of mean 0, given the sum of their squares."""
+    steps, current = lattice((2.0 * n) ** -0.5, ws.stream)
+    sd = ws.shared[place] * math.exp(steps)
+    weight = log_prior(ws.priors, place, sd) + (1 - n) * steps - 0.5 * squares / (sd * sd)
+    ws.shared[place] = sd[choose(weight, current, ws.stream)[0]]

@@ -7,6 +7,8 @@ and are drawn eight at a time.
 
 The draw is that of Onorati, Ruiz-Suarez and Craiu. Their normal envelope needs more tries the
 larger the count; this one is the usual envelope of a log-concave density (Devroye 1986, VII.2).
+
+A time with several visits has no such envelope here, and gets a Metropolis step instead.
 """
 
 import math
@@ -15,18 +17,20 @@ import numpy as np
 
 from pymc_gompertz.kernels.families import POISSON, loglik_change, score_and_curvature
 from pymc_gompertz.kernels.simd import lanes
+from pymc_gompertz.kernels.simd.choice import choose
 from pymc_gompertz.kernels.simd.elementary import maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, load, splat, store, where
-from pymc_gompertz.kernels.simd.random import uniform
+from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, uniform
 from pymc_gompertz.kernels.state.autoregression import (
     Autoregression,
     start_offset,
     weight_of_next_step,
 )
+from pymc_gompertz.kernels.state.visits import approximate_cell, fill_offsets, weigh_cell
 from pymc_gompertz.kernels.state.workspace import Workspace, k_of
 
-_MEAN, _VARIANCE, _COUNT, _BASE, _ANCHOR, _K = range(6)
+_MEAN, _VARIANCE, _COUNT, _BASE, _ANCHOR, _K, _OFFSET, _DRAW = range(8)
 _LARGEST_LOG_MEAN = 600.0
 _SMALLEST_LOG_MEAN = -300.0
 _MOST_ROUNDS = 200
@@ -132,6 +136,35 @@ def draw_conditional(work: np.ndarray, i: int, family: int, stream: np.ndarray) 
 
 
 @inner
+def _move_among_visits(ws: Workspace, cell: np.record, mu: float, tau2: float, cv2: float) -> None:
+    """Try seven values of x from around the conditional that the pseudo-observations give."""
+    slope, precision = approximate_cell(ws, cell, splat(mu), splat(cv2), False)
+    variance = 1.0 / (precision + 1.0 / tau2)
+    centre, sd = slope * variance, math.sqrt(variance)
+    epsilon = where(lanes.lane_numbers() == 0.0, (cell.x - mu - centre) / sd, logistic(ws.stream))
+    d = centre + sd * epsilon
+    weight = weigh_cell(ws, cell, mu + d, splat(cv2), ws.model[0].family)
+    lane = choose(weight - 0.5 * d * d / tau2 - logistic_logpdf(epsilon), 0, ws.stream)[0]
+    if lane != 0:
+        cell.x = mu + d[lane]
+
+
+@inline
+def _describe_count(ws: Workspace, cell: np.record, cv2: float, block: int, lane: int) -> None:
+    """Put a cell's only count in a lane, whose variable is then that count's log mean."""
+    work = ws.work
+    if cell.end_visit - cell.first_visit != 1:
+        for row in range(_COUNT, _DRAW):
+            work[block, row, lane] = 0.0
+        return
+    visit = ws.visits[cell.first_visit]
+    work[block, _MEAN, lane] += visit.offset
+    work[block, _OFFSET, lane], work[block, _K, lane] = visit.offset, k_of(visit, cv2)
+    work[block, _COUNT, lane], work[block, _BASE, lane] = visit.count, visit.base
+    work[block, _ANCHOR, lane] = visit.anchor
+
+
+@inner
 def update_latent(
     ws: Workspace, s: int, process: Autoregression, theta1: float, family: int, cv2: float
 ) -> float:
@@ -141,6 +174,7 @@ def update_latent(
     start_weight = process.variance / process.start_variance
     start_pull = start_weight * (cells[0].intercept - start_offset(process, theta1))
     tries = splat(0.0)
+    fill_offsets(ws, s)
     for parity in range(2):
         n = (last - parity) // 2 + 1
         blocks = (n + WIDTH - 1) // WIDTH
@@ -159,20 +193,20 @@ def update_latent(
             block, lane = j // WIDTH, j % WIDTH
             work[block, _MEAN, lane] = cell.shift + theta1 + pull * shrink
             work[block, _VARIANCE, lane] = process.variance * shrink
-            work[block, _COUNT, lane] = cell.count
-            work[block, _BASE, lane] = cell.base
-            work[block, _ANCHOR, lane] = cell.anchor
-            work[block, _K, lane] = k_of(cell, cv2)
+            _describe_count(ws, cell, cv2, block, lane)
         for block in range(blocks):
             if family == POISSON:  # a constant family lets the compiler halve the time
                 x, used = draw_conditional(work, block, POISSON, stream)
             else:
                 x, used = draw_conditional(work, block, family, stream)
-            store(work, (block, _MEAN), x)
+            store(work, (block, _DRAW), x - load(work, (block, _OFFSET)))
             tries += where(lanes.lane_numbers() < n - block * WIDTH, used, 0.0)
         for j in range(n):
+            cell, block, lane = cells[2 * j + parity], j // WIDTH, j % WIDTH
+            if cell.end_visit - cell.first_visit > 1:
+                mu, tau2 = work[block, _MEAN, lane], work[block, _VARIANCE, lane]
+                _move_among_visits(ws, cell, mu, tau2, cv2)
             # Failure does not depend on the old value, so keeping that is a valid update too.
-            drawn = work[j // WIDTH, _MEAN, j % WIDTH]
-            if not math.isnan(drawn):
-                cells[2 * j + parity].x = drawn
+            elif not math.isnan(work[block, _DRAW, lane]):
+                cell.x = work[block, _DRAW, lane]
     return total(tries)

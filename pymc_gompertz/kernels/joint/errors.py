@@ -8,12 +8,12 @@ once with the standardised log ratios held, which suits those with few.
 import math
 
 from pymc_gompertz.kernels.families import loglik_at_anchor
+from pymc_gompertz.kernels.gibbs.hyper import move_sd
 from pymc_gompertz.kernels.joint import sites
 from pymc_gompertz.kernels.joint.transport import holding
-from pymc_gompertz.kernels.simd.choice import choose, lattice
+from pymc_gompertz.kernels.simd.choice import choose, lattice, some_spacing
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, splat, store
-from pymc_gompertz.kernels.simd.random import uniform
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
 
@@ -43,21 +43,17 @@ def _add_to_log_ratio(ws: w.Workspace, s: int, change: float) -> None:
     site = ws.sites[s]
     site.log_error_ratio += change
     dispersion = math.exp(2.0 * site.log_error_ratio)
-    for t in range(ws.cells.shape[1]):
-        ws.cells[s, t].dispersion = dispersion
+    first, end = w.visits_of_site(ws, s)
+    for v in range(first, end):
+        ws.visits[v].dispersion = dispersion
     for i in range(site.first_tally, site.end_tally):
         ws.tallies[i].dispersion = dispersion
 
 
 @inline
-def _some_spacing(ws: w.Workspace, least: float, most: float) -> float:
-    return least * (most / least) ** uniform(ws.stream)[0]
-
-
-@inline
 def _move_ratio(ws: w.Workspace, s: int) -> None:
     sd = ws.shared[w.ERROR_RATIO_SD]
-    change, current = lattice(min(sd, _some_spacing(ws, 0.15, 1.0)), ws.stream)
+    change, current = lattice(min(sd, some_spacing(0.15, 1.0, ws.stream)), ws.stream)
     standard = (ws.sites[s].log_error_ratio + change) / sd
     weight = _weigh_change(ws, s, change, current) - 0.5 * standard * standard
     lane = choose(weight, current, ws.stream)[0]
@@ -69,7 +65,7 @@ def _move_ratio(ws: w.Workspace, s: int) -> None:
 @inline
 def _stretch_ratios(ws: w.Workspace) -> None:
     """Move the sd, and every log ratio in proportion."""
-    steps, current = lattice(_some_spacing(ws, len(ws.sites) ** -0.5, 0.7), ws.stream)
+    steps, current = lattice(some_spacing(len(ws.sites) ** -0.5, 0.7, ws.stream), ws.stream)
     stretch: Lanes = math.expm1(steps)
     sd = ws.shared[w.ERROR_RATIO_SD] * (1.0 + stretch)
     weight = log_prior(ws.priors, w.ERROR_RATIO_SD, sd) + steps
@@ -98,12 +94,7 @@ def _move_given_sites(ws: w.Workspace) -> None:
     for s in range(n):
         _add_to_log_ratio(ws, s, -steps[lane])
         squares += ws.sites[s].log_error_ratio ** 2
-
-    steps, current = lattice((2.0 * n) ** -0.5, ws.stream)
-    sds = sd * math.exp(steps)
-    weight = log_prior(ws.priors, w.ERROR_RATIO_SD, sds) + (1 - n) * steps
-    weight -= 0.5 * squares / (sds * sds)
-    ws.shared[w.ERROR_RATIO_SD] = sds[choose(weight, current, ws.stream)[0]]
+    move_sd(ws, w.ERROR_RATIO_SD, n, squares)
 
 
 @inner

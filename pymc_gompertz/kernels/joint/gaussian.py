@@ -10,11 +10,12 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.simd.elementary import maximum, minimum
+from pymc_gompertz.kernels.simd.elementary import maximum
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, load, splat, store, where
 from pymc_gompertz.kernels.state.autoregression import Autoregression, start_offset
-from pymc_gompertz.kernels.state.workspace import SCRATCH_ROWS
+from pymc_gompertz.kernels.state.visits import approximate_cell
+from pymc_gompertz.kernels.state.workspace import SCRATCH_ROWS, Workspace
 
 # Rows of the scratch array. Callers fill MEAN and, for one site, ONWARD: σ² over the variance of
 # the step out of a time, or 0 at the last. NOISE and EPSILON are theirs to use.
@@ -24,21 +25,13 @@ PSEUDO, PRECISION = range(2)
 
 
 @inline
-def pseudo_observation(cell: np.record, cv2: Lanes, ignore_zeros: bool) -> tuple[Lanes, Lanes]:
-    """Return the value and precision of a count's pseudo-observation."""
-    precision = where(ignore_zeros and cell.count == 0.0, 0.0, cell.precision)
-    if cell.dispersion == 0.0 or precision == 0.0:
-        return splat(cell.pseudo), splat(precision)
-    # As the noise shrinks from what it was in warm-up, the likelihood closes in on its own peak.
-    noise = cell.counting_noise + cell.dispersion * cv2
-    kept = minimum(noise * (1.0 / cell.noise), 1.0)
-    pseudo = cell.anchor + kept * (cell.pseudo - cell.anchor)
-    return pseudo, (1.0 + kept * (precision * cell.noise - 1.0)) / noise
-
-
-@inline
 def factor(
-    cells: np.ndarray, process: Autoregression, cv2: Lanes, ignore_zeros: bool, work: np.ndarray
+    ws: Workspace,
+    cells: np.ndarray,
+    process: Autoregression,
+    cv2: Lanes,
+    ignore_zeros: bool,
+    work: np.ndarray,
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Factor Ω. Return −½ log det Ω, and the pseudo-observations' precision and score for θ1.
 
@@ -53,17 +46,19 @@ def factor(
     data = prior_ones = precision = score = log_det = splat(0.0)
     gain = product = splat(1.0)
     for t in range(last + 1):
+        mean = load(work, (t, MEAN))
         if cells.ndim == 1:
-            pseudo, weight = pseudo_observation(cells[t], cv2, ignore_zeros)
+            pull, weight = approximate_cell(ws, cells[t], mean, cv2, ignore_zeros)
             onward = load(work, (t, ONWARD))
         else:
             onward = splat(t < last)
-            pseudo, weight = load(cells, (t, PSEUDO)), load(cells, (t, PRECISION))
+            weight = load(cells, (t, PRECISION))
+            pull = weight * (load(cells, (t, PSEUDO)) - mean)
         filtered = predicted + sigma2 * weight
         inverse = 1.0 / (filtered + onward * (r * r))
         predicted = onward * filtered * inverse
         # Forward substitution on Λ (pseudo − mean), on Λ 1 and on the prior's precision times 1.
-        data = gain * data + weight * (pseudo - load(work, (t, MEAN)))
+        data = gain * data + pull
         ones = gain * ones + weight
         prior_ones = gain * prior_ones + (1.0 - r) * (into - r * onward)
         gain, into = r * onward * inverse, onward

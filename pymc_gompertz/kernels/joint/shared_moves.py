@@ -67,7 +67,7 @@ def _propose_independently(ws: w.Workspace) -> Lanes:
 
 
 @inner
-def _weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
+def weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
     """Return the log weights of the lanes of `ws.proposed`, given those of their proposal."""
     proposed, current = ws.proposed, move.lane
     for i in range(len(ws.axes)):
@@ -84,8 +84,8 @@ def _weigh_shared(ws: w.Workspace, weight: Lanes, move: Move) -> Lanes:
 
 
 @inner
-def _adopt_shared(ws: w.Workspace, lane: int) -> None:
-    """Make one of the lanes that `_weigh_shared` weighed the current state."""
+def adopt_shared(ws: w.Workspace, lane: int) -> None:
+    """Make one of the lanes that `weigh_shared` weighed the current state."""
     for i in range(len(ws.axes)):
         ws.shared[ws.axes[i].place] = ws.proposed[ws.axes[i].place, lane]
     for s in range(len(ws.sites)):
@@ -98,9 +98,9 @@ def _adopt_shared(ws: w.Workspace, lane: int) -> None:
 def settle_shared(ws: w.Workspace, weight: Lanes, move: Move) -> tuple[bool, float]:
     """Choose among the lanes. Return whether the state moved, and their effective number."""
     current = move.lane
-    lane, spread = choose(_weigh_shared(ws, weight, move), current, ws.stream)
+    lane, spread = choose(weigh_shared(ws, weight, move), current, ws.stream)
     if lane != current:
-        _adopt_shared(ws, lane)
+        adopt_shared(ws, lane)
     return lane != current, spread
 
 

@@ -30,16 +30,22 @@ def note_innovation(ws: Workspace, t: int, innovation: float) -> None:
     ws.work[t // WIDTH, _INNOVATION, t % WIDTH] = innovation
 
 
+@inline
+def shock_log_odds(ws: Workspace, innovation: Lanes, variance: float) -> Lanes:
+    """Return those of a shock in a step, given its innovation and an ordinary step's variance."""
+    model = ws.model[0]
+    wider, beyond = variance + model.shock_variance, innovation - model.shock_mean
+    misfit = beyond * beyond / wider - innovation * innovation / variance
+    return model.shock_log_odds - 0.5 * (math.log(wider / variance) + misfit)
+
+
 @inner
 def redraw_shocks(ws: Workspace, variance: float) -> None:
     """Draw every step's shock, given the noted innovations and an ordinary step's variance."""
-    model, n_times = ws.model[0], len(ws.shock)
-    wider = variance + model.shock_variance
-    prior = model.shock_log_odds - 0.5 * math.log(wider / variance)
+    n_times = len(ws.shock)
     for first in range(0, n_times, WIDTH):
         e, u = load(ws.work, (first // WIDTH, _INNOVATION)), uniform(ws.stream)
-        misfit = (e - model.shock_mean) * (e - model.shock_mean) / wider - e * e / variance
-        margin = prior - 0.5 * misfit - math.log(u / (1.0 - u))
+        margin = shock_log_odds(ws, e, variance) - math.log(u / (1.0 - u))
         for t in range(max(first, 1), min(first + WIDTH, n_times)):
             ws.shock[t] = margin[t - first] > 0.0
 

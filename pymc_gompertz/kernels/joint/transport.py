@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_gompertz.kernels.families import loglik_change
 from pymc_gompertz.kernels.joint.gaussian import (
     EPSILON,
     MEAN,
@@ -30,7 +29,8 @@ from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, store, where
 from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal_pair
 from pymc_gompertz.kernels.state.autoregression import Autoregression, trend_time
-from pymc_gompertz.kernels.state.workspace import COEF, Workspace, k_of
+from pymc_gompertz.kernels.state.visits import adopt_offsets, fill_offsets, weigh_cell
+from pymc_gompertz.kernels.state.workspace import COEF, Workspace
 
 
 class Setting(NamedTuple):
@@ -75,7 +75,7 @@ def fill_noise(ws: Workspace) -> None:
 
 @inline
 def fill_steps(ws: Workspace, s: int, process: Autoregression, steeper: Lanes) -> None:
-    """Write site s's mean path, less θ1, and the weights of its steps.
+    """Write site s's mean path, less θ1, the weights of its steps, and its visits' offsets.
 
     They are for each process and change of trend, with the proposed coefficients and shocks.
     """
@@ -94,7 +94,10 @@ def fill_steps(ws: Workspace, s: int, process: Autoregression, steeper: Lanes) -
             variance = process.variance + shock * model.shock_variance
             store(ws.work, (t - 1, ONWARD), process.variance / variance)
         shift = cells[s, t].shift + steeper * (first + t)
+        if model.offsets:
+            shift += load(ws.year_change, t)
         store(ws.work, (t, MEAN), shift + drift + where(on_growth, 0.0, effect))
+    fill_offsets(ws, s)
 
 
 @inline
@@ -120,7 +123,7 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
     """
     cells, work, stream, lane = ws.cells[s], ws.work, ws.stream, move.lane
     process, mean, sd = setting.process, setting.theta1_mean, setting.theta1_sd
-    weight, precision, score = factor(cells, process, setting.cv2, move.ignore_zeros, work)
+    weight, precision, score = factor(ws, cells, process, setting.cv2, move.ignore_zeros, work)
     _whiten(cells, lane, theta1, process, work)
 
     raw, raw_variance = raw_theta1(mean, sd, precision, score)
@@ -139,7 +142,6 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
     sigma = math.sqrt(process.variance)
     w = squares = epsilon_squares = splat(0.0)
     for t in range(len(cells) - 1, -1, -1):
-        cell = cells[t]
         noise = where(move.sine == 0.0, 0.0, load(work, (t, NOISE)))  # unused, it may hold anything
         epsilon = move.cosine * work[t, EPSILON, 0] + move.sine * noise
         epsilon_squares += epsilon * epsilon
@@ -149,9 +151,7 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
         squares += load(work, (t, ONWARD)) * innovation * innovation
         x = load(work, (t, MEAN)) + theta1s + w
         store(ws.paths, (s, t), x)
-        if cell.base > 0.0:
-            k = k_of(cell, setting.cv2)
-            weight += loglik_change(setting.family, x - cell.anchor, cell.count, cell.base, k)
+        weight += weigh_cell(ws, cells[t], x, setting.cv2, setting.family)
     weight += log_prior_and_scale(process, theta1s, raw, raw_variance, w, squares)
     return weight + 0.5 * epsilon_squares, theta1s
 
@@ -161,3 +161,4 @@ def adopt_path(ws: Workspace, s: int, lane: int) -> None:
     """Make one of series s's weighed paths the current one."""
     for t in range(ws.cells.shape[1]):
         ws.cells[s, t].x = ws.paths[s, t, lane]
+    adopt_offsets(ws, s, lane)

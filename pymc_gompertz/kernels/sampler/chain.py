@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from pymc_gompertz.kernels.joint.resample import resample_paths
-from pymc_gompertz.kernels.joint.year.scratch import new_scratch
+from pymc_gompertz.kernels.joint.year.scratch import YearScratch, new_scratch
 from pymc_gompertz.kernels.sampler import plan, tuning
 from pymc_gompertz.kernels.sampler.allocate import (
     allocate,
@@ -17,6 +17,7 @@ from pymc_gompertz.kernels.sampler.allocate import (
     tie_sites,
     write_error_ratios,
     write_known,
+    write_offsets,
 )
 from pymc_gompertz.kernels.sampler.start import disperse_parameters, estimate_sites, rough_scales
 from pymc_gompertz.kernels.sampler.sweep import run_sweeps
@@ -31,7 +32,7 @@ def is_conjugate(target: Target) -> bool:
     theta1, theta2, r, _ = target.layers
     if target.start is not None or target.trend is not None or target.shocks is not None:
         return False
-    if len(target.counts) > 1 or not target.theta1_scales_with_theta2 or theta2.mu is None:
+    if target.shape[0] > 1 or not target.theta1_scales_with_theta2 or theta2.mu is None:
         return False
     uniform = r.mu and replace(r.mu, lower=-np.inf, upper=np.inf) == ScalarPrior.atanh_of_uniform()
     return bool(
@@ -64,7 +65,7 @@ class Chain:
         self.workspace = allocate(target, new_stream(rng))
         self._sums = tuning.new_sums(self.workspace)
         self._warmed, self._next_refit = 0, tuning.FIRST_REFIT
-        self._year = None if target.year is None else new_scratch(*target.counts.shape)
+        self._year = None if target.year is None else self._new_year_scratch()
         self._no_record = self.new_record(0)
         self._trajectories: Trajectories | None = None
         self._started = False
@@ -83,8 +84,11 @@ class Chain:
         twin = copy.copy(self)
         twin._rng, twin.workspace = rng, copy_workspace(self.workspace, new_stream(rng))
         twin._sums = tuning.new_sums(twin.workspace)
-        twin._year = None if self._year is None else new_scratch(*twin.workspace.cells.shape)
+        twin._year = None if self._year is None else self._new_year_scratch()
         return twin
+
+    def _new_year_scratch(self) -> YearScratch:
+        return new_scratch(*self.workspace.cells.shape, len(self.workspace.visits))
 
     def _guess_from_moments(self) -> tuple[np.ndarray, np.ndarray]:
         estimates = estimate_sites(self.workspace)
@@ -122,7 +126,8 @@ class Chain:
         cells = ws.cells
         z = cells["x"] - cells["log_effort"] - ws.year
         kept = map(np.copy, (ws.sites["value"].T, ws.shared, ws.year, ws.year_parts))
-        return w.State._make([z, *kept, np.exp(ws.sites["log_error_ratio"])])
+        ratios, observers = np.exp(ws.sites["log_error_ratio"]), ws.observers["effect"].copy()
+        return w.State._make([z, *kept, ratios, observers])
 
     def set_state(self, state: w.State) -> None:
         """Go to `state`, keeping all that warm-up has learnt. Fixed parts are not read."""
@@ -134,6 +139,9 @@ class Chain:
             ws.year[:], ws.year_parts[:] = state.year, state.year_parts
         if free[w.ERROR_RATIO_SD]:
             write_error_ratios(ws, state.error_ratios)
+        if ws.model[0]["offsets"]:
+            ws.observers["effect"] = state.observers
+            write_offsets(ws)
         ws.sites["value"] = np.transpose(state.sites)
         tie_sites(ws)
         ws.cells["x"] = state.z + ws.cells["log_effort"] + ws.year
@@ -152,6 +160,7 @@ class Chain:
             (n_years,),
             (2, n_years),
             (len(ws.sites) * int(ws.model[0]["free"][w.ERROR_RATIO_SD]),),
+            ws.observers.shape,
         ]
         states = w.State(*(np.empty((n_draws, *shape)) for shape in shapes))
         return w.Record(states, np.empty((n_draws, 2)))

@@ -15,6 +15,7 @@ from pymc_gompertz.kernels.state import workspace as w
 OPTIONAL_MOVES = frozenset(
     {"independent", "centred", "lines", "rotations", "zeros", "trajectories"}
     | {"straightening", "year_slow", "year_quick", "year_shifts", "shock_flips"}
+    | {"detection_shifts"}
 )
 _ALL_MOVES = OPTIONAL_MOVES
 
@@ -61,6 +62,7 @@ def plan_exploration(ws: w.Workspace) -> None:
     plan["independent"] &= n_axes > 0
     plan["centred"] &= n_axes > 0 and len(ws.sites) > 1
     plan["straightening"] &= free[[BETWEEN, WITHIN, PERSISTENCE]].all()
+    plan["detection_shifts"] &= len(ws.shifts) > 0
     plan["first_line"], plan["lines"] = 0, plan["lines"] * n_axes
     plan["sites"] = _sites_need_moves(ws)
     plan["zeros"] &= _zeros_per_positive_count(ws) > 1
@@ -127,5 +129,5 @@ def _zeros_per_positive_count(ws: w.Workspace) -> float:
     """Return that of one series. Several sites do not wander so far, and count as having none."""
     if len(ws.sites) > 1:
         return 0.0
-    positive, counted = (int(np.count_nonzero(ws.cells[name][0])) for name in ("count", "base"))
-    return (counted - positive) / max(positive, 1e-9)
+    positive = int(np.count_nonzero(ws.visits["count"]))
+    return (len(ws.visits) - positive) / max(positive, 1e-9)

@@ -5,17 +5,26 @@ import numpy as np
 from pymc_gompertz.kernels.families import COUNTED
 from pymc_gompertz.kernels.moments import log_moments, moment_start
 from pymc_gompertz.kernels.process import from_middle
-from pymc_gompertz.kernels.sampler.allocate import write_error_ratios
+from pymc_gompertz.kernels.sampler.allocate import (
+    mean_by_cell,
+    sum_by_cell,
+    write_error_ratios,
+    write_offsets,
+)
 from pymc_gompertz.kernels.state import workspace as w
 
 
 def estimate_sites(ws: w.Workspace) -> np.ndarray:
     """Return moment estimates of each site's parameters, as rows by site."""
-    cells = ws.cells
-    seen = cells["base"] > 0
+    cells, visits = ws.cells, ws.visits
+    seen, counts = cells["end_visit"] > cells["first_visit"], sum_by_cell(ws, visits["count"])
     model, known, trend = ws.model[0], cells["log_effort"] + cells["level"], np.zeros(len(cells))
     counted = COUNTED[model["family"]]
-    logs = np.log(cells["count"] + 0.5 if counted else np.maximum(cells["count"], 0.5))
+    if counted:
+        logs = np.log(counts + 0.5)
+        known += np.log(sum_by_cell(ws, np.exp(visits["offset"])) + ~seen)
+    else:
+        logs = mean_by_cell(ws, np.log(np.maximum(visits["count"], 0.5)) - visits["offset"], 0.0)
     if model["trend"]:
         time = from_middle(cells.shape[1])
         centred = seen * (time - (seen @ time / np.maximum(seen.sum(axis=1), 1))[:, None])
@@ -23,7 +32,7 @@ def estimate_sites(ws: w.Workspace) -> np.ndarray:
         known = known + trend[:, None] * time
     if counted:
         effort = np.exp(np.clip(known, -300, 300))
-        theta1, theta2, r = moment_start(np.where(seen, cells["count"], np.nan), effort)
+        theta1, theta2, r = moment_start(np.where(seen, counts, np.nan), effort)
     else:
         theta1, theta2, r = log_moments(np.where(seen, logs - known, np.nan))
     variance = theta2 * (1 - r) if ws.forms[0]["walk"] else theta2
@@ -36,16 +45,17 @@ def estimate_sites(ws: w.Workspace) -> np.ndarray:
 
 def rough_scales(ws: w.Workspace, estimates: np.ndarray) -> np.ndarray:
     """Guess the posterior sd of every shared unknown, to within a factor of ten or so."""
-    cells = ws.cells
-    n_sites, n_times = cells.shape
+    n_sites, n_times = ws.cells.shape
     spread = np.exp(0.5 * estimates[w.LOG_VARIANCE].mean())
     scales = np.full(len(ws.shared), 0.4)
     scales[w.MU + w.THETA1] = scales[w.SD + w.THETA1] = spread
     scales[w.MU + w.TREND] = scales[w.SD + w.TREND] = spread / n_times ** (
         0.5 if ws.forms[0]["walk"] else 1
     )
-    scales[w.CV] = 0.3 * spread / np.sqrt(cells["dispersion"].mean() or 1.0)
-    size = np.sqrt(np.mean(ws.covariates**2, axis=(0, 1)))
+    n_visits = max(len(ws.visits), 1)
+    scales[w.CV] = 0.3 * spread / np.sqrt(ws.visits["dispersion"].sum() / n_visits or 1.0)
+    squares = np.mean(ws.covariates**2, axis=(0, 1)), np.sum(ws.terms**2, axis=0) / n_visits
+    size = np.sqrt(np.concatenate(squares))
     scales[w.COEF :] = spread / (np.where(size > 0, size, 1.0) * np.sqrt(n_times))
     return scales / np.sqrt(n_sites)
 
@@ -85,10 +95,14 @@ def disperse_parameters(
         place(w.YEAR_NOISE_SD, spread.mean() * rng.uniform(0.2, 0.8))
         place(w.YEAR_DRIFT_SD, rng.uniform(0.005, 0.05))
     for index in range(w.COEF, len(shared)):
-        place(index, scales[index] * rng.standard_normal())
+        place(index, shared[index] + scales[index] * rng.standard_normal())
     if free[w.ERROR_RATIO_SD]:
         place(w.ERROR_RATIO_SD, rng.uniform(0.3, 1.0))
         write_error_ratios(ws, np.exp(0.3 * rng.standard_normal(len(sites))))
+    if free[w.OBSERVER_SD]:
+        place(w.OBSERVER_SD, rng.uniform(0.1, 0.5))
+        ws.observers["effect"] = 0.1 * rng.standard_normal(len(ws.observers))
+    write_offsets(ws)
     ws.year[:] = ws.year_parts[:] = 0.0
 
 

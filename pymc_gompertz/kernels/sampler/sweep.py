@@ -9,6 +9,7 @@ import math
 from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
+from pymc_gompertz.kernels.joint.detection import shift_detection, update_observers
 from pymc_gompertz.kernels.joint.errors import update_error_ratios
 from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_along_line, move_independently
 from pymc_gompertz.kernels.joint.shocks import flip_own_shocks, redraw_own_shocks
@@ -63,8 +64,12 @@ def _accumulate(ws: Workspace, sums: WarmUpSums, moved: float) -> None:
         sums.sites[s].log_sigma2 += math.log(current_process(ws, s).variance)
         for t in range(ws.cells.shape[1]):
             cell = ws.cells[s, t]
-            change, k = cell.x - cell.anchor, k_of(cell, ws.shared[CV] ** 2)
-            accumulate(sums.cells[s, t], ws.model[0].family, cell.count, change, k)
+            sums.cells[s, t].x += cell.x - cell.origin
+            sums.cells[s, t].x2 += (cell.x - cell.origin) ** 2
+            for v in range(cell.first_visit, cell.end_visit):
+                visit = ws.visits[v]
+                change, k = cell.x + visit.offset - visit.anchor, k_of(visit, ws.shared[CV] ** 2)
+                accumulate(sums.visits[v], ws.model[0].family, visit.count, change, k)
     for i in range(len(ws.axes)):
         ws.work[i, 0, 0] = coordinate(ws, i)
         sums.first[i] += ws.work[i, 0, 0]
@@ -87,6 +92,10 @@ def _sweep(ws: Workspace, sums: WarmUpSums, year: YearScratch | None) -> tuple[f
         move_ignoring_zeros(ws)
     if ws.model[0].free[ERROR_RATIO_SD]:
         update_error_ratios(ws)
+    if len(ws.observers) > 0:
+        update_observers(ws)
+    if plan.detection_shifts:
+        shift_detection(ws)
     if year is not None:
         update_year(ws, by_reference(year))
     if plan.centred:
@@ -135,6 +144,8 @@ def run_sweeps(
             states.year[draw, t] = ws.year[t]
             for part in range(2):
                 states.year_parts[draw, part, t] = ws.year_parts[part, t]
+        for j in range(len(ws.observers)):
+            states.observers[draw, j] = ws.observers[j].effect
         for s in range(states.error_ratios.shape[1]):
             states.error_ratios[draw, s] = math.exp(ws.sites[s].log_error_ratio)
         for s in range(len(ws.sites)):

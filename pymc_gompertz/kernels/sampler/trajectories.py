@@ -28,7 +28,7 @@ class Trajectories:
     """
 
     def __init__(self, ws: w.Workspace, rng: np.random.Generator) -> None:
-        self._rng, self._blocks = rng, new_blocks(*ws.cells.shape)
+        self._rng, self._blocks = rng, new_blocks(ws)
         n = w.N_HYPERPARAMETERS
         self._free = np.flatnonzero(ws.model[0]["free"][:n])
         self._scale, self._start = np.zeros((n, n)), np.zeros((2, n))

@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.families import COUNTED
+from pymc_gompertz.kernels.sampler.allocate import write_precisions
 from pymc_gompertz.kernels.state import workspace as w
 
 # In sweeps. Fewer than the first give no usable covariance. Later windows grow, as Stan's do, so
@@ -35,15 +36,17 @@ def new_sums(ws: w.Workspace) -> w.WarmUpSums:
     """Return sums of no sweeps."""
     n_axes = len(ws.axes)
     sweeps, sites = np.zeros(1, w.SWEEP_SUMS), np.zeros(len(ws.sites), w.SITE_SUMS)
-    cells = np.zeros(ws.cells.shape, pseudo_observations.TOTALS)
-    return w.WarmUpSums(sweeps, cells, sites, np.zeros(n_axes), np.zeros((n_axes, n_axes)))
+    cells = np.zeros(ws.cells.shape, w.CELL_SUMS)
+    visits = np.zeros(len(ws.visits), pseudo_observations.TOTALS)
+    return w.WarmUpSums(sweeps, cells, visits, sites, np.zeros(n_axes), np.zeros((n_axes, n_axes)))
 
 
 def refit(ws: w.Workspace, sums: w.WarmUpSums) -> None:
     """Learn from the sweeps so far."""
     n = sums.sweeps[0]["n"]
-    pseudo_observations.refit(ws.cells, sums.cells, n, COUNTED[ws.model[0]["family"]])
-    ws.cells["usual"] = ws.cells["anchor"] + sums.cells["x"] / n
+    pseudo_observations.refit(ws.visits, sums.visits, n, COUNTED[ws.model[0]["family"]])
+    ws.visits["usual"] = ws.visits["anchor"] + sums.visits["x"] / n
+    write_precisions(ws)
     if ws.plan[0]["sites"]:
         _approximate_sites(ws.sites, sums.sites)
     if len(ws.axes):

@@ -65,6 +65,12 @@ def lattice(spacing: float, stream: np.ndarray) -> tuple[Lanes, int]:
 
 
 @inline
+def some_spacing(least: float, most: float, stream: np.ndarray) -> float:
+    """Return a spacing whose log is uniform, for a lattice that is not tuned."""
+    return least * (most / least) ** uniform(stream)[0]
+
+
+@inline
 def tuned_spacing(spacing: float, spread: float, limit: float) -> float:
     """Nudge a lattice's spacing towards the one at which about three lanes have weight."""
     return min(max(spacing * math.exp(0.08 * (spread - 2.8)), 1e-9 * limit), limit)

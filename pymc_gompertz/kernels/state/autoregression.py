@@ -12,7 +12,14 @@ import numpy as np
 from pymc_gompertz.kernels.simd.elementary import minimum
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, where
-from pymc_gompertz.kernels.state.workspace import ATANH_R, LARGEST_ATANH_R, LOG_VARIANCE, Workspace
+from pymc_gompertz.kernels.state.workspace import (
+    ATANH_R,
+    LARGEST_ATANH_R,
+    LOG_VARIANCE,
+    YEAR_ATANH_R,
+    YEAR_SD,
+    Workspace,
+)
 
 
 class Autoregression(NamedTuple):
@@ -62,6 +69,13 @@ def current_process(ws: Workspace, s: int) -> Autoregression:
     """Return site s's process in the current state."""
     value = ws.sites[s].value
     return process_of(ws, s, value[LOG_VARIANCE], value[ATANH_R])
+
+
+@inline
+def year_process(ws: Workspace) -> Autoregression:
+    """Return the process of the year effect's level in the current state."""
+    log_variance = 2.0 * math.log(ws.shared[YEAR_SD])
+    return process_of(ws, len(ws.sites), log_variance, ws.shared[YEAR_ATANH_R])
 
 
 @inline

@@ -2,7 +2,7 @@
 
 For site s and time t::
 
-    y[s, t] follows the family, with mean exp(log_effort[s, t] + z[s, t] + year[t])
+    each count follows the family, with mean exp(log_effort[s, t] + z[s, t] + year[t] + offset)
     w = z − level − trend × time − (covariates · coef, if they act on the level)
     w[s, 0] ~ N(θ1, θ2), or else `start`
     w[s, t] ~ N(θ1 + r (w[s, t − 1] − θ1) + growth[s, t] + (covariates · coef), σ²)
@@ -10,11 +10,12 @@ For site s and time t::
 The variance parameter is θ2, with σ² = θ2 (1 − r²); in a walk, where r = 1, it is σ² itself.
 Time counts from the middle or, if there is a `start`, from the first. A site's θ1, log variance,
 atanh r and trend each come from a `Layer`. Every other unknown is one number that all sites share,
-with a `ScalarPrior` as its prior.
+with a `ScalarPrior` as its prior. The offset is a visit's own; see `VisitCounts`.
 """
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -131,13 +132,46 @@ class SharedProcess:
 
 
 @dataclass(frozen=True)
+class VisitCounts:
+    """Counts listed by visit, so that a cell may have any number of them.
+
+    A visit's offset is ``log_effort + terms · δ + its observer's effect``. Those effects are
+    N(0, sd²).
+
+    Attributes
+    ----------
+    shape
+        The numbers of sites and of times.
+    cell
+        Each visit's flat position among those, in ascending order.
+    y, log_effort, known_variance
+        As in `Target`, by visit.
+    terms, priors, guess
+        Shape (visit, term); and each term's prior for δ, and a rough value to start from.
+    observer, log_observer_sd
+        Each visit's, numbered from 0; and the prior of log sd, if there are observers.
+    """
+
+    shape: tuple[int, int]
+    cell: np.ndarray
+    y: np.ndarray
+    log_effort: ArrayLike
+    known_variance: ArrayLike
+    terms: np.ndarray
+    priors: tuple[ScalarPrior, ...] = ()
+    guess: ArrayLike = 0.0
+    observer: ArrayLike = 0
+    log_observer_sd: ScalarPrior | None = None
+
+
+@dataclass(frozen=True)
 class Target:
     """Counts and priors. Arrays broadcast to (site, time) unless stated.
 
     Attributes
     ----------
     counts
-        The y of `Observations`, of shape (site, time). At least two times.
+        The y of `Observations`, by (site, time) or by visit. At least two times.
     theta1, log_variance, atanh_r, trend
         The priors of the sites' parameters. Without `atanh_r`, the process is a walk.
     start
@@ -167,7 +201,7 @@ class Target:
         Those of the year effect's level or, without one, of the only series.
     """
 
-    counts: np.ndarray
+    counts: np.ndarray | VisitCounts
     theta1: Layer
     log_variance: Layer
     atanh_r: Layer | None
@@ -187,6 +221,21 @@ class Target:
     known_variance: ArrayLike = 0.0
     shocks: Shocks | None = None
     log_error_ratio_sd: ScalarPrior | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of sites and of times."""
+        n_sites, n_times = self.counts.shape
+        return n_sites, n_times
+
+    @cached_property
+    def visits(self) -> VisitCounts:
+        """The counts by visit, however they were given."""
+        if isinstance(self.counts, VisitCounts):
+            return self.counts
+        seen = ~np.isnan(self.counts)
+        y, known = self.counts[seen], np.broadcast_to(self.known_variance, self.shape)[seen]
+        return VisitCounts(self.shape, np.flatnonzero(seen), y, 0.0, known, np.empty((len(y), 0)))
 
     @property
     def layers(self) -> tuple[Layer, ...]:

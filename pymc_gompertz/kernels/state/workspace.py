@@ -2,6 +2,7 @@
 
 A chain's latent variable is x, the log of the expected count: z plus log effort plus the year
 effect. Effort is then part of the mean path, like a covariate, and no update needs to know of it.
+A cell has any number of visits, and each adds an offset of its own to x.
 """
 
 from collections.abc import Callable
@@ -16,14 +17,15 @@ from pymc_gompertz.kernels.simd.lanes import Lanes
 # The roles of a site's parameters.
 THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROLES := 4)
 # The places of the shared unknowns. The hyperparameters come first: MU + role is the mean across
-# sites, and SD + role the sd. Covariate k's coefficient is at COEF + k.
+# sites, and SD + role the sd. Covariate k's coefficient is at COEF + k, and the detection terms'
+# come after those.
 MU, SD = 0, N_ROLES
 N_HYPERPARAMETERS = 2 * N_ROLES
-CV, ERROR_RATIO_SD = N_HYPERPARAMETERS, N_HYPERPARAMETERS + 1
-YEAR_SD, YEAR_ATANH_R, YEAR_NOISE_SD, YEAR_DRIFT_SD, COEF = range(CV + 2, CV + 7)
+CV, ERROR_RATIO_SD, OBSERVER_SD = range(N_HYPERPARAMETERS, N_HYPERPARAMETERS + 3)
+YEAR_SD, YEAR_ATANH_R, YEAR_NOISE_SD, YEAR_DRIFT_SD, COEF = range(CV + 3, CV + 8)
 # These are kept on their own scale, where a posterior that reaches down to 0 has no long tail.
 # Their priors describe their logs.
-POSITIVE = [*(SD + role for role in range(N_ROLES)), CV, ERROR_RATIO_SD]
+POSITIVE = [*(SD + role for role in range(N_ROLES)), CV, ERROR_RATIO_SD, OBSERVER_SD]
 POSITIVE += [YEAR_SD, YEAR_NOISE_SD, YEAR_DRIFT_SD]
 # The rows of `State.year_parts`.
 NOISE, DRIFT = range(2)
@@ -39,13 +41,12 @@ def _fields(kind: str, *names: str) -> list[tuple]:
 
 
 CELL = np.dtype(
-    pseudo_observations.FIELDS
+    _fields("i8", "first_visit", "end_visit")
     + _fields(
         "f8",
         "x",
-        "usual",  # the mean of x in warm-up
-        "dispersion",  # k is this times cv², plus the known variance
-        "known_variance",
+        "origin",  # a rough x, from which warm-up measures it
+        "precision",  # the sum of its visits'
         "log_effort",
         "level",  # known parts of the mean path
         "growth",
@@ -54,6 +55,20 @@ CELL = np.dtype(
         "added_variance",  # what a shock adds to σ² in the step into this time
     )
 )
+VISIT = np.dtype(
+    pseudo_observations.FIELDS
+    + _fields("i8", "cell", "observer")
+    + _fields(
+        "f8",
+        "usual",  # the mean of its log mean in warm-up
+        "dispersion",  # k is this times cv², plus the known variance
+        "known_variance",
+        "log_effort",  # the known part of the next
+        "offset",  # its log mean less x
+    )
+)
+# Its sites are a stretch of `observed_sites`.
+OBSERVER = np.dtype(_fields("f8", "effect", "spacing") + _fields("i8", "first_site", "end_site"))
 SITE = np.dtype(
     [
         ("value", "f8", N_ROLES),
@@ -85,6 +100,7 @@ MODEL = np.dtype(
         *_fields("f8", "shock_log_odds", "shock_mean", "shock_variance"),
         *_fields("f8", "year_start_mean", "drift_persistence"),
         *_fields("?", "trend", "on_growth", "theta1_scaled", "own_shocks", "shared_shocks"),
+        ("offsets", "?"),  # whether any visit can have one
         ("free", "u1", COEF),
     ],
     align=True,
@@ -97,11 +113,13 @@ PLAN = np.dtype(
         *_fields("?", "tuning", "latent", "collapsed", "centred", "independent"),
         *_fields("?", "rotations", "zeros", "trajectories", "straightening"),
         *_fields("?", "year_slow", "year_quick", "year_shifts", "shock_flips"),
+        ("detection_shifts", "?"),
     ],
     align=True,
 )
 # The sums that warm-up keeps. All of a site's but the last are those of `measure_site`.
 SWEEP_SUMS = np.dtype(_fields("f8", "n", "tried", "accepted"))  # of independent proposals
+CELL_SUMS = np.dtype(_fields("f8", "x", "x2"))
 SITE_SUMS = np.dtype(
     _fields("f8", "n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22")
     + _fields("f8", "trend", "by_trend", "trend_curvature", "log_sigma2")
@@ -109,21 +127,28 @@ SITE_SUMS = np.dtype(
 
 
 @inline
-def k_of(cell: np.record, cv2: Lanes) -> Lanes:
-    """Return the family's k in one cell or tally."""
-    return cell.dispersion * cv2 + cell.known_variance
+def k_of(visit: np.record, cv2: Lanes) -> Lanes:
+    """Return the family's k in one visit or tally."""
+    return visit.dispersion * cv2 + visit.known_variance
 
 
 class Workspace(NamedTuple):
-    """All the arrays of one chain, for S sites, T times, K covariates and D shared unknowns."""
+    """All the arrays of one chain.
+
+    It has S sites, T times, V visits, J observers, K coefficients and D axes.
+    """
 
     model: np.ndarray  # (1,) MODEL
     plan: np.ndarray  # (1,) PLAN
     stream: np.ndarray
     cells: np.ndarray  # (S, T) CELL
+    visits: np.ndarray  # (V,) VISIT
+    terms: np.ndarray  # (V, detection terms)
+    observers: np.ndarray  # (J,) OBSERVER
+    observed_sites: np.ndarray
     forms: np.ndarray  # (S + 1,) FORM: the sites', which differ only in start variance; the year's
     sites: np.ndarray  # (S,) SITE
-    covariates: np.ndarray  # (S, T, K)
+    covariates: np.ndarray  # (S, T, covariates)
     shared: np.ndarray  # (COEF + K,)
     priors: np.ndarray  # (COEF + K,) PRIOR
     year: np.ndarray  # (T,)
@@ -136,22 +161,37 @@ class Workspace(NamedTuple):
     angles: np.ndarray  # (S,) spacing of the angles of each path's rotation
     zeros_spacings: np.ndarray  # (D + 1,) see `move_ignoring_zeros`
     windows: np.ndarray  # (2,) how many times the counts follow the year effect: slow, quick
+    shifts: np.ndarray  # (N, COEF + K + J + T) see ``sampler/shifts.py``
+    shift_spacings: np.ndarray  # (N,)
     # Scratch: eight candidates at a time.
     proposed: np.ndarray  # (COEF + K, 8)
     proposed_shock: np.ndarray  # (T, 8)
+    proposed_offset: np.ndarray  # (V, 8); no room unless there are `offsets`
+    observer_change: np.ndarray  # (J or 1, 8); this and the next are 0 between moves
+    year_change: np.ndarray  # (T, 8)
     site_values: np.ndarray  # (S, N_ROLES, 8)
     paths: np.ndarray  # (S, T, 8)
     work: np.ndarray  # (max(T + 1, D, ENVELOPE_LEVELS), SCRATCH_ROWS, 8)
 
 
-SCRATCH = "proposed", "proposed_shock", "site_values", "paths", "work"
+SCRATCH = (
+    *("proposed", "proposed_shock", "proposed_offset", "observer_change", "year_change"),
+    *("site_values", "paths", "work"),
+)
+
+
+@inline
+def visits_of_site(ws: Workspace, s: int) -> tuple[int, int]:
+    """Return the position of site s's first visit, and that after its last."""
+    return ws.cells[s, 0].first_visit, ws.cells[s, ws.cells.shape[1] - 1].end_visit
 
 
 class WarmUpSums(NamedTuple):
     """What warm-up learns from: sums over sweeps."""
 
     sweeps: np.ndarray  # (1,) SWEEP_SUMS
-    cells: np.ndarray  # (S, T) those of the pseudo-observations
+    cells: np.ndarray  # (S, T) CELL_SUMS
+    visits: np.ndarray  # (V,) those of the pseudo-observations
     sites: np.ndarray  # (S,) SITE_SUMS
     first: np.ndarray  # (D,) coordinates of the shared unknowns
     second: np.ndarray  # (D, D) their products
@@ -170,6 +210,7 @@ class State(NamedTuple):
     year: np.ndarray  # (T,); a record without a year effect has no room for it
     year_parts: np.ndarray  # (2, T) its NOISE and its DRIFT; the same
     error_ratios: np.ndarray  # (S,) each site's cv over the shared one; the same
+    observers: np.ndarray  # (J,) their effects
 
 
 class Record(NamedTuple):

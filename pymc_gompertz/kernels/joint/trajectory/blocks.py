@@ -16,10 +16,13 @@ from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_array, load, splat, store, where
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.autoregression import Autoregression, autoregression, trend_time
+from pymc_gompertz.kernels.state.visits import approximate_cell, fill_offsets
 
 # Columns of `cells`, after the two that `factor` reads. Those of `roles` share the first two.
-POSITION, MOMENTUM, COUNT, BASE, ANCHOR, K, _SHIFT, _INTERCEPT = range(2, _N_COLUMNS := 10)
+POSITION, MOMENTUM, _SHIFT, _INTERCEPT = range(2, _N_COLUMNS := 6)
 SCALE, _OFFSET, _FIRST_VALUE, _OPEN_VARIANCE, _VALUE, _TERMS = range(4, 10)
+# Columns of `counts`. The anchor is that of x, and a BASE of 0 marks a lane without a count.
+COUNT, BASE, ANCHOR, K = range(_N_OF_COUNT := 4)
 # Rows of `work`, after those of `factor`: the path less its mean and θ1; the intercepts' part of
 # that mean; and two for the forces.
 W, DRIFT, MISSED, CARRIED = range(w.SCRATCH_ROWS, _N_SCRATCH := w.SCRATCH_ROWS + 4)
@@ -32,6 +35,8 @@ class Blocks(NamedTuple):
     cells: np.ndarray  # (blocks, T, columns, 8)
     roles: np.ndarray  # (blocks, N_ROLES, columns, 8)
     work: np.ndarray  # (T, scratch rows, 8)
+    counts: np.ndarray  # (rows, columns, 8); a time has as many rows as its busiest site has visits
+    first_row: np.ndarray  # (blocks, T + 1) that of each time
 
 
 class Paths(NamedTuple):
@@ -44,20 +49,24 @@ class Paths(NamedTuple):
     score: Lanes
 
 
-def new_blocks(n_sites: int, n_times: int) -> Blocks:
+def new_blocks(ws: w.Workspace) -> Blocks:
     """Allocate blocks."""
-    n = -(-n_sites // WIDTH)
+    n_sites, n_times = ws.cells.shape
+    n, visits = -(-n_sites // WIDTH), ws.cells["end_visit"] - ws.cells["first_visit"]
+    rows = np.maximum.reduceat(visits, np.arange(0, n_sites, WIDTH))
+    first_row = np.pad(rows, ((0, 0), (1, 0))).cumsum().reshape(n, n_times + 1)
     cells, roles = (
         lane_array(n, n_times, _N_COLUMNS),
         lane_array(n, w.N_ROLES, _TERMS + _N_TERMS),
     )
-    return Blocks(cells, roles, lane_array(n_times, _N_SCRATCH))
+    counts = lane_array(int(rows.sum()), _N_OF_COUNT)
+    return Blocks(cells, roles, lane_array(n_times, _N_SCRATCH), counts, first_row)
 
 
 @inline
 def block_at(blocks: Blocks, i: int) -> Blocks:
     """Return one block."""
-    return Blocks(blocks.cells[i], blocks.roles[i], blocks.work)
+    return Blocks(blocks.cells[i], blocks.roles[i], blocks.work, blocks.counts, blocks.first_row[i])
 
 
 @inline
@@ -98,7 +107,7 @@ def pair_values(roles: np.ndarray, role: int, pair: tuple) -> tuple[Lanes, Lanes
 @inline
 def _condition(ws: w.Workspace, block: Blocks) -> tuple:
     """Fill in the mean path. Return the process, and the results of `factor`."""
-    cells, roles, work = block
+    cells, roles, work = block.cells, block.roles, block.work
     log_variance, atanh_r = (
         load(roles, (w.LOG_VARIANCE, _VALUE)),
         load(roles, (w.ATANH_R, _VALUE)),
@@ -110,14 +119,14 @@ def _condition(ws: w.Workspace, block: Blocks) -> tuple:
         store(work, (t, DRIFT), drift)
         drift = process.slope * drift + load(cells, (t, _INTERCEPT))
         store(work, (t, g.MEAN), load(cells, (t, _SHIFT)) + steeper * (first + t) + drift)
-    log_det, precision, score = g.factor(cells, process, 0.0, False, work)
+    log_det, precision, score = g.factor(ws, cells, process, 0.0, False, work)
     return process, where(abs(atanh_r) < w.LARGEST_ATANH_R, log_det, math.nan), precision, score
 
 
 @inline
 def colour(ws: w.Workspace, block: Blocks, hyper: Lanes) -> Paths:
     """Turn a block's positions into paths, in the row W."""
-    cells, roles, work = block
+    cells, roles, work = block.cells, block.roles, block.work
     pair = pair_at(roles, w.LOG_VARIANCE, hyper)
     log_variance, atanh_r, prior = pair_values(roles, w.LOG_VARIANCE, pair)
     store(roles, (w.LOG_VARIANCE, _VALUE), log_variance)
@@ -150,9 +159,34 @@ def log_mean(work: np.ndarray, t: int, theta1: Lanes) -> Lanes:
 
 
 @inline
+def count_at(block: Blocks, row: int, x: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return a row's log mean less its anchor, its count, its base and its k."""
+    counts = block.counts
+    change, count = x - load(counts, (row, ANCHOR)), load(counts, (row, COUNT))
+    return change, count, load(counts, (row, BASE)), load(counts, (row, K))
+
+
+@inline
+def _gather_counts(ws: w.Workspace, block: Blocks, s: int, lane: int) -> None:
+    """Copy in site s's counts, and each time's pseudo-observation."""
+    cells, counts, cv2 = block.cells, block.counts, ws.shared[w.CV] ** 2
+    fill_offsets(ws, s)
+    for t in range(len(cells)):
+        cell = ws.cells[s, t]
+        slope, precision = approximate_cell(ws, cell, splat(cell.origin), splat(cv2), False)
+        cells[t, g.PSEUDO, lane] = cell.origin + slope[0] / max(precision[0], 1e-300)
+        cells[t, g.PRECISION, lane] = precision[0]
+        for v in range(cell.first_visit, cell.end_visit):
+            visit, row = ws.visits[v], block.first_row[t] + v - cell.first_visit
+            counts[row, COUNT, lane], counts[row, BASE, lane] = visit.count, visit.base
+            counts[row, ANCHOR, lane] = visit.anchor - visit.offset
+            counts[row, K, lane] = w.k_of(visit, cv2)
+
+
+@inline
 def gather(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> None:
     """Copy in the sites from `first` on, and find their positions."""
-    (cells, roles, work), cv2 = block, ws.shared[w.CV] ** 2
+    cells, roles, work = block.cells, block.roles, block.work
     for lane in range(WIDTH):
         s = min(first + lane, len(ws.sites) - 1)
         site = ws.sites[s]
@@ -165,12 +199,9 @@ def gather(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> None:
             roles[role, _VALUE, lane] = roles[role, _FIRST_VALUE, lane] = site.value[role]
             for i, term in enumerate(likelihood(site, role)):
                 roles[role, _TERMS + i, lane] = term
+        _gather_counts(ws, block, s, lane)
         for t in range(len(cells)):
             cell = ws.cells[s, t]
-            pseudo, precision = g.pseudo_observation(cell, splat(cv2), False)
-            cells[t, g.PSEUDO, lane], cells[t, g.PRECISION, lane] = pseudo[0], precision[0]
-            cells[t, COUNT, lane], cells[t, BASE, lane] = cell.count, cell.base
-            cells[t, ANCHOR, lane], cells[t, K, lane] = cell.anchor, w.k_of(cell, cv2)
             cells[t, _SHIFT, lane], cells[t, _INTERCEPT, lane] = cell.shift, cell.intercept
             work[t, W, lane] = cell.x
     for role in range(w.N_ROLES):
@@ -206,14 +237,15 @@ def gather(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> None:
 @inner
 def weigh_block(ws: w.Workspace, block: Blocks, first: int, hyper: Lanes) -> Lanes:
     """Return the log density of each site's position, and keep what `adopt_site` needs."""
-    cells, roles, work = block
+    cells, roles, work = block.cells, block.roles, block.work
     _, weight, theta1, _, _ = colour(ws, block, hyper)
     n_sites = min(WIDTH, len(ws.sites) - first)
     for t in range(len(cells)):
-        x, base = log_mean(work, t, theta1), load(cells, (t, BASE))
-        change, count = x - load(cells, (t, ANCHOR)), load(cells, (t, COUNT))
-        loglik = loglik_change(ws.model[0].family, change, count, base, load(cells, (t, K)))
-        weight += where(base > 0.0, loglik, 0.0)
+        x = log_mean(work, t, theta1)
+        for row in range(block.first_row[t], block.first_row[t + 1]):
+            change, count, base, k = count_at(block, row, x)
+            loglik = loglik_change(ws.model[0].family, change, count, base, k)
+            weight += where(base > 0.0, loglik, 0.0)
         for lane in range(n_sites):
             ws.paths[first + lane, t, 0] = x[lane]
     for role in range(w.N_ROLES):

@@ -85,13 +85,12 @@ def _kick_paths(family: int, block: b.Blocks, paths: b.Paths, time: float) -> La
     carried = gain = by_theta1 = splat(0.0)
     kick = time * math.sqrt(process.variance)
     for t in range(len(cells)):
-        x, base = b.log_mean(work, t, paths.theta1), load(cells, (t, b.BASE))
-        mean = base * math.exp(minimum(x - load(cells, (t, b.ANCHOR)), LARGEST_EXPONENT))
-        score = score_and_curvature(family, load(cells, (t, b.COUNT)), mean, load(cells, (t, b.K)))[
-            0
-        ]
-        expected = load(cells, (t, g.PRECISION)) * (load(cells, (t, g.PSEUDO)) - x)
-        missed, inverse = where(base > 0.0, score - expected, 0.0), load(work, (t, g.INVERSE))
+        x, inverse = b.log_mean(work, t, paths.theta1), load(work, (t, g.INVERSE))
+        missed = load(cells, (t, g.PRECISION)) * (x - load(cells, (t, g.PSEUDO)))
+        for row in range(block.first_row[t], block.first_row[t + 1]):
+            change, count, base, k = b.count_at(block, row, x)
+            mean = base * math.exp(minimum(change, LARGEST_EXPONENT))
+            missed += where(base > 0.0, score_and_curvature(family, count, mean, k)[0], 0.0)
         carried, gain = gain * carried + missed, process.slope * inverse
         store(work, (t, b.MISSED), missed)
         store(work, (t, b.CARRIED), carried)

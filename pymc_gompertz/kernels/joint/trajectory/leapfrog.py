@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from pymc_gompertz.kernels.joint.sites import adopt_site, refresh_mean_path
+from pymc_gompertz.kernels.joint.sites import adopt_site, propose_current, refresh_mean_path
 from pymc_gompertz.kernels.joint.trajectory import blocks as b
 from pymc_gompertz.kernels.joint.trajectory.forces import kick_block
 from pymc_gompertz.kernels.joint.trajectory.straightening import (
@@ -133,6 +133,7 @@ def follow_trajectory(
     """
     ws = by_reference(ws)
     refresh_mean_path(ws)
+    propose_current(ws)
     stream, hyper, momentum = ws.stream, splat(0.0), normal(ws.stream)
     for place in range(w.N_HYPERPARAMETERS):
         hyper = where(lane_numbers() == place, ws.shared[place], hyper)

@@ -65,14 +65,15 @@ def _pack_counts(ws: w.Workspace, scratch: y.YearScratch) -> int:
     for s in range(len(ws.sites)):
         for t in range(len(ws.year)):
             cell, share = ws.cells[s, t], scratch.shares[s, t]
-            if cell.base > 0.0 and share > 1e-200:
-                block, lane = n // WIDTH, n % WIDTH
+            for v in range(cell.first_visit, cell.end_visit if share > 1e-200 else 0):
+                visit, block, lane = ws.visits[v], n // WIDTH, n % WIDTH
+                log_mean = cell.x + visit.offset
                 packed[block, y.WHEN, lane], packed[block, y.SHARE, lane] = t, share
-                packed[block, y.DISTANCE, lane] = cell.x - cell.anchor
-                packed[block, y.COUNT, lane], packed[block, y.BASE, lane] = cell.count, cell.base
-                packed[block, y.K, lane] = w.k_of(cell, cv2)
-                scratch.times[t].centre += share * cell.precision * (cell.usual - cell.x)
-                scratch.times[t].weight += share * cell.precision * share
+                packed[block, y.DISTANCE, lane] = log_mean - visit.anchor
+                packed[block, y.COUNT, lane], packed[block, y.BASE, lane] = visit.count, visit.base
+                packed[block, y.K, lane] = w.k_of(visit, cv2)
+                scratch.times[t].centre += share * visit.precision * (visit.usual - log_mean)
+                scratch.times[t].weight += share * visit.precision * share
                 n += 1
     for column in range(packed.shape[1]):  # spare lanes repeat the first count
         for lane in range(n % WIDTH, WIDTH):

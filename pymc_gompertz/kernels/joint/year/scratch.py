@@ -40,12 +40,12 @@ class YearScratch(NamedTuple):
     old_shared: np.ndarray  # (COEF,)
 
 
-def new_scratch(n_sites: int, n_times: int) -> YearScratch:
+def new_scratch(n_sites: int, n_times: int, n_visits: int) -> YearScratch:
     """Allocate it."""
     return YearScratch(
         times=np.zeros(n_times + 1, TIME),
         shares=np.zeros((n_sites, n_times)),
-        counts=lane_array(n_sites * n_times // WIDTH + 1, _N_COLUMNS),
+        counts=lane_array(n_visits // WIDTH + 1, _N_COLUMNS),
         gains=lane_array(n_times + 1, _N_GAINS),
         old_shared=np.zeros(COEF),
     )

@@ -22,7 +22,7 @@ from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, splat, store, where
 from pymc_gompertz.kernels.simd.random import normal, uniform
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.autoregression import process_of
+from pymc_gompertz.kernels.state.autoregression import year_process
 from pymc_gompertz.kernels.state.priors import log_prior
 
 # Steps for each of u's parameters, and for its shocks. Each costs little beside a pass over sites.
@@ -35,9 +35,7 @@ _CHANCE_OF_SHIFTS = 0.9
 
 @inline
 def _redraw_shocks(ws: w.Workspace) -> None:
-    log_variance = 2.0 * math.log(ws.shared[w.YEAR_SD])
-    process = process_of(ws, len(ws.sites), log_variance, ws.shared[w.YEAR_ATANH_R])
-    year, parts = ws.year, ws.year_parts
+    process, year, parts = year_process(ws), ws.year, ws.year_parts
     for t in range(1, len(year)):
         expected = process.slope * (year[t - 1] - parts[w.NOISE, t - 1]) + parts[w.DRIFT, t - 1]
         shocks.note_innovation(ws, t, year[t] - parts[w.NOISE, t] - expected)

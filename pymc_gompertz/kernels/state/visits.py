@@ -1,0 +1,80 @@
+"""What the visits of one cell say of its x, under eight settings of their offsets.
+
+Call `fill_offsets` for a site first.
+"""
+
+import numpy as np
+
+from pymc_gompertz.kernels.families import loglik_change
+from pymc_gompertz.kernels.simd.elementary import minimum
+from pymc_gompertz.kernels.simd.jit import inline, inner
+from pymc_gompertz.kernels.simd.lanes import Lanes, add_to, any_lane, load, splat, store, where
+from pymc_gompertz.kernels.state.workspace import COEF, Workspace, k_of, visits_of_site
+
+
+@inner
+def fill_offsets(ws: Workspace, s: int) -> None:
+    """Write site s's offsets under the proposed detection effects and observers."""
+    if not ws.model[0].offsets:
+        return
+    first, end = visits_of_site(ws, s)
+    for v in range(first, end):
+        visit = ws.visits[v]
+        store(ws.proposed_offset, v, visit.offset + load(ws.observer_change, visit.observer))
+    for term in range(ws.terms.shape[1]):
+        place = COEF + ws.covariates.shape[2] + term
+        change = load(ws.proposed, place) - ws.shared[place]
+        if any_lane(abs(change) > 0.0):
+            for v in range(first, end):
+                add_to(ws.proposed_offset, v, change * ws.terms[v, term])
+
+
+@inline
+def adopt_offsets(ws: Workspace, s: int, lane: int) -> None:
+    """Make one lane of site s's offsets the current one."""
+    if ws.model[0].offsets:
+        first, end = visits_of_site(ws, s)
+        for v in range(first, end):
+            ws.visits[v].offset = ws.proposed_offset[v, lane]
+
+
+@inline
+def _offset(ws: Workspace, v: int) -> Lanes:
+    return load(ws.proposed_offset, v) if ws.model[0].offsets else splat(0.0)
+
+
+@inline
+def _pseudo_observation(visit: np.record, cv2: Lanes, ignore_zeros: bool) -> tuple[Lanes, Lanes]:
+    """Return the value and precision of a count's pseudo-observation."""
+    precision = where(ignore_zeros and visit.count == 0.0, 0.0, visit.precision)
+    if visit.dispersion == 0.0 or precision == 0.0:
+        return splat(visit.pseudo), splat(precision)
+    # As the noise shrinks from what it was in warm-up, the likelihood closes in on its own peak.
+    noise = visit.counting_noise + visit.dispersion * cv2
+    kept = minimum(noise * (1.0 / visit.noise), 1.0)
+    pseudo = visit.anchor + kept * (visit.pseudo - visit.anchor)
+    return pseudo, (1.0 + kept * (precision * visit.noise - 1.0)) / noise
+
+
+@inline
+def approximate_cell(
+    ws: Workspace, cell: np.record, x: Lanes, cv2: Lanes, ignore_zeros: bool
+) -> tuple[Lanes, Lanes]:
+    """Return the slope at x, and the precision, of a cell's pseudo-observations together."""
+    slope = precision = splat(0.0)
+    for v in range(cell.first_visit, cell.end_visit):
+        pseudo, weight = _pseudo_observation(ws.visits[v], cv2, ignore_zeros)
+        slope += weight * (pseudo - _offset(ws, v) - x)
+        precision += weight
+    return slope, precision
+
+
+@inline
+def weigh_cell(ws: Workspace, cell: np.record, x: Lanes, cv2: Lanes, family: int) -> Lanes:
+    """Return the log-likelihood of a cell's counts, less the family's `loglik_at_anchor`."""
+    weight = splat(0.0)
+    for v in range(cell.first_visit, cell.end_visit):
+        visit = ws.visits[v]
+        change = x + _offset(ws, v) - visit.anchor
+        weight += loglik_change(family, change, visit.count, visit.base, k_of(visit, cv2))
+    return weight
