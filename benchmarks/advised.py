@@ -1,7 +1,7 @@
 """The seconds that `fit_trend` takes on one series, beside the average with the negative binomial.
 
 Twelve real series, in geometric mean: with each function's defaults, and with runs of one length.
-Run it with PYTHONPATH set to a checkout of a release without `fit_trend` to time that one's average.
+With PYTHONPATH set to a checkout of a release without `fit_trend`, it times that one's average.
 """
 
 from functools import partial

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.model.families.surveying import rough_logs
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -22,11 +23,14 @@ def has_ceiling(spec: ModelSpec) -> bool:
     return shared and spec.dynamics.stationary and not spec.data.covariate_names
 
 
-def log_ceiling(spec: ModelSpec, year: np.ndarray, trends: np.ndarray) -> np.ndarray:
+def log_ceiling(
+    data: CountData, time: np.ndarray, year: np.ndarray, trends: np.ndarray
+) -> np.ndarray:
     """Return the most that z less its trend may be, (draw,).
 
-    `year` is the year effect, (draw, time), and `trends` are (draw, site).
+    `time` is as the dynamics take it, `year` is the year effect, (draw, time),
+    and `trends` are (draw, site).
     """
-    logs = np.nan_to_num(rough_logs(spec.data), nan=-np.inf)
-    largest = logs.max(axis=0) - year - trends[:, logs.argmax(axis=0)] * spec.time
+    logs = np.nan_to_num(rough_logs(data), nan=-np.inf)
+    largest = logs.max(axis=0) - year - trends[:, logs.argmax(axis=0)] * time
     return largest.max(axis=1) + _ROOM

@@ -92,9 +92,7 @@ def _with_null(
     point: Fitted, statistics: dict[str, Callable], rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Return each statistic of the residuals, and then of independent normals in their place."""
-    rows = [
-        quantile_residuals(point.given(s), point.models(s), rng) for s in range(point.data.n_sites)
-    ]
+    rows = [quantile_residuals(point, s, rng) for s in range(point.data.n_sites)]
     seen = point.predicted
     found = {name: [f(np.where(seen, rows, 0.0)[None], seen)] for name, f in statistics.items()}
     batch = max(1, _CELLS_PER_BATCH // seen.size)

@@ -27,7 +27,7 @@ def with_log_likelihood(
 
     Each term is log p(one count | all the others, parameters), with log abundance integrated
     out. Do not use ``pm.compute_log_likelihood`` for this: its terms are conditional on z. A
-    year effect and the times of shocks are treated as parameters.
+    year effect, the times of shocks and the observers' effects are treated as parameters.
 
     Parameters
     ----------
@@ -49,8 +49,10 @@ def with_log_likelihood(
     """
     fitted = read_fit(idata).thinned(draws)
     data, posterior = fitted.data, fitted.posterior
-    check_draws_fit((fitted.n_draws, data.n_sites, data.n_times), arrays=2)
-    sites, times = np.nonzero(~np.isnan(fitted.counts))
+    sites, times = np.divmod(fitted.spec.visits.cell, data.n_times)
+    check_draws_fit(
+        (fitted.n_draws, data.n_sites, data.n_times), 1 + -(-len(times) // data.counts.size)
+    )
     terms = np.empty((fitted.n_draws, len(times)))
     batch = max(1, _CELLS_PER_CALL // data.n_times)
     with progress_bar("Leaving out", data.n_sites * fitted.n_draws, progressbar) as advance:
@@ -58,7 +60,7 @@ def with_log_likelihood(
             given, laws, columns = fitted.given(site), fitted.models(site), sites == site
             for start in range(0, fitted.n_draws, batch):
                 block = leave_one_out(given, islice(laws, batch))
-                terms[start : start + batch, columns] = block[:, times[columns]]
+                terms[start : start + batch, columns] = block[:, ~np.isnan(given.y)]
                 advance(len(block))
 
     coords: dict[str, Any] = {dim: posterior[dim].values for dim in ("chain", "draw")}

@@ -99,9 +99,14 @@ class AnyFit(ABC):
         return np.atleast_2d(self.data.counts)
 
     @property
+    def corrected(self) -> CountData:
+        """The counts, with an effort that takes in the fitted effects of detection."""
+        return self.data
+
+    @property
     def effort(self) -> np.ndarray:
-        """The effort, (site, time)."""
-        return np.atleast_2d(self.data.effort)
+        """That effort, (site, time)."""
+        return np.atleast_2d(self.corrected.effort)
 
     def values(self, name: str, **position: int) -> np.ndarray:
         """Return a variable's draws, optionally at one position along some dimensions."""

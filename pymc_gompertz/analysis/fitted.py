@@ -23,6 +23,7 @@ from pymc_gompertz.inference.posterior.results import read_result
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model import detection
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import equilibrium_of
 from pymc_gompertz.model.families.surveying import Protocol
@@ -96,6 +97,26 @@ class Fitted(AnyFit):
             np.reshape(k, (-1, 1)) * ratios**2, (self.n_draws, self.data.n_sites)
         )
 
+    def _detection_effects(self) -> dict[str, np.ndarray]:
+        """Return the draws of the terms' and the observers' effects that the model has."""
+        dims = self.spec.detection.coords if self.spec.detection else {}
+        return {name: self.values(name) for name, dim in detection.DIMS.items() if dim in dims}
+
+    @cached_property
+    def corrected(self) -> CountData:
+        """See `AnyFit`."""
+        if self.spec.detection is None:
+            return self.data
+        means = {name: x.mean(axis=0) for name, x in self._detection_effects().items()}
+        return detection.corrected(self.data, self.spec.detection.effect(means))
+
+    def offsets(self, site: int) -> np.ndarray:
+        """Return log effort plus the detection effects at a site, ([draw,] occasion)."""
+        occasions, found = self.spec.occasions(site), self.spec.detection
+        return occasions.offsets(
+            found and found.effect(self._detection_effects(), occasions.visits)
+        )
+
     @property
     def has_year_effect(self) -> bool:
         """See `AnyFit`."""
@@ -148,7 +169,7 @@ class Fitted(AnyFit):
         # By default a fixed seed, so that a fit always gives the same picture.
         rng = rng or np.random.default_rng(site)
         rates = draw_log_rates(self.given(site), self.models(site), rng)
-        return rates - np.log(self.effort[site]) - self.year
+        return (rates - self.offsets(site))[:, self.spec.occasions(site).first] - self.year
 
     @property
     def last_z(self) -> np.ndarray:
@@ -167,7 +188,7 @@ class Fitted(AnyFit):
 
     def trend_problem(self) -> str | None:
         """Describe a trend in the counts that a stationary process is left to explain."""
-        return trend_problem(self.data) if self.level_is_fixed else None
+        return trend_problem(self.corrected) if self.level_is_fixed else None
 
     def how_to_allow_a_trend(self) -> str:
         """See `AnyFit`."""
@@ -211,7 +232,7 @@ class Fitted(AnyFit):
             return self.values(_CEILING)
         if not has_ceiling(self.spec):
             return np.full(self.n_draws, np.inf)
-        return log_ceiling(self.spec, self.year, self.trends)
+        return log_ceiling(self.corrected, self.spec.time, self.year, self.trends)
 
     def run_forward(
         self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
@@ -253,17 +274,19 @@ class Fitted(AnyFit):
                 advance(steps)
 
     def log_rate(self, site: int, forcing: Forcing) -> Process:
-        """Return the law of one site's log expected count, (draw, time)."""
+        """Return the law of one site's log expected count, (draw, occasion)."""
         process = self.process(site, self.covariates[site])
         if shocks := self.spec.own_shocks:
             process = shocks.given(process, forcing.shocked)
-        return process.plus(level=np.log(self.effort[site]) + forcing.year)
+        process = self.spec.occasions(site).spread(process.plus(level=forcing.year))
+        return process.plus(level=self.offsets(site))
 
     def models(self, site: int) -> Iterator[StateSpace]:
         """Yield the law of one site's counts under each draw."""
         processes = self.log_rate(site, self.forcing).each(self.n_draws)
+        length = len(self.spec.occasions(site).time)
         for process, k in zip(processes, self.dispersion[:, site], strict=True):
-            yield StateSpace(process.steps(self.data.n_times), self.spec.family.kernel, k)
+            yield StateSpace(process.steps(length), self.spec.family.kernel, k)
 
     @property
     def protocol(self) -> Protocol:
@@ -271,8 +294,8 @@ class Fitted(AnyFit):
         return self.spec.protocol
 
     def given(self, site: int) -> Observations:
-        """Return one site's counts as the filter takes them."""
-        return self.protocol.at_site(site).observations(self.counts[site])
+        """Return one site's counts by occasion, as the filter takes them."""
+        return self.spec.occasions(site).given
 
     def one_draw(self, rng: np.random.Generator) -> "Fitted":
         """Keep one draw at random; that of an average, as a draw of its own dynamics."""
@@ -291,11 +314,13 @@ class Fitted(AnyFit):
     def part(self, sites: np.ndarray, n_times: int) -> "Fitted":
         """Keep the first times of the sites at these positions: at least two, of several."""
         times = slice(n_times)
-        survey = as_survey(self.data).part(sites, times)
+        whole, found = as_survey(self.data), self.spec.detection
+        data = from_survey(whole.part(sites, times))
+        found = found and found.take(self.spec.visits.moved(whole.cells(sites, times))[1])
         design = replace(self.spec.design, values=self.covariates[sites, times])
         start = {name: np.atleast_1d(x)[sites] for name, x in self.spec.start.items()}
         return Fitted(
-            replace(self.spec, data=from_survey(survey), design=design, start=start),
+            replace(self.spec, data=data, design=design, start=start, detection=found),
             self.posterior.isel(site=sites, time=times, missing_dims="ignore"),
         )
 

@@ -75,7 +75,8 @@ def forecast(
         ``z``, ``abundance`` (per unit of effort) and ``counts``, with dimensions (chain, draw,
         [site,] time). Abundance is exp z; with a year effect it is exp(z + ``year_effect``).
         ``counts`` are what a survey would record: whole numbers held as floats, or the values of
-        an index, each with its site's median standard error.
+        an index, each with its site's median standard error. They are those of one visit by an
+        average observer, at the baseline of any detection columns.
 
     Warns
     -----
@@ -114,7 +115,7 @@ def total_problem(fitted: AnyFit, later: np.ndarray) -> str | None:
     """Describe how the sum of future abundances, (draw, site), misleads."""
     if fitted.data.site is None or fitted.level_is_fixed:
         return None
-    return reversal_problem(fitted.data, fitted.last_abundance, later)
+    return reversal_problem(fitted.corrected, fitted.last_abundance, later)
 
 
 def extinction_risk(

@@ -28,17 +28,21 @@ def overdispersion_scores(
 ) -> np.ndarray:
     """Return the statistic of the data and then of replicates, under a fit of one draw."""
     data = point.data
-    each = max(_FEWEST_OF_SITE, -(-_FEWEST_IN_ALL // data.n_sites), _CELLS // data.observed.sum())
+    each = max(
+        _FEWEST_OF_SITE, -(-_FEWEST_IN_ALL // data.n_sites), _CELLS // len(point.spec.visits.cell)
+    )
     each = min(each, replicates)
     laws = [next(point.models(site)) for site in range(data.n_sites)]
     noise = [
-        x.steps[VARIANCE, -1] + 1 / np.exp(np.clip(x.steps[LEVEL], -5, 50)).mean() for x in laws
+        x.steps[VARIANCE, point.spec.occasions(site).first[-1]]
+        + 1 / np.exp(np.clip(x.steps[LEVEL], -5, 50)).mean()
+        for site, x in enumerate(laws)
     ]
     wider = FAMILIES[point.spec.family.wider or ""].kernel, _SHARE * float(np.median(noise))
     n_scores = 1 + len(point.spec.dynamics.parameters)
     totals = np.zeros((1 + (each if data.n_sites == 1 else replicates), n_scores))
-    for site, (counts, law) in enumerate(zip(point.counts, laws, strict=True)):
-        if not np.isnan(counts).all():
+    for site, law in enumerate(laws):
+        if not np.isnan(counts := point.spec.occasions(site).counts).all():
             series = np.vstack([counts, replicate_site(point, site, point.forcing, rng, each)])
             scores = _scores(series, StateSpace(law.steps, *wider), _nudged(point, site))
             null = scores[1:] if data.n_sites == 1 else _resample(scores[1:], replicates, rng)
@@ -60,7 +64,8 @@ def _nudged(point: Fitted, site: int) -> list[Process]:
         p.name: p.link.backward(p.link.forward(values[p.name]) + 1e-30j)
         for p in point.spec.dynamics.parameters
     }
-    return [point.spec.process(values | {name: x}) for name, x in moved.items()]
+    spread = point.spec.occasions(site).spread
+    return [spread(point.spec.process(values | {name: x})) for name, x in moved.items()]
 
 
 def _scores(series: np.ndarray, law: StateSpace, nudged: list[Process]) -> np.ndarray:

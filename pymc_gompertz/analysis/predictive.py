@@ -44,14 +44,14 @@ def posterior_predictive(
     -------
     xarray.Dataset
         ``counts``, with dimensions (chain, draw, [site,] time), at the data's effort and
-        covariates, and NaN where the data have no count.
+        covariates, and NaN where the data have no count. A time's visits are added up.
     """
     fitted, rng = read_fit(idata).thinned(draws), np.random.default_rng(random_seed)
     shape = (fitted.n_draws, fitted.data.n_sites, fitted.data.n_times)
     check_draws_fit(shape, arrays=2)
     counts, forcing = np.empty(shape), fitted.draw_forcing(rng)
     for site in range(fitted.data.n_sites):
-        counts[:, site] = replicate_site(fitted, site, forcing, rng)
+        counts[:, site] = _replicate_sums(fitted, site, forcing, rng)
     return fitted.dataset(fitted.data.time, {"counts": counts})
 
 
@@ -95,7 +95,7 @@ def check_predictions(
 def replicate_site(
     fitted: Fitted, site: int, forcing: Forcing, rng: np.random.Generator, size: int | None = None
 ) -> np.ndarray:
-    """Draw one site's counts, (draw, time); `size` repeats a lone draw."""
+    """Draw one site's counts, (draw, occasion); `size` repeats a lone draw."""
     process, dynamics = fitted.log_rate(site, forcing), fitted.spec.dynamics
     if not dynamics.stationary:  # replicates from anywhere in the start's prior would check nothing
         opens = dynamics.starts_open({k: x[:, [site]] for k, x in fitted.parameters.items()})
@@ -105,10 +105,17 @@ def replicate_site(
             start_mean=np.where(opens, first, process.start_mean),
             start_variance=np.where(opens, 0.0, process.start_variance),
         )
-    log_rate = process.draw((size or fitted.n_draws, fitted.data.n_times), rng)
+    occasions = fitted.spec.occasions(site)
+    log_rate = process.draw((size or fitted.n_draws, len(occasions.time)), rng)
     mean, k = abundance_of(log_rate), fitted.dispersion[:, [site]]
-    counts = fitted.protocol.at_site(site).draw(fitted.spec.family, mean, k, rng)
-    return np.where(np.isnan(fitted.counts[site]), np.nan, counts)
+    counts = occasions.protocol.draw(fitted.spec.family, mean, k, rng)
+    return np.where(np.isnan(occasions.counts), np.nan, counts)
+
+
+def _replicate_sums(
+    fitted: Fitted, site: int, forcing: Forcing, rng: np.random.Generator
+) -> np.ndarray:
+    return fitted.spec.occasions(site).add_up(replicate_site(fitted, site, forcing, rng))
 
 
 def replicate_features(fitted: Fitted, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -118,7 +125,7 @@ def replicate_features(fitted: Fitted, rng: np.random.Generator) -> dict[str, np
     totals = np.zeros((len(FEATURES), 1 + fitted.n_draws))
     sites = np.zeros((len(FEATURES), 1))
     for site, (counts, effort) in enumerate(zip(fitted.counts, fitted.effort, strict=True)):
-        series = np.vstack([counts, replicate_site(fitted, site, forcing, rng)])
+        series = np.vstack([counts, _replicate_sums(fitted, site, forcing, rng)])
         logs = fitted.protocol.at_site(site).logs(series, effort)
         for row, values in enumerate(_features(series, logs)):
             if values is not None:

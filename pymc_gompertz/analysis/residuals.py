@@ -4,7 +4,7 @@ With F the law of a count given the earlier ones, u is uniform between F(y − 1
 residual is Φ⁻¹(u). Under the model, residuals are independent standard normals.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,7 @@ import pandas as pd
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
-from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.inference.likelihood.pointwise import one_step
-from pymc_gompertz.kernels.observations import Observations
 
 # The filter's probabilities are good to about this.
 _SMALLEST_TAIL = 1e-7
@@ -28,7 +26,8 @@ def residuals(idata: Draws, *, random_seed: Any = None, progressbar: bool = True
 
     These are randomised quantile residuals, with the predictions averaged over the posterior.
     If the model is right they look like independent standard normals, for counts of any size.
-    They stop at ±5.2. `check_residuals` tests them, and `plot_residuals` shows them.
+    They stop at ±5.2. Those of a time's n visits are added up and divided by √n.
+    `check_residuals` tests them, and `plot_residuals` shows them.
 
     Parameters
     ----------
@@ -59,17 +58,17 @@ def site_residuals(
     rows = []
     with progress_bar("Residuals", len(sites), progressbar and len(sites) > 1) as advance:
         for site in sites:
-            rows.append(quantile_residuals(fitted.given(site), fitted.models(site), rng))
+            rows.append(quantile_residuals(fitted, site, rng))
             advance(1)
     return np.where(fitted.predicted[list(sites)], rows, np.nan)
 
 
-def quantile_residuals(
-    given: Observations, models: Iterator[StateSpace], rng: np.random.Generator
-) -> np.ndarray:
-    """Return one series' residuals, with the predictions averaged over some models."""
+def quantile_residuals(fitted: Fitted, site: int, rng: np.random.Generator) -> np.ndarray:
+    """Return one site's residuals by time, with the predictions averaged over all the draws."""
     from scipy.special import ndtri
 
-    below, up_to = (x.mean(axis=0) for x in one_step(given, models)[1:])
-    u = below + rng.random(len(given.y)) * (up_to - below)
-    return ndtri(np.clip(u, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))
+    occasions = fitted.spec.occasions(site)
+    below, up_to = (x.mean(axis=0) for x in one_step(occasions.given, fitted.models(site))[1:])
+    u = below + rng.random(len(below)) * (up_to - below)
+    by_visit = ndtri(np.clip(u, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL))
+    return occasions.add_up(by_visit) / np.sqrt(np.bincount(occasions.time))

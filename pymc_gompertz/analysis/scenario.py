@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.analysis.draws import AnyFit
+from pymc_gompertz.data.counts import has_detection, visits_of
 from pymc_gompertz.data.tables.words import TIME, is_one_of
 from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError, warn
@@ -44,14 +45,13 @@ def future_effort(fitted: AnyFit, times: pd.Index, effort: Any) -> np.ndarray:
     """Return the effort at each site and future time."""
     data = fitted.data
     if effort is None:
-        counted = data.observed.reshape(fitted.effort.shape)
-        effort = np.array(
-            [
-                [np.median(row[used] if used.any() else row)]
-                for row, used in zip(fitted.effort, counted, strict=True)
-            ]
-        )
-        if data.has_effort:
+        visits = visits_of(data)
+        by_site = pd.Series(visits.effort).groupby(visits.cell // data.n_times).median()
+        effort = np.median(np.atleast_2d(data.effort), axis=1, keepdims=True)
+        if has_detection(data):  # which is the sum over a time's visits
+            effort[:] = np.median(visits.effort)
+        effort[by_site.index, 0] = by_site
+        if np.any(visits.effort != 1) if has_detection(data) else data.has_effort:
             typical = (
                 f"the median, {effort.item():g}" if data.site is None else "each site's median"
             )

@@ -42,7 +42,7 @@ def build_model(
     Returns
     -------
     pymc.Model
-        Its variables and dimensions are those of `fit`'s result. If there are gaps, the observed
+        Its variables and dimensions are those of `fit`'s result. With gaps or visits, the observed
         ``counts`` lie along a dimension ``observation``, site by site. The times of shocks are
         summed out, so every variable is continuous.
 
@@ -72,7 +72,7 @@ def model_of(spec: ModelSpec) -> pm.Model:
         z = LogAbundance(
             "z", spec.dynamics, inputs, shocks=spec.own_shocks, shape=shape, dims=grid, **paths
         )
-        log_mean = z + pt.log(model["effort"])
+        log_mean = z if spec.detection else z + pt.log(model["effort"])
         if spec.year:
             spec.year.add_to(model)
             log_mean += model["year_effect"]
@@ -96,10 +96,16 @@ def _covariate_paths(spec: ModelSpec, model: pm.Model) -> dict[str, TensorVariab
 def _observe(spec: ModelSpec, model: pm.Model, log_mean: TensorVariable, dims: Any) -> None:
     # Floats, because PyMC narrows integer data to 32 bits.
     data, k = spec.data, spec.family.dispersion(model.named_vars)
-    counts, cells = data.counts, ...
-    if not data.observed.all():
+    counts, cells, se = data.counts, ..., model.named_vars.get("se_log")
+    if spec.detection:
+        cells, dims = np.unravel_index(spec.visits.cell, counts.shape), "observation"  # type: ignore[assignment]
+        counts, se = spec.visits.counts, model.named_vars.get("visit_se_log")
+        log_mean = log_mean[cells] + pt.log(model["visit_effort"])
+        log_mean += spec.detection.add_to(model, spec.priors)
+    elif not data.observed.all():
         cells, dims = np.nonzero(data.observed), "observation"  # type: ignore[assignment]
         counts, log_mean = counts[cells], log_mean[cells]
+        se = None if se is None else se[cells]
         model.add_coord(dims, np.arange(counts.size))
     if spec.errors_differ:
         k = k * pt.broadcast_to(add_error_ratios(model)[:, None] ** 2, data.counts.shape)[cells]
@@ -107,7 +113,7 @@ def _observe(spec: ModelSpec, model: pm.Model, log_mean: TensorVariable, dims: A
     if data.kind == "count":
         CountDistribution("counts", spec.family, log_mean, k, **where)
         return
-    if data.se is not None:
-        k = k + model["se_log"][cells] ** 2
+    if se is not None:
+        k = k + se**2
     floor = np.broadcast_to(spec.protocol.floor, data.counts.shape)[cells]
     Measurements("counts", spec.family, log_mean, k, floor, **where)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
-from pymc_gompertz.model import DEFAULT_FAMILY
+from pymc_gompertz.data.gridding.by_visit import sum_visits
+from pymc_gompertz.model import DEFAULT_FAMILY, stored_visits
 from pymc_gompertz.model.covariates import bridge_gaps
 from pymc_gompertz.model.families import find_family
 from pymc_gompertz.model.spec import ModelSpec
@@ -27,6 +28,8 @@ def coords(spec: ModelSpec) -> dict[str, Any]:
     labels = {"site": data.site, "time": data.time, "covariate": list(data.covariate_names) or None}
     # A PyMC model can hand text on to its draws only as labels.
     labels["option"] = [f"{name}={json.dumps(value)}" for name, value in spec.options.items()]
+    if spec.detection:
+        labels |= stored_visits.coords(spec.visits) | spec.detection.coords
     return {dim: values for dim, values in labels.items() if values is not None}
 
 
@@ -39,7 +42,9 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
         "effort": (dims, data.effort),
         "surveyed": (dims, data.observed.astype(np.int32)),
     }
-    if data.se is not None:
+    if spec.detection:
+        found |= stored_visits.constant_data(spec.visits)
+    elif data.se is not None:
         found["se_log"] = (dims, data.se)
     if data.covariate_names:
         name = f"{spec.design.acts_on}_covariates"
@@ -54,6 +59,13 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
     return found
 
 
+def observed_data(spec: ModelSpec) -> tuple[tuple[str, ...], np.ndarray]:
+    """Return the dimensions and values of the counts."""
+    if spec.detection:
+        return ("observation",), spec.visits.counts.copy()
+    return grid_dims(spec), spec.data.counts.copy()
+
+
 def read_options(labels: Any) -> dict[str, Any]:
     """Return the options that `coords` wrote."""
     return {name: json.loads(text) for name, text in (str(x).split("=", 1) for x in labels)}
@@ -62,9 +74,16 @@ def read_options(labels: Any) -> dict[str, Any]:
 def read_data(observed: np.ndarray, constants: Any) -> CountData:
     """Return the data, given the observed counts and what `constant_data` wrote."""
     surveyed = constants["surveyed"].values > 0
-    counts = np.full(surveyed.shape, np.nan)
-    # PyMC stores the surveyed cells alone.
-    counts[surveyed] = observed[surveyed] if observed.shape == surveyed.shape else observed
+    counts, se = np.full(surveyed.shape, np.nan), constants.get("se_log")
+    n_times = surveyed.shape[-1]
+    if visits := stored_visits.read_visits(observed, constants):
+        sums, _, of_sums = sum_visits(visits, (surveyed.size // n_times, n_times))
+        counts, se = (
+            sums.reshape(counts.shape),
+            None if of_sums is None else of_sums.reshape(counts.shape),
+        )
+    else:  # PyMC stores the surveyed cells alone
+        counts[surveyed] = observed[surveyed] if observed.shape == surveyed.shape else observed
     covariates = None
     for name in {"growth_covariates", "level_covariates"} & set(constants):
         columns = np.moveaxis(constants[name].values, -1, 0)
@@ -77,8 +96,9 @@ def read_data(observed: np.ndarray, constants: Any) -> CountData:
         effort=None if np.all(effort == 1) else effort,
         covariates=covariates,
         kind=find_family(options.get("family", DEFAULT_FAMILY)).kind,
-        se=constants["se_log"].values if "se_log" in constants else None,
+        se=None if se is None else np.asarray(se),
         se_scale="log",
     )
     # The times are a whole grid already, and snapped ones need not show it.
-    return from_survey(as_survey(data)._replace(time=constants.indexes["time"].rename(None)))
+    time = constants.indexes["time"].rename(None)
+    return from_survey(as_survey(data)._replace(time=time, visits=visits))

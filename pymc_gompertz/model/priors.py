@@ -51,11 +51,14 @@ class Priors:
         Prior mean of θ1, and its prior variance as a multiple of θ2. With covariates, these
         describe θ1 at the covariates' means.
     coef_sd : float
-        Each coefficient is N(0, coef_sd) per standard deviation of its covariate.
+        Each coefficient is N(0, coef_sd) per standard deviation of its covariate. So is the
+        effect of a detection column of numbers; that of a category is N(0, coef_sd).
     extra_cv_sd : float
         The scale of the half-normal prior of a count's extra coefficient of variation, 1 / √α.
     trend_scale, obs_sd_scale : float
         As in `DynamicsPriors`.
+    observer_sd : float
+        The scale of the half-normal prior of the sd of the observers' effects.
     """
 
     phi1: float
@@ -67,6 +70,7 @@ class Priors:
     extra_cv_sd: float = 1.0
     trend_scale: float = 0.05
     obs_sd_scale: float | None = None
+    observer_sd: float = 0.5
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=("eta1",))
@@ -93,7 +97,7 @@ class DynamicsPriors:
     trend_scale : float
         The trend per time step is this times Student's t with 3 degrees of freedom. By default it
         is 0.05, times the years in a step if there are several.
-    coef_sd, extra_cv_sd : float
+    coef_sd, extra_cv_sd, observer_sd : float
         As in `Priors`.
     obs_sd_scale : float
         The lognormal family's ``obs_sd`` is half-normal. By default its scale is the sd of the
@@ -109,6 +113,7 @@ class DynamicsPriors:
     coef_sd: float = Priors.coef_sd
     extra_cv_sd: float = 0.5
     obs_sd_scale: float | None = None
+    observer_sd: float = Priors.observer_sd
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=("theta1_mean", "b_lower"))
@@ -132,7 +137,7 @@ class MultiSitePriors:
         of the fluctuation about it.
     year_atanh_r : (float, float)
         Mean and sd of the normal prior of atanh of the year effect's autocorrelation.
-    coef_sd, extra_cv_sd, obs_sd_scale : float
+    coef_sd, extra_cv_sd, obs_sd_scale, observer_sd : float
         As in `Priors`.
     log_sigma2_mu, log_sigma2_sd, trend_mu, trend_sd
         The same for a walk's log σ², and for the trend per time step.
@@ -160,6 +165,7 @@ class MultiSitePriors:
     year_step_sd: float = 0.1
     year_drift_sd: float = 0.03
     error_ratio_sd: float = 1.0
+    observer_sd: float = Priors.observer_sd
 
     def __post_init__(self) -> None:
         _check_numbers(self, signed=())

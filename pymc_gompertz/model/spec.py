@@ -11,6 +11,7 @@ from pymc_gompertz.errors import ModelError
 from pymc_gompertz.kernels.process import Shocks
 from pymc_gompertz.model import AVERAGE
 from pymc_gompertz.model.covariates import Design, make_design
+from pymc_gompertz.model.detection import make_detection, roughly_corrected
 from pymc_gompertz.model.dynamics import Dynamics
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
 from pymc_gompertz.model.dynamics.year_effect import YEAR_EFFECTS, YearEffect, choose_year_effect
@@ -114,6 +115,8 @@ class ModelSpec(Structure):
         found += self.family.priors(settings)
         if self.errors_differ:
             found.append(spread_prior(settings))
+        if self.detection:
+            found += self.detection.spread_priors(settings)
         if self.year:
             found += self.year.priors(settings)
         return {prior.place: prior for prior in found}
@@ -125,9 +128,15 @@ class ModelSpec(Structure):
         return [Direct(COEF, Law("Normal", (0.0, sd))) for sd in sds]
 
     @property
+    def detection_priors(self) -> list[Direct]:
+        """The prior of each detection term's effect."""
+        return self.detection.term_priors(self.priors) if self.detection else []
+
+    @property
     def all_priors(self) -> list[Prior]:
         """Every prior, with those that the sites share first."""
-        return [*self.shared_priors.values(), *self.coef_priors, *self.site_priors.values()]
+        shared = *self.shared_priors.values(), *self.coef_priors, *self.detection_priors
+        return [*shared, *self.site_priors.values()]
 
     def derive(self, sampled: Mapping[str, Any], xp: Any) -> dict[str, Any]:
         """Return what is reported of each site beside what is `sampled`, with NumPy or PyTensor."""
@@ -163,7 +172,7 @@ def make_spec(
             f"{spell('dynamics', 'gompertz_trend')} or {spell('dynamics', 'exponential')}, or "
             f"average each site alone with {batch_call()}."
         )
-    design = make_design(data, covariates_on)
+    design, detection = make_design(data, covariates_on), make_detection(data)
     by_parameter = _resolve_pooling(pooling, [p.name for p in chosen.parameters], observation)
     jumps = shocks_of(shocks, data.time)
     year_effect = choose_year_effect(year_effect, jumps is not None and data.site is not None)
@@ -176,10 +185,13 @@ def make_spec(
             f"{bare(name)} needs several sites, and these data are one series. Omit it."
         )
     else:
-        settings = with_error_scale(_series_priors(priors, data, chosen, design), data, design)
+        rough = roughly_corrected(data, detection)
+        settings = with_error_scale(_series_priors(priors, rough, chosen, design), rough, design)
         by_parameter = {}
     added = {"priors": settings, "pooling": by_parameter, "year_effect": year_effect}
-    return ModelSpec.of(data, chosen, observation, design, shocks=jumps, **added)
+    return ModelSpec.of(
+        data, chosen, observation, design, shocks=jumps, detection=detection, **added
+    )
 
 
 def _series_priors(

@@ -1,19 +1,22 @@
 """A model of some counts, apart from its priors: the one way from parameters to a `Process`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.counts import CountData, visits_of
+from pymc_gompertz.data.visits import Visits
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model.covariates import Design
+from pymc_gompertz.model.detection import Detection, roughly_corrected
 from pymc_gompertz.model.dynamics import Dynamics
 from pymc_gompertz.model.families import Family
 from pymc_gompertz.model.families.surveying import Protocol
 from pymc_gompertz.model.inputs import start_of
+from pymc_gompertz.model.occasions import Occasions
 from pymc_gompertz.model.parameters import MEAN
 
 
@@ -27,6 +30,8 @@ class Structure:
         The known inputs of the dynamics, by site.
     first_time
         The first time, as the dynamics takes it. It stays when only the first times are kept.
+    detection
+        What acts on the counts alone, if anything does.
     """
 
     data: CountData
@@ -35,13 +40,15 @@ class Structure:
     design: Design
     start: Mapping[str, Any]
     first_time: float
+    detection: Detection | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
         cls, data: CountData, dynamics: Dynamics, family: Family, design: Design, **more: Any
     ) -> Self:
-        """Put the parts together. `more` holds the fields that a subclass adds."""
-        start = {} if dynamics.stationary else start_of(data)
+        """Put the parts together. `more` holds any `detection`, and the fields of a subclass."""
+        rough = roughly_corrected(data, more.get("detection"))
+        start = {} if dynamics.stationary else start_of(rough)
         first_time = (1 - data.n_times) / 2  # in steps from the middle
         return cls(data, dynamics, family, design, start, first_time, **more)
 
@@ -68,6 +75,25 @@ class Structure:
     def protocol(self) -> Protocol:
         """How the counts were recorded."""
         return Protocol.of(self.data)
+
+    @cached_property
+    def visits(self) -> Visits:
+        """The counts as they were made."""
+        return visits_of(self.data)
+
+    @cached_property
+    def visit_protocol(self) -> Protocol:
+        """How each of those was recorded."""
+        return Protocol.of_visits(self.data)
+
+    def occasions(self, site: int) -> Occasions:
+        """Return one site's visits as the filter takes them."""
+        return Occasions.of(self.data, self.visits, self.visit_protocol, site)
+
+    @cached_property
+    def rough(self) -> CountData:
+        """The counts, with a rough allowance for detection in their effort."""
+        return roughly_corrected(self.data, self.detection)
 
     @property
     def covariates(self) -> np.ndarray:

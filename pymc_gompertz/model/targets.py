@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz.kernels.state import workspace as w
-from pymc_gompertz.kernels.state.target import Layer, Target
+from pymc_gompertz.kernels.state.target import Layer, Target, VisitCounts
+from pymc_gompertz.model.detection import DETECTION, OBSERVER_EFFECT
 from pymc_gompertz.model.families.surveying import observations_of
 from pymc_gompertz.model.prior_forms import Conjugate
 from pymc_gompertz.model.spec import ModelSpec
@@ -13,30 +14,51 @@ from pymc_gompertz.model.spec import ModelSpec
 
 def make_target(spec: ModelSpec) -> Target:
     """Describe the posterior of `spec`. Its θ1 is that at the covariates' means."""
-    given, design, start = observations_of(spec.data), spec.design, spec.start
-    counts = np.atleast_2d(given.y)
+    design, start, shape = spec.design, spec.start, (spec.data.n_sites, spec.data.n_times)
     layers = {prior.parameter.role: prior.layer() for prior in spec.site_priors.values()}
     shared = {place: prior.density() for place, prior in spec.shared_priors.items()}
     return Target(
-        counts=counts,
+        **_counts(spec),
         theta1=layers.get(w.THETA1, Layer()),
         log_variance=layers[w.LOG_VARIANCE],
         atanh_r=layers.get(w.ATANH_R, None if start else Layer()),
         start=(start["start_mean"], start["start_sd"] ** 2) if start else None,
         family=spec.family.kernel,
         theta1_scales_with_theta2=any(isinstance(p, Conjugate) for p in spec.site_priors.values()),
-        log_effort=np.log(spec.data.effort) - given.log_unit,
-        covariates=design.values.reshape(*counts.shape, len(design.spread)),
+        covariates=design.values.reshape(*shape, len(design.spread)),
         covariates_on_growth=design.on_growth,
         coef=tuple(prior.density() for prior in spec.coef_priors),
         dispersion=1.0 if w.CV in shared else spec.family.dispersion({}),
-        known_variance=given.variance,
         log_cv=shared.get(w.CV),
         trend=layers.get(w.TREND),
         year=spec.year.for_chain(shared) if spec.year else None,
         shocks=spec.shocks,
         log_error_ratio_sd=shared.get(w.ERROR_RATIO_SD),
     )
+
+
+def _counts(spec: ModelSpec) -> dict[str, Any]:
+    """Return the fields of a `Target` that hold what was observed."""
+    data, detection = spec.data, spec.detection
+    if detection is None:
+        y, log_unit, variance = observations_of(data)
+        log_effort = spec.log_effort - log_unit
+        return {"counts": np.atleast_2d(y), "log_effort": log_effort, "known_variance": variance}
+    y, log_unit, variance = spec.visit_protocol.observations(spec.visits.counts)
+    spread = spec.shared_priors.get(w.OBSERVER_SD)
+    counts = VisitCounts(
+        shape=(data.n_sites, data.n_times),
+        cell=spec.visits.cell,
+        y=y,
+        log_effort=np.log(spec.visits.effort) - log_unit,
+        known_variance=variance,
+        terms=detection.values,
+        priors=tuple(prior.density() for prior in spec.detection_priors),
+        guess=detection.guess,
+        observer=detection.observer,
+        log_observer_sd=spread.density() if spread else None,
+    )
+    return {"counts": counts}
 
 
 def name_states(spec: ModelSpec, states: w.State) -> dict[str, Any]:
@@ -48,8 +70,9 @@ def name_states(spec: ModelSpec, states: w.State) -> dict[str, Any]:
         found[parameter.name] = np.array(parameter.link.backward(rows[parameter.role]))
     for place, shared in spec.shared_priors.items():
         found[shared.parameter.name] = states.shared[..., place] ** shared.power
-    if spec.data.covariate_names:
-        found["coef"] = states.shared[..., w.COEF :]
+    coef, effects = np.split(states.shared[..., w.COEF :], [len(spec.data.covariate_names)], -1)
+    vectors = {"coef": coef, DETECTION.name: effects, OBSERVER_EFFECT.name: states.observers}
+    found |= {name: x for name, x in vectors.items() if x.shape[-1]}
     if spec.errors_differ:
         found["error_ratio"] = states.error_ratios
     if spec.year:

@@ -1,5 +1,6 @@
 """Every quantity that a fit can report, gathered from the families and the dynamics."""
 
+from pymc_gompertz.model.detection import OBSERVER_SD
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.year_effect import SYNCHRONY, YEAR_EFFECTS
 from pymc_gompertz.model.families import FAMILIES
@@ -24,7 +25,7 @@ def shared() -> dict[str, Parameter]:
     hyper = [h for each in DYNAMICS.values() for p in each.parameters for h in p.hyperparameters]
     noise = [p for family in FAMILIES.values() for p in family.parameters]
     year = [p for effect in YEAR_EFFECTS.values() for p in effect.parameters]
-    return _by_name([*hyper, COEF, *noise, ERROR_RATIO_SD, *year])
+    return _by_name([*hyper, COEF, *noise, ERROR_RATIO_SD, OBSERVER_SD, *year])
 
 
 def paths() -> list[str]:

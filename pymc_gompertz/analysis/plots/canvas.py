@@ -15,6 +15,9 @@ from pymc_gompertz.model.parameters import LOG
 
 # From the Okabe–Ito palette, which people with colour blindness can tell apart.
 BLUE, ORANGE, INK, GREY = "#0072b2", "#d55e00", "#222222", "#8a8a8a"
+# Counts before any allowance for detection.
+AS_COUNTED: dict[str, Any] = {"color": GREY, "markerfacecolor": "none", "markersize": 4.5}
+AS_COUNTED["label"] = "As counted"
 # A user's "$x$" is a name, not a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 

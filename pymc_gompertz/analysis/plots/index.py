@@ -1,5 +1,6 @@
 """The index of total abundance."""
 
+import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -14,7 +15,8 @@ _MOST_GROUPS = 8
 def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Plot an index with its band, on a logarithmic axis, where a steady trend is a line.
 
-    A dotted line marks each likely shock.
+    A dotted line marks each likely shock. If the fit allowed for detection, open circles
+    show the index of the counts as they were made.
 
     Parameters
     ----------
@@ -41,6 +43,9 @@ def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax.fill_between(x, *ends, color=colour, alpha=0.15 if grouped else 0.22, linewidth=0)
         marker = "o" if len(x) <= 50 else ""
         ax.plot(x, table["index"], color=colour, marker=marker, markersize=3.5, label="Index")
+    if as_counted := index.attrs.get("as_counted"):
+        made = [as_counted.get(str(time), np.nan) for time in times]
+        ax.plot(places, made, "o", **canvas.AS_COUNTED)
     shocks = places[[str(time) in index.attrs.get("shocks", ()) for time in times]]
     canvas.mark_shocks(ax, shocks)
     ax.axhline(1, color=GREY, linewidth=0.8, zorder=0)
@@ -53,6 +58,6 @@ def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         # Set afterwards, as Matplotlib would drop a label that begins with an underscore.
         for text, (label, _) in zip(key.get_texts(), tables, strict=False):
             text.set(text=canvas.shorten(label, 24), **canvas.PLAIN)
-    elif len(shocks):
+    elif len(shocks) or as_counted:
         canvas.legend(ax)
     return ax

@@ -16,7 +16,7 @@ from pymc_gompertz.analysis.paths import for_paths, mean_abundance
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK, ORANGE
 from pymc_gompertz.analysis.shocks import likely_shocks
-from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.counts import CountData, has_detection
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.errors import DataError
 
@@ -34,6 +34,8 @@ def plot_abundance(
     ax: Axes | None = None,
 ) -> Axes:
     """Plot the counts, the estimated abundance with its band, gaps, likely shocks and a forecast.
+
+    If the fit allowed for detection, one site's counts are shown both as made and as corrected.
 
     Parameters
     ----------
@@ -70,11 +72,17 @@ def plot_abundance(
     x, ahead = x[: data.n_times], x[data.n_times - 1 :]
 
     rate = np.full(len(x), np.nan) if overall else (fitted.counts / fitted.effort)[rows[0]]
-    top = max(np.fmax.reduce(rate, initial=0), min(high.max(), 3 * median.max()))
+    made = np.full(len(x), np.nan)
+    if has_detection(data) and not overall:
+        made = np.atleast_2d(data.counts / data.effort)[rows[0]]
+    top = max(np.fmax.reduce(np.fmax(rate, made), initial=0), min(high.max(), 3 * median.max()))
     if log is None:
         wide_fan = future is not None and canvas.interval(future, prob).max() > 3 * top
         log = bool(median.max() > 100 * median.min() or (wide_fan and not (rate == 0).any()))
-    _plot_counts(ax, x, rate, log, Measure(data.kind).role.capitalize())
+    label = "Corrected" if has_detection(data) else Measure(data.kind).role.capitalize()
+    _plot_counts(ax, x, rate, log, label)
+    if (shown := made > 0).any():
+        ax.plot(x[shown], made[shown], "o", **canvas.AS_COUNTED)
     band = ax.fill_between(x, low, high, color=BLUE, alpha=0.22, linewidth=0)
     band.set_label(f"{canvas.percent(prob)} interval")
     ax.plot(x, median, color=BLUE, linewidth=1.5 if len(x) < 200 else 0.8, label="Abundance")

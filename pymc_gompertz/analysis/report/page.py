@@ -168,7 +168,7 @@ def _site_rows(fitted: Fitted) -> list[list[str]]:
 
 def _count_rows(fitted: Fitted) -> list[list[str]]:
     """Return a short data set as it was read, under a row of names, so that it can be checked."""
-    if fitted.counts.size > _COUNTS_LISTED:
+    if max(fitted.counts.size, len(fitted.spec.visits.cell)) > _COUNTS_LISTED:
         return []
     frame = fitted.data.to_frame()
     columns = [

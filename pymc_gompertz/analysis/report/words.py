@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz.analysis.detection import term_effects
 from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.report.answers import Answers
 from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.analysis.scenario import switch_covariates, trending_covariates, zero_or_one
-from pymc_gompertz.analysis.trends.words import chance
+from pymc_gompertz.analysis.trends.words import chance, signed
 from pymc_gompertz.data.totals.change import percent
 from pymc_gompertz.inference.suitability import last_counted
 from pymc_gompertz.model.dynamics import DYNAMICS
@@ -42,7 +43,12 @@ def findings(answers: Answers) -> list[tuple[str, str]]:
     """Return the report's questions, each with its answer."""
     fitted = answers.fitted
     population = _of_series if fitted.data.site is None else _of_sites
-    return [*population(answers), *_of_options(fitted), ("Does the model fit?", _verdict(answers))]
+    return [
+        *population(answers),
+        *_of_options(fitted),
+        *_of_counting(answers.outlook),
+        ("Does the model fit?", _verdict(answers)),
+    ]
 
 
 def _of_series(answers: Answers) -> Iterator[tuple[str, str]]:
@@ -209,6 +215,26 @@ def _of_options(fitted: Fitted) -> Iterator[tuple[str, str]]:
         if fitted.data.kind == "index":
             beyond = "A" if fitted.data.se is None else "Beyond its known standard error, a"
         yield f"How noisy are the {noun}s?", f"{beyond} {noun} errs by {error}{where}."
+
+
+def _of_counting(fitted: Fitted) -> Iterator[tuple[str, str]]:
+    """Give each detection effect, and the spread of the observers, in percent."""
+    said = []
+    for effect in term_effects(fitted.spec, fitted.posterior):
+        median, lower, upper = map(signed, np.quantile(effect.draws, [0.5, 0.025, 0.975]))
+        doubt = ", though the counts cannot separate that from a real change"
+        said.append(
+            f"With {effect.contrast}, the count changes by {median} (95% interval {lower} to "
+            f"{upper}){doubt if effect.entangled else ''}."
+        )
+    if "observer_sd" in fitted.posterior:
+        said.append(
+            "An observer who is one standard deviation better than the average counts "
+            f"{estimate(percent(fitted.values('observer_sd')), '%')} more."
+        )
+    if said:
+        left_out = "Abundance, the trend and the forecast leave these effects out."
+        yield "How does the counting change the counts?", " ".join([*said, left_out])
 
 
 def _in_percent(fitted: Fitted, coef: np.ndarray) -> str:

@@ -8,10 +8,11 @@ import pandas as pd
 from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.shocks import likely_shocks
 from pymc_gompertz.analysis.trends.cautions import Cautions, find_cautions
+from pymc_gompertz.analysis.trends.cautions.rough import rough_total
 from pymc_gompertz.analysis.trends.cautions.subject import INDEX, TREND
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
-from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.counts import CountData, has_detection
 from pymc_gompertz.data.timing.years import UNKNOWN_STEP, ask_for_step, years_in_step
 from pymc_gompertz.data.totals.change import trend_columns, with_interval
 from pymc_gompertz.errors import DataError
@@ -31,7 +32,8 @@ def abundance_index(
     """Return the total abundance at each time, and that total relative to a base.
 
     The total is abundance per unit of effort, with any year effect, added up over the sites in
-    each draw. A site counts at every time, surveyed or not.
+    each draw. A site counts at every time, surveyed or not. The effects of detection and of
+    observers are left out, and `plot_index` shows the counts as made beside the index.
 
     Parameters
     ----------
@@ -140,7 +142,22 @@ def index_table(totals: TotalDraws, base: Any, prob: float) -> tuple[pd.DataFram
     table = pd.DataFrame({name: x.ravel() for name, x in columns.items()}, rows)
     table.attrs["prob"] = prob
     table.attrs["shocks"] = [str(data.time[shock.after]) for shock in likely_shocks(totals.fitted)]
+    if has_detection(data) and totals.groups.by is None:
+        table.attrs["as_counted"] = {
+            str(time): x
+            for time, x in zip(data.time, _as_counted(totals, at).tolist(), strict=True)
+            if x > 0
+        }
     return table, find_cautions(totals.subject(INDEX, counted, years_in_step(data.time), at))
+
+
+def _as_counted(totals: TotalDraws, base: slice) -> np.ndarray:
+    """Return the index that the counts give with no allowance for detection; NaN in gaps."""
+    weights = totals.groups.weights.to_numpy()
+    sites = np.flatnonzero(weights)
+    total = np.exp(rough_total(totals.fitted.data, sites, weights[sites], None).logs)
+    in_base = total[base][~np.isnan(total[base])]
+    return total / (in_base.mean() if len(in_base) else np.median(totals.draws[..., base]))
 
 
 def trend_table(

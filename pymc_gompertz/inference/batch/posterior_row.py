@@ -7,12 +7,13 @@ import numpy as np
 
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.timing.years import years_in_step
-from pymc_gompertz.data.totals.change import IF_YEARLY, trend_columns
+from pymc_gompertz.data.totals.change import IF_YEARLY, percent, trend_columns
 from pymc_gompertz.inference.posterior.diagnostics import judged_names, mixing_problem
 from pymc_gompertz.inference.posterior.latent_store import Keep
 from pymc_gompertz.inference.posterior.mixing import diagnose, sorted_quantiles
 from pymc_gompertz.inference.posterior.sampling import Sampled, sample_posterior, warn_of_problems
 from pymc_gompertz.model.advice import advised_options
+from pymc_gompertz.model.detection import DETECTION, OBSERVER_SD
 from pymc_gompertz.model.dynamics.average import CANDIDATES
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
@@ -33,7 +34,8 @@ def posterior_row(
     diagnosed = {label: diagnose(x) for label, x in _scalars(spec, sampled, judged_names(spec))}
     row: dict[str, Any] = {"status": mixing_problem(diagnosed) or "ok"}
     reported = spec.dynamics.parameters + spec.dynamics.derived + spec.family.parameters
-    for label, draws in _scalars(spec, sampled, [*(p.name for p in reported), "coef"]):
+    names = [*(p.name for p in reported), "coef", DETECTION.name, OBSERVER_SD.name]
+    for label, draws in _scalars(spec, sampled, names):
         ordered = np.sort(np.minimum(draws, np.finfo(float).max), axis=None)
         row |= {label + end: float(sorted_quantiles(ordered, p)) for end, p in _ENDS.items()}
     if sampled.comparison:
@@ -71,11 +73,15 @@ def _scalars(
     spec: ModelSpec, sampled: Sampled, names: Iterable[str]
 ) -> Iterator[tuple[str, np.ndarray]]:
     for name in filter(sampled.posterior.__contains__, names):
-        if name != "coef":
-            yield name, sampled.posterior[name]
-            continue
-        for k, covariate in enumerate(spec.data.covariate_names):
-            yield f"coef[{covariate}]", sampled.posterior[name][..., k]
+        draws = sampled.posterior[name]
+        if name == "coef":
+            for k, covariate in enumerate(spec.data.covariate_names):
+                yield f"coef[{covariate}]", draws[..., k]
+        elif name == DETECTION.name and spec.detection:
+            for k, term in enumerate(spec.detection.terms):
+                yield f"detection_percent[{term.label}]", percent(draws[..., k])
+        else:
+            yield name, draws
 
 
 def _trend(series: CountData, z: np.ndarray, years: float | None) -> dict[str, Any]:

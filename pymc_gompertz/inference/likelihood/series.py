@@ -8,7 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from pymc_gompertz.errors import DataError
+from pymc_gompertz._spelling import advised_call, spell
+from pymc_gompertz.data.counts import has_detection
+from pymc_gompertz.errors import DataError, ModelError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process
@@ -125,6 +127,15 @@ class SeriesModel(Structure):
         return replace(twin, start={**self.start, "start_mean": twin.logs[self.observed][0]})
 
 
+def refuse_detection(caller: str) -> None:
+    """Say that the likelihood methods take one count a time, with nothing that acts on it alone."""
+    raise ModelError(
+        f"{caller} cannot take detection columns or observers. Use {advised_call()}, or fit. With "
+        f"one count a time, a covariate with {spell('covariates_on', 'level')} has the same "
+        "likelihood as a detection column, but its effect is then left in the abundance."
+    )
+
+
 def model_series(
     data: Any,
     *,
@@ -142,5 +153,7 @@ def model_series(
             'data.select(site) for one of them, fit_many(data, method="mle") for each on its '
             "own, or fit(data) for one model of them all."
         )
+    if has_detection(data):
+        refuse_detection(caller)
     parts = find_dynamics(dynamics), observation, make_design(data, covariates_on)
     return SeriesModel.of(data, *parts, counts=data.counts)

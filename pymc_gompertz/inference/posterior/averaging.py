@@ -12,6 +12,7 @@ from pymc_gompertz._progress import progress_bar
 from pymc_gompertz._spelling import bare
 from pymc_gompertz.errors import ConvergenceWarning, ModelError, warn
 from pymc_gompertz.inference.posterior.evidence import CHANGES, Evidence
+from pymc_gompertz.model import detection
 from pymc_gompertz.model.dynamics.average import CANDIDATES, common_form
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -19,7 +20,9 @@ from pymc_gompertz.model.spec import ModelSpec
 Sampler = Callable[..., tuple[dict, dict]]
 
 COLUMNS = ("probability", "mc_error", "lowest", "highest", "log_marginal_likelihood")
-_PILOT = {"draws": 300, "tune": 200, "chains": 1, "cores": 1, "progressbar": False}
+# The importance proposal is fitted to these draws, and needs more for each detection effect.
+_PILOT_DRAWS, _FOR_EACH_EFFECT = 300, 100
+_PILOT = {"tune": 200, "chains": 1, "cores": 1, "progressbar": False}
 _FEWEST_WEIGHED, _ROUNDS = 64, 5
 _SHORTEST_WARM_UP = 250
 
@@ -35,7 +38,9 @@ def weigh_dynamics(
     found = []
     with progress_bar("Weighing", len(specs), progressbar) as advance:
         for spec in specs:
-            found.append(Evidence(spec, _whole(sample, spec, **_PILOT, rng=rng)[0], rng))
+            effects = sum(map(len, spec.detection.coords.values())) if spec.detection else 0
+            run = _PILOT | {"draws": _PILOT_DRAWS + _FOR_EACH_EFFECT * effects, "rng": rng}
+            found.append(Evidence(spec, _whole(sample, spec, **run)[0], rng))
             advance(1)
     wanted = np.full(len(found), _FEWEST_WEIGHED)
     for _ in range(_ROUNDS):
@@ -91,12 +96,11 @@ def mix_draws(
         warm_up = max(round(tune * probability[i]), min(tune, _SHORTEST_WARM_UP))
         length = {"draws": int(mine.sum(axis=1).max()), "tune": warm_up}
         own, own_stats = _whole(sample, spec, **run | length)
-        shared = {
-            name for p in spec.family.priors(spec.priors) for name in (p.parameter.name, p.alias)
+        common = {"z", "coef", "shock", *detection.DIMS}
+        common |= {
+            name for p in spec.shared_priors.values() for name in (p.parameter.name, p.alias)
         }
-        own = common_form(own) | {
-            k: x for k, x in own.items() if k in {"z", "coef", "shock", *shared}
-        }
+        own = common_form(own) | {name: x for name, x in own.items() if name in common}
         taken = np.nonzero(mine)[0], mine.cumsum(axis=1)[mine] - 1
         for mixed, arrays in ((posterior, own), (stats, own_stats)):
             for name, x in arrays.items():

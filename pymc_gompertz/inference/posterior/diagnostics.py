@@ -125,7 +125,7 @@ def _conflict(spec: ModelSpec, posterior: Mapping[str, np.ndarray]) -> str | Non
 
 def _series_prior_problem(spec: ModelSpec, priors: Priors) -> str | None:
     """Compare the conjugate update with the data's own answer, as if the counts were exact."""
-    centre, variance, effort = spread_of(spec.data, spec.design, TREND in spec.dynamics.roles)
+    centre, variance, effort = spread_of(spec.rough, spec.design, TREND in spec.dynamics.roles)
     n, distance = spec.data.observed.sum(), centre - priors.eta1
     scale = priors.phi2 + 0.5 * distance**2 / (priors.eta2 + 1 / n)
     ratio = (scale / variance + n / 2) / (priors.phi1 + n / 2)

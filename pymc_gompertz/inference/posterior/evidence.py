@@ -6,6 +6,9 @@ the prior's, so a Student t proposal has bounded weights (Geweke 1989). That map
 proposal are ours: they change the estimate's variance, and not its mean. Conditioning on the first
 count cancels the width of the start's prior, and that of a stationary θ1. The times of any shocks
 are drawn with the parameters, since the filter needs them.
+
+The observers' effects are proposed on their own scale, because the counts may fix them whatever
+their sd.
 """
 
 import math
@@ -17,7 +20,8 @@ from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpac
 from pymc_gompertz.inference.posterior.importance import ImportanceDensity, ShockDensity
 from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
 from pymc_gompertz.model import parameters as roles
-from pymc_gompertz.model.families.surveying import observations_of
+from pymc_gompertz.model.detection import DETECTION, OBSERVER_EFFECT, OBSERVER_SD
+from pymc_gompertz.model.laws import Law
 from pymc_gompertz.model.prior_forms import Direct
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -39,23 +43,29 @@ CHANGES = [
     (roles.PERSISTENCE, 0.5),
     *((role, by) for role in _ORDER[1:] for by in (0.5, 2.0)),
 ]
+# Those with several entries, each of which has a prior.
+_VECTORS = roles.COEF, DETECTION, OBSERVER_EFFECT
+# The prior of an observer's effect, in units of their sd.
+_STANDARD = Direct(OBSERVER_EFFECT, Law("Normal", (0.0, 1.0)))
 
 
 class Evidence:
     """An estimate that `refine` makes more exact. It starts from a rough posterior, by name."""
 
     def __init__(self, spec: ModelSpec, posterior: dict, rng: np.random.Generator) -> None:
-        self._spec, self._rng, self._given = spec, rng, observations_of(spec.data)
-        self._grid = GridFilter(self._given)
+        self._spec, self._rng, self._occasions = spec, rng, spec.occasions(0)
+        self._grid = GridFilter(self._occasions.given)
         priors = [prior for prior in spec.all_priors if isinstance(prior, Direct)]
+        priors += [_STANDARD] * len(spec.detection.observers if spec.detection else ())
         self._priors = sorted(priors, key=lambda prior: _ORDER.index(prior.parameter.role))
-        coefs = iter(np.moveaxis(posterior.get("coef", np.empty(0)), -1, 0))
-        scores = [
-            p.law.score(
-                next(coefs) if p.parameter == roles.COEF else posterior[p.alias or p.parameter.name]
-            ).ravel()
-            for p in self._priors
-        ]
+        entries = {
+            p: iter(np.moveaxis(posterior.get(p.name, np.empty(0)), -1, 0)) for p in _VECTORS
+        }
+        scores = []
+        for p in self._priors:
+            own = entries.get(p.parameter)
+            draws = next(own) if own else posterior[p.alias or p.parameter.name]
+            scores.append(p.law.score(draws).ravel())
         self._shocks = spec.shocks and ShockDensity(spec.shocks, posterior["shock"], rng)
         known = self._shocks.fitted if self._shocks else np.empty((0, len(scores[0])))
         self._proposal = ImportanceDensity(np.array(scores), known)
@@ -67,15 +77,23 @@ class Evidence:
         """The number of draws so far."""
         return len(self._log_weights)
 
+    def _rows(self, parameter: roles.Parameter) -> list[int]:
+        return [i for i, prior in enumerate(self._priors) if prior.parameter == parameter]
+
     def refine(self, n: int) -> None:
         """Weigh `n` more draws."""
         present, known, weights = np.zeros((n, 1)), np.empty((0, n)), np.zeros(n)
         if self._shocks:
             present, known, weights = self._shocks.draw(n, self._rng)
         scores, density = self._proposal.draw(known, self._rng)
+        if observers := self._rows(OBSERVER_EFFECT):
+            (row,) = self._rows(OBSERVER_SD)
+            sd = np.maximum(self._priors[row].law.at_score(scores[row]), 1e-100)
+            scores[observers] /= sd
+            density += len(observers) * np.log(sd)
         weights -= density + 0.5 * np.sum(scores**2 + math.log(2 * math.pi), axis=0)
         values = np.array([p.law.at_score(u) for p, u in zip(self._priors, scores, strict=True)])
-        at_once = max(_CELLS_AT_ONCE // self._spec.data.n_times, 1)
+        at_once = max(_CELLS_AT_ONCE // len(self._occasions.time), 1)
         for start in range(0, n, at_once):
             part = slice(start, start + at_once)
             weights[part] += self._logliks(self._grid, *self._steps(values[:, part], present[part]))
@@ -92,7 +110,7 @@ class Evidence:
         weights = self._log_weights
         if not (role == roles.MEAN and self._spec.dynamics.stationary):  # where it cancels
             for prior, x in zip(self._priors, self._values, strict=True):
-                if prior.parameter.role == role:
+                if prior.parameter.role == role and prior != _STANDARD:
                     weights = weights + prior.law.log_ratio(x, factor)
         return _log_mean(weights)[0] - self._of_first
 
@@ -101,19 +119,19 @@ class Evidence:
 
         `present` says which steps have a shock, (column, time).
         """
-        spec, (_, n) = self._spec, values.shape
+        spec, occasions, (_, n) = self._spec, self._occasions, values.shape
         names = {prior.parameter.role: name for name, prior in spec.site_priors.items()}
-        named, coef = dict(spec.start), [np.empty((0, n))]
+        named = {**spec.start, **{p.name: values[self._rows(p)].T for p in _VECTORS}}
         with np.errstate(all="ignore"):
             for prior, x in zip(self._priors, values, strict=True):
-                if prior.parameter == roles.COEF:
-                    coef.append(x[None])
-                else:
+                if prior.parameter not in _VECTORS:
                     name = names.get(prior.parameter.role, prior.parameter.name)
                     named[name] = x[:, None] ** prior.power
-            process = spec.process(named, np.vstack(coef).T).plus(level=spec.log_effort)
+            named[OBSERVER_EFFECT.name] *= named.get(OBSERVER_SD.name, 1.0)
+            process = spec.process(named, named[roles.COEF.name])
             process = spec.shocks.given(process, present) if spec.shocks else process
-            steps = process.steps(n, spec.data.n_times)
+            offsets = occasions.offsets(spec.detection.effect(named) if spec.detection else None)
+            steps = occasions.spread(process).plus(level=offsets).steps(n, len(occasions.time))
             return steps, np.broadcast_to(spec.family.dispersion(named), (n, 1))[:, 0]
 
     def _logliks(self, grid: GridFilter, steps: np.ndarray, k: np.ndarray) -> np.ndarray:
@@ -149,7 +167,7 @@ class Evidence:
         alone = np.zeros((4, n, 1))
         alone[LEVEL, :, 0] = means[0]
         alone[VARIANCE, :, 0] = variance[:n] + np.sum((means[1:] - means[0]) ** 2, axis=0)
-        grid = GridFilter(self._given.at([first]))
+        grid = GridFilter(self._occasions.given.at([first]))
         return _log_mean(self._logliks(grid, alone, k[:n]))[0]
 
 

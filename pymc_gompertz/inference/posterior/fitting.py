@@ -92,14 +92,12 @@ def _keep(keep_z: str, thin_z: int, groups: Groups | None) -> Keep:
 
 def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> None:
     check_choice("method", method, (*SCHEMES, "nuts"))
-    plain = (spec.dynamics.name, spec.family.name) == (
-        "gompertz",
-        DEFAULT_FAMILY,
-    ) and not spec.shocks
-    if method == "paper" and (spec.data.n_sites > 1 or spec.data.covariate_names or not plain):
+    plain = (spec.dynamics.name, spec.family.name) == ("gompertz", DEFAULT_FAMILY)
+    extended = spec.data.n_sites > 1 or spec.data.covariate_names or spec.shocks or spec.detection
+    if method == "paper" and (extended or not plain):
         raise ModelError(
             "The paper's scheme covers one Poisson series with Gompertz dynamics, and no "
-            f"covariates or shocks. Use {spell('method', 'gibbs')}, which is exact too."
+            f"covariates, detection or shocks. Use {spell('method', 'gibbs')}, which is exact too."
         )
     if method == "paper" and not isinstance(spec.priors, Priors):
         raise ModelError(

@@ -14,7 +14,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_gompertz._compat import Draws, groups_of
-from pymc_gompertz.model import vocabulary
+from pymc_gompertz.model import detection, vocabulary
 from pymc_gompertz.model.builder import model_of
 from pymc_gompertz.model.families.surveying import rough_logs
 from pymc_gompertz.model.parameters import MEAN, PERSISTENCE, VARIANCE
@@ -49,7 +49,7 @@ def sample_nuts(
     """Return the posterior draws and the sampler's statistics, as (chain, draw, ...) arrays."""
     model = model_of(spec)
     aliases = [getattr(prior, "alias", "") for prior in spec.all_priors]
-    reported = {"z", *vocabulary.paths(), *vocabulary.everything(), *aliases}
+    reported = {"z", *vocabulary.paths(), *vocabulary.everything(), *detection.DIMS, *aliases}
     names = [v.name for v in model.free_RVs + model.deterministics if v.name in reported]
     sampler = _nutpie if find_spec("nutpie") else _pymc_nuts
     with _quiet_pymc():
@@ -90,7 +90,7 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
 
     The usual jitter of ±1 would put z a million standard deviations out at large counts.
     """
-    data = spec.data
+    data = spec.rough
     counts, log_rate = np.nan_to_num(data.counts), rough_logs(data)
     if data.kind == "index":  # as exact as such counts
         counts = data.observed / (np.nanvar(log_rate) + 1e-12)
@@ -122,6 +122,9 @@ def _starts(spec: ModelSpec, model: pm.Model) -> dict[str, Any]:
             starts[name] = 0.3 * noise / np.sqrt(counts.max(axis=0) + 1)
         elif name == "coef":
             starts[name] = 0.1 * noise / spec.design.spread
+        elif name == "detection" and spec.detection:
+            units = np.array([term.unit for term in spec.detection.terms])
+            starts[name] = spec.detection.guess + 0.1 * noise / units
         elif name in ("trend", "trend_mu"):
             starts[name] = 0.1 * noise / data.n_times
         elif name == "b":

@@ -14,7 +14,7 @@ from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.posterior.migrations import options_of_format_1
-from pymc_gompertz.model import layout, vocabulary
+from pymc_gompertz.model import detection, layout, vocabulary
 from pymc_gompertz.model.dynamics.average import CANDIDATES
 from pymc_gompertz.model.priors import AnyPriors, DynamicsPriors, MultiSitePriors, Priors
 from pymc_gompertz.model.spec import ModelSpec, make_spec
@@ -24,7 +24,8 @@ def _own_dims(grid: tuple[Any, ...]) -> dict[str, tuple[str, ...]]:
     """Return each variable's dimensions beside chain and draw, if it has any."""
     by_site = dict.fromkeys([*vocabulary.of_site(), "z_last"], grid[:-1])
     by_time = dict.fromkeys(vocabulary.paths(), ("time",))
-    return by_site | by_time | {"z": grid, "coef": ("covariate",)}
+    of_counting = {name: (dim,) for name, dim in detection.DIMS.items()}
+    return by_site | by_time | of_counting | {"z": grid, "coef": ("covariate",)}
 
 
 def build_result(
@@ -93,7 +94,7 @@ def build_result(
         {
             "posterior": of_draws,
             **groups,
-            "observed_data": dataset({"counts": (grid, spec.data.counts.copy())}),
+            "observed_data": dataset({"counts": layout.observed_data(spec)}),
             "constant_data": dataset(constants, candidate=np.array(CANDIDATES)),
         }
     )

@@ -70,7 +70,7 @@ def sample_posterior(
 
 def warn_of_problems(spec: ModelSpec, sampled: Sampled) -> None:
     """Warn if the dynamics or the prior do not suit the counts, or NUTS diverged."""
-    if spec.level_is_fixed and (problem := trend_problem(spec.data)):
+    if spec.level_is_fixed and (problem := trend_problem(spec.rough)):
         warn(problem)
     if problem := prior_problem(spec, sampled.posterior):
         warn(problem)

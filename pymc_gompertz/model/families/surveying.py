@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_gompertz._spelling import spell
-from pymc_gompertz.data.counts import CountData, as_count_data
+from pymc_gompertz.data.counts import CountData, as_count_data, has_detection, visits_of
 from pymc_gompertz.data.measurements import detection_limits
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.kernels.observations import Observations
@@ -46,8 +46,28 @@ class Protocol(NamedTuple):
         """Return that of some data."""
         if data.kind == "count":
             return cls(None, 0.0, 0.0)
-        limit, variance = detection_limits(data.counts), 0.0 if data.se is None else data.se**2
-        return cls(limit, limit * (data.counts == 0).any(axis=-1, keepdims=True), variance)
+        least, variance = data.counts, 0.0 if data.se is None else data.se**2
+        has_zero = data.counts == 0
+        if has_detection(data):  # the sums say nothing of single values
+            visits, least = visits_of(data), np.full(data.counts.shape, np.inf)
+            np.minimum.at(
+                least.ravel(), visits.cell, np.where(visits.counts, visits.counts, np.inf)
+            )
+            has_zero.flat[visits.cell[visits.counts == 0]] = True
+            if visits.se is not None:
+                variance = np.zeros(least.shape)
+                np.maximum.at(variance.ravel(), visits.cell, visits.se**2)
+        limit = detection_limits(least)
+        return cls(limit, limit * has_zero.any(axis=-1, keepdims=True), variance)
+
+    @classmethod
+    def of_visits(cls, data: CountData) -> "Protocol":
+        """Return that of some data, with an entry for each visit."""
+        if (by_site := cls.of(data)).limit is None:
+            return by_site
+        visits = visits_of(data)
+        limit, floor = (np.ravel(x)[visits.cell // data.n_times] for x in by_site[:2])
+        return cls(limit, floor, 0.0 if visits.se is None else visits.se**2)
 
     def at_site(self, site: int) -> "Protocol":
         """Return that of one site."""

@@ -13,7 +13,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.analysis.draws import AnyFit
-from pymc_gompertz.analysis.trends.cautions import cycle, gaps, last_count, model, shocks, zeros
+from pymc_gompertz.analysis.trends.cautions import (
+    cycle,
+    detection,
+    gaps,
+    last_count,
+    model,
+    shocks,
+    zeros,
+)
 from pymc_gompertz.analysis.trends.cautions.subject import (
     INDEX,
     RED_LIST,
@@ -35,6 +43,9 @@ OF_FIT: Checks = [
     (model.fixed_level, {INDEX, TREND, RED_LIST}),
     (model.unexplained_trend, {RISK, SITE_RISK}),
     (model.exact_counts, {TREND, RED_LIST, RISK, SITE_RISK}),
+    (detection.inseparable, {INDEX, TREND, RED_LIST, RISK, SITE_RISK}),
+    (detection.observers_drift, {INDEX, TREND, RED_LIST, RISK, SITE_RISK}),
+    (detection.covariate_moves_trend, {INDEX, TREND, RED_LIST}),
     (shocks.likely, {TREND, RED_LIST, RISK, SITE_RISK}),
     (gaps.never_counted, {INDEX, TREND, RED_LIST, RISK}),
     (gaps.badly_filled, {INDEX, TREND, RED_LIST}),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.analysis.shocks import likely_shocks
 from pymc_gompertz.analysis.trends.cautions.subject import Subject
 from pymc_gompertz.analysis.trends.words import chance
@@ -24,5 +25,6 @@ def likely(subject: Subject) -> Iterator[str]:
         yield (
             f"{whose} {size} {when}, which was probably a sudden shock and no part of a steady "
             f"trend: the chance is {chance(shock.probability)}. A change in how the counts were "
-            "made would look the same, so check that there was none."
+            "made would look the same, so check that there was none, or name it with "
+            f"{spell('detection')}."
         )

@@ -59,7 +59,7 @@ class Subject:
     @cached_property
     def rough(self) -> RoughTotal:
         """The total as the counts alone give it, at all times."""
-        return rough_total(self.fitted.data, self.sites, self.weights, self.step)
+        return rough_total(self.fitted.corrected, self.sites, self.weights, self.step)
 
     @property
     def is_risk(self) -> bool:

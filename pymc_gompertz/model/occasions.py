@@ -1,0 +1,88 @@
+"""One site's visits as the grid filter takes them: a series with at most one count a step.
+
+Each visit after a time's first is one more step, in which the process stays exactly where it is.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_gompertz.data.counts import CountData
+from pymc_gompertz.data.visits import Visits
+from pymc_gompertz.kernels.observations import Observations
+from pymc_gompertz.kernels.process import Process
+from pymc_gompertz.model.families.surveying import Protocol
+
+_STAYING = {"intercept": 0.0, "slope": 1.0, "variance": 0.0}
+
+
+class Occasions(NamedTuple):
+    """Arrays with an entry for each of a site's visits, and for each time without one.
+
+    Attributes
+    ----------
+    time
+        The position of each one's time.
+    first
+        By time, the position of its first occasion.
+    counts
+        NaN where there was no visit.
+    visits
+        The site's positions among all the visits.
+    """
+
+    time: np.ndarray
+    first: np.ndarray
+    counts: np.ndarray
+    log_effort: np.ndarray
+    protocol: Protocol
+    visits: slice
+
+    @classmethod
+    def of(cls, data: CountData, visits: Visits, protocol: Protocol, site: int) -> "Occasions":
+        """Lay out one site, given all the visits and their `Protocol`."""
+        edges = np.searchsorted(visits.cell, site * data.n_times + np.arange(data.n_times + 1))
+        sizes, own = np.maximum(np.diff(edges), 1), slice(edges[0], edges[-1])
+        time = np.repeat(np.arange(data.n_times), sizes)
+        made = np.diff(edges)[time] > 0
+
+        def place(by_visit: Any, elsewhere: Any) -> Any:
+            if not np.ndim(by_visit):
+                return by_visit
+            placed = np.full(len(time), elsewhere)
+            placed[made] = by_visit[own]
+            return placed
+
+        effort = place(visits.effort, np.atleast_2d(data.effort)[site, time])
+        protocol = Protocol(*(place(x, 0.0) for x in protocol))
+        first = sizes.cumsum() - sizes
+        return cls(time, first, place(visits.counts, np.nan), np.log(effort), protocol, own)
+
+    @property
+    def given(self) -> Observations:
+        """The counts as the filter takes them."""
+        return self.protocol.observations(self.counts)
+
+    def offsets(self, effect: np.ndarray | None) -> np.ndarray:
+        """Return log effort plus any detection `effect`, which is (..., the site's visit)."""
+        if effect is None:
+            return self.log_effort
+        offsets = np.zeros((*effect.shape[:-1], len(self.time)))
+        offsets[..., ~np.isnan(self.counts)] = effect
+        return offsets + self.log_effort
+
+    def spread(self, process: Process) -> Process:
+        """Return the law by occasion of a process by time."""
+        if len(self.time) == len(self.first):
+            return process
+        moves = np.diff(self.time, prepend=-1) > 0
+        fields = {}
+        for name in (*_STAYING, "level"):
+            x = np.asarray(getattr(process, name))
+            x = np.broadcast_to(x, (*x.shape[:-1], len(self.first)))[..., self.time]
+            fields[name] = np.where(moves, x, _STAYING.get(name, x))
+        return process._replace(**fields)
+
+    def add_up(self, values: np.ndarray) -> np.ndarray:
+        """Return sums by time of values by occasion, along the last axis."""
+        return np.add.reduceat(values, self.first, axis=-1)
