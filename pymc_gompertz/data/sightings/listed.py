@@ -17,7 +17,7 @@ from pymc_gompertz.data.cells import (
     quote,
     text_of,
 )
-from pymc_gompertz.data.sightings.visits import Visits
+from pymc_gompertz.data.sightings.joined import Joined
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.options import Options
@@ -35,7 +35,7 @@ Pair = tuple[Column, Column]
 
 def listed_visits(
     sightings: UserTable, visits: UserTable, names: Names, options: Options
-) -> Visits:
+) -> Joined:
     """Join the two tables on the columns that both have, and apply ``where`` to either."""
     sightings = _without_footnotes(without_timeless_totals(sightings))
     visits = _without_footnotes(without_timeless_totals(replace(visits, of=" of the surveys")))
@@ -64,7 +64,7 @@ def listed_visits(
     sightings = replace(sightings, visit=visit[key[n:]]).take(visit[key[n:]] >= 0)
     note = f"Joined the surveys on {listing(c for c, _ in keys)}."
     sightings = replace(sightings, columns=_own_columns(sightings, visits))
-    return Visits(sightings, visits.take(wanted).noting(note), key[:n][wanted])
+    return Joined(sightings, visits.take(wanted).noting(note), key[:n][wanted])
 
 
 def _without_footnotes(table: UserTable) -> UserTable:

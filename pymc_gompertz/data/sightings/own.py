@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, combinations, first_rows, listing, varies_within
-from pymc_gompertz.data.sightings.visits import Visits
+from pymc_gompertz.data.sightings.joined import Joined
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.options import Options
@@ -18,7 +18,7 @@ from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import DataError, warn
 
 
-def own_visits(table: UserTable, names: Names, options: Options) -> Visits:
+def own_visits(table: UserTable, names: Names, options: Options) -> Joined:
     """Take each time, place and visit ID in a table for a visit, whatever species it found."""
     table = without_timeless_totals(table)
     n_rows = len(table.rows)
@@ -59,7 +59,7 @@ def own_visits(table: UserTable, names: Names, options: Options) -> Visits:
     position = (np.cumsum(first & made) - 1)[first][visit]
     own = [c for c in table.columns if c not in of_visits]
     sightings = replace(table, columns=own, visit=position).take(seen)
-    return Visits(sightings, visits, np.arange(len(visits.rows)))
+    return Joined(sightings, visits, np.arange(len(visits.rows)))
 
 
 def _keys(table: UserTable, names: Names, chosen: list[Column]) -> list[Column]:

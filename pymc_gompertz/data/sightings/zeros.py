@@ -15,7 +15,7 @@ from pymc_gompertz.data.faults import Faults, refuse_any
 from pymc_gompertz.data.gridding.absences import lacks_zeros
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records, add_up, check_grid_size
-from pymc_gompertz.data.sightings.visits import Visits, joined_layout
+from pymc_gompertz.data.sightings.joined import Joined, joined_layout
 from pymc_gompertz.data.sites import group_sites
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.columns import find
@@ -36,7 +36,7 @@ class _Seen(NamedTuple):
     pair: np.ndarray
 
 
-def from_visits(visits: Visits, names: Names, options: Options) -> Survey:
+def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     """Count every species, or column of counts, on every visit."""
     layout = joined_layout(visits, names, options)
     table, made, notes = layout.table, visits.made, [*layout.table.notes, *layout.notes]
@@ -144,7 +144,7 @@ def _series(places: Sites, species: Sites, layout: Layout, *, species_first: boo
     return series._replace(codes=series.codes[:, codes])
 
 
-def _refuse_unplaced(visits: Visits, stop: np.ndarray) -> None:
+def _refuse_unplaced(visits: Joined, stop: np.ndarray) -> None:
     refuse_any(
         varies_within(visits.key, stop),
         lambda row: (
@@ -155,7 +155,7 @@ def _refuse_unplaced(visits: Visits, stop: np.ndarray) -> None:
 
 
 def _settle_parts(
-    seen: _Seen, visits: Visits, values: Values, layout: Layout, options: Options
+    seen: _Seen, visits: Joined, values: Values, layout: Layout, options: Options
 ) -> None:
     """Refuse several rows for one species and visit, unless they are to be added up."""
     extra = np.bincount(seen.pair)[seen.pair] > np.bincount(visits.key)[visits.key[seen.visit]]

@@ -16,7 +16,7 @@ from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
 
 
-class Visits(NamedTuple):
+class Joined(NamedTuple):
     """Two tables with no column number in common.
 
     `sightings.visit` points to rows of `made`. Visits with an equal `key` cannot be told apart in
@@ -38,7 +38,7 @@ class Visits(NamedTuple):
         return [by_number[c.number] for c in columns if c.number in by_number]
 
 
-def joined_layout(visits: Visits, names: Names, options: Options) -> Layout:
+def joined_layout(visits: Joined, names: Names, options: Options) -> Layout:
     """Assign the columns of both tables their roles, as if each sighting had its visit's."""
     table = visits.sightings
     if not len(table.rows) or not table.columns:
