@@ -210,6 +210,8 @@ def _reading(command: Parser, alternative: str = "") -> None:
     add("--site", "the sites, plots or species", _COLUMNS)
     add("--effort", "hours, area, traps or the like; used only if named", _COLUMNS)
     add("--covariates", "numbers or categories; used only if named", _COLUMNS)
+    add("--detection", "what changes the count and not abundance: method, month, ...", _COLUMNS)
+    add("--observer", "who counted", _COLUMNS)
     meaning = "counts (default), an index or estimates (default if lognormal), or natural logs"
     add("--kind", meaning, ("count", "index", "log"))
     add("--se", "the known standard errors of an index or of estimates", _COLUMNS)

@@ -1,6 +1,7 @@
 """Lists, arrays and Series to counts on a grid."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,15 @@ from pymc_gompertz._spelling import spell
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
 from pymc_gompertz.data.cells import Column, Place, quote
+from pymc_gompertz.data.circumstances import Circumstances
+from pymc_gompertz.data.detection import (
+    MONTH,
+    Detection,
+    is_month,
+    months_of_dates,
+    read_labels,
+    read_words,
+)
 from pymc_gompertz.data.faults import Faults, refuse_any
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records
@@ -45,16 +55,20 @@ def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey
         at = "" if time is None else f" (time {quote(time[i % shape[-1]])})"
         return _position(shape)(i) + at
 
-    def flat(given: Any, role: str) -> np.ndarray:
+    has_visits = given.detection is not None or given.observer is not None
+    by_row = has_visits and index is None and time is not None and not time.is_unique
+
+    def numbered_rows(given: Any) -> bool:
+        """Tell a column of a table of visits from values by time, which 0, 1, 2 could also be."""
+        return by_row and isinstance(given, pd.Series) and len(given) == shape[-1]
+
+    def aligned(given: Any, role: str) -> Any:
         if isinstance(given, pd.DataFrame) and _same_labels(given, site_labels, time):
             given = given.loc[site_labels, time]
-        numbers = _numbers(_align(given, index, time, role), role)
-        try:
-            return np.broadcast_to(numbers, shape).ravel()
-        except ValueError:
-            raise DataError(
-                f"The {role} has shape {numbers.shape}, which does not match the counts' {shape}."
-            ) from None
+        return _align(given, index, None if numbered_rows(given) else time, role)
+
+    def flat(given: Any, role: str) -> np.ndarray:
+        return _spread(_numbers(aligned(given, role), role), shape, role)
 
     faults = Faults(sites, by_series)
     y, se = measure.values(values.ravel(), place, faults.refuse), None
@@ -71,13 +85,21 @@ def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey
     x = {name: flat(column, f"covariate {name!r}") for name, column in named.items()}
     for name, column in x.items():
         checks.check_covariate(name, column, place, faults.refuse)
-    survey = assemble(Records(grid, sites, site_labels, y, effort, x, measure, se), place, faults)
+    made = _circumstances(given, shape, time, aligned)
+    for name, found in made.detection.items():
+        if isinstance(found, np.ndarray):
+            checks.check_detection(name, found, place, faults.refuse)
+    records = Records(grid, sites, site_labels, y, effort, x, measure, se, circumstances=made)
+    survey = assemble(records, place, faults)
     for k, column in enumerate(named.values()):
-        _fill_by_label(survey.covariates[..., k], column, time, grid.labels)
+        if not numbered_rows(column):
+            _fill_by_label(survey.covariates[..., k], column, time, grid.labels)
     return survey._replace(notes=(*notes, *survey.notes))
 
 
-def named_covariates(covariates: Any, shape: tuple[int, ...]) -> dict[str, Any]:
+def named_covariates(
+    covariates: Any, shape: tuple[int, ...], what: str = "covariates"
+) -> dict[str, Any]:
     """Split covariates in any accepted form into the values of each name."""
     if covariates is None:
         return {}
@@ -86,12 +108,85 @@ def named_covariates(covariates: Any, shape: tuple[int, ...]) -> dict[str, Any]:
     if isinstance(covariates, Mapping | pd.DataFrame):
         named = {str(name): column for name, column in covariates.items()}
         if len(named) < len(covariates.keys()):
-            raise DataError("Two covariates have the same name. Rename or remove one.")
+            raise DataError(f"Two {what} have the same name. Rename or remove one.")
         return named
     array = _numbers(covariates, "covariate")
     if array.ndim < 2 or array.shape == shape:
         array = array[..., None]
     return {f"x{k + 1}": array[..., k] for k in range(array.shape[-1])}
+
+
+def _named_detection(detection: Any, shape: tuple[int, ...]) -> dict[str, Any]:
+    """Split detection as covariates are split, but keep its words. Unnamed ones are d1, d2, ..."""
+    if isinstance(detection, pd.Series | pd.Categorical):
+        name = getattr(detection, "name", None)
+        return {"d1" if name is None else str(name): detection}
+    if detection is None or isinstance(detection, Mapping | pd.DataFrame):
+        return named_covariates(detection, shape, "detection columns")
+    if isinstance(detection, str):
+        raise DataError(
+            f"detection={detection!r:.60} names a column, and these counts are not a table. Give "
+            f"its values, as in detection={{{detection!r:.60}: values}}."
+        )
+    cells = _cells(detection)
+    cells = cells[..., None] if cells.ndim < 2 or cells.shape == shape else cells
+    return {f"d{k + 1}": cells[..., k] for k in range(cells.shape[-1])}
+
+
+def _circumstances(
+    given: Names, shape: tuple[int, ...], time: pd.Index | None, aligned: Callable[[Any, str], Any]
+) -> Circumstances:
+    """Read the detection values and observers, with one for each flat count."""
+
+    def column(values: Any, role: str) -> Column:
+        values = aligned(values, role)
+        cells = _cells(values)
+        if any(np.ndim(cell) for cell in cells.flat[:1]):
+            raise DataError(f"The rows of the {role} differ in length. Pad them with None.")
+        found = Column.of(
+            values if isinstance(values, pd.Series | pd.Categorical) else cells.ravel()
+        )
+        return replace(found, codes=_spread(found.codes.reshape(cells.shape), shape, role))
+
+    detection: dict[str, Detection] = {}
+    if isinstance(given.detection, str) and is_month(given.detection):
+        dates = np.zeros(1) if time is None else read_times(time, str).values
+        detection[MONTH] = months_of_dates(_spread(dates, shape, "time"))
+    else:
+        for name, values in _named_detection(given.detection, shape).items():
+            cells = column(values, f"detection column {name!r}")
+            if (found := read_words(name, cells)) is None:
+                found = NumberFormat().read(cells, _position(shape), "detection value")
+            detection[name] = found
+    if detection and (both := detection.keys() & named_covariates(given.covariates, shape)):
+        raise DataError(
+            f"{min(both)!r} is a covariate, so it cannot be given as detection too. Give it one "
+            "role."
+        )
+    if given.observer is None:
+        return Circumstances(detection)
+    if isinstance(given.observer, str):
+        raise DataError(
+            f"observer={given.observer!r:.60} names a column, and these counts are not a table. "
+            "Give the observer of each count."
+        )
+    return Circumstances(detection, read_labels(column(given.observer, "observer")))
+
+
+def _cells(given: Any) -> np.ndarray:
+    """Return labels or numbers as an array of objects, with NaN for any that are masked."""
+    cells = np.asarray(given, dtype=object)
+    return np.where(given.mask, np.nan, cells) if np.ma.is_masked(given) else cells
+
+
+def _spread(values: np.ndarray, shape: tuple[int, ...], role: str) -> np.ndarray:
+    """Return a value for each flat count."""
+    try:
+        return np.broadcast_to(values, shape).ravel()
+    except ValueError:
+        raise DataError(
+            f"The {role} has shape {values.shape}, which does not match the counts' {shape}."
+        ) from None
 
 
 def _coded(name: str, given: Any, notes: list[str]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A covariate of words, as columns of 0 and 1."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,27 @@ from pymc_gompertz.data.cells import Column, is_missing, listing, quote
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.errors import DataError
 
-_MOST = 30
+MOST_CATEGORIES = 30
+
+
+def is_word(cell: Any) -> bool:
+    """Tell whether a cell is text, and not a number with or without a unit."""
+    return isinstance(cell, str) and not is_number(cell) and not cell[:1].isdigit()
+
+
+def spelling_key(text: str) -> str:
+    """Return what spellings have in common if they differ only in case or spacing."""
+    return " ".join(text.casefold().split())
+
+
+def has_no_category(text: str, is_code: Callable[[str], bool]) -> bool:
+    """Tell whether a cell is missing. Among categories, "none" is one like any other."""
+    return text.casefold() != "none" and (is_missing(text) or is_code(text))
 
 
 def holds_categories(column: Column) -> bool:
     """Tell whether a column is words, and not numbers with a few mistakes or with units."""
-    return column.mostly(lambda c: isinstance(c, str) and not is_number(c) and not c[0].isdigit())
+    return column.mostly(is_word)
 
 
 def code_categories(
@@ -24,13 +40,13 @@ def code_categories(
     spelt: dict[str, str] = {}
     cells = np.full(len(column.values), None)
     for k, cell in enumerate(map(str, column.values)):
-        if cell.casefold() == "none" or not (is_missing(cell) or is_code(cell)):
-            cells[k] = spelt.setdefault(" ".join(cell.casefold().split()), cell)
+        if not has_no_category(cell, is_code):
+            cells[k] = spelt.setdefault(spelling_key(cell), cell)
     levels = [x for x in column.order if x in spelt.values()] or [spelt[k] for k in sorted(spelt)]
-    if not 2 <= len(levels) <= _MOST:
+    if not 2 <= len(levels) <= MOST_CATEGORIES:
         raise DataError(
-            f"Covariate {name!r} must have 2 to {_MOST} categories, and has {len(levels):,}: "
-            f"{listing(map(quote, levels), 5)}. Group them, or leave it out."
+            f"Covariate {name!r} must have 2 to {MOST_CATEGORIES} categories, and has "
+            f"{len(levels):,}: {listing(map(quote, levels), 5)}. Group them, or leave it out."
         )
     coded = {
         f"{name}_{level}": np.where(pd.isna(cells), np.nan, cells == level)[column.codes]

@@ -88,7 +88,7 @@ class Column:
     """Cells held as their distinct values, so that each is parsed once.
 
     `number` counts a table's columns from 1, and is 0 for values that are not in a table.
-    `order` holds the categories of a pandas Categorical.
+    `order` holds the categories of a pandas Categorical, and `ordered` says whether it was so.
     """
 
     name: str
@@ -96,6 +96,7 @@ class Column:
     values: np.ndarray
     codes: np.ndarray
     order: tuple[Any, ...] = ()
+    ordered: bool = False
 
     @classmethod
     def of(cls, cells: Any, name: str = "", number: int = 0) -> "Column":
@@ -106,8 +107,21 @@ class Column:
             codes, distinct = np.arange(len(cells)), cells
         tidied = np.fromiter(map(tidy, distinct), dtype=object, count=len(distinct))
         merged, values = pd.factorize(tidied)
-        order = getattr(getattr(cells, "dtype", None), "categories", ())
-        return cls(name, number, values, merged[codes], tuple(map(tidy, order)))
+        dtype = getattr(cells, "dtype", None)
+        order = tuple(map(tidy, getattr(dtype, "categories", ())))
+        ordered = bool(getattr(dtype, "ordered", False))
+        return cls(name, number, values, merged[codes], order, ordered)
+
+    @classmethod
+    def stacked(cls, columns: "list[Column]") -> "Column":
+        """Make one column of several, each under the last."""
+        first, *others = columns
+        if not others:
+            return first
+        column = cls.of(np.concatenate([c.values[c.codes] for c in columns]))
+        order = tuple(dict.fromkeys(x for c in columns for x in c.order))
+        ordered = all(c.ordered and c.order == order for c in columns)
+        return replace(column, order=order, ordered=ordered)
 
     def __str__(self) -> str:
         return quote(self.name) if self.name else str(self.number)

@@ -74,6 +74,13 @@ def check_covariate(name: str, values: np.ndarray, place: Place, refuse: Refuse)
     refuse(np.isinf(values), because("not finite. Correct it."))
 
 
+def check_detection(name: str, values: np.ndarray, place: Place, refuse: Refuse) -> None:
+    """Refuse an infinite detection value, and warn of one that looks like a code."""
+    role = f"detection value {name!r}"
+    refuse(np.isinf(values), describer(role, values, place)("not finite. Correct it."))
+    warn_of_codes(values, role)
+
+
 def warn_of_codes(values: np.ndarray, role: str) -> None:
     """Warn if a value such as 999 stands out from the rest as a code for "missing" would."""
     values = values[~np.isnan(values)]

@@ -24,13 +24,17 @@ def to_survey(
     covariates: Any = None,
     *,
     by_series: bool = False,
+    detection: Any = None,
+    observer: Any = None,
     **measure: Any,
 ) -> Survey:
     """Check counts in any container; `by_series` keeps a bad value from stopping other sites.
 
     `measure` is any of ``kind``, ``se`` and ``se_scale``.
     """
-    names = Names(time, None, site, effort, covariates, **measure)
+    names = Names(
+        time, None, site, effort, covariates, detection=detection, observer=observer, **measure
+    )
     if isinstance(counts, str | PathLike):
         raise DataError(f"To use a file, read it first: read_counts({str(counts)[:200]!r}).")
     if isinstance(counts, pd.Series) and isinstance(counts.index, pd.MultiIndex) and time is None:

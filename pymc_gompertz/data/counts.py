@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import take
 
 from pymc_gompertz._spelling import spell
+from pymc_gompertz.data.cells import plural
 from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
 from pymc_gompertz.data.measurements import Measure
@@ -43,11 +45,18 @@ class CountData:
         The known standard error of each measurement. It broadcasts against `counts`.
     se_scale : {"natural", "log"}, optional
         Whether `se` is that of the value, or of its log. By default it is that of what is given.
+    detection : mapping, DataFrame or array_like, optional
+        What acts on the count and not on abundance, in any form that `covariates` takes. Words, a
+        pandas Categorical and ``month`` are categories; ``"month"`` alone is that of each date.
+        Counts of one site and time that differ in these, or in `observer`, are separate visits.
+    observer : array_like, optional
+        The label of whoever made each count. It broadcasts against `counts`.
 
     Attributes
     ----------
     counts : ndarray
-        Floats of shape (time,) or (site, time); NaN where there is no count.
+        Floats of shape (time,) or (site, time); NaN where there is no count. Separate visits are
+        added up here and in `effort`; `to_frame` lists them.
     time : pandas.Index
         The labels of the complete grid.
     site : pandas.Index or None
@@ -96,18 +105,18 @@ class CountData:
         kind: str = "count",
         se: Any = None,
         se_scale: str | None = None,
+        detection: Any = None,
+        observer: Any = None,
     ) -> None:
         if isinstance(counts, CountData):
             raise DataError("These counts are a CountData already. To change it, use its arrays.")
-        measure: dict[str, Any] = {"kind": kind, "se": se, "se_scale": se_scale}
-        self.__setstate__(_attributes(to_survey(counts, time, site, effort, covariates, **measure)))
+        given: dict[str, Any] = {"kind": kind, "se": se, "se_scale": se_scale}
+        given |= {"detection": detection, "observer": observer}
+        self.__setstate__(_attributes(to_survey(counts, time, site, effort, covariates, **given)))
         _check_fittable(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for value in state.values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-        self.__dict__.update(state)
+        self.__dict__.update({name: _read_only(value) for name, value in state.items()})
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A CountData cannot be changed. Make a new one.")
@@ -150,20 +159,37 @@ class CountData:
         return continue_labels(self.time, horizon)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a long table: time and count, with any site, effort, se_log and covariates."""
+        """Return a long table: time and count, with any site, effort, se_log and covariates.
+
+        It has a row for each visit and for each gap. Any detection columns and observer come last.
+        """
+        visits, gaps = visits_of(self), np.flatnonzero(~self.observed)
+        cell = np.r_[visits.cell, gaps]
+        order = np.argsort(cell, kind="stable")
+        cell, visit = cell[order], np.where(order < len(visits.cell), order, -1)
+
+        def by_row(of_visits: np.ndarray, of_cells: np.ndarray) -> np.ndarray:
+            return np.r_[of_visits, of_cells.flat[gaps]][order]
+
         columns: dict[str, Any] = {}
         if self.site is not None:
-            columns["site"] = self.site.repeat(self.n_times)
-        columns["time"] = np.tile(self.time, self.n_sites)
-        columns["count"] = self.counts.ravel()
+            columns["site"] = self.site[cell // self.n_times]
+        columns["time"] = np.asarray(self.time)[cell % self.n_times]
+        columns["count"] = by_row(visits.counts, self.counts)
         if self.has_effort:
-            columns["effort"] = self.effort.ravel()
-        if self.se is not None:
-            columns["se_log"] = self.se.ravel()
+            columns["effort"] = by_row(visits.effort, self.effort)
+        if self.se is not None and visits.se is not None:
+            columns["se_log"] = by_row(visits.se, self.se)
+        last = {} if visits.observer is None else {"observer": visits.observer}
+
+        def free(name: str, role: str) -> str:
+            return f"{role}_{name}" if name in columns or name in last else name
+
         for k, name in enumerate(self.covariate_names):
-            columns[f"covariate_{name}" if name in columns else name] = self.covariates[
-                ..., k
-            ].ravel()
+            columns[free(name, "covariate")] = self.covariates[..., k].ravel()[cell]
+        for name, values in visits.detection.items():
+            columns[free(name, "detection")] = take(values, visit, allow_fill=True)
+        columns |= {name: values.take(visit, allow_fill=True) for name, values in last.items()}
         return pd.DataFrame(columns)
 
 
@@ -175,7 +201,7 @@ def as_count_data(data: Any, *, fittable: bool = True, kind: str = "count") -> C
     if not isinstance(data, CountData):
         data = from_survey(to_survey(data, kind=kind))
     elif (data.kind, kind) == ("count", "index"):
-        notes = (*data.notes, *Measure(kind).notes(data.counts, has_se=False))
+        notes = (*data.notes, *Measure(kind).notes(visits_of(data).counts, has_se=False))
         data = from_survey(as_survey(data)._replace(kind=kind, notes=notes))
     if fittable:
         _check_fittable(data)
@@ -228,7 +254,25 @@ def describe(data: CountData) -> str:
         parts.append("with standard errors")
     if data.covariate_names:
         parts.append(f"covariates {', '.join(data.covariate_names)}")
+    if (visits := data._visits) is not None:
+        if len(visits.cell) > counted:
+            parts[2] += f" from {len(visits.cell):,} visits"
+        if visits.detection:
+            parts.append(f"detection {', '.join(visits.detection)}")
+        if visits.observer is not None:
+            parts.append(plural(len(visits.observer.unique()), "observer"))
     return ", ".join(parts)
+
+
+def _read_only(value: Any) -> Any:
+    if isinstance(value, Visits):
+        detection = {name: _read_only(x) for name, x in value.detection.items()}
+        return Visits(*map(_read_only, value))._replace(detection=detection)
+    if isinstance(value, pd.Categorical):  # whose `codes` are a read-only view
+        return pd.Categorical.from_codes(value.codes, dtype=value.dtype)
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    return value
 
 
 def _attributes(survey: Survey) -> dict[str, Any]:

@@ -25,13 +25,20 @@ class Faults:
         self._sites, self._by_series = sites, by_series
         self.reasons: dict[int, str] = {}
 
-    def refuse(self, bad: np.ndarray, describe: Callable[[int], str]) -> None:
-        """Note the series of the bad records. A fault that leaves no series is the table's."""
+    def refuse(
+        self, bad: np.ndarray, describe: Callable[[int], str], sites: np.ndarray | None = None
+    ) -> None:
+        """Note the series of the bad records. A fault that leaves no series is the table's.
+
+        `sites` is for a mask of other records than those which this was made for.
+        """
         if not bad.any():
             return
         rows = np.flatnonzero(bad)
-        codes, first = np.unique(self._sites[rows], return_index=True)
-        if not self._by_series or len({*codes.tolist(), *self.reasons}) > self._sites.max():
+        sites = self._sites if sites is None else sites
+        codes, first = np.unique(sites[rows], return_index=True)
+        last = max(sites.max(), self._sites.max())
+        if not self._by_series or len({*codes.tolist(), *self.reasons}) > last:
             refuse_any(bad, describe)
         for code, row in zip(codes.tolist(), rows[first].tolist(), strict=True):
             if code not in self.reasons:

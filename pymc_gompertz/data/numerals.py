@@ -22,6 +22,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_MAY_BE_WORDS = ("covariate", "detection value")
 _NOT_NUMERAL = {mark: re.compile(rf"[^\deE+{mark}-]") for mark in _PATTERNS}
 
 
@@ -91,7 +92,7 @@ class NumberFormat:
         )
         numbers = np.where(np.isnan(point), comma, point)
         place = column.locate(place)
-        advice = " Categories must all be words." if role == "covariate" else ""
+        advice = " Categories must all be words." if role in _MAY_BE_WORDS else ""
         refuse(
             (np.isnan(numbers) & ~absent)[column.codes],
             lambda row: (

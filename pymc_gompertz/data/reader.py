@@ -47,6 +47,8 @@ def read_counts(
     encoding: str | None = None,
     header: bool | int | None = None,
     sheet: str | int | None = None,
+    detection: ColumnName | Sequence[ColumnName] | None = None,
+    observer: ColumnName | None = None,
 ) -> CountData:
     """Read counts from a text file, an xlsx, xls or ods workbook, or a DataFrame.
 
@@ -99,6 +101,12 @@ def read_counts(
         The number of the row of names, from 1; True for the first row; False for none.
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1. A hidden one is read only by name.
+    detection : column or list of columns, optional
+        What acts on the count and not on abundance, such as the method. Words are categories, and
+        so is ``"month"``, which comes from the dates if it has no column. Rows of one site and
+        time that differ in these are kept as separate visits.
+    observer : column, optional
+        Who counted. Rows that differ in it are separate visits too.
 
     Returns
     -------
@@ -112,7 +120,7 @@ def read_counts(
     file: dict = {"delimiter": delimiter, "encoding": encoding, "header": header, "sheet": sheet}
     cells: dict = {"missing": missing, "date_format": date_format, "decimal": decimal}
     rows: dict = {"where": where, "repeats": repeats, "absent": absent, "time_step": time_step}
-    names = Names(time, count, site, effort, covariates, se, kind, se_scale)
+    names = Names(time, count, site, effort, covariates, se, kind, se_scale, detection, observer)
     survey = read_survey(path, names, surveys=surveys, **file, **cells, **rows)
     return as_count_data(from_survey(survey))
 

@@ -296,3 +296,16 @@ def test_groups_of_sites_may_come_from_the_surveys(run):
     visits.assign(habitat=visits["locationID"].str.upper()).to_csv("visits.csv", index=False)
     line = f"trend {CASES}/dwc_occurrence.csv --surveys visits.csv --by habitat {QUICK}"
     assert re.search("LAKE.*MARSH", run(line)[0], re.S)
+
+
+def test_inspect_shows_visits(run):
+    Path("visits.csv").write_text(
+        "year,month,gear,who,count\n2001,1,net,7,5\n2001,9,net,8,0\n2003,1,trap,7,6\n2004,1,net,7,9\n"
+    )
+    line = "inspect visits.csv --time year --detection month,gear --observer who"
+    facts = run(f"{line} --json")[0]
+    assert (facts["n_counts"], facts["n_visits"], facts["n_zeros"]) == (3, 4, 1)
+    assert facts["columns"]["detection"] == ["month", "gear"]
+    assert [row["observer"] for row in facts["first_rows"]] == ["7", "8", None, "7", "7"]
+    assert "3 in 4 visits, from 0 to 9" in run(line)[0]
+    assert "--detection method" in run(f"inspect {CASES / 'method_change.csv'}")[1]

@@ -18,12 +18,8 @@ def settle_absences(
 
     If the user has not said what is `absent`, warn of records that look like sightings.
     """
-    listed = records.cells
-    if absent == "zero" and records.left_out is not None:
-        listed = listed[~records.left_out]
-    rows = np.bincount(listed, minlength=counts.size).reshape(counts.shape)
-    begun = np.logical_or.accumulate(rows > 0, axis=1)
-    between = (rows == 0) & begun & np.logical_or.accumulate(rows[:, ::-1] > 0, axis=1)[:, ::-1]
+    rows = count_rows(records, absent)
+    between = (rows == 0) & within_rows(rows)
     if absent != "gap" and lacks_zeros(records.counts, records.measure):
         _warn_of_sightings(rows, 0 if absent else int(between.sum()))
     n_gaps = np.count_nonzero(rows == 0)
@@ -44,6 +40,20 @@ def settle_absences(
         f"Times without a row ({between.sum():,}) are zeros between a site's first and last row. "
         f"Any zeros before or after those need {spell('surveys')}."
     ]
+
+
+def count_rows(records: Records, absent: str | None) -> np.ndarray:
+    """Return the number of rows at each site and time."""
+    listed, shape = records.cells, records.shape
+    if absent == "zero" and records.left_out is not None:
+        listed = listed[~records.left_out]
+    return np.bincount(listed, minlength=shape[0] * shape[1]).reshape(shape)
+
+
+def within_rows(rows: np.ndarray) -> np.ndarray:
+    """Mark the times from each site's first row to its last."""
+    begun = np.logical_or.accumulate(rows > 0, axis=1)
+    return begun & np.logical_or.accumulate(rows[:, ::-1] > 0, axis=1)[:, ::-1]
 
 
 def lacks_zeros(counts: np.ndarray, measure: Measure) -> bool:

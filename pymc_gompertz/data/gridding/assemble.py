@@ -3,10 +3,13 @@
 import numpy as np
 
 from pymc_gompertz.data.cells import Place
+from pymc_gompertz.data.circumstances import Circumstances, review
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.gridding.absences import settle_absences
+from pymc_gompertz.data.gridding.by_visit import gather_visits, refuse_unknown, sum_visits
 from pymc_gompertz.data.gridding.records import Records, add_up, check_grid_size
 from pymc_gompertz.data.gridding.repeats import Advise, settle_repeats
+from pymc_gompertz.data.gridding.zero_visits import blanks_as_zeros, with_zeros
 from pymc_gompertz.data.survey import Survey
 
 
@@ -22,8 +25,11 @@ def assemble(
     """Put records on their grid. `repeats` and `absent` are as in `read_counts`."""
     grid, shape = records.grid, records.shape
     check_grid_size(*shape, len(records.covariates))
-    records, notes = settle_repeats(records, repeats, place, faults, advise)
+    refuse_unknown(records, place, faults)
     cells = records.cells
+    slots = records.circumstances.split(cells)
+    records, of_blanks = blanks_as_zeros(records, slots)
+    records, notes = settle_repeats(records, slots, repeats, place, faults, advise)
 
     def combine(values: np.ndarray, *, mean: bool = False) -> np.ndarray:
         return add_up(cells, values, shape[0] * shape[1], mean=mean).reshape(shape)
@@ -31,7 +37,15 @@ def assemble(
     counts = combine(records.counts)
     effort, se = (None if x is None else combine(x) for x in (records.effort, records.se))
     uncounted = np.isnan(counts)
-    notes += settle_absences(records, counts, effort, absent)
+    notes += of_blanks + settle_absences(records, counts, effort, absent)
+    visits = None
+    if records.circumstances.columns:
+        zeros = np.flatnonzero(uncounted & (counts == 0))
+        visits = with_zeros(gather_visits(records, slots), zeros, records, faults)
+        counts, effort, se = sum_visits(visits, shape, has_effort=effort is not None)
+        notes += review(Circumstances(visits.detection, visits.observer))
+        if several := np.count_nonzero(np.bincount(visits.cell) > 1):
+            notes.append(f"Kept the separate visits of {several:,} times.")
     spacing = np.diff(np.flatnonzero(~np.isnan(counts).all(axis=0)))
     if len(spacing) > 3 and (every := np.gcd.reduce(spacing)) > 1:
         notes.append(
@@ -49,11 +63,16 @@ def assemble(
         effort,
         covariates,
         tuple(records.covariates),
-        (*grid.notes, *records.measure.notes(counts, se is not None), *notes),
+        (
+            *grid.notes,
+            *records.measure.notes(counts if visits is None else visits.counts, se is not None),
+            *notes,
+        ),
         faults.reasons,
         records.measure.kept_as,
         None if se is None else np.nan_to_num(se),
         grid.step_given,
+        visits=visits,
     )
 
 

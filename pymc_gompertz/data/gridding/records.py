@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data.cells import quote
+from pymc_gompertz.data.circumstances import Circumstances
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.timing.grid import Grid
@@ -22,10 +23,12 @@ class Records(NamedTuple):
         Positions in `site_labels`.
     days
         If the records have dates, a code that is equal for those made on one occasion.
-    visits
+    visit_numbers
         If a table has a column for each visit, the number of each record's.
     left_out
         True for a blank cell that says no more than an absent row would.
+    circumstances
+        Records of one site and time that differ in these are separate visits.
     """
 
     grid: Grid
@@ -37,8 +40,9 @@ class Records(NamedTuple):
     measure: Measure
     se: np.ndarray | None
     days: np.ndarray | None = None
-    visits: np.ndarray | None = None
+    visit_numbers: np.ndarray | None = None
     left_out: np.ndarray | None = None
+    circumstances: Circumstances = Circumstances()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -52,9 +56,14 @@ class Records(NamedTuple):
 
     def describe(self, row: int) -> str:
         """Name a record's site and time."""
-        what = f"time {quote(self.grid.labels[self.grid.positions[row]])}"
+        return self.describe_cell(self.sites[row] * self.shape[1] + self.grid.positions[row])
+
+    def describe_cell(self, cell: int) -> str:
+        """Name the site and time at a flat position."""
+        site, time = divmod(cell, self.shape[1])
+        what = f"time {quote(self.grid.labels[time])}"
         labels = self.site_labels
-        return what if labels is None else f"site {quote(labels[self.sites[row]])} and {what}"
+        return what if labels is None else f"site {quote(labels[site])} and {what}"
 
 
 def check_grid_size(n_sites: int, n_times: int, n_covariates: int) -> None:

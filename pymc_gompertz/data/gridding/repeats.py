@@ -16,24 +16,26 @@ Advise = Callable[[int, int], str]
 
 
 def settle_repeats(
-    records: Records, repeats: str, place: Place, faults: Faults, advise: Advise
+    records: Records, slots: np.ndarray, repeats: str, place: Place, faults: Faults, advise: Advise
 ) -> tuple[Records, list[str]]:
-    """Return records whose counts and effort can be added up in each cell, and notes."""
-    cells = records.cells
-    in_cell = np.bincount(cells)
-    if in_cell.max() < 2:
+    """Return records whose counts and effort can be added up in each slot, and notes.
+
+    A slot is a site and time, with any circumstances.
+    """
+    in_slot = np.bincount(slots)
+    if in_slot.max() < 2:
         return records, []
     if repeats == "refuse":
-        _refuse_duplicates(records, place, faults, advise)
-        if records.visits is None:
+        _refuse_duplicates(records, slots, place, faults, advise)
+        if records.visit_numbers is None:
             return records, []
     if records.se is not None:
         raise DataError("Repeats with standard errors cannot be added up. Combine them first.")
-    times = f"{np.count_nonzero(in_cell > 1):,} times"
+    times = f"{np.count_nonzero(np.bincount(records.cells, in_slot[slots] > 1)):,} times"
     if repeats == "parts":
         note = f"Added up the parts of one count at {times}, without adding effort."
-        return _as_parts(records, place, faults), [note]
-    _warn_of_shared_dates(records, place)
+        return _as_parts(records, slots, place, faults), [note]
+    _warn_of_shared_dates(records, slots, place)
     effort = 1.0 if records.effort is None else records.effort
     note = f"Added up repeat visits at {times}" + (
         "; effort is the number of visits." if records.effort is None else ", and their effort."
@@ -42,10 +44,11 @@ def settle_repeats(
     return records._replace(effort=np.where(np.isnan(records.counts), np.nan, effort)), [note]
 
 
-def _refuse_duplicates(records: Records, place: Place, faults: Faults, advise: Advise) -> None:
-    slots = records.cells
-    if records.visits is not None:
-        slots = combinations([slots, records.visits], len(slots))
+def _refuse_duplicates(
+    records: Records, slots: np.ndarray, place: Place, faults: Faults, advise: Advise
+) -> None:
+    if records.visit_numbers is not None:
+        slots = combinations([slots, records.visit_numbers], len(slots))
 
     def describe(row: int) -> str:
         rows = np.flatnonzero(slots == slots[row]).tolist()
@@ -59,10 +62,10 @@ def _refuse_duplicates(records: Records, place: Place, faults: Faults, advise: A
     faults.refuse(np.bincount(slots)[slots] > 1, describe)
 
 
-def _warn_of_shared_dates(records: Records, place: Place) -> None:
+def _warn_of_shared_dates(records: Records, slots: np.ndarray, place: Place) -> None:
     if records.days is None:
         return
-    occasions = combinations([records.cells, records.days], len(records.days))
+    occasions = combinations([slots, records.days], len(records.days))
     shared = np.bincount(occasions) > 1
     if shared.any():
         rows = np.flatnonzero(occasions == np.argmax(shared)).tolist()
@@ -75,9 +78,9 @@ def _warn_of_shared_dates(records: Records, place: Place) -> None:
         )
 
 
-def _as_parts(records: Records, place: Place, faults: Faults) -> Records:
-    cells, counts, effort = records.cells, records.counts, records.effort
-    if records.days is not None and (apart := varies_within(cells, records.days)).any():
+def _as_parts(records: Records, slots: np.ndarray, place: Place, faults: Faults) -> Records:
+    counts, effort = records.counts, records.effort
+    if records.days is not None and (apart := varies_within(slots, records.days)).any():
         warn(
             "Rows of different dates or visits were added up as parts of one count, first for "
             f"{records.describe(int(np.argmax(apart)))}. If they are visits, use "
@@ -85,22 +88,22 @@ def _as_parts(records: Records, place: Place, faults: Faults) -> Records:
             f"{spell('surveys', 'self')}."
         )
     lacking = np.isnan(counts)
-    if (partial := (np.bincount(cells, lacking)[cells] > 0) & ~lacking).any():
+    if (partial := (np.bincount(slots, lacking)[slots] > 0) & ~lacking).any():
         warn(
-            f"Counts with a missing part ({len(np.unique(cells[partial])):,}) were left as gaps, "
+            f"Counts with a missing part ({len(np.unique(slots[partial])):,}) were left as gaps, "
             f"first for {records.describe(int(np.argmax(partial)))}. Write 0 if none were seen."
         )
         counts = np.where(partial, np.nan, counts)
     if effort is not None:
         effort = np.where(np.isnan(counts), np.nan, effort)
         faults.refuse(
-            varies_within(cells, effort) & ~np.isnan(effort),
+            varies_within(slots, effort) & ~np.isnan(effort),
             lambda row: (
                 f"The effort at {place(row)} differs from that of another part of the count for "
                 f"{records.describe(row)}. Give each part the effort of the whole or, if each has "
                 f"its own, use {spell('repeats', 'sum')}."
             ),
         )
-        first = ~varies_within(cells, np.arange(len(cells)))
+        first = ~varies_within(slots, np.arange(len(slots)))
         effort = np.where(first, effort, np.nan)
     return records._replace(counts=counts, effort=effort)

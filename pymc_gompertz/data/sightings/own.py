@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, combinations, first_rows, listing, varies_within
+from pymc_gompertz.data.detection import value_codes
 from pymc_gompertz.data.sightings.joined import Joined
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
@@ -23,13 +24,21 @@ def own_visits(table: UserTable, names: Names, options: Options) -> Joined:
     table = without_timeless_totals(table)
     n_rows = len(table.rows)
     chosen = [cols.find(table, name, "where") for name, _ in options.conditions]
+    circumstances = _circumstances(table, names)
     keys = _keys(table, names, chosen)
-    visit = combinations([c.codes for c in keys], n_rows)
+    # A visit that has an ID is one visit, so its rows must agree.
+    if not any(words.names_visit(c.name) for c in keys):
+        keys = list(dict.fromkeys([*keys, *circumstances]))
+    visit = combinations([circumstances.get(c, c.codes) for c in keys], n_rows)
     several_rows = visit.max() + 1 < n_rows
 
     def is_of_visit(column: Column) -> bool:
         constant = several_rows and not varies_within(visit, column.codes).any()
-        return column in keys or (constant and not words.names_species(column.name))
+        return (
+            column in keys
+            or column in circumstances
+            or (constant and not words.names_species(column.name))
+        )
 
     made, seen = np.ones(n_rows, dtype=bool), np.ones(n_rows, dtype=bool)
     for column, (name, values) in zip(chosen, options.conditions, strict=True):
@@ -40,9 +49,11 @@ def own_visits(table: UserTable, names: Names, options: Options) -> Joined:
     described = [
         *cols.find_all(table, names.effort, "effort"),
         *cols.find_all(table, names.covariates, "covariates"),
+        *circumstances,
     ]
     for column in described:
-        if (differs := varies_within(visit, column.codes) & made).any():
+        codes = circumstances.get(column, column.codes)
+        if (differs := varies_within(visit, codes) & made).any():
             raise DataError(
                 f"Column {column} at {table.place(int(np.argmax(differs)))} differs from another "
                 f"row of its visit, which has the same {listing(keys)}. Correct it or, if they are "
@@ -60,6 +71,14 @@ def own_visits(table: UserTable, names: Names, options: Options) -> Joined:
     own = [c for c in table.columns if c not in of_visits]
     sightings = replace(table, columns=own, visit=position).take(seen)
     return Joined(sightings, visits, np.arange(len(visits.rows)))
+
+
+def _circumstances(table: UserTable, names: Names) -> dict[Column, np.ndarray]:
+    """Return the detection and observer columns, with codes in which spellings are merged."""
+    detection = cols.find_detection(table, names.detection).values()
+    observer = [cols.find(table, name, "observer") for name in cols.as_list(names.observer)]
+    codes = {c: value_codes(c, labels=bool(c.order)) for columns in detection for c in columns}
+    return codes | {c: value_codes(c, labels=True) for c in observer}
 
 
 def _keys(table: UserTable, names: Names, chosen: list[Column]) -> list[Column]:

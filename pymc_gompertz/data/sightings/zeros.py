@@ -1,7 +1,8 @@
 """Sightings and visits to counts on a grid, with a zero wherever a visit found nothing.
 
 No table of every visit and species is built. Visits are added up by *stop*, a place at a time
-step, and each *kind*, a species in a column of counts, gets a record at every stop.
+step in the same circumstances, and each *kind*, a species in a column of counts, gets a record at
+every stop.
 """
 
 from typing import NamedTuple
@@ -11,20 +12,23 @@ import pandas as pd
 
 from pymc_gompertz._spelling import in_reader, spell
 from pymc_gompertz.data.cells import Place, combinations, first_rows, listing, varies_within
+from pymc_gompertz.data.detection import is_month
 from pymc_gompertz.data.faults import Faults, refuse_any
 from pymc_gompertz.data.gridding.absences import lacks_zeros
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records, add_up, check_grid_size
+from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.sightings.joined import Joined, joined_layout
 from pymc_gompertz.data.sites import group_sites
 from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.tables.changes import Placed, months_matter, warn_of_column, warn_of_dates
 from pymc_gompertz.data.tables.columns import find
 from pymc_gompertz.data.tables.extract import differences, finish, warn_of_mixed_species
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout, Names
 from pymc_gompertz.data.tables.series import Sites, by_column, index_long, name_sites, site_values
 from pymc_gompertz.data.tables.values import Values
-from pymc_gompertz.errors import warn
+from pymc_gompertz.errors import DataError, warn
 
 
 class _Seen(NamedTuple):
@@ -41,7 +45,7 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     layout = joined_layout(visits, names, options)
     table, made, notes = layout.table, visits.made, [*layout.table.notes, *layout.notes]
     time = visits.own(layout.time_columns, "time")
-    grid, places, _ = index_long(made, time, visits.own(layout.site), options, notes)
+    grid, places, times = index_long(made, time, visits.own(layout.site), options, notes)
     species_columns = [c for c in layout.site if not visits.own([c])]
     species = name_sites(table, species_columns, notes, table.visit)
     n_columns, n_kinds = len(layout.counts), len(layout.counts) * species.size
@@ -49,8 +53,15 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     series = _series(places, species, layout, species_first=species_columns[:1] == layout.site[:1])
     sites = series.codes.reshape(n_kinds, places.size)
 
-    stop = combinations([places.codes, grid.positions], len(made.rows))
-    _refuse_unplaced(visits, stop)
+    cell = combinations([places.codes, grid.positions], len(made.rows))
+    _refuse_unplaced(visits, cell, "at another site or time")
+    of_visits = Values(made, 1, options.number_format(made), Faults(cell, False), notes)
+    detection = {k: visits.own(c, "detection value") for k, c in layout.detection.items()}
+    how = of_visits.circumstances(detection, visits.own(layout.observer, "observer"), times)
+    stop = how.split(cell)
+    if how.columns:
+        _refuse_unplaced(visits, np.where(how.known(), stop, -1), "that was made in another way")
+        _check_size(n_kinds, int(stop.max()) + 1, len(how.columns) + len(layout.covariates))
     kind = (species.size * np.arange(n_columns)[:, None] + species.codes).ravel()
     visit = np.tile(np.asarray(table.visit), n_columns)
     faults = Faults(sites[kind, places.codes[visit]], options.by_series)
@@ -62,7 +73,6 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     _settle_parts(seen, visits, values, layout, options)
     warn_of_mixed_species(layout, species.codes * places.size + places.codes[table.visit])
 
-    of_visits = Values(made, 1, options.number_format(made), Faults(stop, False), notes)
     total = np.bincount(visit, np.nan_to_num(counts), len(stop))
     named, total = of_visits.effort(visits.own(layout.effort, "effort"), total)
     spent = np.where(np.isnan(total), 0.0, 1.0 if named is None else named)
@@ -77,11 +87,15 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
         series.labels,
         counts,
         effort if several or named is not None else None,
-        {name: np.tile(add_up(stop, x[name], len(first), mean=True), n_kinds) for name in x},
+        {k: np.tile(add_up(cell, x[k], len(first), mean=True)[cell[first]], n_kinds) for k in x},
         names.measure,
         None,
+        circumstances=how.map(lambda values: values[np.tile(first, n_kinds)]),
     )
-    survey = assemble(records, str, faults, absent=options.absent or "gap")
+    survey = assemble(
+        records, lambda i: made.place(first[i % len(first)]), faults, absent=options.absent or "gap"
+    )
+    _warn_of_changes(visits, layout, Placed(grid, places.codes, spent > 0), times, several)
     n_zeros = len(stop) * n_kinds - seen.pair.max() - 1
     notes.append(f"There are {len(stop):,} visits. A visit without a row is a zero ({n_zeros:,}).")
     if not n_zeros and options.absent != "gap" and lacks_zeros(seen.counts, names.measure):
@@ -103,6 +117,29 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
         served = series._replace(codes=serves)
         found[option] = site_values(option, *rows, values.numbers, codes, served)
     return finish(survey, layout, [*notes, *values.numbers.notes, *of_visits.numbers.notes], found)
+
+
+def _check_size(n_kinds: int, n_stops: int, n_columns: int) -> None:
+    if n_kinds * n_stops * n_columns > MAX_CELLS:
+        raise DataError(
+            f"{n_kinds:,} species × {n_stops:,} separate visits, with the columns that describe "
+            f"them, is above the limit of {MAX_CELLS:,} cells. Choose some with {spell('where')}."
+        )
+
+
+def _warn_of_changes(
+    visits: Joined, layout: Layout, placed: Placed, times: np.ndarray, added: bool
+) -> None:
+    """Warn of methods that changed, and of months that did among visits that were `added` up."""
+    of_months = added and months_matter(layout, placed.grid)
+    own = {name: visits.own(columns) for name, columns in layout.unheeded.items()}
+    for name, columns in layout.unheeded.items():
+        if own[name] and (of_months or not is_month(name)):
+            warn_of_column(name, own[name][0], placed)
+        elif not is_month(name):  # only the sightings have it
+            warn_of_column(name, columns[0], placed.take(np.asarray(layout.table.visit)))
+    if of_months and not any(own[name] for name in own if is_month(name)):
+        warn_of_dates(times, visits.own(layout.roles.get("unused", [])), placed)
 
 
 def _by_stop(
@@ -144,12 +181,12 @@ def _series(places: Sites, species: Sites, layout: Layout, *, species_first: boo
     return series._replace(codes=series.codes[:, codes])
 
 
-def _refuse_unplaced(visits: Joined, stop: np.ndarray) -> None:
+def _refuse_unplaced(visits: Joined, stop: np.ndarray, other: str) -> None:
     refuse_any(
         varies_within(visits.key, stop),
         lambda row: (
             f"The columns that both tables have do not tell {visits.made.place(row)} from a visit "
-            "at another site or time. Give both tables the visit's ID, or its date and site."
+            f"{other}. Give both tables the visit's ID, or its date and site."
         ),
     )
 

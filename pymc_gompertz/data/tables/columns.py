@@ -10,6 +10,7 @@ import pandas as pd
 
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, listing, quote, text_of, tidy, varies_within
+from pymc_gompertz.data.detection import MONTH, is_month
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.table import UserTable
@@ -81,6 +82,19 @@ def find_all(
             ]
         found += matches or [find(table, name, option)]
     return list(dict.fromkeys(found))
+
+
+def find_detection(table: UserTable, names: Any) -> dict[str, list[Column]]:
+    """Return the detection columns by name; none for a month that must come from the dates."""
+    found: dict[str, list[Column]] = {}
+    for name in as_list(names):
+        if is_month(name) and not any(is_month(c.name) for c in table.columns):
+            found[MONTH] = []
+            continue
+        for column in find_all(table, name, "detection"):
+            unique = column.name and found.get(column.name, [column]) == [column]
+            found[column.name if unique else f"column {column.number}"] = [column]
+    return found
 
 
 def named_times(columns: Sequence[Column]) -> list[Column]:

@@ -7,16 +7,18 @@ import numpy as np
 
 from pymc_gompertz._spelling import in_reader, spell
 from pymc_gompertz.data.cells import Column, combinations, listing, varies_within
+from pymc_gompertz.data.detection import MONTH, is_month, months_of
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records
 from pymc_gompertz.data.numerals import any_number
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.changes import Placed, months_matter, warn_of_column, warn_of_dates
 from pymc_gompertz.data.tables.columns import as_list, find, fold
 from pymc_gompertz.data.tables.layouts import find_layout
 from pymc_gompertz.data.tables.options import Options
-from pymc_gompertz.data.tables.roles import Layout, Names
+from pymc_gompertz.data.tables.roles import Layout, Names, bears_on_detection
 from pymc_gompertz.data.tables.selection import select
 from pymc_gompertz.data.tables.series import (
     Sites,
@@ -28,6 +30,7 @@ from pymc_gompertz.data.tables.series import (
 )
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.values import Values
+from pymc_gompertz.data.timing.grid import Grid
 from pymc_gompertz.errors import warn
 
 
@@ -42,13 +45,14 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
     table, notes = layout.table, [*layout.table.notes, *layout.notes]
     n_rows, n_columns = len(table.rows), len(layout.counts)
 
-    days = visits = None
+    days = numbered = None
     if layout.headings:
-        grid, sites = index_wide(layout, options)
+        grid, sites, times = index_wide(layout, options)
+        times = np.repeat(times, n_rows) if times.dtype.kind == "M" else times
         series = Sites(np.tile(np.arange(sites.size), (n_columns, 1)), sites.labels)
         grid = grid._replace(positions=np.repeat(grid.positions, n_rows))
         if any(heading.visit is not None for heading in layout.headings):
-            visits = np.repeat([heading.visit or 0 for heading in layout.headings], n_rows)
+            numbered = np.repeat([heading.visit or 0 for heading in layout.headings], n_rows)
     else:
         grid, sites, times = index_long(table, layout.time_columns, layout.site, options, notes)
         series = by_column(sites.labels, layout.counts)
@@ -62,7 +66,9 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
     se = values.se(layout.se, counts, measure)
     effort, counts = values.effort(layout.effort, counts)
     x = values.covariates(layout.covariates)
-    records = Records(grid, codes, series.labels, counts, effort, x, measure, se, days, visits)
+    records = Records(grid, codes, series.labels, counts, effort, x, measure, se, days, numbered)
+    made = values.circumstances(layout.detection, layout.observer, times)
+    records = records._replace(circumstances=made)
     if options.absent == "zero" and n_columns > 1:
         blank = values.blanks(layout.counts)
         surveyed = np.bincount(grid.positions, ~blank)[grid.positions] > 0
@@ -76,11 +82,13 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
         absent=options.absent,
         advise=lambda first, second: (
             "".join(f" {note}" for note in grid.notes)
+            + _other_months(layout, grid, times[[first % len(times), second % len(times)]])
             + differences(layout, first % n_rows, second % n_rows)
         ),
     )
-    if options.repeats != "refuse":
+    if options.repeats != "refuse" or made.columns:
         warn_of_mixed_species(layout, records.cells[:n_rows])
+    _warn_of_changes(layout, records, times, options.repeats != "refuse" or numbered is not None)
     if options.absent != "gap" and measure.kind == "count":
         _warn_of_unlisted_species(all_species, layout, options)
     found = {
@@ -121,6 +129,39 @@ def warn_of_mixed_species(layout: Layout, cells: np.ndarray) -> None:
             return
 
 
+def _warn_of_changes(layout: Layout, records: Records, times: np.ndarray, may_add: bool) -> None:
+    """Warn of methods that changed, and of months that did among visits that were added up."""
+    if not (may_add or layout.unheeded):
+        return
+    placed = Placed(records.grid, records.sites, ~np.isnan(records.counts))
+    of_months = may_add and months_matter(layout, records.grid)
+    if of_months:
+        slots = records.circumstances.split(records.cells)
+        of_months = bool(np.bincount(slots, placed.counted).max() > 1)
+    for name, columns in layout.unheeded.items():
+        if of_months or not is_month(name):
+            warn_of_column(name, Column.stacked(columns), placed)
+    if of_months and not any(map(is_month, layout.unheeded)):
+        warn_of_dates(times, [] if layout.headings else layout.roles.get("unused", []), placed)
+
+
+def _other_months(layout: Layout, grid: Grid, times: np.ndarray) -> str:
+    """Point to `detection` if two colliding dates are in different months."""
+    months = months_of(times)
+    if months is None or months[0] == months[1] or not months_matter(layout, grid):
+        return ""
+    if any(map(is_month, layout.unheeded)):
+        return ""
+    return f" They are in different months{_keep_apart('detection', MONTH)}"
+
+
+def _keep_apart(option: str, name: str) -> str:
+    return (
+        f": to keep them as separate visits, and correct for that, use "
+        f"{spell(option, name)}{in_reader()}."
+    )
+
+
 def _warn_of_unlisted_species(table: UserTable, layout: Layout, options: Options) -> None:
     """Warn if a list of several species has no zeros, and leaves some out of some visits."""
     chosen = [find(table, name, "where") for name, _ in options.conditions]
@@ -151,16 +192,23 @@ def _warn_of_unlisted_species(table: UserTable, layout: Layout, options: Options
 def differences(layout: Layout, first: int, second: int) -> str:
     """Point to the columns that tell two colliding rows apart."""
     used: set[Column] = {*layout.time_columns, *layout.counts, *layout.effort, *layout.se}
+    used |= {*layout.observer, *layout.roles.get("detection", [])}
     differing = [
         c
         for c in layout.table.columns
         if c not in used and c.name and c.codes[first] != c.codes[second]
     ]
+    how = [("detection", c) for c in differing if bears_on_detection(c.name)]
+    how += [("observer", c) for c in differing if words.names_observer(c.name)]
+    advice = ""
+    for option, column in how[:1]:
+        advice = f" They differ in column {column}{_keep_apart(option, column.name)}"
+        differing.remove(column)
     if differing:
         return (
-            f" They differ in column {listing(differing, 8)}: if that marks separate series, name "
-            f"it with {spell('site')}, or choose one with {spell('where')}."
+            f"{advice} They differ in column {listing(differing, 8)}: if that marks separate "
+            f"series, name it with {spell('site')}, or choose one with {spell('where')}."
         )
-    return (
+    return advice or (
         "" if layout.site else f" If a column marks separate series, name it with {spell('site')}."
     )

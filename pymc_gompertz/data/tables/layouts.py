@@ -15,6 +15,8 @@ def find_layout(table: UserTable, names: Names) -> Layout:
     """Assign the columns their roles, and drop the rows that are not data."""
     if len(cols.as_list(names.effort)) > 1:
         raise DataError(f"{spell('effort')} names one column. Multiply several into one first.")
+    if len(cols.as_list(names.observer)) > 1:
+        raise DataError(f"{spell('observer')} names one column. Join several into one first.")
     table = totals.without_timeless_totals(table)
     n_rows = len(table.rows)
     labels = [c for c in table.columns if c.number == 1 or words.names_site(c.name)]

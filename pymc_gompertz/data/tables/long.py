@@ -11,7 +11,7 @@ from pymc_gompertz.data.cells import Column, combinations, listing, text_of, var
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.roles import Layout, Names
+from pymc_gompertz.data.tables.roles import Layout, Names, bears_on_detection
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import without_total_columns
 from pymc_gompertz.data.timing.times import is_time
@@ -25,26 +25,36 @@ def long_layout(table: UserTable, names: Names) -> Layout:
     effort = cols.find_all(table, names.effort, "effort")
     se = cols.find_all(table, names.se, "se")
     covariates = cols.find_all(table, names.covariates, "covariates", [*time, *site, *effort, *se])
-    taken = [*site, *effort, *se, *covariates]
+    detection = cols.find_detection(table, names.detection)
+    observer = [cols.find(table, name, "observer") for name in cols.as_list(names.observer)]
+    circumstances = [*(c for columns in detection.values() for c in columns), *observer]
+    taken = [*site, *effort, *se, *covariates, *circumstances]
     counts = [] if "*" in str(names.count) else cols.find_all(table, names.count, "count")
 
     def free() -> list[Column]:
         used = {*time, *site, *counts, *taken}
         return [c for c in table.columns if c not in used and c.number not in table.aside]
 
+    # A column that plainly has another role keeps it, to be refused by name.
+    def misnamed(role: str) -> list[Column]:
+        return [c for c in circumstances if cols.fold(c.name) == role]
+
     # The time may also be a covariate, for a trend.
-    if not time and (guess := cols.guess_time(table, [*free(), *cols.named_times(covariates)])):
+    possible = [*free(), *cols.named_times(covariates)]
+    possible += [] if cols.named_times(possible) else [*misnamed("year"), *misnamed("time")]
+    if not time and (guess := cols.guess_time(table, possible)):
         time = [guess]
     if time:
         likely_counts = counts or [c for c in free() if c.mostly(is_number)]
         remarks = _remarks(time[0], likely_counts)
         if remarks.any() and not remarks.all():
             return long_layout(table.skip(remarks, "rows without a time or a count"), names)
-    site = site or _with_species(cols.guess_site(free()), time, free())
+    site = site or _with_species(cols.guess_site(free()), time, free()) or misnamed("site")
     unavailable = [c for c in table.columns if c not in free()]
     counts = counts or without_total_columns(
         cols.find_all(table, names.count, "count", unavailable)
     )
+    counts = counts or misnamed("count")
     counts = counts or (cols.guess_counts if names.kind == "count" else cols.guess_values)(
         table, free()
     )
@@ -53,6 +63,7 @@ def long_layout(table: UserTable, names: Names) -> Layout:
             raise DataError(f"Column {column} cannot be both the count and something else.")
 
     roles = {"time": time, "count": counts, "site": site, "effort": effort, "se": se}
+    roles["observer"] = observer
     chosen = "; ".join(f"{role} {listing(given, 5)}" for role, given in roles.items() if given)
     notes = [f"Columns: {chosen}.", *([] if effort else cols.effort_hint(free()))]
     notes += cols.se_hint(free()) if names.kind != "count" and not se else []
@@ -61,7 +72,9 @@ def long_layout(table: UserTable, names: Names) -> Layout:
     if not time:
         notes.append("There is no time column, so the rows are taken as consecutive times.")
     named = {c.name or f"column {c.number}": [c] for c in covariates}
-    return Layout(table, [], time, site, counts, effort, named, se, notes)
+    unheeded = {c.name: [c] for c in free() if bears_on_detection(c.name)}
+    made = detection, observer, unheeded
+    return Layout(table, [], time, site, counts, effort, named, se, notes, *made)
 
 
 def _with_species(site: list[Column], time: list[Column], free: list[Column]) -> list[Column]:

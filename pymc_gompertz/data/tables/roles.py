@@ -1,12 +1,21 @@
 """The roles of a table's columns: as the user names them, and as resolved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column
+from pymc_gompertz.data.detection import is_month
 from pymc_gompertz.data.measurements import Measure
+from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.headings import Heading
 from pymc_gompertz.data.tables.table import UserTable
+from pymc_gompertz.errors import DataError
+
+
+def bears_on_detection(name: str) -> bool:
+    """Tell whether a column is named like a month or a method."""
+    return is_month(name) or words.names_method(name)
 
 
 @dataclass(frozen=True)
@@ -14,8 +23,10 @@ class Layout:
     """The columns by role.
 
     In a wide table, `headings` gives the time of each count column; in a long one it is empty, and
-    `time_columns` holds any time, or its year, month and day. Effort, the standard error and
-    each covariate are one column, or one for each count column.
+    `time_columns` holds any time, or its year, month and day. Effort, the standard error, the
+    observer, each covariate and each of `detection` are one column, or one for each count column.
+    Months that come from the dates have none. `unheeded` is like `detection`, for the months and
+    methods that are not used.
     """
 
     table: UserTable
@@ -27,6 +38,24 @@ class Layout:
     covariates: dict[str, list[Column]]
     se: list[Column]
     notes: list[str]
+    detection: dict[str, list[Column]] = field(default_factory=dict)
+    observer: list[Column] = field(default_factory=list)
+    unheeded: dict[str, list[Column]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not (self.detection or self.observer):
+            return
+        roles = self.roles
+        # The month of a date may act on the count, also if it has a column to itself.
+        roles["time"] = [c for k, c in enumerate(self.time_columns) if not (k and is_month(c.name))]
+        for option in ("detection", "observer"):
+            own = set(roles.pop(option, []))
+            for role, columns in roles.items():
+                if both := [c for c in columns if c in own]:
+                    raise DataError(
+                        f"Column {both[0]} is the {role.removesuffix('s')}, so it cannot be given "
+                        f"as {spell(option)} too. Give it one role."
+                    )
 
     @property
     def roles(self) -> dict[str, list[Column]]:
@@ -34,6 +63,9 @@ class Layout:
         covariates = [c for columns in self.covariates.values() for c in columns]
         roles = {"time": self.time_columns, "count": self.counts, "site": self.site}
         roles |= {"effort": self.effort, "se": self.se, "covariates": covariates}
+        detection = [c for columns in self.detection.values() for c in columns]
+        roles |= {"detection": list(dict.fromkeys(detection))}
+        roles |= {"observer": list(dict.fromkeys(self.observer))}
         used = {c for columns in roles.values() for c in columns}
         free = [c for c in self.table.columns if c not in used and c.number not in self.table.aside]
         roles["unused"] = [c for c in free if c.name]
@@ -52,6 +84,8 @@ class Names:
     se: Any = None
     kind: str = "count"
     se_scale: str | None = None
+    detection: Any = None
+    observer: Any = None
 
     @property
     def measure(self) -> Measure:

@@ -58,8 +58,8 @@ def index_long(
     return grid, sites, times.values
 
 
-def index_wide(layout: Layout, options: Options) -> tuple[Grid, Sites]:
-    """Return the grid of the count columns' times, and the rows' sites."""
+def index_wide(layout: Layout, options: Options) -> tuple[Grid, Sites, np.ndarray]:
+    """Return the grid of the count columns' times, the rows' sites, and the times themselves."""
 
     def header(k: int) -> str:
         return f"the head of column {layout.counts[k].number}"
@@ -67,7 +67,8 @@ def index_wide(layout: Layout, options: Options) -> tuple[Grid, Sites]:
     heads = Column.of(np.array([heading.time for heading in layout.headings], dtype=object))
     times = read_times(heads, header, options.date_format)
     site = layout.site or [Column.of(np.arange(1, len(layout.table.rows) + 1))]
-    return make_grid(times, header, step=options.time_step), name_sites(layout.table, site, [])
+    grid = make_grid(times, header, step=options.time_step)
+    return grid, name_sites(layout.table, site, []), times.values
 
 
 def by_column(labels: pd.Index | None, counts: list[Column]) -> Sites:

@@ -1,4 +1,4 @@
-"""The counts, effort and covariates in a table's columns, as checked numbers."""
+"""The counts, effort, covariates and circumstances in a table's columns, checked."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +9,8 @@ from pymc_gompertz._spelling import spell
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
 from pymc_gompertz.data.cells import ABSENT, Column, Place, is_blank, is_missing, listing, quote
+from pymc_gompertz.data.circumstances import Circumstances
+from pymc_gompertz.data.detection import Detection, months_of_dates, read_labels, read_words
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.numerals import NumberFormat
@@ -88,6 +90,25 @@ class Values:
     def covariates(self, named: dict[str, list[Column]]) -> dict[str, np.ndarray]:
         """Return the covariates, with a column for each category but one."""
         return merge_covariates(self._covariate(*item) for item in named.items())
+
+    def circumstances(
+        self, detection: dict[str, list[Column]], observer: list[Column], times: np.ndarray
+    ) -> Circumstances:
+        """Return how the counts were made. `times` are those of the rows, or of the records."""
+        found = {
+            name: self._detection(name, columns) if columns else months_of_dates(times)
+            for name, columns in detection.items()
+        }
+        who = read_labels(Column.stacked(observer), self.numbers.is_code) if observer else None
+        n = self.n_columns * len(self.table.rows)
+        return Circumstances(found, who).map(lambda x: x[np.arange(n) % len(x)])
+
+    def _detection(self, name: str, columns: list[Column]) -> Detection:
+        values = read_words(name, Column.stacked(columns), self.numbers.is_code)
+        if values is None:
+            values = self._read(columns, "detection value")
+            checks.check_detection(name, values, self.place(columns), self.faults.refuse)
+        return values
 
     def _covariate(self, name: str, columns: list[Column]) -> dict[str, np.ndarray]:
         if any(map(holds_categories, columns)):

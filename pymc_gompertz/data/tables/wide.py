@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import ABSENT, Column, is_blank, is_missing, listing, quote, text_of
+from pymc_gompertz.data.detection import is_month
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.headings import YEAR, Group, Heading, stem_of, time_groups
-from pymc_gompertz.data.tables.roles import Layout, Names
+from pymc_gompertz.data.tables.roles import Layout, Names, bears_on_detection
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
 
@@ -22,7 +24,8 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     groups = time_groups(table)
     headings = {column: h for group in groups.values() for column, h in group.items()}
     others = [c for c in table.columns if c not in headings]
-    claimed = [_set_named(groups, x) for x in cols.as_list(names.se)]
+    named = (names.se, names.detection, names.observer)
+    claimed = [_set_named(groups, x) for given in named for x in cols.as_list(given)]
     if names.count is None:
         counts = _guess_counts({k: x for k, x in groups.items() if x not in claimed} or groups)
         _refuse_strays(counts, others, alone=len(groups) == 1)
@@ -51,7 +54,16 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     covariates = {
         str(name): per_time(name, "covariates") for name in cols.as_list(names.covariates)
     }
-    used = {*counts, *effort, *se, *(c for group in covariates.values() for c in group)}
+    observer = [c for name in cols.as_list(names.observer) for c in per_time(name, "observer")]
+    detection: dict[str, list[Column]] = {}
+    for name in cols.as_list(names.detection):
+        in_sets = "*" in str(name) or _set_named(groups, name)
+        label = _plain(stem_of(name)) if "*" in str(name) or is_month(name) else str(name)
+        detection |= (
+            {label: per_time(name, "detection")} if in_sets else cols.find_detection(table, [name])
+        )
+    used = {*counts, *effort, *se, *observer}
+    used |= {c for group in (*covariates.values(), *detection.values()) for c in group}
     free = [c for c in others if c not in used and c.number not in table.aside]
     site = cols.find_all(table, names.site, "site") or cols.guess_site(free) or _row_labels(free)
     remarks = np.all([c.test(lambda cell: cell == ABSENT) for c in counts], axis=0)
@@ -76,7 +88,13 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     notes = [f"{note} Not used: {listing(unused, cols.SHOWN)}." if unused else note]
     notes += [] if effort else cols.effort_hint([*free, *(x[0] for x in left if x)])
     times = list(counts.values())
-    return Layout(table, times, [], site, list(counts), effort, covariates, se, notes)
+    unheeded = {}
+    for stem, group in groups.items():
+        if bears_on_detection(_plain(stem)) and used.isdisjoint(group):
+            with suppress(DataError):  # a set that is not used need not be complete
+                unheeded[_plain(stem)] = per_time(stem, "detection")
+    made = detection, observer, unheeded
+    return Layout(table, times, [], site, list(counts), effort, covariates, se, notes, *made)
 
 
 def _span(columns: list[Column]) -> str:
@@ -112,6 +130,7 @@ def _listed(table: UserTable, headings: Group, names: Any, option: str) -> Group
 def _guess_counts(groups: dict[str, Group]) -> Group:
     other = words.NOT_COUNT | words.EFFORT | words.UNCERTAINTY | {"id", "date", "day"}
     possible = [k for k in groups if words.names_count(k) or not words.mentions(k, other)]
+    possible = [k for k in possible if not bears_on_detection(_plain(k))] or possible
     counted = [k for k in possible if _plain(k) in words.COUNT | words.COUNT_ALONE | {""}]
     if len(stems := counted or possible) == 1:
         return groups[stems[0]]

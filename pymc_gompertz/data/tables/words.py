@@ -30,6 +30,10 @@ EFFORT = _set(
 SPECIES = _set("species taxon sp spp art espece especie scientific vernacular common binomial aou")
 VISIT = _set("visit v survey round rep replicate occasion pass event checklist sample session")
 OBSERVER = _set("observer observers recorder recorders surveyor surveyors obsn")
+METHOD = _set(
+    "method methods methodology gear protocol technique equipment instrument detector platform "
+    "methode metodo metod metode"
+)
 # What is written down beside a count, in numbers.
 NOT_COUNT = OBSERVER | _set(
     "lat latitude lon long longitude easting northing elev elevation altitude wind temp "
@@ -93,6 +97,21 @@ def names_circumstance(name: str) -> bool:
     """Tell whether a name is such as observer_no, decimalLatitude or wind speed."""
     beside = IDENTIFIER | _set("x c m decimal start end speed cover")
     return mentions(name, NOT_COUNT) and set(words(name)) <= NOT_COUNT | beside
+
+
+def names_method(name: str) -> bool:
+    """Tell whether a name is such as method, samplingProtocol, GEARCODE or trap_type."""
+    joined = "".join(words(name))
+    compound = re.fullmatch(
+        r"(survey|sampling|count|census)(method|protocol|type)|(trap|net|gear|protocol)type", joined
+    )
+    plain = mentions(name, METHOD) and not mentions(name, REMARKS)
+    return plain or _is_kind(name, METHOD) or compound is not None
+
+
+def names_observer(name: str) -> bool:
+    """Tell whether a name is such as observer, Recorder ID or recordedBy."""
+    return _is_kind(name, _set("observer recorder surveyor obsn recordedby"))
 
 
 def names_total(cell: object) -> bool:

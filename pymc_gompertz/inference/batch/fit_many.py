@@ -54,6 +54,8 @@ def fit_many(
     overwrite: bool = False,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
+    detection: Any = None,
+    observer: Any = None,
 ) -> pd.DataFrame:
     """Fit every series alone, and return a row for each.
 
@@ -89,6 +91,8 @@ def fit_many(
         Each series' draws depend on this and on its own counts, and not on the order of the
         series or the number of workers.
     progressbar : bool
+    detection, observer : optional
+        As in `read_counts`, if `data` is a DataFrame. Each series has its own effects.
 
     Returns
     -------
@@ -131,6 +135,8 @@ def fit_many(
         "absent": absent,
         "surveys": surveys,
         "repeats": None if repeats == "refuse" else repeats,
+        "detection": detection,
+        "observer": observer,
     }
     named = DEFAULT_FAMILY if family is None else family
     batch = as_batch(data, named, **{name: x for name, x in reading.items() if x is not None})

@@ -1,6 +1,7 @@
 """The series of a batch, made one at a time, and their identities."""
 
 import hashlib
+import json
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,8 +10,16 @@ import pandas as pd
 
 from pymc_gompertz._spelling import batch_call
 from pymc_gompertz.data.cells import text_of, tidy
+from pymc_gompertz.data.circumstances import as_floats
 from pymc_gompertz.data.convert import to_survey
-from pymc_gompertz.data.counts import CountData, as_count_data, as_survey, from_survey
+from pymc_gompertz.data.counts import (
+    CountData,
+    as_count_data,
+    as_survey,
+    from_survey,
+    has_detection,
+    visits_of,
+)
 from pymc_gompertz.data.limits import MAX_COUNT
 from pymc_gompertz.data.reader import read_survey
 from pymc_gompertz.data.survey import Survey
@@ -40,7 +49,8 @@ def as_batch(data: Any, family: str, **reading: Any) -> Batch:
                 f"{' and '.join(reading)} can be given only with a DataFrame. For a file, give "
                 "such options to read_counts, and pass on what it returns."
             )
-        data = read_survey(data, Names(kind=kind), by_series=True, **reading)
+        columns = {name: reading.pop(name, None) for name in ("detection", "observer")}
+        data = read_survey(data, Names(kind=kind, **columns), by_series=True, **reading)
     if isinstance(data, list | tuple) and not any(map(pd.api.types.is_scalar, data)):
         data = dict(enumerate(data))
     if isinstance(data, Mapping):
@@ -66,6 +76,7 @@ def fingerprint(batch: Batch) -> str:
                 digest.update(_bytes(array))
             if series.kind != "count":
                 digest.update(b"index" if series.se is None else _bytes(series.se))
+            digest.update(_visit_bytes(series))
         digests.append(digest.digest())
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
@@ -78,8 +89,8 @@ def on_own_step(series: CountData) -> tuple[CountData, float]:
 
 
 def generator_for(series: CountData, entropy: int) -> np.random.Generator:
-    """Return a generator that depends on the batch's seed and this series' counts alone."""
-    digest = hashlib.sha256(_bytes(series.counts[series.observed])).digest()
+    """Return a generator that depends on the batch's seed and this series' own data alone."""
+    digest = hashlib.sha256(_bytes(series.counts[series.observed]) + _visit_bytes(series)).digest()
     return np.random.default_rng([entropy, int.from_bytes(digest[:16])])
 
 
@@ -88,11 +99,35 @@ def _bytes(array: np.ndarray) -> bytes:
     return np.where(np.isnan(array), np.inf, array).astype("<f8").tobytes()
 
 
+def _visit_bytes(series: CountData) -> bytes:
+    """Return nothing for plain counts. Categories that only other series have play no part."""
+    if not has_detection(series):
+        return b""
+    visits = visits_of(series)
+    arrays = [
+        visits.cell,
+        visits.counts,
+        visits.effort,
+        *([] if visits.se is None else [visits.se]),
+    ]
+    names: list[Any] = []
+    for name, values in (*visits.detection.items(), (None, visits.observer)):
+        if isinstance(values, pd.Categorical):
+            used = values.remove_unused_categories()
+            names.append([name, list(used.categories), bool(used.ordered)])
+            arrays.append(as_floats(used))
+        elif values is not None:
+            names.append(name)
+            arrays.append(values)
+    return json.dumps(names).encode() + b"".join(map(_bytes, arrays))
+
+
 def _counts_if_whole(series: CountData) -> CountData:
-    values = series.counts[series.observed]
+    survey, values = as_survey(series), visits_of(series).counts
     if (values % 1).any() or (values > MAX_COUNT).any() or np.any(series.se):
         return series
-    return from_survey(as_survey(series)._replace(kind="count", se=None))
+    visits = survey.visits and survey.visits._replace(se=None)
+    return from_survey(survey._replace(kind="count", se=None, visits=visits))
 
 
 def _from_mapping(
