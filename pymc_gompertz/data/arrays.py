@@ -123,11 +123,7 @@ def _named_detection(detection: Any, shape: tuple[int, ...]) -> dict[str, Any]:
         return {"d1" if name is None else str(name): detection}
     if detection is None or isinstance(detection, Mapping | pd.DataFrame):
         return named_covariates(detection, shape, "detection columns")
-    if isinstance(detection, str):
-        raise DataError(
-            f"detection={detection!r:.60} names a column, and these counts are not a table. Give "
-            f"its values, as in detection={{{detection!r:.60}: values}}."
-        )
+    _refuse_name(detection, "detection")
     cells = _cells(detection)
     cells = cells[..., None] if cells.ndim < 2 or cells.shape == shape else cells
     return {f"d{k + 1}": cells[..., k] for k in range(cells.shape[-1])}
@@ -165,12 +161,16 @@ def _circumstances(
         )
     if given.observer is None:
         return Circumstances(detection)
-    if isinstance(given.observer, str):
-        raise DataError(
-            f"observer={given.observer!r:.60} names a column, and these counts are not a table. "
-            "Give the observer of each count."
-        )
+    _refuse_name(given.observer, "observer")
     return Circumstances(detection, read_labels(column(given.observer, "observer")))
+
+
+def _refuse_name(given: Any, option: str) -> None:
+    if isinstance(given, str):
+        raise DataError(
+            f"{spell(option, given[:60])} names a column, and these counts are not a table. Give "
+            "its value for each count."
+        )
 
 
 def _cells(given: Any) -> np.ndarray:

@@ -52,7 +52,7 @@ def read_labels(
     column: Column, is_code: Callable[[Any], bool] = lambda _: False, *, months: bool = False
 ) -> pd.Categorical:
     """Return cells as categories of text, which do not depend on the order of the rows."""
-    texts = [text_of(cell) for cell in column.values]
+    texts = [_text(cell) for cell in column.values]
     keys = [None if has_no_category(text, is_code) else _key(text, months) for text in texts]
     uses: Counter[tuple[str, str]] = Counter()
     for key, text, n in zip(keys, texts, np.bincount(column.codes), strict=False):
@@ -60,7 +60,7 @@ def read_labels(
             uses[key, text] += int(n)
     # The commonest spelling comes last, and stays.
     spelt = dict(sorted(uses, key=lambda pair: (uses[pair], pair)))
-    own = [_key(text_of(x), months) for x in column.order if column.ordered or not months]
+    own = [_key(_text(x), months) for x in column.order if column.ordered or not months]
     levels = [key for key in dict.fromkeys([*own, *sorted(spelt, key=_rank)]) if key in spelt]
     position: dict[str | None, int] = {key: k for k, key in enumerate(levels)}
     codes = np.array([position.get(key, -1) for key in keys], dtype=int)[column.codes]
@@ -90,16 +90,20 @@ def value_codes(column: Column, *, labels: bool) -> np.ndarray:
     """Return codes that are equal where cells will be read alike, as `labels` or as detection."""
     months = not labels and is_month(column.name)
     keys = [
-        _key(text_of(any_number(cell) if not labels and is_number(cell) else cell), months)
+        _key(_text(any_number(cell) if not labels and is_number(cell) else cell), months)
         for cell in column.values
     ]
     return pd.factorize(np.array(keys, dtype=object))[0][column.codes]
 
 
+def _text(cell: Any) -> str:
+    # A column of whole numbers with a blank is often saved as 3.0, 4.0.
+    return re.sub(r"^(\d+)\.0$", r"\1", text_of(cell))
+
+
 def _key(text: str, months: bool) -> str:
     """Return what the spellings of one category have in common."""
-    # A column of whole numbers with a blank is often saved as 3.0, 4.0.
-    key = re.sub(r"^(\d+)\.0$", r"\1", spelling_key(text))
+    key = spelling_key(text)
     return _MONTHS.get(key.removesuffix("."), re.sub(r"^0(?=\d$)", "", key)) if months else key
 
 

@@ -80,6 +80,7 @@ def test_effort_is_the_number_of_visits_only_if_a_time_has_several():
         ("x", pd.Categorical([10, 2, 10, 1]), ("1", "2", "10")),
         ("x", pd.Categorical(list("abab"), list("cba")), ("b", "a")),
         ("Month", [11, 2, 11, 9], ("2", "9", "11")),
+        ("month", ["11.0", "2.0", "11.0", "02"], ("2", "11")),
         ("month", ["Nov", "February", "11", "nov"], ("February", "nov")),
         ("month", pd.Categorical(["Nov", "Apr", "Jan", "Jan"]), ("Jan", "Apr", "Nov")),
     ],

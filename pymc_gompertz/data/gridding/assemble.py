@@ -45,7 +45,7 @@ def assemble(
         counts, effort, se = sum_visits(visits, shape, has_effort=effort is not None)
         notes += review(Circumstances(visits.detection, visits.observer))
         if several := np.count_nonzero(np.bincount(visits.cell) > 1):
-            notes.append(f"Kept the separate visits of {several:,} times.")
+            notes.append(f"Times with several visits ({several:,}) keep them separate.")
     spacing = np.diff(np.flatnonzero(~np.isnan(counts).all(axis=0)))
     if len(spacing) > 3 and (every := np.gcd.reduce(spacing)) > 1:
         notes.append(
