@@ -12,7 +12,6 @@ import xarray as xr
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz._spelling import advised_call, spell
-from pymc_gompertz.analysis.ceiling import has_ceiling, log_ceiling
 from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_chains
 from pymc_gompertz.analysis.scenario import future_covariates, future_turn
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
@@ -24,6 +23,7 @@ from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process
 from pymc_gompertz.model import detection
+from pymc_gompertz.model.ceiling import log_ceiling, under_ceiling
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import equilibrium_of
 from pymc_gompertz.model.families.surveying import Protocol
@@ -113,9 +113,9 @@ class Fitted(AnyFit):
     def offsets(self, site: int) -> np.ndarray:
         """Return log effort plus the detection effects at a site, ([draw,] occasion)."""
         occasions, found = self.spec.occasions(site), self.spec.detection
-        return occasions.offsets(
-            found and found.effect(self._detection_effects(), occasions.visits)
-        )
+        if found is None:
+            return occasions.log_effort
+        return occasions.offsets(found.effect(self._detection_effects(), occasions.visits))
 
     @property
     def has_year_effect(self) -> bool:
@@ -156,11 +156,20 @@ class Fitted(AnyFit):
 
     def log_abundance(self) -> np.ndarray:
         """See `AnyFit`."""
-        return self.values("z").reshape(-1, *self.counts.shape) + self.year[:, None]
+        z = self.values("z").reshape(-1, *self.counts.shape)
+        return self._limited(z, self.spec.time) + self.year[:, None]
+
+    def _limited(self, z: np.ndarray, time: np.ndarray, sites: Any = slice(None)) -> np.ndarray:
+        """Keep z, (draw, site, time), under any ceiling."""
+        return under_ceiling(z, self.ceiling, self.trends[:, sites], time)
+
+    def site_log_abundance(self, site: int, z: np.ndarray) -> np.ndarray:
+        """Return one site's, given its z, (draw, time)."""
+        return self._limited(z[:, None], self.spec.time, [site])[:, 0] + self.year
 
     def site_paths(self, sites: Sequence[int]) -> Iterator[np.ndarray]:
         """See `AnyFit`."""
-        return (self.site_z(site) + self.year for site in sites)
+        return (self.site_log_abundance(site, self.site_z(site)) for site in sites)
 
     def site_z(self, site: int, rng: np.random.Generator | None = None) -> np.ndarray:
         """Return one site's z, (draw, time): as kept, or drawn exactly given the parameters."""
@@ -179,7 +188,8 @@ class Fitted(AnyFit):
     @property
     def last_abundance(self) -> np.ndarray:
         """Abundance at the last time, (draw, site)."""
-        return abundance_of(self.last_z + self.year[:, -1:])
+        z = self._limited(self.last_z[..., None], self.spec.time[-1:])[..., 0]
+        return abundance_of(z + self.year[:, -1:])
 
     @property
     def level_is_fixed(self) -> bool:
@@ -225,14 +235,12 @@ class Fitted(AnyFit):
         posterior = self.posterior.assign({_CEILING: (("chain", "draw"), ceiling)})
         return replace(self, posterior=posterior.isel(time=[-1], missing_dims="ignore"))
 
-    @property
+    @cached_property
     def ceiling(self) -> np.ndarray:
-        """The most that a future z less its trend may be, (draw,)."""
+        """The most that z less its trend may be, (draw,)."""
         if _CEILING in self.posterior:
             return self.values(_CEILING)
-        if not has_ceiling(self.spec):
-            return np.full(self.n_draws, np.inf)
-        return log_ceiling(self.corrected, self.spec.time, self.year, self.trends)
+        return log_ceiling(self.spec, self.year, self.trends)
 
     def run_forward(
         self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
@@ -252,9 +260,6 @@ class Fitted(AnyFit):
         shared = (
             {name: self.values(name) for name in self.spec.year.paths} if self.spec.year else {}
         )
-        # A site that is above its ceiling already is not pulled down to it.
-        ceiling = self.ceiling[:, None] + self.trends * self.spec.time[-1]
-        ceiling = np.maximum(ceiling, self.last_z)[..., None]
         turn = future_turn(self.spec, self.n_draws, rng)
         length = max(1, _NUMBERS_PER_STRETCH // last.size)
         with progress_bar("Forecasting", horizon, progressbar and horizon > 10 * length) as advance:
@@ -268,7 +273,7 @@ class Fitted(AnyFit):
                 shared = self.draw_year(steps, rng, after=shared)
                 year = shared["year_effect"]
                 ahead = np.arange(start + 1, start + steps + 1)
-                z = np.minimum(z + turn * ahead, ceiling + self.trends[..., None] * ahead)
+                z = self._limited(z + turn * ahead, self.spec.time[-1] + ahead)
                 paths = {"z": z, "year_effect": year} if self.has_year_effect else {"z": z}
                 yield Stretch(everywhere, block, paths, z + year[:, None], draw_counts)
                 advance(steps)

@@ -17,7 +17,8 @@ _VISIT, _COLUMN = "observation", "visit_column"
 
 def _columns(visits: Visits) -> dict[str | None, Any]:
     """Return the detection columns by name, and any observers under None."""
-    return {**visits.detection, **({} if visits.observer is None else {None: visits.observer})}
+    observers = [] if visits.observer is None else [(None, visits.observer)]
+    return dict([*visits.detection.items(), *observers])
 
 
 def coords(visits: Visits) -> dict[str, Any]:

@@ -25,13 +25,14 @@ _REDRAWN, _FEWEST, _MOST = 40_000, 400, 4000
 class TotalDraws:
     """A total for each draw of `fitted`, (draw, group, time).
 
-    `typical` is each site's posterior mean of log abundance, (site, time).
+    `typical` and `spread` are each site's posterior mean and sd of log abundance, (site, time).
     """
 
     fitted: AnyFit
     groups: Groups
     draws: np.ndarray
     typical: np.ndarray
+    spread: np.ndarray
 
     def whole(self) -> "TotalDraws":
         """Add up the groups."""
@@ -42,7 +43,9 @@ class TotalDraws:
         self, answer: str, times: slice, step: float | None, base: slice | None = None
     ) -> Subject:
         """Describe an answer from these totals to the checks."""
-        return Subject(answer, self.fitted, self.groups, times, step, self.typical, base)
+        return Subject(
+            answer, self.fitted, self.groups, times, step, self.typical, self.spread, base
+        )
 
     def without(self, labels: list[Any]) -> "TotalDraws":
         """Drop some of the groups."""
@@ -74,7 +77,9 @@ def read_totals(
     serves = "z_mean" in latent and np.allclose(parts @ known.matrix, groups.matrix, atol=0)
     if serves and "total" in stored and (found := _with(fitted, stored["total"])):
         typical, found = latent["z_mean"].values + fitted.year.mean(axis=0), found.about(most)
-        return TotalDraws(found, groups, parts @ found.values("total"), typical)
+        return TotalDraws(
+            found, groups, parts @ found.values("total"), typical, latent["z_sd"].values
+        )
     if "z" in latent and (found := _with(fitted, latent["z"])) and found.n_draws >= _FEWEST:
         return _from_paths(found.about(most), groups)
     most = min(most, _MOST, max(_FEWEST, _REDRAWN // fitted.data.n_sites))
@@ -93,7 +98,7 @@ def _with(fitted: Fitted, variable: xr.DataArray) -> Fitted | None:
 
 def _from_paths(fitted: AnyFit, groups: Groups) -> TotalDraws:
     shape, matrix, sizes = fitted.counts.shape, groups.matrix, fitted.posterior.sizes
-    draws, typical = [], np.zeros(shape)
+    draws, typical, squares = [], np.zeros(shape), np.zeros(shape)
     length = max(1, fitted.numbers_at_once // typical.size)
     for chain in range(sizes["chain"]):
         for start in range(0, sizes["draw"], length):
@@ -101,21 +106,30 @@ def _from_paths(fitted: AnyFit, groups: Groups) -> TotalDraws:
             logs = some.log_abundance()
             draws.append(add_up(matrix, logs))
             typical += logs.sum(axis=0) / fitted.n_draws
-    return TotalDraws(fitted, groups, np.concatenate(draws), typical)
+            squares += np.einsum("dst,dst->st", logs, logs) / fitted.n_draws
+    spread = np.sqrt(np.maximum(squares - typical**2, 0.0))
+    return TotalDraws(fitted, groups, np.concatenate(draws), typical, spread)
 
 
 def _redrawn(fitted: Fitted, groups: Groups, random_seed: Any, progressbar: bool) -> TotalDraws:
     rng, n_sites = np.random.default_rng(random_seed), fitted.data.n_sites
     draws = np.zeros((fitted.n_draws, len(groups.labels), fitted.data.n_times))
-    typical, last = np.empty(fitted.counts.shape), np.empty((fitted.n_draws, n_sites))
+    (typical, spread), last = (
+        np.empty((2, *fitted.counts.shape)),
+        np.empty((fitted.n_draws, n_sites)),
+    )
     with progress_bar("Drawing abundance", n_sites, progressbar) as advance:
         for site, (group, weight) in enumerate(zip(groups.codes, groups.weights, strict=True)):
             z = fitted.site_z(site, rng)
-            logs = z + fitted.year
-            typical[site], last[:, site] = logs.mean(axis=0), z[:, -1]
+            logs = fitted.site_log_abundance(site, z)
+            typical[site], spread[site], last[:, site] = (
+                logs.mean(axis=0),
+                logs.std(axis=0),
+                z[:, -1],
+            )
             draws[:, [group]] += add_up(np.array([[weight]]), logs[:, None])
             advance(1)
     # A projection must go on from these paths, and not from those that the fit drew.
     ends = fitted.dataset(fitted.data.time[-1:], {"z": last[..., None]})["z"].variable[..., 0]
     fitted = replace(fitted, posterior=fitted.posterior.assign(z_last=ends))
-    return TotalDraws(fitted, groups, draws, typical)
+    return TotalDraws(fitted, groups, draws, typical, spread)

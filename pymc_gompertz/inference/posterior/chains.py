@@ -7,6 +7,7 @@ with the same number of draws. The draws do not depend on the blocks or on the n
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -59,8 +60,12 @@ def run_chains(
     keep: Keep,
     rng: np.random.Generator,
     progressbar: bool,
+    limit: Callable[[State], np.ndarray] = lambda states: states.z,
 ) -> tuple[State, dict[str, np.ndarray], np.ndarray]:
-    """Return the states as (chain, draw, ...), what is kept of z, and the sampler's statistics."""
+    """Return the states as (chain, draw, ...), what is kept of z, and the sampler's statistics.
+
+    `limit` gives the z of some states as it counts in a total.
+    """
     grid = target.shape
     size = max(grid[0] * grid[1], len(target.visits.y))
     block = max(_BLOCK_WORK // (size * (_SITES_COST if grid[0] > 1 else 1)), 1)
@@ -101,7 +106,9 @@ def run_chains(
                 stop = min(start + block, draws)
                 _for_each(chains, cores, partial(sample, start, stop))
                 if store:
-                    store.add(start, z[:, : stop - start])
+                    made = record.map(itemgetter(np.s_[:, start:stop])).states
+                    paths = z[:, : stop - start]
+                    store.add(start, paths, limit(made._replace(z=paths)))
                 done = stop
                 advance(stop - start)
     except KeyboardInterrupt:

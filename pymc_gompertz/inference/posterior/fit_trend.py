@@ -19,6 +19,7 @@ from pymc_gompertz.inference.posterior.mixing import diagnose
 from pymc_gompertz.inference.posterior.results import posterior_of
 from pymc_gompertz.inference.posterior.sampling import Sampled
 from pymc_gompertz.model.advice import advised_options
+from pymc_gompertz.model.ceiling import limit_paths
 from pymc_gompertz.model.priors import AnyPriors
 from pymc_gompertz.model.spec import make_spec
 
@@ -125,7 +126,9 @@ def _diagnose_index(fitting: Fitting, sampled: Sampled) -> dict[str, dict[str, f
         logs = posterior["z"]
     else:
         weights = fitting.groups.weights.to_numpy()[None]
-        logs = np.log([add_up(weights, chain)[:, 0] for chain in posterior["z"]])
+        chains = [{name: x[i] for name, x in posterior.items()} for i in range(sampled.shape[0])]
+        paths = (limit_paths(fitting.spec, chain, chain["z"]) for chain in chains)
+        logs = np.log([add_up(weights, z)[:, 0] for z in paths])
     logs = logs + posterior.get("year_effect", 0.0)
     return {
         f"the index in {times[t]}": diagnose(logs[..., t] - logs[..., 0])

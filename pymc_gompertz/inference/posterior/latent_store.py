@@ -50,12 +50,12 @@ class LatentStore:
         # One tuple, so that an interrupt cannot leave it half updated.
         self._moments = (0, np.zeros(grid), np.zeros(grid))
 
-    def add(self, start: int, z: np.ndarray) -> None:
-        """Take in the draws from number `start` on."""
+    def add(self, start: int, z: np.ndarray, limited: np.ndarray) -> None:
+        """Take in the draws from number `start` on. Totals are of those `limited` by a ceiling."""
         stop, keep = start + z.shape[1], self._keep
         self._last[:, start:stop] = z[..., -1]
         if keep.totals is not None:
-            for chain, paths in enumerate(z):
+            for chain, paths in enumerate(limited):
                 self._totals[chain, start:stop] = add_up(keep.totals, paths)
         if not keep.summary:
             self._kept[:, keep.n_kept(start) : keep.n_kept(stop)] = z[

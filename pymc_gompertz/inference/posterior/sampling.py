@@ -12,6 +12,7 @@ from pymc_gompertz.inference.posterior.chains import run_chains
 from pymc_gompertz.inference.posterior.diagnostics import prior_problem
 from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore, check_memory
 from pymc_gompertz.inference.suitability import trend_problem
+from pymc_gompertz.model.ceiling import has_ceiling, limit_paths
 from pymc_gompertz.model.dynamics.average import CANDIDATES
 from pymc_gompertz.model.spec import ModelSpec
 from pymc_gompertz.model.targets import make_target, name_states, shock_chance
@@ -59,7 +60,8 @@ def sample_posterior(
     else:
         posterior, stats = sample(spec, **run)
     if whole and not keep.everything:
-        posterior |= _reduce_z(posterior.pop("z"), keep)
+        z = posterior.pop("z")
+        posterior |= _reduce_z(z, limit_paths(spec, posterior, z), keep)
     if not all(np.isfinite(posterior[name]).all() for name in spec.site_priors):
         raise ModelError(
             "The sampler reached numbers too large to represent. Check that the priors, effort "
@@ -92,6 +94,8 @@ def weigh_candidates(
 
 
 def _sample_compiled(spec: ModelSpec, keep: Keep, method: str, **run: Any) -> tuple[dict, dict]:
+    if has_ceiling(spec):
+        run["limit"] = lambda made: limit_paths(spec, name_states(spec, made), made.z)
     states, latent, stats = run_chains(make_target(spec), SCHEMES[method], keep=keep, **run)
     named = {"latent_tries": stats[..., 0], "joint_accept": stats[..., 1]}
     if spec.data.site is None:
@@ -102,8 +106,8 @@ def _sample_compiled(spec: ModelSpec, keep: Keep, method: str, **run: Any) -> tu
     return posterior, named
 
 
-def _reduce_z(z: np.ndarray, keep: Keep) -> dict[str, np.ndarray]:
+def _reduce_z(z: np.ndarray, limited: np.ndarray, keep: Keep) -> dict[str, np.ndarray]:
     chains, draws = z.shape[:2]
     store = LatentStore(keep, chains, draws, z.shape[2:])
-    store.add(0, z)
+    store.add(0, z, limited)
     return store.result(draws)

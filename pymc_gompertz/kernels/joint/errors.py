@@ -14,8 +14,12 @@ from pymc_gompertz.kernels.joint.transport import holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, some_spacing
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, splat, store
+from pymc_gompertz.kernels.simd.random import uniform
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
+
+# In sds. Few sites lie further out.
+_HIGHEST_PIVOT = 3.0
 
 
 @inline
@@ -64,16 +68,24 @@ def _move_ratio(ws: w.Workspace, s: int) -> None:
 
 @inline
 def _stretch_ratios(ws: w.Workspace) -> None:
-    """Move the sd, and every log ratio in proportion."""
+    """Move the sd and every log ratio in proportion, and the shared cv against them.
+
+    The cv of a site that is `pivot` sds above the rest stays. Often only such sites show any error.
+    """
+    pivot = max(_HIGHEST_PIVOT * (1.5 * uniform(ws.stream)[0] - 0.5), 0.0)
     steps, current = lattice(some_spacing(len(ws.sites) ** -0.5, 0.7, ws.stream), ws.stream)
     stretch: Lanes = math.expm1(steps)
     sd = ws.shared[w.ERROR_RATIO_SD] * (1.0 + stretch)
-    weight = log_prior(ws.priors, w.ERROR_RATIO_SD, sd) + steps
+    fall = pivot * stretch * ws.shared[w.ERROR_RATIO_SD]
+    cv = ws.shared[w.CV] * math.exp(-fall)
+    weight = (
+        log_prior(ws.priors, w.ERROR_RATIO_SD, sd) + steps + log_prior(ws.priors, w.CV, cv) - fall
+    )
     for s in range(len(ws.sites)):
-        weight += _weigh_change(ws, s, stretch * ws.sites[s].log_error_ratio, current)
+        weight += _weigh_change(ws, s, stretch * ws.sites[s].log_error_ratio - fall, current)
     lane = choose(weight, current, ws.stream)[0]
     if lane != current:
-        ws.shared[w.ERROR_RATIO_SD] = sd[lane]
+        ws.shared[w.ERROR_RATIO_SD], ws.shared[w.CV] = sd[lane], cv[lane]
         for s in range(len(ws.sites)):
             sites.adopt_site(ws, s, lane)
             _add_to_log_ratio(ws, s, stretch[lane] * ws.sites[s].log_error_ratio)

@@ -88,7 +88,8 @@ class Chain:
         return twin
 
     def _new_year_scratch(self) -> YearScratch:
-        return new_scratch(*self.workspace.cells.shape, len(self.workspace.visits))
+        n_sites, n_times = self.workspace.cells.shape
+        return new_scratch(n_sites, n_times, len(self.workspace.visits))
 
     def _guess_from_moments(self) -> tuple[np.ndarray, np.ndarray]:
         estimates = estimate_sites(self.workspace)

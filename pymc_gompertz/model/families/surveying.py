@@ -63,10 +63,13 @@ class Protocol(NamedTuple):
     @classmethod
     def of_visits(cls, data: CountData) -> "Protocol":
         """Return that of some data, with an entry for each visit."""
-        if (by_site := cls.of(data)).limit is None:
+        by_site = cls.of(data)
+        if by_site.limit is None:
             return by_site
         visits = visits_of(data)
-        limit, floor = (np.ravel(x)[visits.cell // data.n_times] for x in by_site[:2])
+        limit, floor = (
+            np.ravel(x)[visits.cell // data.n_times] for x in (by_site.limit, by_site.floor)
+        )
         return cls(limit, floor, 0.0 if visits.se is None else visits.se**2)
 
     def at_site(self, site: int) -> "Protocol":

@@ -54,6 +54,7 @@ OF_FIT: Checks = [
 OF_TOTAL: Checks = [
     (gaps.uncounted, {INDEX, TREND, RED_LIST}),
     (gaps.led_by_small_sites, {INDEX, TREND, RED_LIST}),
+    (gaps.held_by_ceiling, {INDEX, TREND, RED_LIST}),
     (cycle.cycles, {TREND, RED_LIST}),
     (last_count.outlying, {TREND, RED_LIST, RISK}),
     (zeros.deciding, {INDEX, TREND, RED_LIST, RISK, SITE_RISK}),

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from pymc_gompertz._spelling import advised_call, spell
+from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.trends.cautions.subject import Subject
 from pymc_gompertz.analysis.trends.periods import span
 from pymc_gompertz.data.cells import listing, quote
+from pymc_gompertz.model.ceiling import has_ceiling
 
 # Shares of a total that lie at site-times without a count: enough to need a year effect, and most.
 _SOME, _MOST = 0.2, 2 / 3
@@ -93,6 +95,29 @@ def led_by_small_sites(subject: Subject) -> Iterator[str]:
             f"total up to {abs(np.expm1(worst)):,.0%} {'above' if worst > 0 else 'below'} the "
             "course of the better-counted times. If those few went their own way, the answer is "
             "wrong. Compare it with that for a period without those times."
+        )
+
+
+def held_by_ceiling(subject: Subject) -> Iterator[str]:
+    """Name the sites that only the ceiling keeps from swamping the total in their gaps."""
+    fitted, times = subject.fitted, subject.times
+    if not (isinstance(fitted, Fitted) and has_ceiling(fitted.spec)):
+        return
+    assert subject.typical is not None and subject.spread is not None
+    shared = fitted.year.mean(axis=0) + fitted.trends.mean() * fitted.spec.time
+    ceiling = fitted.ceiling.mean() + shared
+    reach = (subject.typical + 2 * subject.spread)[subject.sites] > ceiling
+    total = np.logaddexp.reduce(_log_parts(subject), axis=0)
+    large = np.log(subject.weights / _LITTLE)[:, None] + ceiling > total
+    held = (reach & large & ~subject.seen)[:, times].any(axis=1)
+    if held.any():
+        assert fitted.data.site is not None
+        largest_first = np.argsort(-_log_parts(subject).max(axis=1)[held])
+        names = listing(map(quote, fitted.data.site[subject.sites[held][largest_first]]), 5)
+        yield (
+            f"The counts set almost no limit to abundance in the gaps of site {names}. The "
+            "intervals assume at most twice what the largest site has held. For a surer answer "
+            "about the other sites, give these a weight of 0."
         )
 
 

@@ -26,8 +26,8 @@ class Subject:
         The positions of the past times that the answer uses, and of an index's base.
     step
         The years in a time step, if that is known.
-    typical
-        Each site's posterior mean of log abundance, (site, time); None for a risk.
+    typical, spread
+        Each site's posterior mean and sd of log abundance, (site, time); None for a risk.
     only
         The positions of one group's sites, if the subject is not all of them.
     """
@@ -38,6 +38,7 @@ class Subject:
     times: slice
     step: float | None = None
     typical: np.ndarray | None = None
+    spread: np.ndarray | None = None
     base: slice | None = None
     only: np.ndarray | None = None
 
