@@ -28,6 +28,7 @@ from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import equilibrium_of
 from pymc_gompertz.model.families.surveying import Protocol
 from pymc_gompertz.model.parameters import MEAN, TREND
+from pymc_gompertz.model.site_errors import LARGEST_K
 from pymc_gompertz.model.spec import ModelSpec
 
 _NUMBERS_PER_STRETCH = 1_000_000
@@ -92,10 +93,10 @@ class Fitted(AnyFit):
         """The family's k, (draw, site)."""
         family = self.spec.family
         k = family.dispersion({p.name: self.values(p.name) for p in family.parameters})
-        ratios = self.by_site("error_ratio") if self.spec.errors_differ else 1.0
-        return np.broadcast_to(
-            np.reshape(k, (-1, 1)) * ratios**2, (self.n_draws, self.data.n_sites)
-        )
+        k = np.reshape(k, (-1, 1))
+        if self.spec.errors_differ:
+            k = np.minimum(k * self.by_site("error_ratio") ** 2, LARGEST_K)
+        return np.broadcast_to(k, (self.n_draws, self.data.n_sites))
 
     def _detection_effects(self) -> dict[str, np.ndarray]:
         """Return the draws of the terms' and the observers' effects that the model has."""

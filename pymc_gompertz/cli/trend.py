@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._files import write_files
+from pymc_gompertz.analysis.detection import term_effects
 from pymc_gompertz.analysis.trends import criterion_e, red_list, tables
 from pymc_gompertz.analysis.trends.cautions.gaps import FEWEST_IN_GROUP
 from pymc_gompertz.analysis.trends.periods import find_period
@@ -78,14 +79,23 @@ def run(args: Namespace, console: Console) -> None:
     if paths:
         write_files(dict(zip(paths, map(csv_of, tabled.values()), strict=True)), args.overwrite)
 
+    spec, posterior = read_result(idata)
+    effects = list(term_effects(spec, posterior))
     if args.json:
-        facts = {"dynamics": read_result(idata)[0].dynamics.name, "prob": args.prob}
+        facts: dict[str, Any] = {"dynamics": spec.dynamics.name, "prob": args.prob}
         rows = {name: table.to_dict("records") for name, table in tabled.items()}
+        if effects:
+            rows["detection"] = [
+                {"term": x.label, "contrast": x.contrast, **x.interval(args.prob)} for x in effects
+            ]
         console.print_json(
             {"cautions": found.cautions} | rows | facts | {"data": inputs.data_facts(data)}
         )
     else:
         _print(tabled, whole, changes.get("all"), args.prob)
+        if effects:
+            print("\nThese effects on the count are left out of all the above")
+            print(*(effect.describe(args.prob) for effect in effects), sep="\n")
     if paths:
         console.say(f"Wrote {', '.join(map(str, paths))}")
 

@@ -101,7 +101,9 @@ def bridge_gaps(covariates: np.ndarray) -> np.ndarray:
     return filled
 
 
-def read_coef(coef: Any, names: tuple[str, ...]) -> np.ndarray:
+def read_coef(
+    coef: Any, names: tuple[str, ...], option: str = "coef", each: str = "covariate"
+) -> np.ndarray:
     """Return a coefficient for each covariate, from values in order or by name."""
     if coef is None and not names:
         return np.empty(0)
@@ -109,7 +111,7 @@ def read_coef(coef: Any, names: tuple[str, ...]) -> np.ndarray:
         coef = [coef[name] for name in names] if set(coef.keys()) == set(names) else [np.nan]
     coef = np.atleast_1d(np.asarray([] if coef is None else coef, dtype=float))
     if coef.shape != (len(names),) or not np.isfinite(coef).all():
-        raise ModelError(f"coef must hold one finite number for each covariate in {list(names)}.")
+        raise ModelError(f"{option} must hold one finite number for each {each} in {list(names)}.")
     return coef
 
 

@@ -53,10 +53,7 @@ def check_values(
             raise ModelError(
                 f"The {owner.label} model needs a {kind}{name}: the {parameter.meaning}."
             )
-    return {
-        name: p.check(given[name], edges=edges, by_site=by_site and p in dynamics.inputs)
-        for name, p in wanted.items()
-    }
+    return {name: p.check(given[name], edges=edges, by_site=by_site) for name, p in wanted.items()}
 
 
 def _has(parameters: tuple, name: str) -> bool:

@@ -26,6 +26,7 @@ from pymc_gompertz.model.dynamics.year_effect import (
 from pymc_gompertz.model.families import find_family
 from pymc_gompertz.model.inputs import check_values
 from pymc_gompertz.model.shocks import shocks_of, step_length
+from pymc_gompertz.model.simulated_visits import count_visits, plan_visits
 from pymc_gompertz.model.structure import Structure
 
 _START = {"start_mean": math.log(100), "start_sd": 1e-9}
@@ -51,6 +52,10 @@ def simulate(
     random_seed: Any = None,
     year_effect: bool | str | None = None,
     shocks: bool = False,
+    detection: Any = None,
+    observer: Any = None,
+    detection_effects: ArrayLike | Mapping[str, float] | None = None,
+    observer_sd: float | None = None,
     **parameters: ArrayLike,
 ) -> CountData:
     """Simulate counts from the model.
@@ -66,6 +71,7 @@ def simulate(
         As in `fit`.
     alpha, **parameters : optional
         The parameters that other families and dynamics have: ``obs_sd``, ``sigma2`` and ``trend``.
+        An array of ``alpha`` or ``obs_sd`` gives each site its own counting error.
         Dynamics that are not stationary start at an abundance of 100, or at ``start_mean`` on the
         log scale, give or take ``start_sd``.
     n_sites : int, optional
@@ -83,6 +89,14 @@ def simulate(
         ``year_sd``, ``year_step_sd`` and ``year_drift_sd``, and the others are 0.
     shocks : bool
         As in `fit`: rare jumps in one series, or lasting ones that all sites share.
+    detection, observer : optional
+        As in `CountData`. Arrays of site × time × visit give several visits, of which those with
+        None or NaN are missed.
+    detection_effects : array_like or mapping, optional
+        The effect of each detection term on the log count, in order or by label: a column's name
+        or, for a category other than the baseline, such as ``"method=drone"``.
+    observer_sd : float, optional
+        The sd of the observers' effects on the log count.
 
     Returns
     -------
@@ -116,8 +130,21 @@ def simulate(
     elif jumps:
         process = jumps.at_random(process, shape, rng)
     with np.errstate(over="ignore"):
-        expected = np.exp(process.draw(shape, rng)) * blank.effort
-    counts = observation.draw(expected, observation.dispersion(values), rng)
+        abundance = np.exp(process.draw(shape, rng))
+        expected = abundance * blank.effort
+    k = np.broadcast_to(observation.dispersion(values), shape[:1])
+    if detection is not None or observer is not None:
+
+        def draw(mean: np.ndarray, sites: np.ndarray) -> np.ndarray:
+            return observation.draw(mean, k[sites], rng)
+
+        planned = plan_visits(survey, detection, observer)
+        return from_survey(
+            count_visits(planned, abundance, detection_effects, observer_sd, draw, rng)
+        )
+    if detection_effects is not None or observer_sd is not None:
+        raise ModelError("detection_effects needs detection, and observer_sd needs observer.")
+    counts = observation.draw(expected, k[:, None], rng)
     return from_survey(survey._replace(counts=np.where(np.isnan(survey.counts), np.nan, counts)))
 
 

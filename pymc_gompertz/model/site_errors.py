@@ -13,6 +13,9 @@ from pymc_gompertz.model.prior_forms import Direct
 
 # Its key in the option `pooling`.
 ERROR = "error"
+# No site's k, which is its cv², is larger. With no limit, a site where the species is never seen
+# would pass for one that holds as many as the others, and is counted very badly.
+LARGEST_K = 9.0
 ERROR_RATIO = Parameter(
     "error_ratio", "the site's counting error, as a multiple of a typical site's", link=LOG
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.target import Layer, Target, VisitCounts
+from pymc_gompertz.model import site_errors
 from pymc_gompertz.model.detection import DETECTION, OBSERVER_EFFECT
 from pymc_gompertz.model.families.surveying import observations_of
 from pymc_gompertz.model.prior_forms import Conjugate
@@ -34,6 +35,7 @@ def make_target(spec: ModelSpec) -> Target:
         year=spec.year.for_chain(shared) if spec.year else None,
         shocks=spec.shocks,
         log_error_ratio_sd=shared.get(w.ERROR_RATIO_SD),
+        largest_error=site_errors.LARGEST_K if spec.errors_differ else np.inf,
     )
 
 

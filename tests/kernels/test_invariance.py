@@ -13,7 +13,13 @@ from scipy import special
 
 from pymc_gompertz.kernels.process import Shocks
 from pymc_gompertz.kernels.sampler.chain import Chain
-from pymc_gompertz.kernels.state.target import Layer, ScalarPrior, SharedProcess, Target
+from pymc_gompertz.kernels.state.target import (
+    Layer,
+    ScalarPrior,
+    SharedProcess,
+    Target,
+    VisitCounts,
+)
 from pymc_gompertz.kernels.state.workspace import State
 from tests.support.monte_carlo import LIMIT
 from tests.support.states import make_state, named
@@ -24,7 +30,8 @@ PHI1, PHI2, ETA2, COEF_SD, CV_SD, YEAR_SD = 4.0, 1.5, 2.0, 0.4, 0.7, 0.6
 START_MEAN, START_SD = 1.8, 0.5
 TREND_MEAN, TREND_SD, TREND_SPREAD, TREND_DOF = -0.05, 0.12, 0.15, 5.0
 NOISE_SD, DRIFT_SD, DRIFT_PERSISTENCE = 0.4, 0.3, 0.7
-SHOCKS, RATIO_SD = Shocks(0.3, -0.6, 0.7), 0.6
+SHOCKS, RATIO_SD, LARGEST_ERROR = Shocks(0.3, -0.6, 0.7), 0.6, 1.0
+N_OBSERVERS, OBSERVER_SD = 3, 0.5
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,7 @@ class Model:
     trend: str | None = None  # how the sites share it; "shared" has Student's t as its prior
     trajectories: bool = False
     limit: float | None = None  # of the log values, if they are lognormal
+    visits: bool = False  # up to three a time, with two detection terms and observers
 
     @property
     def n_sites(self):
@@ -95,6 +103,10 @@ MODELS = {
     "shared open start": Model(("separate",) * 3, year="open", start="open"),
 }
 MODELS |= {
+    f"visits, {name}": replace(MODELS[name], visits=True)
+    for name in ("joint", "shocks, walk", "mixed", "advised", "advised, lognormal")
+}
+MODELS |= {
     f"trajectories, {name}": replace(MODELS[name], trajectories=True)
     for name in (
         "pooled",
@@ -105,6 +117,7 @@ MODELS |= {
         "lognormal, year effect",
         "shared walk, trends",
         "advised",
+        "visits, advised",
     )
 }
 
@@ -258,32 +271,80 @@ def draw_truth(model, rng):
         log_error_ratio_sd=ScalarPrior.log_of_half_normal(RATIO_SD)
         if model.errors_differ
         else None,
+        largest_error=LARGEST_ERROR if model.errors_differ else np.inf,
     )
     coef, cv = rng.normal(0, COEF_SD, n_covariates), abs(rng.normal(0, CV_SD))
     year, year_parts, shared = draw_year(model, rng)
     shared["ratio_sd"] = abs(rng.normal(0, RATIO_SD))
     ratios = np.exp(model.errors_differ * rng.normal(0, shared["ratio_sd"], model.n_sites))
-    k = (cv * ratios[:, None]) ** 2
+    k = np.minimum((cv * ratios[:, None]) ** 2, target.largest_error)
     level, growth = forcing(model, target, coef, trend)
     z = level + draw_path(process_of(model.start, sites), growth, rng, model.own_shocks)
-    mean = np.exp(z + target.log_effort + year)
+    visits, effects, observers, shared["observer_sd"] = draw_visits(model, rng)
+    log_mean = (z + target.log_effort + year).flat[visits.cell] + offsets(
+        visits, effects, observers
+    )
+    visits = draw_counts(model, visits, log_mean, k[visits.cell // N_TIMES, 0], rng)
+    shared |= {"mu": mu, "sd": sd, "cv": cv, "coef": np.r_[coef, effects]}
+    state = make_state(z, sites, year, year_parts, ratios, observers, **shared)
+    if model.limit is not None:
+        target = replace(target, family="lognormal")
+    return (replace(target, counts=visits) if model.visits else by_cell(target, visits)), state
+
+
+def draw_visits(model, rng):
+    """Return visits without counts, the terms' and the observers' effects, and the latter's sd."""
+    shape, sd = (model.n_sites, N_TIMES), abs(rng.normal(0, OBSERVER_SD))
+    if not model.visits:
+        cell = np.flatnonzero(rng.random(shape) > 0.2)
+        return (
+            VisitCounts(shape, cell, None, 0.0, 0.0, np.empty((len(cell), 0))),
+            *np.empty((2, 0)),
+            sd,
+        )
+    sizes = rng.integers(4, size=shape)
+    sizes[0, 0] = N_OBSERVERS
+    cell = np.repeat(np.arange(sizes.size), sizes.ravel())
+    # The second term and the observers follow time, so that the chain makes its shifts.
+    time = cell % N_TIMES
+    observer = np.r_[:N_OBSERVERS, time[N_OBSERVERS:] * N_OBSERVERS // N_TIMES]
+    terms = np.column_stack([rng.standard_normal(len(cell)), time >= N_TIMES // 2])
+    priors = (ScalarPrior.normal(0, COEF_SD),) * 2
+    visits = VisitCounts(shape, cell, None, rng.normal(0, 0.5, len(cell)), 0.0, terms, priors)
+    spread = ScalarPrior.log_of_half_normal(OBSERVER_SD)
+    visits = replace(visits, observer=observer, log_observer_sd=spread)
+    return visits, rng.normal(0, COEF_SD, 2), rng.normal(0, sd, N_OBSERVERS), sd
+
+
+def offsets(visits, effects, observers):
+    if not visits.priors:
+        return 0.0
+    return visits.log_effort + effects @ visits.terms.T + observers[..., visits.observer]
+
+
+def draw_counts(model, visits, log_mean, k, rng):
     if model.limit is None:
-        mean *= rng.gamma(1 / k, k, grid) if model.overdispersed else 1.0
-        counts = np.where(rng.random(grid) < 0.2, np.nan, rng.poisson(mean))
-    else:
-        known = rng.exponential(0.2, grid) * rng.integers(2, size=grid)
-        logs = rng.normal(np.log(mean), np.sqrt(k + known))
-        counts = np.where(rng.random(grid) < 0.2, np.nan, logs > model.limit)
-        in_units = target.log_effort - np.maximum(logs, model.limit)
-        target = replace(target, family="lognormal", log_effort=in_units, known_variance=known)
-    shared |= {"mu": mu, "sd": sd, "cv": cv, "coef": coef}
-    return replace(target, counts=counts), make_state(z, sites, year, year_parts, ratios, **shared)
+        noise = rng.gamma(1 / k, k) if model.overdispersed else 1.0
+        return replace(visits, y=1.0 * rng.poisson(np.exp(log_mean) * noise))
+    known = rng.exponential(0.2, len(k)) * rng.integers(2, size=len(k))
+    logs = rng.normal(log_mean, np.sqrt(k + known))
+    in_units = visits.log_effort - np.maximum(logs, model.limit)
+    return replace(visits, y=1.0 * (logs > model.limit), log_effort=in_units, known_variance=known)
+
+
+def by_cell(target, visits):
+    """Give a target one count for each site and time, as plain data do."""
+    counts, log_effort, known = np.full((3, *visits.shape), [[[np.nan]], [[0.0]], [[0.0]]])
+    counts.flat[visits.cell], log_effort.flat[visits.cell] = visits.y, visits.log_effort
+    known.flat[visits.cell] = visits.known_variance
+    log_effort += target.log_effort
+    return replace(target, counts=counts, log_effort=log_effort, known_variance=known)
 
 
 def scores(model, target, s):
     """Map stacked states to quantities that are standard normal under the prior."""
     theta1, theta2, r = s.sites[:, 0], np.exp(s.sites[:, 1]), np.tanh(s.sites[:, 2])
-    level, growth = forcing(model, target, s.coef, s.sites[:, 3])
+    level, growth = forcing(model, target, s.coef[:, : len(target.coef)], s.sites[:, 3])
     process = process_of(model.start, s.sites)
     found = {"path": path_scores(s.z - level, process, growth, model.own_shocks)}
     found["first"] = found["path"][..., 0]
@@ -311,7 +372,12 @@ def scores(model, target, s):
         found["trend sd"] = half_normal_score(s.sd[:, 3] / TREND_SPREAD)
         found["site trend"] = (s.sites[:, 3] - s.mu[:, 3, None]) / s.sd[:, 3, None]
     if model.covariates:
-        found["coef"] = s.coef / COEF_SD
+        found["coef"] = s.coef[:, :2] / COEF_SD
+    if model.visits:
+        found["term"], found["step term"] = s.coef[:, -2:].T / COEF_SD
+        found["observer sd"] = half_normal_score(s.observer_sd / OBSERVER_SD)
+        found["observer"] = s.observers / s.observer_sd[:, None]
+        found["mean observer"] = found["observer"].sum(axis=1) / np.sqrt(N_OBSERVERS)
     if model.overdispersed:
         found["cv"] = half_normal_score(s.cv / CV_SD)
     if model.errors_differ:
@@ -336,13 +402,16 @@ def scores(model, target, s):
 
 def misfit(model, target, s):
     """A bounded measure of how far the counts are from their means, which ties z to the data."""
-    mean = np.exp(s.z + target.log_effort + (s.year[:, None] if model.year else 0))
-    cv = s.cv[:, None, None] * (s.error_ratios[..., None] if model.errors_differ else 1)
+    visits, x = target.visits, s.z + target.log_effort + (s.year[:, None] if model.year else 0)
+    log_mean = x.reshape(len(x), -1)[:, visits.cell] + offsets(visits, s.coef[:, -2:], s.observers)
+    ratios = s.error_ratios[:, visits.cell // N_TIMES] if model.errors_differ else 1
+    k = np.minimum((s.cv[:, None] * ratios) ** 2, target.largest_error)
     if model.limit is not None:
-        error = np.log(mean) / np.sqrt(cv**2 + target.known_variance)
-        return np.tanh(error) * ~np.isnan(target.counts)
-    variance = mean + model.overdispersed * (cv * mean) ** 2
-    return np.nan_to_num(np.tanh((target.counts - mean) / np.sqrt(variance)))
+        error = log_mean / np.sqrt(k + visits.known_variance)
+    else:
+        mean = np.exp(log_mean)
+        error = (visits.y - mean) / np.sqrt(mean + model.overdispersed * k * mean**2)
+    return np.pad(np.tanh(error), ((0, 0), (0, 1)))  # there may be no count at all
 
 
 def errors(model, replicates, distort=lambda target: target):
@@ -425,6 +494,21 @@ def test_a_wrong_prior_of_the_sites_errors_is_caught():
         return replace(target, log_error_ratio_sd=ScalarPrior.log_of_half_normal(0.8 * RATIO_SD))
 
     assert abs(errors(MODELS["errors differ"], 100, distort)["ratio sd"]) > LIMIT
+
+
+def test_a_wrong_prior_of_the_observers_is_caught():
+    def distort(target):
+        wrong = ScalarPrior.log_of_half_normal(0.8 * OBSERVER_SD)
+        return replace(target, counts=replace(target.counts, log_observer_sd=wrong))
+
+    assert abs(errors(MODELS["visits, joint"], 200, distort)["observer sd"]) > LIMIT
+
+
+def test_visits_with_slightly_wrong_terms_are_caught():
+    def distort(target):
+        return replace(target, counts=replace(target.counts, terms=0.7 * target.counts.terms))
+
+    assert abs(errors(MODELS["visits, mixed"], 400, distort)["term squared"]) > LIMIT
 
 
 def test_a_drift_that_forgets_too_soon_is_caught():

@@ -11,7 +11,7 @@ from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.report.answers import Answers
 from pymc_gompertz.analysis.return_time import return_time
 from pymc_gompertz.analysis.scenario import switch_covariates, trending_covariates, zero_or_one
-from pymc_gompertz.analysis.trends.words import chance, signed
+from pymc_gompertz.analysis.trends.words import chance
 from pymc_gompertz.data.totals.change import percent
 from pymc_gompertz.inference.suitability import last_counted
 from pymc_gompertz.model.dynamics import DYNAMICS
@@ -219,14 +219,7 @@ def _of_options(fitted: Fitted) -> Iterator[tuple[str, str]]:
 
 def _of_counting(fitted: Fitted) -> Iterator[tuple[str, str]]:
     """Give each detection effect, and the spread of the observers, in percent."""
-    said = []
-    for effect in term_effects(fitted.spec, fitted.posterior):
-        median, lower, upper = map(signed, np.quantile(effect.draws, [0.5, 0.025, 0.975]))
-        doubt = ", though the counts cannot separate that from a real change"
-        said.append(
-            f"With {effect.contrast}, the count changes by {median} (95% interval {lower} to "
-            f"{upper}){doubt if effect.entangled else ''}."
-        )
+    said = [effect.describe(0.95) for effect in term_effects(fitted.spec, fitted.posterior)]
     if "observer_sd" in fitted.posterior:
         said.append(
             "An observer who is one standard deviation better than the average counts "
@@ -282,11 +275,13 @@ def model_facts(fitted: Fitted) -> list[tuple[str, str]]:
         parts.append(spec.year.label)
     if spec.shocks:
         parts.append("shocks")
+    if spec.detection:
+        parts.append("effects on detection")
     specs = [spec.under(name) for name in CANDIDATES] if spec.averaged else [spec]
     priors = [
         (
             f"Priors, {x.dynamics.label}" if spec.averaged else "Priors",
-            "; ".join(p.describe(number) for p in x.all_priors),
+            "; ".join(dict.fromkeys(p.describe(number) for p in x.all_priors)),
         )
         for x in specs
     ]

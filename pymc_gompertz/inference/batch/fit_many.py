@@ -16,6 +16,7 @@ from pymc_gompertz._memory import total_memory
 from pymc_gompertz._omitted import none_if_omitted
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz._spelling import is_for_command, spell
+from pymc_gompertz.data.counts import CountData, has_detection
 from pymc_gompertz.data.timing.years import check_positive
 from pymc_gompertz.errors import ModelError, check_choice, check_whole
 from pymc_gompertz.inference.batch import schedule
@@ -23,6 +24,7 @@ from pymc_gompertz.inference.batch.journal import batch_paths, open_journal
 from pymc_gompertz.inference.batch.row import FAILED, still_holds
 from pymc_gompertz.inference.batch.series import as_batch, fingerprint
 from pymc_gompertz.inference.batch.table import Rows
+from pymc_gompertz.inference.likelihood.series import refuse_detection
 from pymc_gompertz.inference.posterior.latent_store import Keep, fit_bytes
 from pymc_gompertz.model import ANY_FAMILY, DEFAULT_FAMILY, FAMILY_NAMES
 from pymc_gompertz.model.dynamics import find_dynamics
@@ -140,6 +142,8 @@ def fit_many(
     }
     named = DEFAULT_FAMILY if family is None else family
     batch = as_batch(data, named, **{name: x for name, x in reading.items() if x is not None})
+    if method == "mle" and isinstance(first := batch.get(0), CountData) and has_detection(first):
+        refuse_detection(spell("method", "mle"))
     rows = Rows(batch.labels, dynamics, method)
 
     with ExitStack() as stack:

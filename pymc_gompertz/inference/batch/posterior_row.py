@@ -8,6 +8,8 @@ import numpy as np
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.data.totals.change import IF_YEARLY, percent, trend_columns
+from pymc_gompertz.errors import warn
+from pymc_gompertz.inference.entanglement import entanglement_problems
 from pymc_gompertz.inference.posterior.diagnostics import judged_names, mixing_problem
 from pymc_gompertz.inference.posterior.latent_store import Keep
 from pymc_gompertz.inference.posterior.mixing import diagnose, sorted_quantiles
@@ -31,6 +33,8 @@ def posterior_row(
     model = {name: options[name] for name in ("priors", "dynamics", "family", "covariates_on")}
     run = {name: options[name] for name in ("chains", "draws", "tune")}
     spec, sampled = _fit(series, model, run, rng)
+    for problem in entanglement_problems(spec):
+        warn(problem)
     diagnosed = {label: diagnose(x) for label, x in _scalars(spec, sampled, judged_names(spec))}
     row: dict[str, Any] = {"status": mixing_problem(diagnosed) or "ok"}
     reported = spec.dynamics.parameters + spec.dynamics.derived + spec.family.parameters

@@ -9,7 +9,7 @@ from pymc_gompertz.kernels.families import loglik_change
 from pymc_gompertz.kernels.simd.elementary import minimum
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, add_to, any_lane, load, splat, store, where
-from pymc_gompertz.kernels.state.workspace import COEF, Workspace, k_of, visits_of_site
+from pymc_gompertz.kernels.state.workspace import COEF, Workspace, error_of, k_of, visits_of_site
 
 
 @inner
@@ -50,7 +50,7 @@ def _pseudo_observation(visit: np.record, cv2: Lanes, ignore_zeros: bool) -> tup
     if visit.dispersion == 0.0 or precision == 0.0:
         return splat(visit.pseudo), splat(precision)
     # As the noise shrinks from what it was in warm-up, the likelihood closes in on its own peak.
-    noise = visit.counting_noise + visit.dispersion * cv2
+    noise = visit.counting_noise + error_of(visit, cv2)
     kept = minimum(noise * (1.0 / visit.noise), 1.0)
     pseudo = visit.anchor + kept * (visit.pseudo - visit.anchor)
     return pseudo, (1.0 + kept * (precision * visit.noise - 1.0)) / noise

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
+from pymc_gompertz.kernels.simd.elementary import minimum
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes
 
@@ -61,7 +62,8 @@ VISIT = np.dtype(
     + _fields(
         "f8",
         "usual",  # the mean of its log mean in warm-up
-        "dispersion",  # k is this times cv², plus the known variance
+        "dispersion",  # k is this times cv², up to the next, plus the known variance
+        "largest_error",
         "known_variance",
         "log_effort",  # the known part of the next
         "offset",  # its log mean less x
@@ -85,7 +87,7 @@ SITE = np.dtype(
     align=True,
 )
 # How many times a count occurs with one dispersion.
-TALLY = np.dtype(_fields("f8", "count", "dispersion", "known_variance", "times"))
+TALLY = np.dtype(_fields("f8", "count", "dispersion", "largest_error", "known_variance", "times"))
 # The kind of process that a series follows.
 FORM = np.dtype([("start_variance", "f8"), *_fields("?", "stationary", "walk")], align=True)
 # The fields of a `ScalarPrior`.
@@ -127,9 +129,15 @@ SITE_SUMS = np.dtype(
 
 
 @inline
+def error_of(visit: np.record, cv2: Lanes) -> Lanes:
+    """Return the part of k that is not known, in one visit or tally."""
+    return minimum(visit.dispersion * cv2, visit.largest_error)
+
+
+@inline
 def k_of(visit: np.record, cv2: Lanes) -> Lanes:
     """Return the family's k in one visit or tally."""
-    return visit.dispersion * cv2 + visit.known_variance
+    return error_of(visit, cv2) + visit.known_variance
 
 
 class Workspace(NamedTuple):

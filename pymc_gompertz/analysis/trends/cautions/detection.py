@@ -5,37 +5,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from pymc_gompertz._spelling import in_reader, spell
-from pymc_gompertz.analysis.detection import entangled_columns, observers_take_turns
 from pymc_gompertz.analysis.fitted import Fitted
 from pymc_gompertz.analysis.trends.cautions.subject import Subject
 from pymc_gompertz.data.cells import quote
 from pymc_gompertz.data.tables.words import names_method
+from pymc_gompertz.inference.entanglement import entanglement_problems
 
 # A change over the period that matters, in logs, and how sure we must be of its direction.
 _LEAST, _SURE = np.log(1.1), 0.9
 # A slope of the observers' effects that chance gives about once in 100, in standard errors.
 _UNLIKELY = 2.5
+# A smaller variance of the mean score would be lost in Monte Carlo error.
+_LEAST_VARIANCE = 0.2
 _DRAWS = 400
 
 
 def inseparable(subject: Subject) -> Iterator[str]:
     """Name the detection effects that no two counts of one time can show."""
-    if not isinstance(fitted := subject.fitted, Fitted):
-        return
-    changes = [f"{quote(name)}" for name in entangled_columns(fitted.spec)]
-    for what in [*changes, *(["the observer"] if observers_take_turns(fitted.spec) else [])]:
-        yield (
-            f"The counts cannot separate the effect of {what} from a real change in the "
-            "population, because it changed everywhere at once. The answer assumes that the "
-            "population then went on as at other times, so a real jump would be hidden. Counts "
-            "made both ways at one time would settle it."
-        )
+    if isinstance(subject.fitted, Fitted):
+        yield from entanglement_problems(subject.fitted.spec)
 
 
 def observers_drift(subject: Subject) -> Iterator[str]:
     """Say so if later observers count more, or fewer, than earlier ones.
 
-    Under the model, each draw of their effects is independent of when they counted.
+    Under the model, the slope of a draw of their effects on their times is a standard normal score.
+    So the mean score has a variance of 1, less that between draws.
     """
     fitted = subject.fitted
     if not (isinstance(fitted, Fitted) and (detection := fitted.spec.detection)):
@@ -47,7 +42,9 @@ def observers_drift(subject: Subject) -> Iterator[str]:
     if not (size := np.linalg.norm(when - when.mean())):
         return
     along = fitted.values("observer_effect") @ (when - when.mean()) / size
-    if abs(score := np.mean(along / fitted.values("observer_sd"))) > _UNLIKELY:
+    scores = along / fitted.values("observer_sd")
+    score = scores.mean() / np.sqrt(max(1 - scores.var(), _LEAST_VARIANCE))
+    if abs(score) > _UNLIKELY:
         yield (
             f"Later observers count {'more' if score > 0 else 'fewer'} than earlier ones. The "
             "model expects no such drift, so it leaves part of that in the trend. Give "
