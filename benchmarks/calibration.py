@@ -15,7 +15,7 @@ import pandas as pd
 from chunks import resume
 
 from tests.support.calibration import forecast_covers, p_values
-from tests.support.schemes import SCHEME_MODEL, trend_covers
+from tests.support.schemes import trend_covers
 
 FORECASTS, YEARS, HORIZON = 2000, 20, 10
 NEGATIVE_BINOMIAL = {"family": "negative_binomial"}
@@ -42,12 +42,10 @@ SCENARIOS = {
 }
 SCHEMES = 200
 TRENDS = {
-    "trend: the command's model": {},
-    "trend: all pooled": {"model": SCHEME_MODEL | {"pooling": "pooled"}},
-    "trend: no year effect": {"model": SCHEME_MODEL | {"year_effect": False}},
-    "trend: exponential": {"model": {"dynamics": "exponential", "year_effect": True}},
-    "trend: stationary": {"model": {}},
-    "trend: the command's model, groups 8% apart": {"apart": 0.08},
+    "trend: fit_trend": {},
+    "trend: no year effect": {"year_effect": False},
+    "trend: stationary": {"dynamics": "gompertz", "year_effect": False},
+    "trend: groups 8% apart": {"apart": 0.08},
 }
 
 
@@ -67,7 +65,7 @@ def main():
     parser.add_argument("--only", default="", help="the scenarios whose names begin so")
     arguments = parser.parse_args()
     sizes = {"forecast": FORECASTS} | {name: size for name, (size, *_) in SCENARIOS.items()}
-    sizes |= dict.fromkeys(TRENDS, SCHEMES) | {next(iter(TRENDS)): 5 * SCHEMES}
+    sizes |= dict.fromkeys(TRENDS, SCHEMES)
     keys = [f"{name}/{seed}" for name, size in sizes.items() for seed in range(size)]
     keys = [key for key in keys if key.startswith(arguments.only)]
     rows = resume(arguments.out, keys, run_one, arguments.seconds)

@@ -16,7 +16,7 @@ from pymc_gompertz.kernels.sampler import plan
 from tests.support.moves import without
 
 SERIES = ["independent", "lines", "rotations", "zeros"]
-SITES = sorted(plan.OPTIONAL_MOVES - {"zeros", "shock_flips"})
+SITES = sorted(plan.OPTIONAL_MOVES - {"zeros", "shock_flips", "detection_shifts"})
 OF_TRAJECTORIES = ["trajectories", "straightening"]
 # For each group of work: the engine that runs it, and the moves that it can make there.
 TRIED = {
@@ -27,6 +27,7 @@ TRIED = {
     "large": (plan, OF_TRAJECTORIES),
     "shocks": (plan, ["shock_flips"]),
     "advised": (plan, ["shock_flips", "year_slow", "year_quick", "year_shifts"]),
+    "changed": (plan, ["detection_shifts"]),
 }
 TRIED |= dict.fromkeys(
     ("gallery", "abundant", "scarce", "awkward"), (nuts, sorted(nuts.OPTIONAL_MOVES))

@@ -20,8 +20,8 @@ from common import announce, parser, show, speed
 from workloads import GROUPS
 
 ROOT = Path(__file__).resolve().parents[1]
-# The default commit has no shocks.
-OF_RELEASE = [group for group in GROUPS if group not in ("shocks", "advised")]
+# The default commit has no shocks and no detection.
+OF_RELEASE = [group for group in GROUPS if group not in ("shocks", "advised", "changed")]
 
 
 def serve(shared):

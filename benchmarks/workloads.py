@@ -106,6 +106,20 @@ def read_schemes(shared):
     }
 
 
+def read_visits(shared):
+    """Return two real schemes with several visits a year, and one whose method changes at once."""
+    folder, new = shared / "data", np.arange(20) > 11
+    tits = {"where": {"species": "Great tit"}, "detection": "day"}
+    changed = {"detection": {"new": new}, "detection_effects": -0.9, "random_seed": 1}
+    return {
+        "oystercatcher": pg.read_counts(
+            folder / "oystercatcher.csv", time="year", detection="month"
+        ),
+        "great tit": pg.read_counts(folder / "swiss_tits_visits.csv", **tits),
+        "new method": pg.simulate(20, theta1=np.full(30, 5), theta2=0.02, b=-0.5, **changed),
+    }
+
+
 def _by_fit(data, **options):
     run = partial(fit, data, **options)
     found = run(0, draws=2, tune=2).data_vars
@@ -192,6 +206,9 @@ GROUPS = {
     "large": partial(_schemes, models=_LARGE_SCHEMES),
     "shocks": lambda shared: _each(hindcast_series(shared, 8), **SHOCKS),
     "advised": partial(_schemes, models=_ADVISED_SCHEMES),
+    "changed": lambda shared: {
+        "new method": _by_fit(read_visits(shared)["new method"], **SCHEME_RUN, **ADVISED)
+    },
     "gallery": _gallery,
     "abundant": partial(_gallery, log_mean=4.5),
     "scarce": partial(_gallery, log_mean=-1.0),

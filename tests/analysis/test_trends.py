@@ -238,10 +238,12 @@ def test_intervals_cover_the_realised_trend_and_index():
 def test_the_skylark_agrees_with_trim_and_the_penguin_with_jara():
     folder = shared_folder() / "data"
     skylark = pg.read_counts(folder / "skylark.dat", site=1, time=2, count=3, missing=999)
-    fit = quick_fit(skylark, **schemes.SCHEME_MODEL, draws=5000, keep_z="summary")
+    fit = pg.fit_trend(skylark, draws=2500, keep_z="summary", random_seed=1)
     assert abs(pg.population_trend(fit, steps_per_year=1)["percent_per_year"]["all"] - 5.22) < 2.92
     penguin = pg.read_counts(folder / "jara_african_penguin.csv", count="*")
-    found = pg.red_list(quick_fit(penguin, **schemes.SCHEME_MODEL, draws=2000), 9.9)
+    with pytest.warns(pg.GompertzWarning) as caught:
+        found = pg.red_list(pg.fit_trend(penguin, random_seed=1), 9.9, random_seed=1)
+    assert any("the sites that were counted hold under 10%" in str(x.message) for x in caught)
     assert abs(found.percent_change + 54.4) < 10
 
 

@@ -19,7 +19,7 @@ from tests.support.moves import without
 
 REDSTART = pg.datasets.redstart().counts
 SHARED = {"pooling": {"theta2": "shared", "b": "shared"}}
-YEAR = {"year_effect": True}
+YEAR, WALK = {"year_effect": True}, {"year_effect": "walk"}
 
 
 def scheme(n_sites, n_times, mean, theta2, b, *, between=0.7, spread=0.0, year_sd=0.0):
@@ -35,6 +35,21 @@ def with_gap():
     counts = 100.0 * np.tile(REDSTART, 2)
     counts[15:45] = np.nan
     return counts
+
+
+def with_gaps(counts):
+    return np.where(np.random.default_rng(1).random(counts.shape) < 0.5, np.nan, counts)
+
+
+def falling(n_sites, mean, share):
+    means = np.full((n_sites, 1), mean) * np.where(np.arange(24) < 12, 1, share)
+    return np.random.default_rng(0).poisson(means)
+
+
+def new_method():
+    new, walk = np.arange(16) > 8, np.random.default_rng(1).normal(0, 0.1, 16).cumsum()
+    means = np.full((30, 1), 200) * np.where(new, 0.4, 1) * np.exp(walk)
+    return pg.CountData(np.random.default_rng(0).poisson(means), detection={"new": new})
 
 
 def rare_visitor():
@@ -66,12 +81,14 @@ FLOORS = {
     "straightening": Floor(
         scheme(200, 8, 0, 2, -0.01, between=1.5), SHARED, "theta1_sd", 0.43, 1500
     ),
-    "year_given_z": Floor(
-        scheme(30, 10, 0, 0.01, -0.3, year_sd=0.3), SHARED | YEAR, "year_effect", 0.27
+    "year_slow": Floor(
+        scheme(10, 30, 5, 0.3, -0.02, year_sd=0.02), SHARED | WALK | NOISY, "year_effect", 0.15
     ),
-    "year_given_x": Floor(
-        scheme(8, 15, 8, 0.3, -0.4, year_sd=0.3), SHARED | YEAR, "year_effect", 0.1
+    "year_quick": Floor(
+        with_gaps(scheme(20, 12, 3, 1, -0.01, year_sd=0.5)), SHARED | YEAR, "year_effect", 0.5
     ),
+    "shock_flips": Floor(falling(6, 30, 0.75), SHARED | {"shocks": True}, "year_effect", 0.27),
+    "detection_shifts": Floor(new_method(), SHARED | WALK, "detection", 0.035),
     "year_shifts": Floor(
         scheme(30, 10, 3, 0.05, -0.6, year_sd=0.5), SHARED | YEAR, "theta1_mu", 0.1
     ),

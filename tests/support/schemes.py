@@ -5,14 +5,6 @@ import warnings
 import numpy as np
 
 import pymc_gompertz as pg
-from tests.support.fits import quick_fit
-
-# What the trend command chooses for several sites.
-SCHEME_MODEL = {
-    "dynamics": "gompertz_trend",
-    "year_effect": True,
-    "pooling": {"theta2": "shared", "b": "shared"},
-}
 
 
 def scheme(seed, n_sites=40, n_times=15, *, apart=0.0):
@@ -57,13 +49,13 @@ def site_and_year_index(data):
     return times / times[0]
 
 
-def trend_covers(seed, model=SCHEME_MODEL, draws=1000, apart=0.0):
+def trend_covers(seed, apart=0.0, draws=1000, **model):
     """Whether the 95% intervals hold the true total's trend and index, and the errors."""
     data, truth = scheme(seed, apart=apart)
-    idata = quick_fit(data, **model, chains=1, draws=draws, tune=300, random_seed=seed)
     odd = np.arange(data.n_sites) % 2
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pg.GompertzWarning)
+        idata = pg.fit_trend(data, **model, chains=1, draws=draws, tune=300, random_seed=seed)
         trend, index = pg.population_trend(idata).iloc[0], pg.abundance_index(idata)[1:]
         group = pg.population_trend(idata, by=odd).loc[1]
     total, of_group = truth.sum(axis=0), percent_per_step(truth[odd == 1].sum(axis=0))
