@@ -250,7 +250,15 @@ def test_the_skylark_agrees_with_trim_and_the_penguin_with_jara():
 @pytest.mark.slow
 def test_imputed_greenfinches_do_not_bend_the_index():
     data = pg.read_counts(shared_folder() / "data/greenfinch_sweden.csv", time="yr")
-    fit = quick_fit(data, **schemes.SCHEME_MODEL, keep_z="summary", draws=500)
+    fit = pg.fit_trend(
+        data,
+        keep_z="summary",
+        draws=500,
+        tune=250,
+        chains=2,
+        compute_convergence_checks=False,
+        random_seed=1,
+    )
     expected, trend = schemes.site_and_year_index(data), pg.population_trend(fit).loc["all"]
     slope = schemes.percent_per_step(expected)
     assert trend["percent_per_year_lower"] < slope < trend["percent_per_year_upper"]

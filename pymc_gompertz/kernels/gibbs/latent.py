@@ -27,7 +27,12 @@ from pymc_gompertz.kernels.state.autoregression import (
     start_offset,
     weight_of_next_step,
 )
-from pymc_gompertz.kernels.state.visits import approximate_cell, fill_offsets, weigh_cell
+from pymc_gompertz.kernels.state.visits import (
+    approximate_cell,
+    fill_offsets,
+    proposed_visits,
+    weigh_cell,
+)
 from pymc_gompertz.kernels.state.workspace import Workspace, k_of
 
 _MEAN, _VARIANCE, _COUNT, _BASE, _ANCHOR, _K, _OFFSET, _DRAW = range(8)
@@ -138,26 +143,28 @@ def draw_conditional(work: np.ndarray, i: int, family: int, stream: np.ndarray) 
 @inner
 def _move_among_visits(ws: Workspace, cell: np.record, mu: float, tau2: float, cv2: float) -> None:
     """Try seven values of x from around the conditional that the pseudo-observations give."""
-    slope, precision = approximate_cell(ws, cell, splat(mu), splat(cv2), False)
+    made = proposed_visits(ws)
+    slope, precision = approximate_cell(made, cell, splat(mu), splat(cv2), False)
     variance = 1.0 / (precision + 1.0 / tau2)
     centre, sd = slope * variance, math.sqrt(variance)
     epsilon = where(lanes.lane_numbers() == 0.0, (cell.x - mu - centre) / sd, logistic(ws.stream))
     d = centre + sd * epsilon
-    weight = weigh_cell(ws, cell, mu + d, splat(cv2), ws.model[0].family)
+    weight = weigh_cell(made, cell, mu + d, splat(cv2), ws.model[0].family)
     lane = choose(weight - 0.5 * d * d / tau2 - logistic_logpdf(epsilon), 0, ws.stream)[0]
     if lane != 0:
         cell.x = mu + d[lane]
 
 
 @inline
-def _describe_count(ws: Workspace, cell: np.record, cv2: float, block: int, lane: int) -> None:
+def _describe_count(
+    work: np.ndarray, block: int, lane: int, cell: np.record, visits: np.ndarray, cv2: float
+) -> None:
     """Put a cell's only count in a lane, whose variable is then that count's log mean."""
-    work = ws.work
     if cell.end_visit - cell.first_visit != 1:
         for row in range(_COUNT, _DRAW):
             work[block, row, lane] = 0.0
         return
-    visit = ws.visits[cell.first_visit]
+    visit = visits[cell.first_visit]
     work[block, _MEAN, lane] += visit.offset
     work[block, _OFFSET, lane], work[block, _K, lane] = visit.offset, k_of(visit, cv2)
     work[block, _COUNT, lane], work[block, _BASE, lane] = visit.count, visit.base
@@ -169,7 +176,7 @@ def update_latent(
     ws: Workspace, s: int, process: Autoregression, theta1: float, family: int, cv2: float
 ) -> float:
     """Redraw x at every time of series s, and return the number of tries."""
-    cells, work, stream = ws.cells[s], ws.work, ws.stream
+    cells, visits, work, stream = ws.cells[s], ws.visits, ws.work, ws.stream
     last, r = len(cells) - 1, process.slope
     start_weight = process.variance / process.start_variance
     start_pull = start_weight * (cells[0].intercept - start_offset(process, theta1))
@@ -193,7 +200,7 @@ def update_latent(
             block, lane = j // WIDTH, j % WIDTH
             work[block, _MEAN, lane] = cell.shift + theta1 + pull * shrink
             work[block, _VARIANCE, lane] = process.variance * shrink
-            _describe_count(ws, cell, cv2, block, lane)
+            _describe_count(work, block, lane, cell, visits, cv2)
         for block in range(blocks):
             if family == POISSON:  # a constant family lets the compiler halve the time
                 x, used = draw_conditional(work, block, POISSON, stream)

@@ -14,8 +14,8 @@ from pymc_gompertz.kernels.simd.elementary import maximum
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes, load, splat, store, where
 from pymc_gompertz.kernels.state.autoregression import Autoregression, start_offset
-from pymc_gompertz.kernels.state.visits import approximate_cell
-from pymc_gompertz.kernels.state.workspace import SCRATCH_ROWS, Workspace
+from pymc_gompertz.kernels.state.visits import Proposed, approximate_cell
+from pymc_gompertz.kernels.state.workspace import SCRATCH_ROWS
 
 # Rows of the scratch array. Callers fill MEAN and, for one site, ONWARD: σ² over the variance of
 # the step out of a time, or 0 at the last. NOISE and EPSILON are theirs to use.
@@ -26,7 +26,7 @@ PSEUDO, PRECISION = range(2)
 
 @inline
 def factor(
-    ws: Workspace,
+    made: Proposed,
     cells: np.ndarray,
     process: Autoregression,
     cv2: Lanes,
@@ -48,7 +48,7 @@ def factor(
     for t in range(last + 1):
         mean = load(work, (t, MEAN))
         if cells.ndim == 1:
-            pull, weight = approximate_cell(ws, cells[t], mean, cv2, ignore_zeros)
+            pull, weight = approximate_cell(made, cells[t], mean, cv2, ignore_zeros)
             onward = load(work, (t, ONWARD))
         else:
             onward = splat(t < last)

@@ -26,10 +26,24 @@ from pymc_gompertz.kernels.joint.gaussian import (
 )
 from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import inline, inner
-from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, store, where
+from pymc_gompertz.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    add_to,
+    lane_numbers,
+    load,
+    splat,
+    store,
+    where,
+)
 from pymc_gompertz.kernels.simd.random import logistic, logistic_logpdf, normal_pair
 from pymc_gompertz.kernels.state.autoregression import Autoregression, trend_time
-from pymc_gompertz.kernels.state.visits import adopt_offsets, fill_offsets, weigh_cell
+from pymc_gompertz.kernels.state.visits import (
+    adopt_offsets,
+    fill_offsets,
+    proposed_visits,
+    weigh_cell,
+)
 from pymc_gompertz.kernels.state.workspace import COEF, Workspace
 
 
@@ -94,10 +108,11 @@ def fill_steps(ws: Workspace, s: int, process: Autoregression, steeper: Lanes) -
             variance = process.variance + shock * model.shock_variance
             store(ws.work, (t - 1, ONWARD), process.variance / variance)
         shift = cells[s, t].shift + steeper * (first + t)
-        if model.offsets:
-            shift += load(ws.year_change, t)
         store(ws.work, (t, MEAN), shift + drift + where(on_growth, 0.0, effect))
-    fill_offsets(ws, s)
+    if model.offsets:
+        fill_offsets(ws, s)
+        for t in range(cells.shape[1]):
+            add_to(ws.work, (t, MEAN), load(ws.year_change, t))
 
 
 @inline
@@ -123,7 +138,8 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
     """
     cells, work, stream, lane = ws.cells[s], ws.work, ws.stream, move.lane
     process, mean, sd = setting.process, setting.theta1_mean, setting.theta1_sd
-    weight, precision, score = factor(ws, cells, process, setting.cv2, move.ignore_zeros, work)
+    made = proposed_visits(ws)
+    weight, precision, score = factor(made, cells, process, setting.cv2, move.ignore_zeros, work)
     _whiten(cells, lane, theta1, process, work)
 
     raw, raw_variance = raw_theta1(mean, sd, precision, score)
@@ -151,7 +167,7 @@ def weigh_paths(ws: Workspace, s: int, setting: Setting, move: Move, theta1: flo
         squares += load(work, (t, ONWARD)) * innovation * innovation
         x = load(work, (t, MEAN)) + theta1s + w
         store(ws.paths, (s, t), x)
-        weight += weigh_cell(ws, cells[t], x, setting.cv2, setting.family)
+        weight += weigh_cell(made, cells[t], x, setting.cv2, setting.family)
     weight += log_prior_and_scale(process, theta1s, raw, raw_variance, w, squares)
     return weight + 0.5 * epsilon_squares, theta1s
 

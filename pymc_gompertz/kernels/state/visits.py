@@ -3,6 +3,8 @@
 Call `fill_offsets` for a site first.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pymc_gompertz.kernels.families import loglik_change
@@ -10,6 +12,20 @@ from pymc_gompertz.kernels.simd.elementary import minimum
 from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import Lanes, add_to, any_lane, load, splat, store, where
 from pymc_gompertz.kernels.state.workspace import COEF, Workspace, error_of, k_of, visits_of_site
+
+
+class Proposed(NamedTuple):
+    """The visits and their proposed offsets, read from the workspace once for a whole loop."""
+
+    visits: np.ndarray
+    offsets: np.ndarray
+    has_offsets: bool
+
+
+@inline
+def proposed_visits(ws: Workspace) -> Proposed:
+    """Return them."""
+    return Proposed(ws.visits, ws.proposed_offset, ws.model[0].offsets)
 
 
 @inner
@@ -39,8 +55,8 @@ def adopt_offsets(ws: Workspace, s: int, lane: int) -> None:
 
 
 @inline
-def _offset(ws: Workspace, v: int) -> Lanes:
-    return load(ws.proposed_offset, v) if ws.model[0].offsets else splat(0.0)
+def _log_mean(made: Proposed, v: int, x: Lanes) -> Lanes:
+    return x + load(made.offsets, v) if made.has_offsets else x
 
 
 @inline
@@ -58,23 +74,23 @@ def _pseudo_observation(visit: np.record, cv2: Lanes, ignore_zeros: bool) -> tup
 
 @inline
 def approximate_cell(
-    ws: Workspace, cell: np.record, x: Lanes, cv2: Lanes, ignore_zeros: bool
+    made: Proposed, cell: np.record, x: Lanes, cv2: Lanes, ignore_zeros: bool
 ) -> tuple[Lanes, Lanes]:
     """Return the slope at x, and the precision, of a cell's pseudo-observations together."""
     slope = precision = splat(0.0)
     for v in range(cell.first_visit, cell.end_visit):
-        pseudo, weight = _pseudo_observation(ws.visits[v], cv2, ignore_zeros)
-        slope += weight * (pseudo - _offset(ws, v) - x)
+        pseudo, weight = _pseudo_observation(made.visits[v], cv2, ignore_zeros)
+        slope += weight * (pseudo - _log_mean(made, v, x))
         precision += weight
     return slope, precision
 
 
 @inline
-def weigh_cell(ws: Workspace, cell: np.record, x: Lanes, cv2: Lanes, family: int) -> Lanes:
+def weigh_cell(made: Proposed, cell: np.record, x: Lanes, cv2: Lanes, family: int) -> Lanes:
     """Return the log-likelihood of a cell's counts, less the family's `loglik_at_anchor`."""
     weight = splat(0.0)
     for v in range(cell.first_visit, cell.end_visit):
-        visit = ws.visits[v]
-        change = x + _offset(ws, v) - visit.anchor
+        visit = made.visits[v]
+        change = _log_mean(made, v, x) - visit.anchor
         weight += loglik_change(family, change, visit.count, visit.base, k_of(visit, cv2))
     return weight

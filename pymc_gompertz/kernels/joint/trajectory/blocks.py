@@ -16,7 +16,7 @@ from pymc_gompertz.kernels.simd.jit import inline, inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_array, load, splat, store, where
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.autoregression import Autoregression, autoregression, trend_time
-from pymc_gompertz.kernels.state.visits import approximate_cell, fill_offsets
+from pymc_gompertz.kernels.state.visits import approximate_cell, fill_offsets, proposed_visits
 
 # Columns of `cells`, after the two that `factor` reads. Those of `roles` share the first two.
 POSITION, MOMENTUM, _SHIFT, _INTERCEPT = range(2, _N_COLUMNS := 6)
@@ -119,7 +119,7 @@ def _condition(ws: w.Workspace, block: Blocks) -> tuple:
         store(work, (t, DRIFT), drift)
         drift = process.slope * drift + load(cells, (t, _INTERCEPT))
         store(work, (t, g.MEAN), load(cells, (t, _SHIFT)) + steeper * (first + t) + drift)
-    log_det, precision, score = g.factor(ws, cells, process, 0.0, False, work)
+    log_det, precision, score = g.factor(proposed_visits(ws), cells, process, 0.0, False, work)
     return process, where(abs(atanh_r) < w.LARGEST_ATANH_R, log_det, math.nan), precision, score
 
 
@@ -171,9 +171,10 @@ def _gather_counts(ws: w.Workspace, block: Blocks, s: int, lane: int) -> None:
     """Copy in site s's counts, and each time's pseudo-observation."""
     cells, counts, cv2 = block.cells, block.counts, ws.shared[w.CV] ** 2
     fill_offsets(ws, s)
+    made = proposed_visits(ws)
     for t in range(len(cells)):
         cell = ws.cells[s, t]
-        slope, precision = approximate_cell(ws, cell, splat(cell.origin), splat(cv2), False)
+        slope, precision = approximate_cell(made, cell, splat(cell.origin), splat(cv2), False)
         cells[t, g.PSEUDO, lane] = cell.origin + slope[0] / max(precision[0], 1e-300)
         cells[t, g.PRECISION, lane] = precision[0]
         for v in range(cell.first_visit, cell.end_visit):
