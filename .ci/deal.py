@@ -14,7 +14,7 @@ import pytest
 from filelock import FileLock, Timeout
 
 _PAGES_WITHOUT_PYMC = (
-    *("batch", "data", "dynamics", "indices", "likelihood"),
+    *("batch", "data", "detection", "dynamics", "indices", "likelihood"),
     *("model", "multi-site", "trends"),
 )
 # The slow tests that one side is enough for. Any that is not listed here runs on both.

@@ -145,3 +145,13 @@ def test_a_batch_of_the_last_release_resumes_without_fitting_again(tmp_path):
     assert list(stored.index) == ["east", "west"] and stored["b"].notna().all()
     assert_frame_equal(pg.fit_many(SITES, **BRIEF, out=tmp_path), stored)
     assert journal.read_text() == before
+
+
+@pytest.mark.parametrize("priors", [pg.Priors(1, 0.5, 2, 9), pg.DynamicsPriors(trend_scale=0.1)])
+def test_a_batch_resumes_though_its_priors_have_since_gained_a_field(priors, tmp_path):
+    first = pg.fit_many(SITES, **BRIEF, priors=priors, out=tmp_path)
+    journal = tmp_path / "journal.jsonl"
+    earlier = journal.read_text().replace(', "observer_sd": 0.5', "")
+    assert earlier != journal.read_text()
+    journal.write_text(earlier)
+    assert_frame_equal(pg.fit_many(SITES, **BRIEF, priors=priors, out=tmp_path), first)

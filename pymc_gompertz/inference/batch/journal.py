@@ -15,7 +15,7 @@ from pymc_gompertz._spelling import spell
 from pymc_gompertz._version import __version__
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.batch.row import Row
-from pymc_gompertz.model.priors import Priors
+from pymc_gompertz.model.priors import DynamicsPriors, Priors
 
 # Raise this with any change that an older reader would misread.
 FORMAT_VERSION = 1
@@ -47,8 +47,8 @@ class Journal:
     def run(self) -> dict[str, Any]:
         """The data and the settings, with any that are newer than the journal at their defaults."""
         run = {"dynamics": "gompertz", **self.header.get("run", {})}
-        if isinstance(run.get("priors"), dict) and "phi1" in run["priors"]:
-            run["priors"] = asdict(Priors(**run["priors"]))
+        if isinstance(priors := run.get("priors"), dict):
+            run["priors"] = asdict((Priors if "phi1" in priors else DynamicsPriors)(**priors))
         return run
 
     def rows(self) -> Iterator[tuple[int | str, Row]]:

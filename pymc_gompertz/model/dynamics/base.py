@@ -18,7 +18,7 @@ class Dynamics(ABC):
         As an option, and in a sentence.
     parameters
         Each in a role of its own, one of them the variance. The chain makes the same process
-        from those roles, in ``kernels/state/site_process.py``. Without a persistence, the slope
+        from those roles, in ``kernels/state/autoregression.py``. Without a persistence, the slope
         is 0 if it is stationary and 1 if not.
     derived
         What else is reported.
