@@ -73,9 +73,10 @@ def test_the_test_of_density_dependence_tells_an_index_that_is_regulated():
 
 @pytest.mark.slow
 def test_sites_with_a_year_effect_agree_with_nuts():
-    data, options = survey(3, 15, 4), {"year_effect": True, "draws": 3000, "tune": 1000}
-    ours = quick_fit(data, **options)["posterior"]
-    theirs = quick_fit(data, method="nuts", target_accept=0.95, **options)["posterior"]
+    data, options = survey(3, 15, 4), {"year_effect": True, "tune": 1000}
+    # The chain makes rare, long stays where θ2 nears 0, which a short run cannot weigh.
+    ours = quick_fit(data, draws=40_000, **options)["posterior"]
+    theirs = quick_fit(data, method="nuts", target_accept=0.95, draws=3000, **options)["posterior"]
     for name in ("theta1_mu", "log_theta2_mu", "obs_sd", "year_sd"):
         assert difference_errors(ours[name].values, theirs[name].values).max() < LIMIT
 

@@ -15,6 +15,7 @@ from pymc_gompertz.graphs.transcription.recorder import Recorder
 from pymc_gompertz.graphs.transcription.slots import Recording
 from pymc_gompertz.kernels.hamiltonian.chain import NutsChain
 from pymc_gompertz.kernels.hamiltonian.metric import Metric, fit_metric
+from pymc_gompertz.model.advice import advised_options
 from tests.support import gallery
 from tests.support.own_models import CASES, GRID, X, Y, build, fixed, series, sites
 from tests.support.pymc_models import UNCOMPILED, start_of
@@ -97,9 +98,19 @@ def uncompiled():
         yield
 
 
+def advised_with_visits():
+    observer, month = np.arange(30).reshape(3, 5, 2) % 4, [[["Jan", "Feb"]]]
+    truth = {"theta1": [2, 3, 2], "theta2": 0.1, "b": -0.5, "observer_sd": 0.2, "random_seed": 1}
+    data = pg.simulate(
+        5, detection={"month": month}, detection_effects=[0.3], observer=observer, **truth
+    )
+    return pg.build_model(data, **advised_options(data))
+
+
 def errors_of(name):
     """Return how far the density is from PyMC's, and its gradient from finite differences."""
-    model, rng = build(*MODELS[name]), np.random.default_rng(0)
+    model = advised_with_visits() if name == "advised" else build(*MODELS[name])
+    rng = np.random.default_rng(0)
     found = transcribe.transcribe(Graph(model), model.free_RVs)
     own = [*found.moved, *(path.z for path in found.paths)]
     assert set(own) == {rv for rv in model.free_RVs if "float" in rv.dtype}
@@ -133,7 +144,7 @@ def errors_of(name):
     return np.ptp(gaps), np.max(wrong)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*MODELS, "advised"])
 def test_the_density_is_the_models_own(name):
     density, gradient = errors_of(name)
     assert density < 1e-4

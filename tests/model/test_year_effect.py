@@ -49,7 +49,7 @@ def test_options_that_cannot_be_met_are_refused(function, options, message):
 def test_what_cannot_take_shocks_says_so():
     with pytest.raises(pg.ModelError, match=r"likelihood cannot take shocks.*Use fit\(\)"):
         pg.mle(Y[0], shocks=True)
-    with pytest.raises(pg.ModelError, match="no covariates or shocks"):
+    with pytest.raises(pg.ModelError, match="no covariates, detection or shocks"):
         pg.fit(Y[0], method="paper", shocks=True)
 
 
