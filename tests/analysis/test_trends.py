@@ -242,7 +242,9 @@ def test_the_skylark_agrees_with_trim_and_the_penguin_with_jara():
     assert abs(pg.population_trend(fit, steps_per_year=1)["percent_per_year"]["all"] - 5.22) < 2.92
     penguin = pg.read_counts(folder / "jara_african_penguin.csv", count="*")
     with pytest.warns(pg.GompertzWarning) as caught:
-        found = pg.red_list(pg.fit_trend(penguin, random_seed=1), 9.9, random_seed=1)
+        fit = pg.fit_trend(penguin, random_seed=1)
+        found = pg.red_list(fit, 9.9, random_seed=1)
+        pg.population_trend(fit)  # which takes in the 1980s
     assert any("the sites that were counted hold under 10%" in str(x.message) for x in caught)
     assert abs(found.percent_change + 54.4) < 10
 
