@@ -106,6 +106,7 @@ def weighing_errors():
     return abs(table["log_marginal_likelihood"] - logs) / np.hypot(errors, own)
 
 
+@pytest.mark.slow
 def test_the_average_weighs_the_dynamics_as_dense_algebra_does(monkeypatch):
     assert weighing_errors().max() < LIMIT
     effect = Detection.effect

@@ -450,7 +450,11 @@ def errors(model, replicates, distort=lambda target: target):
     return {name: x.mean() / x.std() * np.sqrt(replicates) for name, x in table.items()}
 
 
-@pytest.mark.parametrize("name", MODELS)
+def slow_with_a_year_effect(name):
+    return pytest.param(name, marks=[pytest.mark.slow] if MODELS[name].year else [])
+
+
+@pytest.mark.parametrize("name", list(map(slow_with_a_year_effect, MODELS)))
 def test_sweeps_leave_the_model_invariant(name):
     found = errors(MODELS[name], 800)
     assert max(map(abs, found.values())) < LIMIT, found

@@ -113,6 +113,7 @@ def typical_share(floor):
     return np.median([effective_share(floor, seed) for seed in (1, 2, 3)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("move", sorted(plan.OPTIONAL_MOVES))
 def test_a_move_keeps_the_chain_above_its_floor(move):
     floor = FLOORS[move]
