@@ -148,7 +148,8 @@ def _split(totals: TotalDraws, args: Namespace, console: Console, rng: Any) -> l
         options = Namespace(**vars(args) | {"weights": weights[rows], "by": by[rows]})
         with suppress(DataError):  # as when all its counts are zero
             idata = _fit(from_survey(survey.part(rows)), options, console, rng)
-            own[label] = read_totals(idata, None, None, True, rng, False)
+            alone = read_totals(idata, None, None, True, rng, False)
+            own[label] = alone.in_units_of(totals.fitted, rows)
     if own:
         console.note(
             f"{len(own):,} of the {len(totals.groups.labels):,} groups were fitted alone, so that "

@@ -56,11 +56,13 @@ def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey
         return _position(shape)(i) + at
 
     has_visits = given.detection is not None or given.observer is not None
-    by_row = has_visits and index is None and time is not None and not time.is_unique
+    by_row = index is None and time is not None and not time.is_unique
 
     def numbered_rows(given: Any) -> bool:
-        """Tell a column of a table of visits from values by time, which 0, 1, 2 could also be."""
-        return by_row and isinstance(given, pd.Series) and len(given) == shape[-1]
+        """Tell a column of a long table from values by time, which 0, 1, 2 could also be."""
+        if not (by_row and isinstance(given, pd.Series) and len(given) == shape[-1]):
+            return False
+        return has_visits or given.index.equals(pd.RangeIndex(len(given)))
 
     def aligned(given: Any, role: str) -> Any:
         if isinstance(given, pd.DataFrame) and _same_labels(given, site_labels, time):

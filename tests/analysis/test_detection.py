@@ -178,6 +178,20 @@ def test_the_commands_take_detection(command, capsys):
         assert found["params"]["detection_percent[method=drone]"] > 50
 
 
+def test_groups_that_are_fitted_alone_keep_the_baseline_of_the_whole(tmp_path, capsys):
+    site, year = np.meshgrid(np.arange(10), YEARS)
+    drone = (site < 4) | ((site < 7) & (year > 2005 + site))
+    table = {"site": site, "year": year, "method": np.where(drone, "drone", "foot")}
+    table["count"] = np.random.default_rng(1).poisson(np.where(drone, 250, 100))
+    table["habitat"] = np.array([*"aaaabbbccc"])[site]
+    pd.DataFrame({k: x.ravel() for k, x in table.items()}).to_csv(tmp_path / "a.csv", index=False)
+    options = "--detection method --by habitat --draws 200 --chains 2 --seed 1 --json"
+    assert main(["trend", str(tmp_path / "a.csv"), *options.split()]) == 0
+    totals = pd.DataFrame(json.loads(capsys.readouterr().out)["index"]).groupby("group")["total"]
+    shares = totals.mean() / totals.mean()["all"]
+    assert shares.tolist() == pytest.approx([0.4, 1, 0.3, 0.3], rel=0.05)
+
+
 def test_a_forecast_needs_no_future_for_a_habitat(capsys):
     options = "--covariates habitat --covariates-on level --draws 50 --json"
     assert main(["forecast", str(CASES / "habitat.csv"), *options.split()]) == 0

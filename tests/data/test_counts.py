@@ -128,3 +128,10 @@ def test_series_are_matched_by_label_and_covariates_reach_absent_years():
 def test_redstart():
     data = pg.datasets.redstart()
     assert (data.time[0], data.time[-1], data.counts.sum()) == (1966, 1995, 229)
+
+
+def test_a_column_of_a_long_table_goes_by_row_though_the_times_are_0_1_2():
+    column = pd.Series([1.0, 2, 3, 4, 5, 6], name="rain")
+    flat = {"time": [0, 1, 2] * 2, "site": [*"aaabbb"]}
+    data = pg.CountData([5, 6, 7, 8, 9, 4], **flat, effort=column, covariates=column)
+    assert data.effort.ravel().tolist() == data.covariates.ravel().tolist() == column.tolist()

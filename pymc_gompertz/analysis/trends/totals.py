@@ -54,6 +54,16 @@ class TotalDraws:
         groups = Groups(weights, by.astype(object).mask(by.isin(labels)))
         return replace(self, groups=groups, draws=self.draws[:, ~self.groups.labels.isin(labels)])
 
+    def in_units_of(self, scheme: AnyFit, sites: np.ndarray) -> "TotalDraws":
+        """Rescale the totals of some `sites` that were fitted apart from their `scheme`.
+
+        Alone they may have another baseline of detection, and another average observer.
+        """
+        seen = ~np.isnan(self.fitted.counts)
+        ratio = np.exp(np.log(self.fitted.effort[seen] / scheme.effort[sites][seen]).mean())
+        groups = self.groups._replace(weights=self.groups.weights * ratio)
+        return replace(self, groups=groups, draws=self.draws * ratio)
+
 
 def read_totals(
     idata: Draws, model: Any, weights: Any, by: Any, random_seed: Any, progressbar: bool
