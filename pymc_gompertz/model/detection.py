@@ -33,12 +33,13 @@ DIMS = {DETECTION.name: "term", OBSERVER_EFFECT.name: "observer"}
 class Term(NamedTuple):
     """One effect of a detection column.
 
-    `label` is such as ``method=drone``, and `contrast` says in words what it compares. Its prior
-    is for a change of one `unit`.
+    `label` is such as ``method=drone``, `baseline` is the column's value at which it has no effect,
+    and `contrast` says in words what it compares. Its prior is for a change of one `unit`.
     """
 
     column: str
     label: str
+    baseline: str
     contrast: str
     unit: float = 1.0
 
@@ -133,13 +134,16 @@ def _code(name: str, column: Any, time: np.ndarray) -> Iterator[tuple[Term, np.n
         baseline = _baseline(column, time) if len(time) else None
         for code, level in enumerate(column.categories):
             if code != baseline:
-                contrast = f"{name} {quote(level)}, against {quote(column.categories[baseline])}"
-                yield Term(name, f"{name}={level}", contrast), 1.0 * (column.codes == code)
+                base = column.categories[baseline]
+                contrast = f"{name} {quote(level)}, against {quote(base)}"
+                term = Term(name, f"{name}={level}", str(base), contrast)
+                yield term, 1.0 * (column.codes == code)
     elif set(np.unique(column)) == {0, 1}:
-        yield Term(name, name, f"{name} 1, against 0"), column
+        yield Term(name, name, "0", f"{name} 1, against 0"), column
     elif len(column) and np.ptp(column) > 0:
-        contrast = f"each unit more of {name}, against its mean of {column.mean():.4g}"
-        yield Term(name, name, contrast, float(column.std())), column - column.mean()
+        mean = f"{column.mean():.4g}"
+        contrast = f"each unit more of {name}, against its mean of {mean}"
+        yield Term(name, name, mean, contrast, float(column.std())), column - column.mean()
 
 
 def _baseline(column: pd.Categorical, time: np.ndarray) -> int:

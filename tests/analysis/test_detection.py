@@ -162,6 +162,7 @@ def test_a_batch_gives_each_series_its_own_effects():
     assert np.isnan(effects["Alder"]) and effects.drop("Alder").between(60, 300).all()
     assert rows["percent_per_year"].drop("Alder").mean() == pytest.approx(-3, abs=2)
     assert "cannot separate" in rows["warning"].iloc[1]
+    assert set(rows["detection_baseline"].drop("Alder")) == {"method=ground"}
 
 
 @pytest.mark.parametrize("command", ["trend", "forecast", "fit"])

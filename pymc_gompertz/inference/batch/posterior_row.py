@@ -42,6 +42,9 @@ def posterior_row(
     for label, draws in _scalars(spec, sampled, names):
         ordered = np.sort(np.minimum(draws, np.finfo(float).max), axis=None)
         row |= {label + end: float(sorted_quantiles(ordered, p)) for end, p in _ENDS.items()}
+    if spec.detection and spec.detection.terms:  # each series has its own
+        baselines = dict.fromkeys(f"{x.column}={x.baseline}" for x in spec.detection.terms)
+        row["detection_baseline"] = "; ".join(baselines)
     if sampled.comparison:
         chances = zip(CANDIDATES, sampled.comparison["probability"].tolist(), strict=True)
         row |= {f"probability[{name}]": chance for name, chance in chances}

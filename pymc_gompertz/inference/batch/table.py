@@ -19,7 +19,9 @@ _TREND = (
 )
 # What is chosen series by series has a column only in batches where it was.
 _CHOSEN = ("family",)
-_TEXTS = ("status", "trend_class", "warning", "trend_family", *_CHOSEN)
+# These go last, if any row has them. Rows stored before release 0.3.0 do not.
+_LAST = ("trend_family", "detection_baseline")
+_TEXTS = ("status", "trend_class", "warning", *_LAST, *_CHOSEN)
 
 
 class Rows:
@@ -61,8 +63,7 @@ class Rows:
         # So has the trend, which rows stored by release 0.1.0 lack.
         trend = {name: (self._numbers | self._texts).get(name, np.nan) for name in self._trend}
         columns = {**first, **estimates, **trend, "warning": self._texts["warning"]}
-        if "trend_family" in self._texts:  # rows stored before release 0.3.0 lack it
-            columns["trend_family"] = self._texts["trend_family"]
+        columns |= {name: self._texts[name] for name in _LAST if name in self._texts}
         return pd.DataFrame(columns, index=pd.Index(self._labels, name="site"))
 
 
