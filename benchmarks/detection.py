@@ -52,7 +52,7 @@ def index_ess(spec, posterior):
 def speed(given):
     import nutpie
 
-    rows, length = {}, {"draws": given.draws, "tune": given.draws}
+    length = {"draws": given.draws, "tune": given.draws}
     for name in ("great tit", "oystercatcher"):
         data = read_visits(given.shared)[name]
         spec = make_spec(data, **ADVISED)
@@ -68,8 +68,8 @@ def speed(given):
         for sampler, run in runs.items():
             idata, seconds = timed(run)
             size = index_ess(spec, idata["posterior"])
-            rows[name, sampler] = {"seconds": seconds, "ESS": size, "a second": size / seconds}
-    show("The index", pd.DataFrame(rows).T)
+            found = f"ESS {size:.0f} in {seconds:.1f} s, {size / seconds:.3g} a second"
+            print(f"{name}, {sampler}: {found}", flush=True)  # nutpie takes many minutes
 
 
 if __name__ == "__main__":
@@ -77,7 +77,7 @@ if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     options.add_argument("--replicates", type=int, default=100)
-    options.add_argument("--draws", type=int, default=400, help="and as many of warm-up")
+    options.add_argument("--draws", type=int, default=200, help="and as many of warm-up")
     arguments = options.parse_args()
     announce()
     for part in arguments.parts:
