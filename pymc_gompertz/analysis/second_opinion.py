@@ -13,11 +13,10 @@ def fit_advised(
     fitted: Fitted, chains: int, draws: int, seed: Any, groups: Groups | None = None
 ) -> Draws:
     """Call `fit_trend` on the same data, with the covariates acting in the same way."""
-    family = fitted.spec.family
     with quietly():
         return fit_trend(
             fitted.data,
-            family=family.wider or family.name,
+            family=fitted.spec.family.with_error,
             covariates_on=fitted.spec.design.acts_on,
             weights=None if groups is None else groups.weights,
             chains=chains,

@@ -27,7 +27,7 @@ def advised_options(data: Any, **given: Any) -> dict[str, Any]:
     """Return the options of `make_spec`: those `given` and not None, and ours for the rest."""
     given = {name: value for name, value in given.items() if value is not None}
     data, family = pair_with_family(data, given.get("family"))
-    advised: dict[str, Any] = {"family": family.wider or family.name, "shocks": True}
+    advised: dict[str, Any] = {"family": family.with_error, "shocks": True}
     if data.site is None:
         priors = given.get("priors", "auto")
         # The conjugate prior suits no walk, and so no average.

@@ -42,14 +42,8 @@ def exact(dynamics, start, n=100_000):
     Return log p(later values | the first) and its error, and posterior means with theirs.
     """
     rng, t = np.random.default_rng(0), VISITS["t"].to_numpy()
-    p = {"dynamics": dynamics}
-    if dynamics.startswith("gompertz"):
-        p |= {"theta1": rng.normal(4.4, 1, n), "theta2": rng.normal(0, 0.2, n) ** 2}
-        p["b"] = rng.uniform(-2, 0, n)
-    else:
-        p |= {"sigma2": rng.normal(0, 0.15, n) ** 2, "b": np.zeros(n)}
-    if dynamics in ("gompertz_trend", "exponential"):
-        p["trend"] = 0.05 * rng.standard_t(3, n)
+    priors = {"theta1": (4.4, 1), "spread": 0.2, "b_lower": -2, "sigma": 0.15}
+    p = {"b": np.zeros(n)} | gaussian.draw_parameters(dynamics, rng, n, **priors)
     obs_sd, observer_sd = abs(rng.normal(0, [0.1, 0.5], (n, 2)).T)
     mean, of_z = gaussian.moments(p, t.max() + 1, (start, 3.0))
     drone, who = (

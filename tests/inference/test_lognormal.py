@@ -143,15 +143,9 @@ PRIORS = pg.DynamicsPriors(
 
 
 def from_the_prior(name, rng, size=None):
-    p = {"dynamics": name, "obs_sd": np.abs(rng.normal(0, 0.5, size))}
-    if name.startswith("gompertz"):
-        p |= {"theta1": rng.normal(0.5, 0.6, size), "theta2": rng.normal(0, 0.8, size) ** 2}
-        p["b"] = rng.uniform(-2, 0, size)
-    else:
-        p["sigma2"] = rng.normal(0, 0.7, size) ** 2
-    if name in ("gompertz_trend", "exponential"):
-        p["trend"] = 0.05 * rng.standard_t(3, size)
-    return p
+    p = {"obs_sd": np.abs(rng.normal(0, 0.5, size))}
+    priors = {"theta1": (0.5, 0.6), "spread": 0.8, "b_lower": -2, "sigma": 0.7}
+    return p | gaussian.draw_parameters(name, rng, size, **priors)
 
 
 @pytest.mark.parametrize("name", DYNAMICS_NAMES)

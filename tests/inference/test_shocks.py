@@ -71,14 +71,9 @@ def summarised(sets, weights, **quantities):
 
 def exact_series(dynamics, n=20_000):
     rng, t = np.random.default_rng(0), np.arange(len(SERIES))
-    p = {"dynamics": dynamics, "b": np.zeros(n), "obs_sd": abs(rng.normal(0, 0.1, n))}
-    if dynamics.startswith("gompertz"):
-        p |= {"theta1": rng.normal(4.4, 1, n), "theta2": rng.normal(0, 0.2, n) ** 2}
-        p["b"] = rng.uniform(-1, 0, n)
-    else:
-        p["sigma2"] = rng.normal(0, 0.15, n) ** 2
-    if dynamics in ("gompertz_trend", "exponential"):
-        p["trend"] = 0.05 * rng.standard_t(3, n)
+    p = {"b": np.zeros(n), "obs_sd": abs(rng.normal(0, 0.1, n))}
+    priors = {"theta1": (4.4, 1), "spread": 0.2, "b_lower": -1, "sigma": 0.15}
+    p |= gaussian.draw_parameters(dynamics, rng, n, **priors)
     mean, covariance = gaussian.moments(p, len(t), (np.log(SERIES[0]), 3.0))
     lags = np.subtract.outer(t, t[1:])
     loading = (1 + p["b"][:, None, None]) ** abs(lags) * (lags >= 0)

@@ -4,6 +4,19 @@ import numpy as np
 from scipy import integrate, special, stats
 
 
+def draw_parameters(dynamics, rng, size, *, theta1, spread, b_lower, sigma):
+    """Draw a dynamics' parameters from their priors. `theta1` is a mean and an sd."""
+    p = {"dynamics": dynamics}
+    if dynamics.startswith("gompertz"):
+        p |= {"theta1": rng.normal(*theta1, size), "theta2": rng.normal(0, spread, size) ** 2}
+        p["b"] = rng.uniform(b_lower, 0, size)
+    else:
+        p["sigma2"] = rng.normal(0, sigma, size) ** 2
+    if dynamics in ("gompertz_trend", "exponential"):
+        p["trend"] = 0.05 * rng.standard_t(3, size)
+    return p
+
+
 def moments(p, n, start=(0.0, 3.0)):
     """The mean and the covariance of log abundance. Parameters may have leading axes."""
     p = {k: np.asarray(x)[..., None, None] if k != "dynamics" else x for k, x in p.items()}

@@ -60,7 +60,7 @@ def posterior_row(
 def _for_trend(spec: ModelSpec, model: dict[str, Any]) -> dict[str, Any]:
     """Return the advised model, but with the user's dynamics if they allow a trend."""
     dynamics = "gompertz_trend" if spec.level_is_fixed else spec.dynamics.name
-    family = spec.family.wider or spec.family.name
+    family = spec.family.with_error
     return advised_options(spec.data, **model | {"dynamics": dynamics, "family": family})
 
 

@@ -51,6 +51,11 @@ class Family(ABC):
     narrower: str | None = None
 
     @property
+    def with_error(self) -> str:
+        """The name of the family that adds counting error to this one; its own if it has some."""
+        return self.wider or self.name
+
+    @property
     def noun(self) -> str:
         """What one observation is called."""
         return Measure(self.kind).role
