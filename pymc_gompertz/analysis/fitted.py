@@ -28,7 +28,7 @@ from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import equilibrium_of
 from pymc_gompertz.model.families.surveying import Protocol
 from pymc_gompertz.model.parameters import MEAN, TREND
-from pymc_gompertz.model.site_errors import LARGEST_K
+from pymc_gompertz.model.site_errors import site_dispersion
 from pymc_gompertz.model.spec import ModelSpec
 
 _NUMBERS_PER_STRETCH = 1_000_000
@@ -95,7 +95,7 @@ class Fitted(AnyFit):
         k = family.dispersion({p.name: self.values(p.name) for p in family.parameters})
         k = np.reshape(k, (-1, 1))
         if self.spec.errors_differ:
-            k = np.minimum(k * self.by_site("error_ratio") ** 2, LARGEST_K)
+            k = site_dispersion(k, self.by_site("error_ratio"))
         return np.broadcast_to(k, (self.n_draws, self.data.n_sites))
 
     def _detection_effects(self) -> dict[str, np.ndarray]:

@@ -17,7 +17,7 @@ from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.scenario import future_effort, on_grid
 from pymc_gompertz.analysis.second_opinion import fit_advised
 from pymc_gompertz.analysis.trends.cautions import Cautions, risk_cautions
-from pymc_gompertz.data.totals.groups import Groups, add_up
+from pymc_gompertz.data.totals.groups import Groups, sum_by_group
 from pymc_gompertz.errors import DataError, quietly, warn
 from pymc_gompertz.inference.posterior.results import read_groups
 from pymc_gompertz.inference.suitability import reversal_problem
@@ -228,9 +228,8 @@ def risk_of_totals(
     """Return the risk of each group's total, (group, time), and its cautions."""
     if not isinstance(threshold, Real):
         raise DataError("The threshold for a total must be one number, for all the sites together.")
-    matrix = groups.matrix
-    floor = np.tile(_log_threshold(fitted, threshold, times, matrix)[0], (len(matrix), 1))
-    risk, last = _fallen(fitted, matrix, floor, times, covariates, rng, progressbar)
+    floor = np.tile(_log_threshold(fitted, threshold, times, groups)[0], (len(groups.labels), 1))
+    risk, last = _fallen(fitted, groups, floor, times, covariates, rng, progressbar)
     cautions = risk_cautions(fitted, groups)
     cautions.general += _advised_risk(fitted, risk, floor, times, covariates)
     if problem := total_problem(fitted, abundance_of(last)):
@@ -240,7 +239,7 @@ def risk_of_totals(
 
 def _fallen(
     fitted: AnyFit,
-    matrix: np.ndarray | None,
+    groups: Groups | None,
     floor: np.ndarray,
     times: pd.Index,
     covariates: Any,
@@ -259,7 +258,7 @@ def _fallen(
     for stretch in fitted.run_forward(times, covariates, rng, progressbar):
         logs = stretch.log_abundance
         last[stretch.draws] = logs[..., -1]
-        below = (logs if matrix is None else np.log(add_up(matrix, logs))) < floor[:, stretch.times]
+        below = (logs if groups is None else np.log(groups.add_up(logs))) < floor[:, stretch.times]
         below = fallen[stretch.draws] | np.logical_or.accumulate(below, axis=-1)
         fallen[stretch.draws] = below[..., -1:]
         total[:, stretch.times] += below.sum(axis=0)
@@ -282,7 +281,7 @@ def _future_times(fitted: AnyFit, horizon: int) -> pd.Index:
 
 
 def _log_threshold(
-    fitted: AnyFit, threshold: Any, times: pd.Index, matrix: np.ndarray | None = None
+    fitted: AnyFit, threshold: Any, times: pd.Index, groups: Groups | None = None
 ) -> np.ndarray:
     data = fitted.data
     if np.ndim(threshold) == 1 and not isinstance(threshold, pd.Series):
@@ -296,9 +295,9 @@ def _log_threshold(
             "abundance at which you would count the population as lost, such as 1 or 2."
         )
     most = np.nan_to_num(fitted.counts / fitted.effort).max(axis=1)
-    if data.has_effort and np.all(
-        most < values[:, 0] if matrix is None else matrix @ most < threshold
-    ):
+    if groups is not None:
+        most = sum_by_group((groups.weights.to_numpy() * most)[:, None], groups.codes)
+    if data.has_effort and np.all(most < (values[:, 0] if groups is None else threshold)):
         warn(
             "The threshold is above every count per unit of effort so far. Abundance is per unit "
             f"of effort, so divide a count by its effort (typically {np.median(data.effort):g})."

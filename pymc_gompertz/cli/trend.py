@@ -138,7 +138,7 @@ def _split(totals: TotalDraws, args: Namespace, console: Console, rng: Any) -> l
 
     In one fit of all the sites, every group is drawn towards the trend of the others.
     """
-    (weights, by), survey = totals.groups, as_survey(totals.fitted.data)
+    weights, by, survey = totals.groups.weights, totals.groups.by, as_survey(totals.fitted.data)
     if by is None:
         return [totals]
     own = {}
@@ -162,7 +162,7 @@ def _split(totals: TotalDraws, args: Namespace, console: Console, rng: Any) -> l
 def _saved_groups(args: Namespace, idata: Draws, data: CountData) -> tuple[Any, Any]:
     """Return the weights and the groups: those saved with the fit, or its covariates by name."""
     known, found = read_groups(idata, data), {}
-    for option, saved in known._asdict().items():
+    for option, saved in {"weights": known.weights, "by": known.by}.items():
         name = getattr(args, option, None)
         if name is not None and name.casefold() != str(getattr(saved, "name", None)).casefold():
             if name not in data.covariate_names:

@@ -93,6 +93,7 @@ class CountData:
     se: np.ndarray | None = None
     _step_given: bool = False
     _visits: Visits | None = None
+    _species: np.ndarray | None = None
 
     def __init__(
         self,
@@ -221,6 +222,7 @@ def as_survey(data: CountData) -> Survey:
     effort = data.effort[rows] if data.has_effort else None
     x, se = data.covariates[rows], None if data.se is None else data.se[rows]
     survey = Survey(data.counts[rows], data.time, data.site, effort, x, data.covariate_names)
+    survey = survey._replace(species=data._species)
     return survey._replace(kind=data.kind, se=se, step_given=data._step_given, visits=data._visits)
 
 
@@ -292,6 +294,7 @@ def _attributes(survey: Survey) -> dict[str, Any]:
         "se": None if survey.se is None else np.ascontiguousarray(survey.se[rows]),
         "_step_given": survey.step_given,
         "_visits": survey.visits,
+        "_species": survey.species if several else None,
     }
 
 

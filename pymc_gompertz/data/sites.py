@@ -43,19 +43,26 @@ def group_sites(names: np.ndarray, *, sort: bool) -> tuple[np.ndarray, pd.Index]
     return np.argsort(order)[codes], labels[order]
 
 
-def merge_spellings(names: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Merge names that differ only in case or spacing, unless they were counted at one time."""
+def merge_spellings(
+    names: np.ndarray, noun: str, times: np.ndarray | None = None
+) -> tuple[np.ndarray, list[str]]:
+    """Give names that differ only in case or spacing their commonest form, and note each change.
+
+    With `times`, names that were counted at one time stay apart.
+    """
     codes, distinct = pd.factorize(names)
     keys, folded = pd.factorize(np.array([" ".join(n.casefold().split()) for n in distinct]))
     if len(folded) == len(distinct):
         return names, []
-    rows = pd.DataFrame({"key": keys[codes], "code": codes, "time": times}).drop_duplicates()
-    separate = set(rows["key"][rows.duplicated(["key", "time"])])
+    separate = set()
+    if times is not None:
+        rows = pd.DataFrame({"key": keys[codes], "code": codes, "time": times}).drop_duplicates()
+        separate = set(rows["key"][rows.duplicated(["key", "time"])])
     commonest: dict[int, str] = {}
     merged, notes = distinct.copy(), []
-    for code in np.argsort(-np.bincount(codes), kind="stable"):
+    for code in np.lexsort((distinct, -np.bincount(codes))):
         if keys[code] not in separate:
             merged[code] = commonest.setdefault(keys[code], distinct[code])
             if merged[code] != distinct[code]:
-                notes.append(f"Read site {quote(distinct[code])} as {quote(merged[code])}.")
+                notes.append(f"Read {noun} {quote(distinct[code])} as {quote(merged[code])}.")
     return merged[codes], notes

@@ -27,6 +27,8 @@ class Survey(NamedTuple):
     visits
         The counts as made, if they have detection columns or observers. `counts` and `effort` are
         then their sums.
+    species
+        A code for each site's species, if the table shows that its "sites" are of several.
     """
 
     counts: np.ndarray
@@ -43,6 +45,7 @@ class Survey(NamedTuple):
     columns: Mapping[str, list[str]] = MappingProxyType({})
     site_values: Mapping[str, pd.Series] = MappingProxyType({})
     visits: Visits | None = None
+    species: np.ndarray | None = None
 
     def part(self, rows: Any, times: Any = slice(None)) -> "Survey":
         """Return the sites at some positions, over some times."""
@@ -51,6 +54,7 @@ class Survey(NamedTuple):
         counts, x = self.counts[rows][:, times], self.covariates[rows][:, times]
         part = Survey(counts, self.time[times], site, effort, x, self.covariate_names)
         visits = self.visits and self.visits.moved(self.cells(rows, times))[0]
+        part = part._replace(species=None if self.species is None else self.species[rows])
         return part._replace(kind=self.kind, se=se, step_given=self.step_given, visits=visits)
 
     def cells(self, rows: Any, times: Any = slice(None)) -> np.ndarray:

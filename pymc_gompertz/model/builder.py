@@ -14,7 +14,7 @@ from pymc_gompertz.model.count_distribution import CountDistribution, Measuremen
 from pymc_gompertz.model.dynamics import find_dynamics
 from pymc_gompertz.model.priors import AnyPriors
 from pymc_gompertz.model.process import LogAbundance, shock_chance_of
-from pymc_gompertz.model.site_errors import LARGEST_K, add_error_ratios
+from pymc_gompertz.model.site_errors import add_error_ratios, site_dispersion
 from pymc_gompertz.model.spec import ModelSpec, make_spec
 
 
@@ -108,8 +108,8 @@ def _observe(spec: ModelSpec, model: pm.Model, log_mean: TensorVariable, dims: A
         se = None if se is None else se[cells]
         model.add_coord(dims, np.arange(counts.size))
     if spec.errors_differ:
-        k = k * pt.broadcast_to(add_error_ratios(model)[:, None] ** 2, data.counts.shape)[cells]
-        k = pt.minimum(k, LARGEST_K)
+        k = site_dispersion(k, add_error_ratios(model))
+        k = pt.broadcast_to(k[:, None], data.counts.shape)[cells]
     where = {"observed": counts, "shape": counts.shape, "dims": dims}
     if data.kind == "count":
         CountDistribution("counts", spec.family, log_mean, k, **where)

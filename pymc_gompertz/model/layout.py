@@ -46,6 +46,8 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
         found |= stored_visits.constant_data(spec.visits)
     elif data.se is not None:
         found["se_log"] = (dims, data.se)
+    if (species := as_survey(data).species) is not None:
+        found["species_code"] = (("site",), species.astype(np.int32))
     if data.covariate_names:
         name = f"{spec.design.acts_on}_covariates"
         fill = np.nan_to_num if spec.design.on_growth else bridge_gaps
@@ -101,4 +103,5 @@ def read_data(observed: np.ndarray, constants: Any) -> CountData:
     )
     # The times are a whole grid already, and snapped ones need not show it.
     time = constants.indexes["time"].rename(None)
-    return from_survey(as_survey(data)._replace(time=time, visits=visits))
+    species = constants["species_code"].values if "species_code" in constants else None
+    return from_survey(as_survey(data)._replace(time=time, visits=visits, species=species))

@@ -13,9 +13,9 @@ from pymc_gompertz.model.prior_forms import Direct
 
 # Its key in the option `pooling`.
 ERROR = "error"
-# No site's k, which is its cv², is larger. With no limit, a site where the species is never seen
-# would pass for one that holds as many as the others, and is counted very badly.
-LARGEST_K = 9.0
+# This is added to each site's 1 / cv², so that no cv exceeds 3. With no limit, a site where the
+# species is never seen would pass for one that holds as many as any, and is counted very badly.
+LEAST_SHAPE = 1 / 9
 ERROR_RATIO = Parameter(
     "error_ratio", "the site's counting error, as a multiple of a typical site's", link=LOG
 )
@@ -28,6 +28,11 @@ def spread_prior(settings: Any) -> Direct:
     """Return the prior of `ERROR_RATIO_SD`, given a `MultiSitePriors`."""
     law = Law("HalfNormal", (settings.error_ratio_sd,))
     return Direct(ERROR_RATIO_SD, law, workspace.ERROR_RATIO_SD)
+
+
+def site_dispersion(k: Any, ratios: Any) -> Any:
+    """Return each site's k, given the shared one and its `ERROR_RATIO`."""
+    return workspace.limited(k * ratios**2, LEAST_SHAPE)
 
 
 def add_error_ratios(model: Any) -> Any:

@@ -35,7 +35,7 @@ def make_target(spec: ModelSpec) -> Target:
         year=spec.year.for_chain(shared) if spec.year else None,
         shocks=spec.shocks,
         log_error_ratio_sd=shared.get(w.ERROR_RATIO_SD),
-        largest_error=site_errors.LARGEST_K if spec.errors_differ else np.inf,
+        least_shape=site_errors.LEAST_SHAPE * spec.errors_differ,
     )
 
 

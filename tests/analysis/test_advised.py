@@ -68,7 +68,7 @@ def test_an_option_overrides_only_its_part_of_the_choice(data, given, expected):
 
 @pytest.mark.parametrize("options", [{}, {"keep_z": "summary"}])
 def test_it_samples_until_the_index_is_exact_enough(monkeypatch, options):
-    monkeypatch.setattr(module, "_FIRST_DRAWS", 100)
+    monkeypatch.setattr(module, "_FEW", module._FEW._replace(first=100))
     with warnings.catch_warnings():
         warnings.filterwarnings("error", ".*ESS.*the index")
         idata = pg.fit_trend(crashing_sites(), random_seed=1, **options)

@@ -161,7 +161,7 @@ def test_the_forecast_of_a_total_has_the_fits_weights(run):
     ],
 )
 def test_bad_options_are_refused_before_the_fit(run, line, message, monkeypatch):
-    monkeypatch.setattr("pymc_gompertz.inference.posterior.sampling.run_chains", pytest.fail)
+    monkeypatch.setattr("pymc_gompertz.inference.posterior.sampling.Chains", pytest.fail)
     assert message in run(f"trend {line}", 2)[1]
 
 

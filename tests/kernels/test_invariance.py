@@ -30,7 +30,7 @@ PHI1, PHI2, ETA2, COEF_SD, CV_SD, YEAR_SD = 4.0, 1.5, 2.0, 0.4, 0.7, 0.6
 START_MEAN, START_SD = 1.8, 0.5
 TREND_MEAN, TREND_SD, TREND_SPREAD, TREND_DOF = -0.05, 0.12, 0.15, 5.0
 NOISE_SD, DRIFT_SD, DRIFT_PERSISTENCE = 0.4, 0.3, 0.7
-SHOCKS, RATIO_SD, LARGEST_ERROR = Shocks(0.3, -0.6, 0.7), 0.6, 1.0
+SHOCKS, RATIO_SD, LEAST_SHAPE = Shocks(0.3, -0.6, 0.7), 0.6, 0.7
 N_OBSERVERS, OBSERVER_SD = 3, 0.5
 
 
@@ -271,13 +271,13 @@ def draw_truth(model, rng):
         log_error_ratio_sd=ScalarPrior.log_of_half_normal(RATIO_SD)
         if model.errors_differ
         else None,
-        largest_error=LARGEST_ERROR if model.errors_differ else np.inf,
+        least_shape=LEAST_SHAPE * model.errors_differ,
     )
     coef, cv = rng.normal(0, COEF_SD, n_covariates), abs(rng.normal(0, CV_SD))
     year, year_parts, shared = draw_year(model, rng)
     shared["ratio_sd"] = abs(rng.normal(0, RATIO_SD))
     ratios = np.exp(model.errors_differ * rng.normal(0, shared["ratio_sd"], model.n_sites))
-    k = np.minimum((cv * ratios[:, None]) ** 2, target.largest_error)
+    k = 1 / ((cv * ratios[:, None]) ** -2 + target.least_shape)
     level, growth = forcing(model, target, coef, trend)
     z = level + draw_path(process_of(model.start, sites), growth, rng, model.own_shocks)
     visits, effects, observers, shared["observer_sd"] = draw_visits(model, rng)
@@ -405,7 +405,7 @@ def misfit(model, target, s):
     visits, x = target.visits, s.z + target.log_effort + (s.year[:, None] if model.year else 0)
     log_mean = x.reshape(len(x), -1)[:, visits.cell] + offsets(visits, s.coef[:, -2:], s.observers)
     ratios = s.error_ratios[:, visits.cell // N_TIMES] if model.errors_differ else 1
-    k = np.minimum((s.cv[:, None] * ratios) ** 2, target.largest_error)
+    k = 1 / ((s.cv[:, None] * ratios) ** -2 + target.least_shape)
     if model.limit is not None:
         error = log_mean / np.sqrt(k + visits.known_variance)
     else:
@@ -430,7 +430,7 @@ def errors(model, replicates, distort=lambda target: target):
             chain.advance(20)
         chain.stop_tuning()
         if model.trajectories:  # with as few other moves as can be, so that a fault shows
-            plan["trajectories"], plan["lines"], plan["sites"] = True, 0, 0
+            plan["trajectories"], plan["lines"], plan["alone"] = True, 0, 0
             plan["independent"], plan["rotations"] = False, False
         chain.set_state(truth)
         states = named(chain.run(25 if model.trajectories else 100)[0])

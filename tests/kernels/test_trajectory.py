@@ -3,7 +3,7 @@ import pytest
 
 from pymc_gompertz.inference.posterior.mixing import diagnose
 from pymc_gompertz.kernels.joint.trajectory.blocks import new_blocks
-from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory
+from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory, new_particle
 from pymc_gompertz.kernels.sampler.chain import Chain
 from pymc_gompertz.model.spec import make_spec
 from pymc_gompertz.model.targets import make_target
@@ -29,15 +29,16 @@ def warmed_chain(n_sites, tune, seed=0, **model):
         {"dynamics": "gompertz_trend", "pooling": {"b": "shared"}},
         {"dynamics": "gompertz_transient", "family": "negative_binomial"},
         {"dynamics": "exponential", "family": "lognormal"},
+        {"family": "negative_binomial", "pooling": {"error": "pooled"}},
+        {"dynamics": "gompertz_trend", "family": "lognormal", "pooling": {"error": "pooled"}},
     ],
 )
 def test_the_forces_conserve_energy(model):
     chain = warmed_chain(11, 150, **model)
     ws, blocks = chain.workspace, new_blocks(chain.workspace)
-    scale = np.diag(0.01 * ws.model[0]["free"][:8])
-    chances = [
-        follow_trajectory(ws, blocks, scale, 0.002, 300, np.zeros((2, 8))) for _ in range(20)
-    ]
+    particle = new_particle()
+    np.fill_diagonal(particle.scale, 0.01 * ws.model[0]["free"])
+    chances = [follow_trajectory(ws, blocks, particle, 0.002, 300) for _ in range(20)]
     assert min(chances) > 0.995
 
 

@@ -20,7 +20,6 @@ from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.analysis.trends.windows import CRITERIA, MOST_YEARS_AHEAD, Window, find_window
 from pymc_gompertz.analysis.trends.words import cautions_first, signed
 from pymc_gompertz.data.totals.change import percent, with_interval
-from pymc_gompertz.data.totals.groups import add_up
 
 # The least decline of each category, in percent, and its words.
 CATEGORIES = {
@@ -251,11 +250,11 @@ def _project(
     rng: np.random.Generator,
     progressbar: bool,
 ) -> tuple[np.ndarray, str | None]:
-    fitted, matrix = totals.fitted, totals.groups.matrix
-    shape = (fitted.n_draws, len(matrix), len(times))
+    fitted, groups = totals.fitted, totals.groups
+    shape = (fitted.n_draws, len(groups.labels), len(times))
     what = f"Projecting {len(times):,} time steps"
     check_room(24.0 * np.prod(shape), what, lambda room: "Use fewer draws, or fewer groups.")
     future, last = np.empty(shape), np.empty((fitted.n_draws, fitted.data.n_sites))
     for rows, block, _, logs, _ in fitted.run_forward(times, covariates, rng, progressbar):
-        future[rows, :, block], last[rows] = add_up(matrix, logs), logs[..., -1]
+        future[rows, :, block], last[rows] = groups.add_up(logs), logs[..., -1]
     return future, total_problem(fitted, abundance_of(last))

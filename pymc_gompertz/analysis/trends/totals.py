@@ -12,7 +12,7 @@ from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.trends.cautions.subject import Subject
-from pymc_gompertz.data.totals.groups import Groups, add_up, make_groups
+from pymc_gompertz.data.totals.groups import Groups, finite_exp, make_groups, sum_by_group
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.posterior.results import read_groups
 
@@ -49,7 +49,7 @@ class TotalDraws:
 
     def without(self, labels: list[Any]) -> "TotalDraws":
         """Drop some of the groups."""
-        weights, by = self.groups
+        weights, by = self.groups.weights, self.groups.by
         assert by is not None
         groups = Groups(weights, by.astype(object).mask(by.isin(labels)))
         return replace(self, groups=groups, draws=self.draws[:, ~self.groups.labels.isin(labels)])
@@ -61,7 +61,7 @@ class TotalDraws:
         """
         seen = ~np.isnan(self.fitted.counts)
         ratio = np.exp(np.log(self.fitted.effort[seen] / scheme.effort[sites][seen]).mean())
-        groups = self.groups._replace(weights=self.groups.weights * ratio)
+        groups = replace(self.groups, weights=self.groups.weights * ratio)
         return replace(self, groups=groups, draws=self.draws * ratio)
 
 
@@ -82,14 +82,11 @@ def read_totals(
 
     fitted = read_fit(fitted)  # only `fit` can keep less than the paths
     latent, stored = kept.get("latent", xr.Dataset()), kept.get("totals", xr.Dataset())
-    # Each group that the fit added up must lie within one of these, and weigh its sites alike.
-    parts = np.sign(groups.matrix @ known.matrix.T)
-    serves = "z_mean" in latent and np.allclose(parts @ known.matrix, groups.matrix, atol=0)
-    if serves and "total" in stored and (found := _with(fitted, stored["total"])):
+    holders = groups.holding(known) if "z_mean" in latent and "total" in stored else None
+    if holders is not None and (found := _with(fitted, stored["total"])):
         typical, found = latent["z_mean"].values + fitted.year.mean(axis=0), found.about(most)
-        return TotalDraws(
-            found, groups, parts @ found.values("total"), typical, latent["z_sd"].values
-        )
+        draws = sum_by_group(found.values("total"), holders)
+        return TotalDraws(found, groups, draws, typical, latent["z_sd"].values)
     if "z" in latent and (found := _with(fitted, latent["z"])) and found.n_draws >= _FEWEST:
         return _from_paths(found.about(most), groups)
     most = min(most, _MOST, max(_FEWEST, _REDRAWN // fitted.data.n_sites))
@@ -107,14 +104,14 @@ def _with(fitted: Fitted, variable: xr.DataArray) -> Fitted | None:
 
 
 def _from_paths(fitted: AnyFit, groups: Groups) -> TotalDraws:
-    shape, matrix, sizes = fitted.counts.shape, groups.matrix, fitted.posterior.sizes
+    shape, sizes = fitted.counts.shape, fitted.posterior.sizes
     draws, typical, squares = [], np.zeros(shape), np.zeros(shape)
     length = max(1, fitted.numbers_at_once // typical.size)
     for chain in range(sizes["chain"]):
         for start in range(0, sizes["draw"], length):
             some = fitted.select(chain=slice(chain, chain + 1), draw=slice(start, start + length))
             logs = some.log_abundance()
-            draws.append(add_up(matrix, logs))
+            draws.append(groups.add_up(logs))
             typical += logs.sum(axis=0) / fitted.n_draws
             squares += np.einsum("dst,dst->st", logs, logs) / fitted.n_draws
     spread = np.sqrt(np.maximum(squares - typical**2, 0.0))
@@ -137,7 +134,7 @@ def _redrawn(fitted: Fitted, groups: Groups, random_seed: Any, progressbar: bool
                 logs.std(axis=0),
                 z[:, -1],
             )
-            draws[:, [group]] += add_up(np.array([[weight]]), logs[:, None])
+            draws[:, group] += weight * finite_exp(logs)
             advance(1)
     # A projection must go on from these paths, and not from those that the fit drew.
     ends = fitted.dataset(fitted.data.time[-1:], {"z": last[..., None]})["z"].variable[..., 0]

@@ -59,7 +59,7 @@ def own_visits(table: UserTable, names: Names, options: Options) -> Joined:
                 f"row of its visit, which has the same {listing(keys)}. Correct it or, if they are "
                 "two visits, number them in a column named visit."
             )
-    about_sites = [cols.find(table, name, option) for option, name in options.site_columns.items()]
+    about_sites = [c for found in options.about_sites(table).values() for c in found]
     of_visits = [*keys, *described, *filter(is_of_visit, about_sites)]
     first = np.zeros(n_rows, dtype=bool)
     first[first_rows(visit)] = True

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import in_reader, spell
-from pymc_gompertz.data.cells import Place, combinations, first_rows, listing, varies_within
+from pymc_gompertz.data.cells import Column, Place, combinations, first_rows, listing, varies_within
 from pymc_gompertz.data.detection import is_month
 from pymc_gompertz.data.faults import Faults, refuse_any
 from pymc_gompertz.data.gridding.absences import lacks_zeros
@@ -22,7 +22,6 @@ from pymc_gompertz.data.sightings.joined import Joined, joined_layout
 from pymc_gompertz.data.sites import group_sites
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.changes import Placed, months_matter, warn_of_column, warn_of_dates
-from pymc_gompertz.data.tables.columns import find
 from pymc_gompertz.data.tables.extract import differences, finish, warn_of_mixed_species
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout, Names
@@ -106,16 +105,18 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     if several and named is None:
         notes.append("Visits are added up, and effort is their number.")
 
-    found = {}
-    for option, name in options.site_columns.items():
-        column = find(table, name, option)
+    def by_series(option: str, column: Column) -> pd.Series:
         if own := visits.own([column]):
             rows, codes, serves = (own[0], made), places.codes, sites
         else:
             by_place = sites.reshape(n_columns, species.size, -1).swapaxes(1, 2)
             rows, codes, serves = (column, table), species.codes, by_place.reshape(-1, species.size)
         served = series._replace(codes=serves)
-        found[option] = site_values(option, *rows, values.numbers, codes, served)
+        return site_values(option, *rows, values.numbers, codes, served, notes)
+
+    found = {k: [by_series(k, c) for c in x] for k, x in options.about_sites(table).items()}
+    if species.size > 1:
+        survey = survey._replace(species=series.spread(np.arange(species.size).repeat(places.size)))
     return finish(survey, layout, [*notes, *values.numbers.notes, *of_visits.numbers.notes], found)
 
 

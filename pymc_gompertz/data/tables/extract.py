@@ -23,10 +23,12 @@ from pymc_gompertz.data.tables.selection import select
 from pymc_gompertz.data.tables.series import (
     Sites,
     by_column,
+    combined,
     index_long,
     index_wide,
     occasions,
     site_values,
+    species_codes,
 )
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.values import Values
@@ -92,9 +94,13 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
     if options.absent != "gap" and measure.kind == "count":
         _warn_of_unlisted_species(all_species, layout, options)
     found = {
-        option: site_values(option, find(table, name, option), table, numbers, sites.codes, series)
-        for option, name in options.site_columns.items()
+        option: [
+            site_values(option, c, table, numbers, sites.codes, series, notes) for c in columns
+        ]
+        for option, columns in options.about_sites(table).items()
     }
+    if (species := species_codes(layout.site, sites.codes)) is not None:
+        survey = survey._replace(species=series.spread(species))
     return finish(survey, layout, [*notes, *numbers.notes], found)
 
 
@@ -102,7 +108,7 @@ def set_aside(table: UserTable, names: Names, options: Options) -> UserTable:
     """Keep a weight from being guessed to be the count, or a region to be the site."""
     named = {fold(name) for given in astuple(names) for name in as_list(given)}
     sites = [c for c in table.columns if words.names_site(c.name)]
-    columns = [find(table, name, option) for option, name in options.site_columns.items()]
+    columns = [c for found in options.about_sites(table).values() for c in found]
     aside = [
         c.number
         for c in columns
@@ -115,7 +121,8 @@ def finish(survey: Survey, layout: Layout, notes: list[str], found: dict[str, An
     """Add to a survey what is known of the table that it came from."""
     columns = {role: [c.name or str(c.number) for c in x] for role, x in layout.roles.items()}
     said = tuple(dict.fromkeys([*notes, *survey.notes]))
-    return survey._replace(notes=said, columns=columns, site_values=found)
+    by_site = {option: combined(option, values) for option, values in found.items()}
+    return survey._replace(notes=said, columns=columns, site_values=by_site)
 
 
 def warn_of_mixed_species(layout: Layout, cells: np.ndarray) -> None:

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pymc_gompertz.data.cells import tidy
+from pymc_gompertz.data.cells import Column, tidy
 from pymc_gompertz.data.gridding.absences import ABSENCES
 from pymc_gompertz.data.gridding.repeats import REPEATS
 from pymc_gompertz.data.numerals import NumberFormat, is_number, marks_shown
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.columns import as_list
+from pymc_gompertz.data.tables.columns import as_list, find
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
 
@@ -48,6 +48,12 @@ class Options:
     def conditions(self) -> list[tuple[Any, list[Any]]]:
         """Each column of `where`, with the values to keep."""
         return [(name, as_list(wanted)) for name, wanted in (self.where or {}).items()]
+
+    def about_sites(self, table: UserTable) -> dict[str, list[Column]]:
+        """Return the columns that `site_columns` names."""
+        return {
+            k: [find(table, x, k) for x in as_list(names)] for k, names in self.site_columns.items()
+        }
 
     def number_format(self, table: UserTable) -> NumberFormat:
         """Return what the user says, and the table shows, of how it writes numbers."""

@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column, combinations, first_rows, is_blank, is_missing, text_of
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.sites import group_sites, merge_spellings, site_index, site_names
 from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.columns import fold
 from pymc_gompertz.data.tables.long import time_column
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times
 from pymc_gompertz.data.timing.times import is_calendar_time
+from pymc_gompertz.errors import DataError
 
 
 class Sites(NamedTuple):
@@ -27,6 +30,12 @@ class Sites(NamedTuple):
     def size(self) -> int:
         """How many there are."""
         return 1 if self.labels is None else len(self.labels)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Return a value for each code, given values that broadcast against `codes`."""
+        found = np.zeros(self.size, values.dtype)
+        found[self.codes] = values
+        return found
 
 
 def name_sites(
@@ -42,7 +51,7 @@ def name_sites(
         names = names + " / " + part
     if times is None:
         return Sites(*group_sites(names[codes], sort=False))
-    names, merged = merge_spellings(names[codes], times)
+    names, merged = merge_spellings(names[codes], "site", times)
     notes += merged
     return Sites(*group_sites(names, sort=True))
 
@@ -105,24 +114,52 @@ def site_values(
     numbers: NumberFormat,
     sites: np.ndarray,
     series: Sites,
+    notes: list[str],
 ) -> pd.Series:
     """Return a column's values by series. The rows of site k serve ``series.codes[:, k]``."""
     rows = first_rows(combinations([sites, column.codes], len(sites)))
     if option == "weights":
         values = numbers.read(column, table.place, "weight")[rows]
     else:
-        values = _labels(column.take(rows), sites[rows], numbers)
+        values = _labels(column.take(rows), sites[rows], numbers, notes)
     codes = series.codes[:, sites[rows]].ravel()
     labels = codes if series.labels is None else series.labels[codes]
     name = column.name or str(column.number)
     return pd.Series(np.tile(values, len(series.codes)), labels, name=name)
 
 
-def _labels(column: Column, sites: np.ndarray, numbers: NumberFormat) -> np.ndarray:
+def combined(option: str, columns: list[pd.Series]) -> pd.Series:
+    """Return the `site_values` of one column or, as labels, the combinations of several."""
+    if len(columns) == 1:
+        return columns[0]
+    if option == "weights":
+        raise DataError(f"{spell(option)} names one column. Multiply several into one first.")
+    # A site with no value, or with two, keeps none or both, to be refused by name.
+    joined, *others = (x.dropna().map(text_of).rename("label").to_frame() for x in columns)
+    for other in others:
+        both = joined.join(other, how="inner", rsuffix="2")
+        joined = (both["label"] + " / " + both["label2"]).to_frame("label")
+    return joined["label"].rename(",".join(str(x.name) for x in columns))
+
+
+def _labels(
+    column: Column, sites: np.ndarray, numbers: NumberFormat, notes: list[str]
+) -> np.ndarray:
     """Return whole numbers or text. "NA" or "unknown" is a label only at a site with no other."""
     vague = column.test(lambda cell: is_missing(cell) or numbers.is_code(cell))
     known = ~column.test(is_blank) & ~(vague & np.isin(sites, sites[~vague]))
-    codes, distinct = pd.factorize(np.array([*map(text_of, column.values)])[column.codes[known]])
+    names = np.array([*map(text_of, column.values)], object)[column.codes[known]]
+    names, merged = merge_spellings(names, column.name or "group")
+    notes += merged
+    codes, distinct = pd.factorize(names)
     labels = np.full(len(sites), None)
     labels[known] = site_index(distinct.tolist())[codes]
     return labels
+
+
+def species_codes(columns: list[Column], sites: np.ndarray) -> np.ndarray | None:
+    """Return a code for each site's species, if the columns that name the sites hold several."""
+    named = [c for c in columns if words.names_species(c.name)]
+    spelled = [pd.factorize(np.array([*map(fold, c.values)]))[0][c.codes] for c in named]
+    codes = combinations(spelled, len(sites))[first_rows(sites)]
+    return codes if codes.any() else None

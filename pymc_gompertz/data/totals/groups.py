@@ -1,45 +1,82 @@
 """The weight of each site, and the group in whose total it counts."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_gompertz.data.cells import listing, quote, text_of, tidy
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.errors import DataError
+from pymc_gompertz.data.sites import merge_spellings
+from pymc_gompertz.errors import DataError, warn
+
+# The label of the total of every site.
+ALL = "all"
 
 
-class Groups(NamedTuple):
-    """Each site's weight, and its group's label if there are groups. Both are named as given."""
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Each site's weight, and its group's label if there are groups. Both are named as given.
+
+    A site whose label is missing is in no total.
+    """
 
     weights: pd.Series
     by: pd.Series | None = None
 
-    @property
+    @cached_property
+    def _coded(self) -> tuple[np.ndarray, Any]:
+        if self.by is None:
+            return np.zeros(len(self.weights), int), [ALL]
+        return pd.factorize(self.by, sort=True)
+
+    @cached_property
     def labels(self) -> pd.Index:
         """The groups, sorted."""
-        return pd.Index(["all"] if self.by is None else self._coded()[1], name="group")
+        return pd.Index(self._coded[1], name="group")
 
     @property
     def codes(self) -> np.ndarray:
-        """The position of each site's group."""
-        return np.zeros(len(self.weights), int) if self.by is None else self._coded()[0]
+        """The position of each site's group, or −1."""
+        return self._coded[0]
 
-    @property
-    def matrix(self) -> np.ndarray:
-        """The weight of each site in each total, (group, site)."""
-        return (np.arange(len(self.labels))[:, None] == self.codes) * self.weights.to_numpy()
+    @cached_property
+    def members(self) -> list[np.ndarray]:
+        """The positions of the sites in each group."""
+        order = np.argsort(self.codes, kind="stable")
+        return np.split(order, np.searchsorted(self.codes[order], np.arange(len(self.labels))))[1:]
 
-    def _coded(self) -> tuple[np.ndarray, pd.Index]:
-        assert self.by is not None
-        return pd.factorize(self.by, sort=True)
+    def add_up(self, logs: np.ndarray) -> np.ndarray:
+        """Return totals, (..., group, time), that are finite and above 0, of (..., site, time)."""
+        values, weights = finite_exp(logs), self.weights.to_numpy()
+        if self.by is None:
+            return weights[None] @ values
+        values *= weights[:, None]
+        return sum_by_group(values, self.codes)
+
+    def holding(self, parts: "Groups") -> np.ndarray | None:
+        """Return the group that holds each of some `parts`, if the totals are sums of theirs."""
+        weights, holders = self.weights.to_numpy(), np.full(len(parts.labels), -1)
+        inner, outer = parts.codes[weights > 0], self.codes[weights > 0]
+        holders[inner] = outer
+        alike = np.allclose(parts.weights, weights, atol=0)
+        return holders if alike and np.array_equal(holders[inner], outer) else None
 
 
-def add_up(matrix: np.ndarray, logs: np.ndarray) -> np.ndarray:
-    """Return totals, (..., group, time), that are finite and above 0, of (..., site, time)."""
-    return matrix @ np.exp(np.clip(logs, -600.0, 600.0))
+def finite_exp(logs: np.ndarray) -> np.ndarray:
+    """Exponentiate, stopping short of 0 and of infinity."""
+    limited = np.clip(logs, -600.0, 600.0)
+    return np.exp(limited, out=limited)
+
+
+def sum_by_group(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Add up (..., member, time) by each member's group. Every group must have one."""
+    order = np.argsort(codes, kind="stable")
+    starts = np.searchsorted(codes[order], np.arange(codes.max() + 1))
+    return np.add.reduceat(values[..., order, :], starts, axis=-2)
 
 
 def make_groups(data: CountData, weights: Any = None, by: Any = None) -> Groups:
@@ -55,11 +92,20 @@ def make_groups(data: CountData, weights: Any = None, by: Any = None) -> Groups:
                 f"The weight of site {quote(bad.index[0])} is {quote(bad.iloc[0])}. Weights must "
                 "be numbers, 0 or more; 0 leaves a site out of the total."
             )
-    groups = Groups(numbers, None if by is None else _by_site("by", by, data))
-    if len(empty := groups.labels[~groups.matrix.any(axis=1)]):
+    groups = Groups(numbers, None if by is None else _one_spelling(_by_site("by", by, data)))
+    if len(empty := groups.labels[np.bincount(groups.codes, numbers) == 0]):
         where = "" if by is None else f" in group {quote(empty[0])}"
         raise DataError(f"Every weight{where} is 0, which leaves no total. Give some site more.")
     return groups
+
+
+def _one_spelling(by: pd.Series) -> pd.Series:
+    if pd.api.types.infer_dtype(by) != "string":
+        return by
+    names, notes = merge_spellings(by.to_numpy(object), "group")
+    if notes:
+        warn(f"{' '.join(notes[:5])} To keep groups apart, let more than case or spacing differ.")
+    return pd.Series(names.tolist(), by.index, name=by.name)
 
 
 def _by_site(option: str, given: Any, data: CountData) -> pd.Series:

@@ -13,7 +13,7 @@ from pymc_gompertz.inference.entanglement import entanglement_problems
 from pymc_gompertz.inference.posterior.diagnostics import judged_names, mixing_problem
 from pymc_gompertz.inference.posterior.latent_store import Keep
 from pymc_gompertz.inference.posterior.mixing import diagnose, sorted_quantiles
-from pymc_gompertz.inference.posterior.sampling import Sampled, sample_posterior, warn_of_problems
+from pymc_gompertz.inference.posterior.sampling import Sampled, Sampler, warn_of_problems
 from pymc_gompertz.model.advice import advised_options
 from pymc_gompertz.model.detection import DETECTION, OBSERVER_SD
 from pymc_gompertz.model.dynamics.average import CANDIDATES
@@ -69,7 +69,8 @@ def _fit(
 ) -> tuple[ModelSpec, Sampled]:
     spec, wanted = make_spec(series, **model), max(_NUMBERS_KEPT // series.n_times, _FEWEST_PATHS)
     keep = Keep(thin=max(1, run["chains"] * run["draws"] // wanted))
-    sampled = sample_posterior(spec, keep, **run, cores=1, rng=rng, progressbar=False)
+    how = {"tune": run["tune"], "chains": run["chains"], "cores": 1, "progressbar": False}
+    sampled = Sampler(spec, keep, **how, rng=rng).draw(run["draws"])
     if sampled.shape != (run["chains"], run["draws"]):
         raise KeyboardInterrupt  # which was answered with part of the draws
     warn_of_problems(spec, sampled)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pymc_gompertz import _threads
 from pymc_gompertz._progress import progress_bar
-from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore
+from pymc_gompertz.inference.posterior.latent_store import Keep, LatentStore, lengthened
 from pymc_gompertz.kernels.sampler.chain import Chain
 from pymc_gompertz.kernels.state.target import Target
 from pymc_gompertz.kernels.state.workspace import Record, State
@@ -49,73 +49,84 @@ def _for_each(chains: int, cores: int, task: Callable[[int], None]) -> None:
         waiting.clear()
 
 
-def run_chains(
-    target: Target,
-    scheme: str,
-    *,
-    draws: int,
-    tune: int,
-    chains: int,
-    cores: int,
-    keep: Keep,
-    rng: np.random.Generator,
-    progressbar: bool,
-    limit: Callable[[State], np.ndarray] = lambda states: states.z,
-) -> tuple[State, dict[str, np.ndarray], np.ndarray]:
-    """Return the states as (chain, draw, ...), what is kept of z, and the sampler's statistics.
+class Chains:
+    """Chains that warm up once, and can be run on for more draws.
 
     `limit` gives the z of some states as it counts in a total.
     """
-    grid = target.shape
-    size = max(grid[0] * grid[1], len(target.visits.y))
-    block = max(_BLOCK_WORK // (size * (_SITES_COST if grid[0] > 1 else 1)), 1)
-    first, *others = _children(rng, chains)
-    samplers = [Chain(target, first, scheme)]
-    samplers += [samplers[0].twin(child) for child in others]
-    # Unless all of z is kept, there is room for one block of it.
-    empty = samplers[0].new_record(0)
-    record = empty.map(
-        lambda x: np.empty((chains, draws * (x is not empty.states.z), *x.shape[1:]))
-    )
-    z = np.empty((chains, draws if keep.everything else min(block, draws), *grid))
-    store = None if keep.everything else LatentStore(keep, chains, draws, grid)
 
-    def warm_up(start: int, i: int) -> None:
+    def __init__(
+        self,
+        target: Target,
+        scheme: str,
+        *,
+        tune: int,
+        chains: int,
+        cores: int,
+        keep: Keep,
+        rng: np.random.Generator,
+        progressbar: bool,
+        limit: Callable[[State], np.ndarray] = lambda states: states.z,
+    ) -> None:
+        self._tune, self._cores, self._progressbar, self._limit = tune, cores, progressbar, limit
+        grid = target.shape
+        size = max(grid[0] * grid[1], len(target.visits.y))
+        self._block = max(_BLOCK_WORK // (size * (_SITES_COST if grid[0] > 1 else 1)), 1)
+        first, *others = _children(rng, chains)
+        self._chains = [Chain(target, first, scheme)]
+        self._chains += [self._chains[0].twin(child) for child in others]
+        self._record = self._chains[0].new_record(0).map(lambda x: np.empty((chains, *x.shape)))
+        self._store = None if keep.everything else LatentStore(keep, chains, grid)
+        self._done = 0
+
+    def run(self, draws: int) -> tuple[State, dict[str, np.ndarray], np.ndarray]:
+        """Go on to so many draws, or fewer if Ctrl-C is pressed.
+
+        Return the states as (chain, draw, ...), what is kept of z, and the sampler's statistics.
+        """
+        block, store, z = self._block, self._store, self._record.states.z
+        self._record = self._record.map(lambda x: x if store and x is z else lengthened(x, draws))
+        if store:  # z then needs room for one block
+            store.make_room(draws)
+            z = lengthened(z, min(block, draws))
+        # Warm-up holds the GIL at times. Its last block joins the first draws, to overlap others'.
+        warm_ups = range(0, 0 if self._done else self._tune - block, block)
+        work = len(warm_ups) * block + draws - self._done
+        try:
+            with progress_bar("Sampling", work, self._progressbar) as advance:
+                for start in warm_ups:
+                    self._for_each(partial(self._warm_up, start))
+                    advance(block)
+                for start in range(self._done, draws, block):
+                    rows = slice(start, min(start + block, draws))
+                    made = self._record.map(itemgetter(np.s_[:, rows]))
+                    if store:
+                        made = Record(made.states._replace(z=z[:, : rows.stop - start]), made.stats)
+                    self._for_each(partial(self._sample, len(warm_ups) * block, made))
+                    if store:
+                        store.add(start, made.states.z, self._limit(made.states))
+                    self._done = rows.stop
+                    advance(rows.stop - start)
+        except KeyboardInterrupt:
+            if self._done == 0:
+                raise
+        states, stats = self._record.map(itemgetter(np.s_[:, : self._done]))
+        return states, store.result(self._done) if store else {"z": states.z}, stats
+
+    def _for_each(self, task: Callable[[int], None]) -> None:
+        _for_each(len(self._chains), self._cores, task)
+
+    def _warm_up(self, start: int, i: int) -> None:
         if start == 0:
-            samplers[i].disperse()
-        samplers[i].advance(min(block, tune - start))
+            self._chains[i].disperse()
+        self._chains[i].advance(min(self._block, self._tune - start))
 
-    # Warm-up holds the GIL at times. Joined to the first draws, it overlaps other chains' kernels.
-    *first_warm_ups, last_warm_up = range(0, max(tune, 1), block)
-
-    def sample(start: int, stop: int, i: int) -> None:
-        if start == 0:
-            warm_up(last_warm_up, i)
-            samplers[i].stop_tuning()
-        states, stats = record.map(lambda array: array[i, start:stop])
-        states = states._replace(z=z[i] if store else z[i, start:stop])
-        samplers[i].advance(stop - start, 1, Record(states, stats))
-
-    done = 0
-    try:
-        with progress_bar("Sampling", last_warm_up + draws, progressbar) as advance:
-            for start in first_warm_ups:
-                _for_each(chains, cores, partial(warm_up, start))
-                advance(block)
-            for start in range(0, draws, block):
-                stop = min(start + block, draws)
-                _for_each(chains, cores, partial(sample, start, stop))
-                if store:
-                    made = record.map(itemgetter(np.s_[:, start:stop])).states
-                    paths = z[:, : stop - start]
-                    store.add(start, paths, limit(made._replace(z=paths)))
-                done = stop
-                advance(stop - start)
-    except KeyboardInterrupt:
-        if done == 0:
-            raise
-    states, stats = record.map(lambda array: array[:, :done])
-    return states, store.result(done) if store else {"z": z[:, :done]}, stats
+    def _sample(self, warmed: int, made: Record, i: int) -> None:
+        chain = self._chains[i]
+        if chain.tuning:
+            self._warm_up(warmed, i)
+            chain.stop_tuning()
+        chain.advance(made.stats.shape[1], 1, made.map(itemgetter(i)))
 
 
 def _children(rng: np.random.Generator, n: int) -> list[np.random.Generator]:

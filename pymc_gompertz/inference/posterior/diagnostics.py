@@ -18,7 +18,7 @@ from pymc_gompertz.model.spec import ModelSpec
 LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400
 # The same for parameters that are no answer in themselves.
-_ROUGHLY = 1.1, 40
+ROUGHLY = 1.1, 40
 
 
 def scalars(posterior: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, str, np.ndarray]]:
@@ -44,12 +44,31 @@ def judged_names(spec: ModelSpec, *, sites: bool = True) -> list[str]:
 
 
 def convergence_problem(
-    spec: ModelSpec, posterior: xr.Dataset, *, sites: bool = True, roughly: bool = False
+    spec: ModelSpec, posterior: xr.Dataset, *, sites: bool = True
 ) -> str | None:
     """Diagnose the parameters of `judged_names`, and return their `mixing_problem`."""
     labelled = scalars(posterior, judged_names(spec, sites=sites))
-    diagnosed = {label: diagnose(draws) for _, label, draws in labelled}
-    return mixing_problem(diagnosed, *(_ROUGHLY if roughly else ()))
+    return mixing_problem({label: diagnose(draws) for _, label, draws in labelled})
+
+
+def diagnose_parameters(
+    spec: ModelSpec, posterior: Mapping[str, np.ndarray], *, sites: bool
+) -> dict[str, dict[str, float]]:
+    """Diagnose plain draws of `judged_names`. An entry of a vector goes by its position."""
+    arrays = {
+        name: posterior[name] for name in judged_names(spec, sites=sites) if name in posterior
+    }
+    return {
+        name + (str(list(place)) if place else ""): diagnose(x[(..., *place)])
+        for name, x in arrays.items()
+        for place in np.ndindex(x.shape[2:])
+    }
+
+
+def shortfall(diagnosed: Mapping[str, Mapping[str, float]], wanted: float = SMALLEST_ESS) -> float:
+    """Return the ESS that is `wanted` over the least among results of `diagnose`."""
+    sizes = np.nan_to_num([(x["ess_bulk"], x["ess_tail"]) for x in diagnosed.values()], nan=1.0)
+    return float(wanted / np.min(sizes, initial=np.inf))
 
 
 def mixing_problem(

@@ -2,29 +2,41 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz.data.totals.groups import add_up
-from pymc_gompertz.errors import ConvergenceWarning, warn
+from pymc_gompertz.data.totals.groups import Groups
+from pymc_gompertz.errors import ConvergenceWarning, ShortOfMemoryError, warn
 from pymc_gompertz.inference.posterior.diagnostics import (
-    SMALLEST_ESS,
-    convergence_problem,
+    ROUGHLY,
+    diagnose_parameters,
     mixing_problem,
+    shortfall,
 )
 from pymc_gompertz.inference.posterior.fitting import Fitting
 from pymc_gompertz.inference.posterior.mixing import diagnose
-from pymc_gompertz.inference.posterior.results import posterior_of
 from pymc_gompertz.inference.posterior.sampling import Sampled
+from pymc_gompertz.kernels.sampler.plan import MANY_SITES
 from pymc_gompertz.model.advice import advised_options
 from pymc_gompertz.model.ceiling import limit_paths
 from pymc_gompertz.model.priors import AnyPriors
 from pymc_gompertz.model.spec import make_spec
 
-# Over all the chains. The first are enough for quantiles as far out as 1%.
-_FIRST_DRAWS, _MOST_DRAWS = 4000, 64_000
+
+class _Run(NamedTuple):
+    """Warm-up for each chain; the first and the most draws of all; and by how much those grow."""
+
+    tune: int
+    first: int
+    most: int
+    growth: tuple[float, float]
+
+
+# Draws of a few sites are cheap, so they begin with enough for quantiles as far out as 1%.
+_FEW = _Run(500, 4000, 64_000, (2.0, 8.0))
+_MANY = _Run(120, 800, 8000, (1.2, 2.0))
 
 
 def fit_trend(
@@ -39,7 +51,7 @@ def fit_trend(
     year_effect: bool | str | None = None,
     shocks: bool | None = None,
     draws: int | None = None,
-    tune: int = 500,
+    tune: int | None = None,
     chains: int = 4,
     cores: int | None = None,
     keep_z: str = "all",
@@ -67,10 +79,12 @@ def fit_trend(
         for several sites; and True. A dict of `pooling` changes only the parameters that it names.
     draws : int, optional
         Draws kept from each chain. By default, enough to give the index a bulk and a tail
-        effective sample size of 400 at every time.
+        effective sample size of 400 at every time, and an R-hat of 1.01 or less.
+    tune : int, optional
+        Warm-up draws of each chain: by default 500, or 120 for 32 sites or more.
     compute_convergence_checks : bool
         Warn if the index has an R-hat above 1.01 or an effective sample size below 400.
-    method, priors, covariates_on, tune, chains, cores, keep_z, thin_z, weights, by, target_accept
+    method, priors, covariates_on, chains, cores, keep_z, thin_z, weights, by, target_accept
         As in `fit`.
     random_seed, progressbar
         As in `fit`.
@@ -88,31 +102,45 @@ def fit_trend(
     model: dict[str, Any] = {"priors": priors, "dynamics": dynamics, "family": family}
     model |= {"pooling": pooling, "year_effect": year_effect, "shocks": shocks}
     spec = make_spec(data, covariates_on=covariates_on, **advised_options(data, **model))
-    run: dict[str, Any] = {"tune": tune, "chains": chains, "cores": cores, "seed": random_seed}
+    usual = _MANY if spec.data.n_sites >= MANY_SITES and method == "gibbs" else _FEW
+    run: dict[str, Any] = {"chains": chains, "cores": cores, "seed": random_seed}
+    run["tune"] = usual.tune if tune is None else tune
     kept: dict[str, Any] = {"keep_z": keep_z, "thin_z": thin_z, "weights": weights, "by": by}
     fitting = Fitting(spec, method, target_accept, progressbar=progressbar, **run, **kept)
 
-    length = math.ceil(_FIRST_DRAWS / chains) if draws is None else draws
-    sampled = fitting.sample(length)
-    judged = compute_convergence_checks or draws is None
-    index = _diagnose_index(fitting, sampled) if judged else {}
-    while draws is None and sampled.shape == (chains, length) and chains * length < _MOST_DRAWS:
-        fewest = min((min(x["ess_bulk"], x["ess_tail"]) for x in index.values()), default=math.inf)
-        if not fewest < SMALLEST_ESS:
-            break
-        length = math.ceil(min(length * 1.5 * SMALLEST_ESS / fewest, _MOST_DRAWS / chains))
-        sampled = fitting.sample(length)
-        index = _diagnose_index(fitting, sampled)
-
+    if draws is None:
+        sampled, problem = _sample_enough(fitting, usual)
+    else:
+        sampled = fitting.sample(draws)
+        problem = _judge(fitting, sampled)[0] if compute_convergence_checks else None
     idata = fitting.result(sampled, chosen=True)
-    if compute_convergence_checks:
-        # The parameters may mix slowly and leave the index exact, but must agree between chains.
-        problem = mixing_problem(index) or convergence_problem(
-            spec, posterior_of(idata), sites=spec.data.site is None, roughly=True
-        )
-        if problem:
-            warn(problem, ConvergenceWarning)
+    if problem and compute_convergence_checks:
+        warn(problem, ConvergenceWarning)
     return idata
+
+
+def _sample_enough(fitting: Fitting, usual: _Run) -> tuple[Sampled, str | None]:
+    """Lengthen the chains until nothing is wrong with them, or that takes too long."""
+    length, longest = (math.ceil(n / fitting.chains) for n in (usual.first, usual.most))
+    sampled = fitting.sample(length)
+    while True:
+        problem, wanted = _judge(fitting, sampled)
+        if not problem or length == longest or sampled.shape != (fitting.chains, length):
+            return sampled, problem
+        length = min(math.ceil(length * np.clip(wanted, *usual.growth)), longest)
+        try:
+            sampled = fitting.sample(length)
+        except ShortOfMemoryError:
+            return sampled, problem
+
+
+def _judge(fitting: Fitting, sampled: Sampled) -> tuple[str | None, float]:
+    """Return what is wrong with the chains, and about how many times too short they are."""
+    spec, index = fitting.spec, _diagnose_index(fitting, sampled)
+    parameters = diagnose_parameters(spec, sampled.posterior, sites=spec.data.site is None)
+    # The parameters may mix slowly and leave the index exact, but must agree between chains.
+    problem = mixing_problem(index) or mixing_problem(parameters, *ROUGHLY)
+    return problem, max(shortfall(index), shortfall(parameters, ROUGHLY[1]))
 
 
 def _diagnose_index(fitting: Fitting, sampled: Sampled) -> dict[str, dict[str, float]]:
@@ -125,10 +153,10 @@ def _diagnose_index(fitting: Fitting, sampled: Sampled) -> dict[str, dict[str, f
     elif fitting.spec.data.site is None:
         logs = posterior["z"]
     else:
-        weights = fitting.groups.weights.to_numpy()[None]
+        whole = Groups(fitting.groups.weights)
         chains = [{name: x[i] for name, x in posterior.items()} for i in range(sampled.shape[0])]
         paths = (limit_paths(fitting.spec, chain, chain["z"]) for chain in chains)
-        logs = np.log([add_up(weights, z)[:, 0] for z in paths])
+        logs = np.log([whole.add_up(z)[:, 0] for z in paths])
     logs = logs + posterior.get("year_effect", 0.0)
     return {
         f"the index in {times[t]}": diagnose(logs[..., t] - logs[..., 0])

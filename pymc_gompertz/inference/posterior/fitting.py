@@ -12,12 +12,7 @@ from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import ModelError, check_choice, check_share, check_whole, warn
 from pymc_gompertz.inference.posterior.latent_store import Keep
 from pymc_gompertz.inference.posterior.results import build_result
-from pymc_gompertz.inference.posterior.sampling import (
-    SCHEMES,
-    Sampled,
-    sample_posterior,
-    warn_of_problems,
-)
+from pymc_gompertz.inference.posterior.sampling import SCHEMES, Sampled, Sampler, warn_of_problems
 from pymc_gompertz.model import DEFAULT_FAMILY
 from pymc_gompertz.model.priors import Priors
 from pymc_gompertz.model.spec import ModelSpec
@@ -43,8 +38,8 @@ class Fitting:
         by: Any,
     ) -> None:
         _check_method(method, spec, target_accept)
-        self.spec, self._method, self._target_accept = spec, method, target_accept
-        self._run: dict[str, Any] = {
+        self.spec, self._method = spec, method
+        run: dict[str, Any] = {
             "tune": check_whole("tune", tune, 0),
             "chains": check_whole("chains", chains, 1),
             "cores": usable_cores() if cores is None else check_whole("cores", cores, 1),
@@ -54,12 +49,13 @@ class Fitting:
         self.groups = make_groups(spec.data, weights, by)
         self._groups_given = weights is not None or by is not None
         self._keep = _keep(keep_z, thin_z, None if spec.data.site is None else self.groups)
+        self.chains = run["chains"]
+        self._sampler = Sampler(spec, self._keep, method, target_accept, **run)
 
     def sample(self, draws: int) -> Sampled:
-        """Run new chains for so many draws, or fewer if Ctrl-C is pressed."""
-        run = self._run | {"draws": check_whole("draws", draws, 1)}
-        sampled = sample_posterior(self.spec, self._keep, self._method, self._target_accept, **run)
-        if (made := sampled.shape) != (chains := run["chains"], draws):
+        """Return so many draws of each chain in all, or fewer if Ctrl-C is pressed."""
+        sampled = self._sampler.draw(check_whole("draws", draws, 1))
+        if (made := sampled.shape) != (chains := self.chains, draws):
             which = "each chain" if made[0] == chains else f"{made[0]} of {chains} chains"
             message = f"Interrupted: returning the first {made[1]:,} of {draws:,} draws of {which}."
             warn(message, errors.InterruptedWarning)
@@ -87,7 +83,7 @@ def _keep(keep_z: str, thin_z: int, groups: Groups | None) -> Keep:
         raise ModelError(
             f"{spell('keep_z', 'summary')} keeps no draws of z to thin. Omit it, or omit thin_z."
         )
-    return Keep(keep_z == "summary", int(thin_z), None if groups is None else groups.matrix)
+    return Keep(keep_z == "summary", int(thin_z), groups)
 
 
 def _check_method(method: str, spec: ModelSpec, target_accept: float | None) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_gompertz._memory import check_room
 from pymc_gompertz._spelling import spell
-from pymc_gompertz.data.totals.groups import add_up
+from pymc_gompertz.data.totals.groups import Groups
 
 # A chain's own arrays, and the numbers kept for a site in each draw.
 _CHAIN_BYTES_PER_CELL = 200
@@ -17,12 +17,12 @@ _NUMBERS_PER_SITE = 12
 class Keep:
     """Keep z at every `thin`-th draw or, if `summary`, only its mean and sd.
 
-    In either case, keep every draw of the sums of exp z under the weights `totals`, (group, site).
+    In either case, keep every draw of the `totals` of exp z.
     """
 
     summary: bool = False
     thin: int = 1
-    totals: np.ndarray | None = None
+    totals: Groups | None = None
 
     @property
     def everything(self) -> bool:
@@ -32,23 +32,35 @@ class Keep:
     @property
     def n_totals(self) -> int:
         """The number of totals kept."""
-        return 0 if self.totals is None or self.everything else len(self.totals)
+        return 0 if self.totals is None or self.everything else len(self.totals.labels)
 
     def n_kept(self, draws: int) -> int:
         """Return how many of a chain's draws of z are kept."""
         return 0 if self.summary else -(-draws // self.thin)
 
 
+def lengthened(array: np.ndarray, draws: int) -> np.ndarray:
+    """Return a copy of (chain, draw, ...) with room for so many draws."""
+    longer = np.empty((len(array), draws, *array.shape[2:]))
+    longer[:, : array.shape[1]] = array
+    return longer
+
+
 class LatentStore:
     """Reduces blocks of draws of z, of shape (chain, draw, ..., time), as they come."""
 
-    def __init__(self, keep: Keep, chains: int, draws: int, grid: tuple[int, ...]) -> None:
+    def __init__(self, keep: Keep, chains: int, grid: tuple[int, ...]) -> None:
         self._keep = keep
-        self._kept = np.empty((chains, keep.n_kept(draws), *grid))
-        self._last = np.empty((chains, draws, *grid[:-1]))
-        self._totals = np.empty((chains, draws, keep.n_totals, grid[-1]))
+        self._kept = np.empty((chains, 0, *grid))
+        self._last = np.empty((chains, 0, *grid[:-1]))
+        self._totals = np.empty((chains, 0, keep.n_totals, grid[-1]))
         # One tuple, so that an interrupt cannot leave it half updated.
         self._moments = (0, np.zeros(grid), np.zeros(grid))
+
+    def make_room(self, draws: int) -> None:
+        """Allow for so many draws of each chain in all."""
+        self._kept = lengthened(self._kept, self._keep.n_kept(draws))
+        self._last, self._totals = lengthened(self._last, draws), lengthened(self._totals, draws)
 
     def add(self, start: int, z: np.ndarray, limited: np.ndarray) -> None:
         """Take in the draws from number `start` on. Totals are of those `limited` by a ceiling."""
@@ -56,7 +68,7 @@ class LatentStore:
         self._last[:, start:stop] = z[..., -1]
         if keep.totals is not None:
             for chain, paths in enumerate(limited):
-                self._totals[chain, start:stop] = add_up(keep.totals, paths)
+                self._totals[chain, start:stop] = keep.totals.add_up(paths)
         if not keep.summary:
             self._kept[:, keep.n_kept(start) : keep.n_kept(stop)] = z[
                 :, -start % keep.thin :: keep.thin

@@ -73,10 +73,8 @@ def build_result(
                 total *= np.exp(posterior["year_effect"])[:, :, None]
             kept["total"] = (("chain", "draw", "group", "time"), total)
         groups["totals"] = dataset(kept).assign_coords(group=_storable(totals.labels))
-        names = (getattr(given, "name", None) for given in totals)
-        groups["totals"].attrs |= {
-            k: str(x) for k, x in zip(totals._fields, names, strict=True) if x
-        }
+        names = {"weights": totals.weights.name, "by": getattr(totals.by, "name", None)}
+        groups["totals"].attrs |= {option: str(name) for option, name in names.items() if name}
     if "z_last" in variables:
         latent = {name: (grid, variables.pop(name)[1]) for name in ("z_mean", "z_sd")}
         if "z" in variables:

@@ -41,5 +41,6 @@ def _by_family(name: str, code: int = 0) -> Any:
 loglik_change = _by_family("loglik_change")
 loglik_at_anchor = _by_family("loglik_at_anchor")
 score_and_curvature = _by_family("score_and_curvature")
+dispersion_score = _by_family("dispersion_score")
 cliff = _by_family("cliff")
 threshold_range = _by_family("threshold_range")

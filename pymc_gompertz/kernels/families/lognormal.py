@@ -52,6 +52,14 @@ def score_and_curvature(y: Lanes, mean: Lanes, k: Lanes) -> tuple[Lanes, Lanes]:
     return where(mean > 0.0, -fall / sd, 0.0), where(mean > 0.0, bend / (sd * sd), 0.0)
 
 
+@inner
+def dispersion_score(y: Lanes, mean: Lanes, k: Lanes) -> Lanes:
+    """See `poisson.dispersion_score`. But for its scale, the density is one of log mean / √k."""
+    return (
+        -0.5 * (math.log(mean) * score_and_curvature(y, mean, k)[0] + y) / maximum(k, _SMALLEST_K)
+    )
+
+
 @inline
 def cliff(y: float, log_mean: float, k: float) -> tuple[float, float, float]:
     """Return the precision of the sharpest bend, and the log means at the ends of a zero's."""

@@ -43,6 +43,24 @@ def score_and_curvature(y: Lanes, mean: Lanes, k: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def _digamma_excess(a: Lanes, inverse: Lanes) -> Lanes:
+    """Return exp ψ(a + 1) / a − 1, given 1 / a. A continued fraction, cut short, gives it."""
+    x = a + 0.5
+    return (0.5 + (x * x + 0.3) / (x * (24.0 * x * x + 10.9))) * inverse
+
+
+@inline
+def dispersion_score(y: Lanes, mean: Lanes, k: Lanes) -> Lanes:
+    """See `poisson.dispersion_score`. Its two digammas and its logarithm share one logarithm."""
+    k = maximum(k, _SMALLEST_K)
+    alpha = 1.0 / k
+    inverse, surplus = 1.0 / (y + alpha), (y - mean) / (alpha + mean)
+    upper, lower = _digamma_excess(y + alpha, inverse), _digamma_excess(alpha, k)
+    change = maximum((surplus * (1.0 + upper) + (upper - lower)) / (1.0 + lower), 1e-15 - 1.0)
+    return alpha * (alpha * (surplus - math.log1p(change)) - y * inverse)
+
+
+@inline
 def cliff(y: float, log_mean: float, k: float) -> tuple[float, float, float]:
     """See `poisson.cliff`. The bend stretches to where the mean is 1 / k."""
     precision, start, end = poisson.cliff(y, log_mean, k)

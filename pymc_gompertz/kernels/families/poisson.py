@@ -33,6 +33,12 @@ def score_and_curvature(y: Lanes, mean: Lanes, k: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def dispersion_score(y: Lanes, mean: Lanes, k: Lanes) -> Lanes:
+    """Return the derivative of the log-likelihood in k. It steers moves, so may be rough."""
+    return 0.0 * k
+
+
+@inline
 def cliff(y: float, log_mean: float, k: float) -> tuple[float, float, float]:
     """Return the precision of the sharpest bend, and the log means at the ends of a zero's."""
     return CLIFF, -2.0, 3.0

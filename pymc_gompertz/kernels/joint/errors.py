@@ -34,16 +34,18 @@ def weigh_tallies(ws: w.Workspace, first: int, end: int, cv: Lanes) -> Lanes:
 
 
 @inner
-def _weigh_change(ws: w.Workspace, s: int, change: Lanes, current: int) -> Lanes:
+def weigh_change(ws: w.Workspace, s: int, change: Lanes, current: int) -> Lanes:
     """Return site s's log weights if its log ratio were changed so."""
     site, cv = ws.sites[s], ws.shared[w.CV] * math.exp(change)
     store(ws.proposed, w.CV, cv)
     weight = sites.weigh_site(ws, s, sites.current_candidates(ws, s), holding(current))
+    store(ws.proposed, w.CV, ws.shared[w.CV])
     return weight + weigh_tallies(ws, site.first_tally, site.end_tally, cv)
 
 
 @inner
-def _add_to_log_ratio(ws: w.Workspace, s: int, change: float) -> None:
+def add_to_log_ratio(ws: w.Workspace, s: int, change: float) -> None:
+    """Change site s's ratio, wherever it is kept."""
     site = ws.sites[s]
     site.log_error_ratio += change
     dispersion = math.exp(2.0 * site.log_error_ratio)
@@ -55,15 +57,16 @@ def _add_to_log_ratio(ws: w.Workspace, s: int, change: float) -> None:
 
 
 @inline
-def _move_ratio(ws: w.Workspace, s: int) -> None:
+def move_ratio(ws: w.Workspace, s: int) -> None:
+    """Move site s's ratio. It expects the current shared unknowns in `ws.proposed`."""
     sd = ws.shared[w.ERROR_RATIO_SD]
     change, current = lattice(min(sd, some_spacing(0.15, 1.0, ws.stream)), ws.stream)
     standard = (ws.sites[s].log_error_ratio + change) / sd
-    weight = _weigh_change(ws, s, change, current) - 0.5 * standard * standard
+    weight = weigh_change(ws, s, change, current) - 0.5 * standard * standard
     lane = choose(weight, current, ws.stream)[0]
     if lane != current:
         sites.adopt_site(ws, s, lane)
-        _add_to_log_ratio(ws, s, change[lane])
+        add_to_log_ratio(ws, s, change[lane])
 
 
 @inline
@@ -82,13 +85,13 @@ def _stretch_ratios(ws: w.Workspace) -> None:
         log_prior(ws.priors, w.ERROR_RATIO_SD, sd) + steps + log_prior(ws.priors, w.CV, cv) - fall
     )
     for s in range(len(ws.sites)):
-        weight += _weigh_change(ws, s, stretch * ws.sites[s].log_error_ratio - fall, current)
+        weight += weigh_change(ws, s, stretch * ws.sites[s].log_error_ratio - fall, current)
     lane = choose(weight, current, ws.stream)[0]
     if lane != current:
         ws.shared[w.ERROR_RATIO_SD], ws.shared[w.CV] = sd[lane], cv[lane]
         for s in range(len(ws.sites)):
             sites.adopt_site(ws, s, lane)
-            _add_to_log_ratio(ws, s, stretch[lane] * ws.sites[s].log_error_ratio)
+            add_to_log_ratio(ws, s, stretch[lane] * ws.sites[s].log_error_ratio)
 
 
 @inline
@@ -104,16 +107,15 @@ def _move_given_sites(ws: w.Workspace) -> None:
     lane = choose(weight, current, ws.stream)[0]
     ws.shared[w.CV] = cv[lane]
     for s in range(n):
-        _add_to_log_ratio(ws, s, -steps[lane])
+        add_to_log_ratio(ws, s, -steps[lane])
         squares += ws.sites[s].log_error_ratio ** 2
     move_sd(ws, w.ERROR_RATIO_SD, n, squares)
 
 
 @inner
-def update_error_ratios(ws: w.Workspace) -> None:
-    """Update each site's ratio, their sd and the shared cv."""
-    sites.propose_current(ws)
-    for s in range(len(ws.sites)):
-        _move_ratio(ws, s)
-    _stretch_ratios(ws)
+def update_error_spread(ws: w.Workspace) -> None:
+    """Update the ratios' sd and the shared cv."""
+    if not ws.plan[0].trajectories:  # which do the same, and go further
+        sites.propose_current(ws)
+        _stretch_ratios(ws)
     _move_given_sites(ws)

@@ -26,9 +26,9 @@ class Factor(NamedTuple):
 
 @inline
 def likelihood(site: np.record, role: int) -> tuple[float, float, float, float, float]:
-    """Return the slopes and curvatures for the log variance and atanh r, or for the trend alone."""
+    """Return the slopes and curvatures of the log variance and atanh r, or the trend and log cv."""
     if role == TREND:
-        return site.trend_slope, 0.0, site.trend_curvature, 0.0, 0.0
+        return site.trend_slope, site.error_slope, site.trend_curvature, 0.0, site.error_curvature
     return site.slope[0], site.slope[1], site.curvature[0], site.curvature[1], site.curvature[2]
 
 

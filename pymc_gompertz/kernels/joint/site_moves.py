@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from pymc_gompertz.kernels.joint.errors import weigh_change
 from pymc_gompertz.kernels.joint.sites import (
     Candidates,
     adopt_site,
@@ -18,7 +19,14 @@ from pymc_gompertz.kernels.joint.transport import Move, fill_noise, holding
 from pymc_gompertz.kernels.simd.choice import choose, lattice, tuned_spacing
 from pymc_gompertz.kernels.simd.jit import inner
 from pymc_gompertz.kernels.simd.lanes import WIDTH, lane_numbers, load, where
-from pymc_gompertz.kernels.state.workspace import ATANH_R, LOG_VARIANCE, TREND, Workspace
+from pymc_gompertz.kernels.state.workspace import (
+    ATANH_R,
+    CV,
+    ERROR_RATIO_SD,
+    LOG_VARIANCE,
+    TREND,
+    Workspace,
+)
 
 # The finite-difference step of `measure_site`.
 _STEP = 0.1
@@ -86,3 +94,9 @@ def measure_site(ws: Workspace, s: int, totals: np.record) -> None:
             totals.trend += value[TREND]
             totals.by_trend += (f[1] - f[2]) / (2 * _STEP * small)
             totals.trend_curvature += (2 * f[0] - f[1] - f[2]) / (_STEP * small) ** 2
+    if ws.model[0].free[ERROR_RATIO_SD]:
+        f = weigh_change(ws, s, step, 0)
+        if abs(f[1] + f[2]) < math.inf:
+            totals.error += math.log(ws.shared[CV]) + ws.sites[s].log_error_ratio
+            totals.by_error += (f[1] - f[2]) / (2 * _STEP)
+            totals.error_curvature += (2 * f[0] - f[1] - f[2]) / _STEP**2

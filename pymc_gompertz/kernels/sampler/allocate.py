@@ -110,7 +110,7 @@ def write_known(ws: w.Workspace, target: Target) -> w.Workspace:
         return ws
     by_site = target.log_error_ratio_sd is not None
     site = visits["cell"] // cells.shape[1]
-    columns = [visits[name] for name in ("count", "dispersion", "largest_error", "known_variance")]
+    columns = [visits[name] for name in ("count", "dispersion", "least_shape", "known_variance")]
     rows, times = np.unique(np.column_stack([site * by_site, *columns]), axis=0, return_counts=True)
     edges = np.searchsorted(rows[:, 0], np.arange(len(sites) + 1))
     sites["first_tally"], sites["end_tally"] = edges[:-1], edges[1:]
@@ -162,7 +162,7 @@ def _model(target: Target) -> np.ndarray:
     model = np.zeros(1, w.MODEL)
     model["family"], model["trend"] = CODES[target.family], target.trend is not None
     model["offsets"] = isinstance(target.counts, VisitCounts)
-    model["on_growth"] = target.covariates_on_growth
+    model["on_growth"], model["least_shape"] = target.covariates_on_growth, target.least_shape
     model["theta1_scaled"] = target.theta1_scales_with_theta2
     model["drift_persistence"] = target.year.drift_persistence if target.year else 0.0
     if target.shocks is not None:
@@ -202,7 +202,7 @@ def _visits(target: Target) -> np.ndarray:
     counts.variance[:] = visits["known_variance"] = given.known_variance
     pseudo_observations.start(visits, counts, COUNTED[CODES[target.family]])
     visits["cell"], visits["observer"] = given.cell, given.observer
-    visits["largest_error"] = target.largest_error
+    visits["least_shape"] = target.least_shape
     visits["usual"], visits["log_effort"] = visits["pseudo"], given.log_effort
     return visits
 

@@ -75,6 +75,7 @@ class Chain:
         plan.plan_paper(ws, latent=scheme != "collapsed", collapsed=is_conjugate(target))
         if scheme == "joint":
             plan.plan_exploration(ws)
+            plan.plan_way_in(ws, fitted=False)
         elif not plan.paper_suffices(ws):
             raise ValueError(f"The {scheme!r} scheme cannot update every unknown of this target.")
 
@@ -196,7 +197,9 @@ class Chain:
     def _refit(self) -> None:
         ws, exploring = self.workspace, self._warmed < tuning.EXPLORATION
         tuning.refit(ws, self._sums)
-        if not exploring:
+        if exploring:
+            plan.plan_way_in(ws, fitted=True)
+        else:
             failed = self._trajectories is not None and self._trajectories.useless
             plan.choose_moves(
                 ws, tuning.measure_mixing(ws, self._sums), allow_trajectories=not failed
@@ -216,4 +219,6 @@ class Chain:
             self._refit()
         if ws.plan[0]["trajectories"] and not (self._trajectories and self._trajectories.tuned):
             plan.choose_moves(ws, tuning.measure_mixing(ws, self._sums), allow_trajectories=False)
+        elif ws.plan[0]["first_line"] and not ws.plan[0]["trajectories"]:  # still on its way in
+            plan.plan_exploration(ws)
         ws.plan["tuning"] = False

@@ -32,8 +32,8 @@ _ACCEPTED_BY_SITES = 0.4
 _FEW_LINES, _MOST_LINES = 2, 6
 # From here on, trajectories gained on every real scheme that was tried. Smaller schemes fit in
 # seconds without them, and are spared their compiling.
-_MANY_SITES = 32
-# Trajectories move every site, so a site's own move is needed only to reach its far tails.
+MANY_SITES = 32
+# Trajectories move every site, so a site's own updates are needed only to reach its far tails.
 _CHANCE_BESIDE_TRAJECTORIES = 0.25
 # A rotation adds a third to the cost of a sweep without lines, and little to one with them. These
 # are the crawls from which it repays that.
@@ -42,13 +42,13 @@ _CRAWL_WITHOUT_LINES, _CRAWL_WITH_LINES = 4.0, 1.7
 
 def plan_paper(ws: w.Workspace, *, latent: bool, collapsed: bool) -> None:
     """Plan the paper's exact draws. Every other plan adds to these."""
-    ws.plan["latent"], ws.plan["collapsed"] = latent, collapsed
+    ws.plan["latent"], ws.plan["collapsed"], ws.plan["alone"] = latent, collapsed, 1.0
 
 
 def paper_suffices(ws: w.Workspace) -> bool:
     """Return whether the paper's draws, as planned, update every unknown."""
     free = ws.model[0]["free"]
-    if free[w.N_HYPERPARAMETERS :].any() or len(ws.shared) > w.COEF:
+    if free[w.CV :].any() or len(ws.shared) > w.COEF:
         return False
     return bool(ws.plan[0]["collapsed"] or not (free.any() or ws.sites["scale"].any()))
 
@@ -64,9 +64,23 @@ def plan_exploration(ws: w.Workspace) -> None:
     plan["straightening"] &= free[[BETWEEN, WITHIN, PERSISTENCE]].all()
     plan["detection_shifts"] &= len(ws.shifts) > 0
     plan["first_line"], plan["lines"] = 0, plan["lines"] * n_axes
-    plan["sites"] = _sites_need_moves(ws)
+    plan["sites"], plan["alone"] = _sites_need_moves(ws), 1.0
     plan["zeros"] &= _zeros_per_positive_count(ws) > 1
     ws.sites["rotates"] = True
+
+
+def plan_way_in(ws: w.Workspace, *, fitted: bool) -> None:
+    """Plan the first sweeps of a large scheme, for which lines along every axis cost too much.
+
+    Trajectories join in once the pseudo-observations have been `fitted`.
+    """
+    if _trajectories_suit(ws):
+        _choose_trajectories(ws)
+        plan = ws.plan[0]
+        if plan["lines"]:
+            plan["lines"] = min(len(ws.axes) - plan["first_line"], _MOST_LINES)
+        if not fitted:
+            plan["trajectories"], plan["alone"] = False, 1.0
 
 
 def choose_moves(ws: w.Workspace, mixing: Mixing, *, allow_trajectories: bool) -> None:
@@ -99,18 +113,18 @@ def _choose_for_series(ws: w.Workspace, acceptance: float) -> None:
 
 
 def _choose_trajectories(ws: w.Workspace) -> None:
-    """Let trajectories move the hyperparameters and the sites, and lines any coefficients or cv."""
+    """Let trajectories move the hyperparameters and the sites, and lines any coefficients."""
     plan = ws.plan[0]
     plan["trajectories"] = True
     plan["independent"] = plan["rotations"] = False
-    plan["sites"] *= _CHANCE_BESIDE_TRAJECTORIES
+    plan["alone"] = _CHANCE_BESIDE_TRAJECTORIES
     plan["first_line"] = np.sum(ws.axes["place"] < w.N_HYPERPARAMETERS)  # their axes come first
     plan["lines"] = min(plan["lines"], _FEW_LINES, len(ws.axes) - plan["first_line"])
 
 
 def _trajectories_suit(ws: w.Workspace) -> bool:
     """Return whether trajectories are worth making, and can take the model."""
-    if "trajectories" not in OPTIONAL_MOVES or len(ws.sites) < _MANY_SITES:
+    if "trajectories" not in OPTIONAL_MOVES or len(ws.sites) < MANY_SITES:
         return False
     if ws.model[0]["theta1_scaled"]:
         return False
@@ -118,11 +132,11 @@ def _trajectories_suit(ws: w.Workspace) -> bool:
 
 
 def _sites_need_moves(ws: w.Workspace) -> bool:
-    """Return whether a site has a parameter of its own that no other move changes."""
+    """Return whether a site has a parameter of its own that the shared moves do not redraw."""
     roles = [w.LOG_VARIANCE, w.ATANH_R, w.TREND]
     if len(ws.sites) > 1 or len(ws.axes) == 0:  # or the independent proposals redraw θ1
         roles.append(w.THETA1)
-    return bool(ws.sites["scale"][:, roles].any())
+    return bool(ws.sites["scale"][:, roles].any() or ws.model[0]["free"][w.ERROR_RATIO_SD])
 
 
 def _zeros_per_positive_count(ws: w.Workspace) -> float:

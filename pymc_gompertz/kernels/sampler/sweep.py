@@ -10,7 +10,7 @@ from pymc_gompertz.kernels.gibbs.collapsed import update_conjugate
 from pymc_gompertz.kernels.gibbs.hyper import update_hyperparameters
 from pymc_gompertz.kernels.gibbs.latent import update_latent
 from pymc_gompertz.kernels.joint.detection import shift_detection, update_observers
-from pymc_gompertz.kernels.joint.errors import update_error_ratios
+from pymc_gompertz.kernels.joint.errors import move_ratio, update_error_spread
 from pymc_gompertz.kernels.joint.shared_moves import coordinate, move_along_line, move_independently
 from pymc_gompertz.kernels.joint.shocks import flip_own_shocks, redraw_own_shocks
 from pymc_gompertz.kernels.joint.site_moves import measure_site, move_site, rotate_path
@@ -42,16 +42,21 @@ def _update_sites(ws: Workspace, sums: WarmUpSums) -> tuple[float, float]:
     tries = made = moved = 0.0
     propose_current(ws)
     for s in range(len(ws.sites)):
-        site = ws.sites[s]
+        if plan.alone < 1.0 and uniform(ws.stream)[0] > plan.alone:
+            continue
+        site, made = ws.sites[s], made + 1.0
         if plan.latent:
             tries += update_latent(ws, s, current_process(ws, s), site.value[THETA1], family, cv2)
         if plan.rotations and site.rotates:
             ws.angles[s] = rotate_path(ws, s, ws.angles[s], ignore_zeros=False)
-        if plan.sites > 0.0 and uniform(ws.stream)[0] < plan.sites:
-            made, moved = made + 1.0, moved + move_site(ws, s)
+        if ws.model[0].free[ERROR_RATIO_SD]:
+            move_ratio(ws, s)
+        if plan.sites:
+            moved += move_site(ws, s)
             if plan.tuning:
                 measure_site(ws, s, sums.sites[s])
-    return tries / (len(ws.sites) * ws.cells.shape[1]), moved / max(made, 1.0)
+    made = max(made, 1.0)
+    return tries / (made * ws.cells.shape[1]), moved / made
 
 
 @inline
@@ -91,7 +96,7 @@ def _sweep(ws: Workspace, sums: WarmUpSums, year: YearScratch | None) -> tuple[f
     if plan.zeros:
         move_ignoring_zeros(ws)
     if ws.model[0].free[ERROR_RATIO_SD]:
-        update_error_ratios(ws)
+        update_error_spread(ws)
     if len(ws.observers) > 0:
         update_observers(ws)
     if plan.detection_shifts:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_gompertz.kernels.joint.trajectory.blocks import new_blocks
-from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory
+from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory, new_particle
 from pymc_gompertz.kernels.state import workspace as w
 
 # The chance of acceptance that the step is tuned for, as in Stan.
@@ -16,7 +16,7 @@ _LONGEST_STEP, _USELESS_STEP = 0.35, 0.02
 # Enough to cross the posterior's widest direction. The fewest turn the sites a quarter of a circle
 # or more, and the most bound the time of a sweep.
 _STEPS_PER_SD, _FEWEST_STEPS, _MOST_STEPS = 5.0, 8, 48
-# In trajectories. The metric has up to eight dimensions, and needs several gradients for each.
+# In trajectories. The metric has up to ten dimensions, and needs several gradients for each.
 _REFIT_EVERY, _FEWEST_TRIALS = 10, 50
 
 
@@ -28,10 +28,8 @@ class Trajectories:
     """
 
     def __init__(self, ws: w.Workspace, rng: np.random.Generator) -> None:
-        self._rng, self._blocks = rng, new_blocks(ws)
-        n = w.N_HYPERPARAMETERS
-        self._free = np.flatnonzero(ws.model[0]["free"][:n])
-        self._scale, self._start = np.zeros((n, n)), np.zeros((2, n))
+        self._rng, self._blocks, self._particle = rng, new_blocks(ws), new_particle()
+        self._free = np.flatnonzero(ws.model[0]["free"][: w.N_HYPERPARAMETERS])
         self._starts: list[np.ndarray] = []
         self.step, self.n_steps = 0.15, _FEWEST_STEPS
 
@@ -48,22 +46,23 @@ class Trajectories:
     def move(self, ws: w.Workspace) -> None:
         """Follow a trajectory, and in warm-up learn from it."""
         step = self.step * self._rng.uniform(0.6, 1.4)
-        chance = follow_trajectory(ws, self._blocks, self._scale, step, self.n_steps, self._start)
+        chance = follow_trajectory(ws, self._blocks, self._particle, step, self.n_steps)
         if not ws.plan[0]["tuning"]:
             return
-        if np.isfinite(self._start).all():
-            self._starts.append(self._start[:, self._free])
+        start = np.array([self._particle.first_point, self._particle.first_gradient])
+        if np.isfinite(start).all():
+            self._starts.append(start[:, self._free])
         rate = max(len(self._starts), 10) ** -0.6
         self.step = min(self.step * np.exp(rate * (chance - _ACCEPTED)), _LONGEST_STEP)
         if len(self._starts) % _REFIT_EVERY == 0 < len(self._starts):
             self._refit()
 
     def _refit(self) -> None:
-        places, gradients = np.stack(self._starts[len(self._starts) // 4 :][-1000:], axis=1)
+        places, gradients = np.stack(self._starts[len(self._starts) // 3 :][-1000:], axis=1)
         precision = gradients.T @ gradients / len(gradients)
         precision += np.diag(np.diag(precision) * len(precision) / len(gradients) + 1e-12)
         scale = np.linalg.inv(np.linalg.cholesky(precision))
-        self._scale[np.ix_(self._free, self._free)] = _SPEED * scale
+        self._particle.scale[np.ix_(self._free, self._free)] = _SPEED * scale
         # The means of θ1 and of the trend are also wide by trading with any year effect.
         own = ~np.isin(self._free, (w.MU + w.THETA1, w.MU + w.TREND))
         places = (places - places.mean(axis=0)) * own

@@ -83,9 +83,10 @@ def _approximate_sites(sites: np.ndarray, sums: np.ndarray) -> None:
     curvature = (vectors * np.clip(values, 0.0, 1e8)[:, None]) @ vectors.swapaxes(1, 2)
     sites["curvature"] = curvature[:, *np.triu_indices(2)]
     sites["slope"] = gradient + np.einsum("sij,sj->si", curvature, place)
-    trend, gradient, curvature = mean("trend", "by_trend", "trend_curvature").T
-    sites["trend_curvature"] = np.clip(curvature, 0.0, 1e14)
-    sites["trend_slope"] = gradient + sites["trend_curvature"] * trend
+    for name in ("trend", "error"):
+        value, gradient, curvature = mean(name, f"by_{name}", f"{name}_curvature").T
+        sites[f"{name}_curvature"] = curvature = np.clip(curvature, 0.0, 1e14)
+        sites[f"{name}_slope"] = gradient + curvature * value
 
 
 def _fit_proposal(ws: w.Workspace, sums: w.WarmUpSums, n: float) -> None:

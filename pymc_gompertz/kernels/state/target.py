@@ -190,9 +190,9 @@ class Target:
         Whether they add to the growth rate rather than to the level.
     coef
         A prior for each covariate's coefficient.
-    dispersion, log_cv, largest_error, known_variance
-        The family's k is min(dispersion × cv², largest_error) + known_variance. Without a prior,
-        cv is 1.
+    dispersion, log_cv, least_shape, known_variance
+        The family's k is 1 / (1 / (dispersion × cv²) + least_shape) + known_variance. Without a
+        prior, cv is 1.
     log_error_ratio_sd
         If given, `dispersion` is instead the square of each site's unknown ratio, whose log is
         N(0, sd²). This is the prior of log sd.
@@ -222,7 +222,7 @@ class Target:
     known_variance: ArrayLike = 0.0
     shocks: Shocks | None = None
     log_error_ratio_sd: ScalarPrior | None = None
-    largest_error: float = math.inf
+    least_shape: float = 0.0
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -60,16 +60,29 @@ def _log_mean(made: Proposed, v: int, x: Lanes) -> Lanes:
 
 
 @inline
+def under_noise(gap: Lanes, excess: Lanes, inverse: Lanes, noise: Lanes) -> tuple:
+    """Return a pseudo-observation less its anchor, and its precision, under some `noise`.
+
+    In warm-up the first was `gap`, and the second (1 + `excess`) times `inverse`, of the noise.
+    As the noise shrinks from there, the likelihood closes in on its own peak. Their derivatives in
+    the noise come last.
+    """
+    share = minimum(noise * inverse, 1.0)
+    kept = share * (1.0 + share * (1.0 - share))  # with no corner, which trajectories would feel
+    slope, sharpness = (1.0 + share * (2.0 - 3.0 * share)) * inverse, 1.0 / noise
+    precision = (1.0 + kept * excess) * sharpness
+    return kept * gap, precision, slope * gap, (slope * excess - precision) * sharpness
+
+
+@inline
 def _pseudo_observation(visit: np.record, cv2: Lanes, ignore_zeros: bool) -> tuple[Lanes, Lanes]:
     """Return the value and precision of a count's pseudo-observation."""
     precision = where(ignore_zeros and visit.count == 0.0, 0.0, visit.precision)
     if visit.dispersion == 0.0 or precision == 0.0:
         return splat(visit.pseudo), splat(precision)
-    # As the noise shrinks from what it was in warm-up, the likelihood closes in on its own peak.
-    noise = visit.counting_noise + error_of(visit, cv2)
-    kept = minimum(noise * (1.0 / visit.noise), 1.0)
-    pseudo = visit.anchor + kept * (visit.pseudo - visit.anchor)
-    return pseudo, (1.0 + kept * (precision * visit.noise - 1.0)) / noise
+    noise, excess = visit.counting_noise + error_of(visit, cv2), precision * visit.noise - 1.0
+    gap, weight, _, _ = under_noise(visit.pseudo - visit.anchor, excess, 1.0 / visit.noise, noise)
+    return visit.anchor + gap, weight
 
 
 @inline

@@ -6,23 +6,22 @@ A cell has any number of visits, and each adds an offset of its own to x.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_gompertz.kernels import pseudo_observations
-from pymc_gompertz.kernels.simd.elementary import minimum
 from pymc_gompertz.kernels.simd.jit import inline
 from pymc_gompertz.kernels.simd.lanes import Lanes
 
 # The roles of a site's parameters.
 THETA1, LOG_VARIANCE, ATANH_R, TREND = range(N_ROLES := 4)
 # The places of the shared unknowns. The hyperparameters come first: MU + role is the mean across
-# sites, and SD + role the sd. Covariate k's coefficient is at COEF + k, and the detection terms'
-# come after those.
+# sites, SD + role the sd, and the next two describe the sites' counting error. Covariate k's
+# coefficient is at COEF + k, and the detection terms' come after those.
 MU, SD = 0, N_ROLES
-N_HYPERPARAMETERS = 2 * N_ROLES
-CV, ERROR_RATIO_SD, OBSERVER_SD = range(N_HYPERPARAMETERS, N_HYPERPARAMETERS + 3)
+CV, ERROR_RATIO_SD, OBSERVER_SD = range(2 * N_ROLES, 2 * N_ROLES + 3)
+N_HYPERPARAMETERS = OBSERVER_SD
 YEAR_SD, YEAR_ATANH_R, YEAR_NOISE_SD, YEAR_DRIFT_SD, COEF = range(CV + 3, CV + 8)
 # These are kept on their own scale, where a posterior that reaches down to 0 has no long tail.
 # Their priors describe their logs.
@@ -62,8 +61,8 @@ VISIT = np.dtype(
     + _fields(
         "f8",
         "usual",  # the mean of its log mean in warm-up
-        "dispersion",  # k is this times cv², up to the next, plus the known variance
-        "largest_error",
+        "dispersion",  # k is this times cv², `limited` by the next, plus the known variance
+        "least_shape",
         "known_variance",
         "log_effort",  # the known part of the next
         "offset",  # its log mean less x
@@ -80,6 +79,7 @@ SITE = np.dtype(
         ("slope", "f8", 2),
         ("curvature", "f8", 3),  # C11, C12, C22
         *_fields("f8", "trend_slope", "trend_curvature"),  # the same for its trend
+        *_fields("f8", "error_slope", "error_curvature"),  # and for the log of its cv
         ("log_error_ratio", "f8"),  # the log of its cv over the shared one
         *_fields("i8", "first_tally", "end_tally"),  # its own, if that is not 0
         ("rotates", "?"),  # whether its path needs rotations
@@ -87,7 +87,7 @@ SITE = np.dtype(
     align=True,
 )
 # How many times a count occurs with one dispersion.
-TALLY = np.dtype(_fields("f8", "count", "dispersion", "largest_error", "known_variance", "times"))
+TALLY = np.dtype(_fields("f8", "count", "dispersion", "least_shape", "known_variance", "times"))
 # The kind of process that a series follows.
 FORM = np.dtype([("start_variance", "f8"), *_fields("?", "stationary", "walk")], align=True)
 # The fields of a `ScalarPrior`.
@@ -100,7 +100,7 @@ MODEL = np.dtype(
     [
         ("family", "i8"),
         *_fields("f8", "shock_log_odds", "shock_mean", "shock_variance"),
-        *_fields("f8", "year_start_mean", "drift_persistence"),
+        *_fields("f8", "year_start_mean", "drift_persistence", "least_shape"),
         *_fields("?", "trend", "on_growth", "theta1_scaled", "own_shocks", "shared_shocks"),
         ("offsets", "?"),  # whether any visit can have one
         ("free", "u1", COEF),
@@ -111,8 +111,8 @@ MODEL = np.dtype(
 PLAN = np.dtype(
     [
         *_fields("i8", "lines", "first_line"),  # how many, and the first of those that take turns
-        ("sites", "f8"),  # the chance of each
-        *_fields("?", "tuning", "latent", "collapsed", "centred", "independent"),
+        ("alone", "f8"),  # the chance that a site gets its own updates
+        *_fields("?", "tuning", "latent", "collapsed", "sites", "centred", "independent"),
         *_fields("?", "rotations", "zeros", "trajectories", "straightening"),
         *_fields("?", "year_slow", "year_quick", "year_shifts", "shock_flips"),
         ("detection_shifts", "?"),
@@ -124,14 +124,24 @@ SWEEP_SUMS = np.dtype(_fields("f8", "n", "tried", "accepted"))  # of independent
 CELL_SUMS = np.dtype(_fields("f8", "x", "x2"))
 SITE_SUMS = np.dtype(
     _fields("f8", "n", "u1", "u2", "by_u1", "by_u2", "c11", "c12", "c22")
-    + _fields("f8", "trend", "by_trend", "trend_curvature", "log_sigma2")
+    + _fields("f8", "trend", "by_trend", "trend_curvature")
+    + _fields("f8", "error", "by_error", "error_curvature", "log_sigma2")
 )
+
+
+def limited(error: Any, least_shape: float) -> Any:
+    """Add `least_shape` to the inverse of an error's variance. It takes lanes and arrays too."""
+    return error / (1.0 + least_shape * error)
+
+
+limited_in_kernel = inline(limited)
 
 
 @inline
 def error_of(visit: np.record, cv2: Lanes) -> Lanes:
     """Return the part of k that is not known, in one visit or tally."""
-    return minimum(visit.dispersion * cv2, visit.largest_error)
+    error = visit.dispersion * cv2
+    return limited_in_kernel(error, visit.least_shape) if visit.least_shape else error
 
 
 @inline

@@ -20,6 +20,7 @@ from pymc_gompertz.analysis.trends.cautions import (
     last_count,
     model,
     shocks,
+    species,
     zeros,
 )
 from pymc_gompertz.analysis.trends.cautions.subject import (
@@ -52,6 +53,7 @@ OF_FIT: Checks = [
 ]
 # Run on each group's total.
 OF_TOTAL: Checks = [
+    (species.added_up, {INDEX, TREND, RED_LIST, RISK}),
     (gaps.uncounted, {INDEX, TREND, RED_LIST}),
     (gaps.led_by_small_sites, {INDEX, TREND, RED_LIST}),
     (gaps.held_by_ceiling, {INDEX, TREND, RED_LIST}),
@@ -101,9 +103,9 @@ def find_cautions(whole: Subject, times: Sequence[slice] | None = None) -> Cauti
     """Run the checks. Each group may have its own `times`."""
     noun = "Site" if whole.answer == SITE_RISK else "Group"
     groups, found = whole.groups, Cautions(_run(OF_FIT, whole))
-    codes = groups.codes[whole.sites]
-    for code, label in enumerate(groups.labels):
-        part = replace(whole, only=whole.sites[codes == code])
+    weighed = groups.weights.to_numpy() > 0
+    for code, (label, sites) in enumerate(zip(groups.labels, groups.members, strict=True)):
+        part = replace(whole, only=sites[weighed[sites]])
         if times is not None:
             part = replace(part, times=times[code])
         if np.any(part.seen):
@@ -118,7 +120,7 @@ def risk_cautions(fitted: AnyFit, groups: Groups | None = None) -> Cautions:
     if groups is None:
         groups = make_groups(data)
         if data.site is not None:
-            groups, answer = groups._replace(by=pd.Series(data.site, dtype=object)), SITE_RISK
+            groups, answer = replace(groups, by=pd.Series(data.site, dtype=object)), SITE_RISK
     counted = find_period(data, None, "period")
     return find_cautions(Subject(answer, fitted, groups, counted, years_in_step(data.time)))
 

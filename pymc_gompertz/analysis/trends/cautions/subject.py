@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.analysis.trends.cautions.rough import RoughTotal, rough_total
+from pymc_gompertz.data.counts import as_survey
 from pymc_gompertz.data.totals.groups import Groups
 
 INDEX, TREND, RED_LIST = "index", "trend", "red_list"
@@ -51,6 +52,12 @@ class Subject:
     def weights(self) -> np.ndarray:
         """The weight of each of the `sites`."""
         return self.groups.weights.to_numpy()[self.sites]
+
+    @property
+    def species(self) -> np.ndarray | None:
+        """A code for the species of each of the `sites`, if the table had several."""
+        codes = as_survey(self.fitted.data).species
+        return None if codes is None else codes[self.sites]
 
     @cached_property
     def seen(self) -> np.ndarray:

@@ -10,40 +10,72 @@ their coordinates cancel. The end is accepted by the true density, so the forces
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from pymc_gompertz.kernels.joint.errors import add_to_log_ratio
 from pymc_gompertz.kernels.joint.sites import adopt_site, propose_current, refresh_mean_path
 from pymc_gompertz.kernels.joint.trajectory import blocks as b
 from pymc_gompertz.kernels.joint.trajectory.forces import kick_block
-from pymc_gompertz.kernels.joint.trajectory.straightening import (
-    bend,
-    gradient_in_coordinates,
-    straighten,
-)
-from pymc_gompertz.kernels.simd.elementary import largest, total
+from pymc_gompertz.kernels.joint.trajectory.straightening import bend, carry_back, straighten
+from pymc_gompertz.kernels.simd.elementary import total
 from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
-from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, splat, store, where
+from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, lane_numbers, load, store, where
 from pymc_gompertz.kernels.simd.random import normal, uniform
 from pymc_gompertz.kernels.simd.reference import by_reference
 from pymc_gompertz.kernels.state import workspace as w
 from pymc_gompertz.kernels.state.priors import log_prior
 
-assert w.N_HYPERPARAMETERS == WIDTH, "The hyperparameters must be the lanes of one value."
-_DIFFERENCE = 1e-7
+_N = w.N_HYPERPARAMETERS
+
+
+class Particle(NamedTuple):
+    """The hyperparameters in flight. Each array has an entry for each, but `scale`."""
+
+    scale: np.ndarray  # each row is the velocity for one unit of one momentum
+    point: np.ndarray  # their coordinates
+    momentum: np.ndarray
+    velocity: np.ndarray
+    signs: np.ndarray  # −1 for an sd that has bounced an odd number of times
+    hyper: np.ndarray  # as the sites see them
+    gradient: np.ndarray  # in the coordinates
+    first_point: np.ndarray
+    first_gradient: np.ndarray
+
+
+def new_particle() -> Particle:
+    """Allocate one that does not move."""
+    return Particle(np.zeros((_N, _N)), *np.zeros((len(Particle._fields) - 1, _N)))
+
+
+@inline
+def _is_sd(place: int) -> bool:
+    return place >= w.SD and place != w.CV
 
 
 @inner
-def _prior(ws: w.Workspace, hyper: Lanes) -> tuple[float, Lanes]:
-    """Return the hyperparameters' log prior, and its gradient."""
-    weight, gradient = 0.0, splat(0.0)
-    for place in range(w.N_HYPERPARAMETERS):
+def _settle(ws: w.Workspace, particle: Particle) -> float:
+    """Find the hyperparameters at the point. Return their log prior with the Jacobian.
+
+    The gradient becomes the prior's, in the hyperparameters as the sites see them.
+    """
+    hyper = particle.hyper
+    for place in range(_N):
+        hyper[place] = particle.point[place]
+    weight = bend(ws, hyper)
+    for place in range(_N):
+        hyper[place] *= particle.signs[place]
+        particle.gradient[place] = 0.0
         if ws.model[0].free[place]:
-            near = hyper[place] + _DIFFERENCE * lane_numbers()
-            prior = log_prior(ws.priors, place, abs(near) if ws.priors[place].positive else near)
+            near = hyper[place] + b.DIFFERENCE * lane_numbers()
+            if place == w.CV:
+                prior = log_prior(ws.priors, place, math.exp(near)) + near
+            else:
+                prior = log_prior(ws.priors, place, abs(near) if _is_sd(place) else near)
             weight += prior[0]
-            gradient = where(lane_numbers() == place, (prior[1] - prior[0]) / _DIFFERENCE, gradient)
-    return weight, gradient
+            particle.gradient[place] = (prior[1] - prior[0]) / b.DIFFERENCE
+    return weight
 
 
 @inline
@@ -52,13 +84,15 @@ def _is_site(ws: w.Workspace, i: int) -> Lanes:
     return lane_numbers() < len(ws.sites) - WIDTH * i
 
 
-@inline
-def _log_density(ws: w.Workspace, blocks: b.Blocks, hyper: Lanes, momentum: Lanes) -> float:
+@inner
+def _log_density(ws: w.Workspace, blocks: b.Blocks, particle: Particle) -> float:
     """Return minus the energy."""
-    weight = _prior(ws, hyper)[0] - 0.5 * total(momentum * momentum)
+    weight = _settle(ws, particle)
+    for place in range(_N):
+        weight -= 0.5 * particle.momentum[place] ** 2
     for i in range(len(blocks.cells)):
         block = b.block_at(blocks, i)
-        weights = b.weigh_block(ws, block, WIDTH * i, hyper)
+        weights = b.weigh_block(ws, block, WIDTH * i, particle.hyper)
         for part in (block.cells, block.roles):
             for j in range(len(part)):
                 weights -= 0.5 * load(part, (j, b.MOMENTUM)) * load(part, (j, b.MOMENTUM))
@@ -76,98 +110,113 @@ def _turn(part: np.ndarray, cosine: float, sine: float) -> None:
 
 @inline
 def _turn_and_kick(
-    ws: w.Workspace, blocks: b.Blocks, hyper: Lanes, angle: float, time: float
-) -> Lanes:
-    """Move the sites, and return the gradient in the hyperparameters."""
-    gradient, cosine, sine = _prior(ws, hyper)[1], math.cos(angle), math.sin(angle)
-    for place in range(w.N_HYPERPARAMETERS):
+    ws: w.Workspace, blocks: b.Blocks, particle: Particle, angle: float, time: float
+) -> bool:
+    """Move the sites, and kick the hyperparameters. Return whether the forces were finite."""
+    _settle(ws, particle)
+    gradient, cosine, sine = particle.gradient, math.cos(angle), math.sin(angle)
+    for place in range(_N):
         store(ws.proposed, place, 0.0)
     for i in range(len(blocks.cells) - 1, -1, -1):
         block = b.block_at(blocks, i)
         _turn(block.cells, cosine, sine)
         _turn(block.roles, cosine, sine)
-        kick_block(ws, block, hyper, time)
+        kick_block(ws, block, particle.hyper, time)
         if i == len(blocks.cells) - 1:  # it comes first, so that its repeats can be taken out
-            for place in range(w.N_HYPERPARAMETERS):
+            for place in range(_N):
                 store(ws.proposed, place, where(_is_site(ws, i), load(ws.proposed, place), 0.0))
-    for place in range(w.N_HYPERPARAMETERS):
+    for place in range(_N):
         if ws.model[0].free[place]:
-            gradient += where(lane_numbers() == place, total(load(ws.proposed, place)), 0.0)
-    return gradient
+            gradient[place] += total(load(ws.proposed, place))
+            gradient[place] *= particle.signs[place]
+    carry_back(ws, particle.point, gradient)
+    size = 0.0
+    for place in range(_N):
+        size += abs(gradient[place])
+        for j in range(_N):
+            particle.momentum[j] += time * particle.scale[j, place] * gradient[place]
+    return size < math.inf
 
 
 @inline
-def _drift(point: Lanes, momentum: Lanes, signs: Lanes, scale: np.ndarray, time: float) -> tuple:
+def _drift(particle: Particle, time: float) -> None:
     """Move the hyperparameters. An sd reflects at 0: to take its size would not be reversible."""
-    i = lane_numbers()
-    is_sd = i >= w.SD
+    scale, point, momentum, velocity = particle[:4]
     while True:
-        velocity = wall = splat(0.0)
-        for j in range(WIDTH):
-            velocity += momentum[j] * load(scale, j)
-        waits = where(is_sd & (velocity < 0.0), -point / velocity, math.inf)
-        wait = -largest(-waits)
-        if not wait < time:
-            return point + time * velocity, momentum, signs
-        place = int(largest(where(waits == wait, i, 0.0)))
-        for j in range(WIDTH):
-            wall = where(i == j, scale[j, place], wall)
-        point, time = point + wait * velocity, time - wait
-        momentum -= (2.0 * velocity[place] / total(wall * wall)) * wall
-        signs = where(i == place, -signs, signs)
+        wait, wall = time, -1
+        for place in range(_N):
+            velocity[place] = 0.0
+            for j in range(_N):
+                velocity[place] += momentum[j] * scale[j, place]
+            if _is_sd(place) and velocity[place] < 0.0 and -point[place] / velocity[place] < wait:
+                wait, wall = -point[place] / velocity[place], place
+        for place in range(_N):
+            point[place] += wait * velocity[place]
+        if wall < 0:
+            return
+        squares, time = 0.0, time - wait
+        for j in range(_N):
+            squares += scale[j, wall] ** 2
+        for j in range(_N):
+            momentum[j] -= 2.0 * velocity[wall] * scale[j, wall] / squares
+        particle.signs[wall] *= -1.0
+
+
+@inline
+def _launch(ws: w.Workspace, blocks: b.Blocks, particle: Particle) -> None:
+    """Find the coordinates of the current state, and draw their momenta."""
+    stream, point = ws.stream, particle.point
+    for place in range(_N):
+        point[place] = math.log(ws.shared[place]) if place == w.CV else ws.shared[place]
+        particle.momentum[place], particle.signs[place] = normal(stream)[0], 1.0
+    for i in range(len(blocks.cells)):
+        block = b.block_at(blocks, i)
+        b.gather(ws, block, WIDTH * i, point)
+        for t in range(len(block.cells)):
+            store(block.cells, (t, b.MOMENTUM), normal(stream))
+        for role in range(len(block.roles)):  # a site without a value of its own stays at 0
+            own = load(block.roles, (role, b.SCALE)) > 0.0
+            store(block.roles, (role, b.MOMENTUM), where(own, normal(stream), 0.0))
+    straighten(ws, point)
+
+
+@inline
+def _adopt(ws: w.Workspace, blocks: b.Blocks, hyper: np.ndarray) -> None:
+    """Make the trajectory's end the current state."""
+    for place in range(_N):
+        if ws.model[0].free[place]:
+            value = math.exp(hyper[place]) if place == w.CV else hyper[place]
+            ws.shared[place] = abs(value) if _is_sd(place) else value
+    for s in range(len(ws.sites)):
+        adopt_site(ws, s, 0)
+        if ws.model[0].free[w.ERROR_RATIO_SD]:
+            log_ratio = blocks.roles[s // WIDTH, b.ERROR, b.VALUE, s % WIDTH] - hyper[w.CV]
+            add_to_log_ratio(ws, s, log_ratio - ws.sites[s].log_error_ratio)
 
 
 @lean_kernel
 def follow_trajectory(
-    ws: w.Workspace,
-    blocks: b.Blocks,
-    scale: np.ndarray,
-    step: float,
-    n_steps: int,
-    start: np.ndarray,
+    ws: w.Workspace, blocks: b.Blocks, particle: Particle, step: float, n_steps: int
 ) -> float:
-    """Take `n_steps` leapfrog steps, and accept their end or not. Return the chance that it had.
-
-    Each row of `scale` is the hyperparameters' velocity for one unit of momentum. Their first
-    coordinates and gradient go to the rows of `start`.
-    """
+    """Take `n_steps` leapfrog steps, and accept their end or not. Return the chance that it had."""
     ws = by_reference(ws)
     refresh_mean_path(ws)
     propose_current(ws)
-    stream, hyper, momentum = ws.stream, splat(0.0), normal(ws.stream)
-    for place in range(w.N_HYPERPARAMETERS):
-        hyper = where(lane_numbers() == place, ws.shared[place], hyper)
-    for i in range(len(blocks.cells)):
-        block = b.block_at(blocks, i)
-        b.gather(ws, block, WIDTH * i, hyper)
-        for t in range(len(block.cells)):
-            store(block.cells, (t, b.MOMENTUM), normal(stream))
-        for role in range(w.N_ROLES):  # a site without a value of its own stays at 0
-            own = load(block.roles, (role, b.SCALE)) > 0.0
-            store(block.roles, (role, b.MOMENTUM), where(own, normal(stream), 0.0))
-    point, signs = straighten(ws, hyper), splat(1.0)
-    hyper, jacobian = bend(ws, point)
-    before = _log_density(ws, blocks, hyper, momentum) + jacobian
-
+    _launch(ws, blocks, particle)
+    before = _log_density(ws, blocks, particle)
     for i in range(n_steps + 1):
         angle, time = step * (i > 0), step * (1.0 if 0 < i < n_steps else 0.5)
-        point, momentum, signs = _drift(point, momentum, signs, scale, angle)
-        hyper, jacobian = bend(ws, point)
-        gradient = signs * _turn_and_kick(ws, blocks, signs * hyper, angle, time)
-        gradient = gradient_in_coordinates(ws, point, gradient)
+        _drift(particle, angle)
+        finite = _turn_and_kick(ws, blocks, particle, angle, time)
         if i == 0:
-            store(start, 0, point)
-            store(start, 1, gradient)
-        if not abs(total(gradient)) < math.inf:
+            for place in range(_N):
+                particle.first_point[place] = particle.point[place]
+                particle.first_gradient[place] = particle.gradient[place]
+        if not finite:
             return 0.0
-        for j in range(WIDTH):
-            momentum += where(lane_numbers() == j, time * total(gradient * load(scale, j)), 0.0)
 
-    change = _log_density(ws, blocks, signs * hyper, momentum) + jacobian - before
+    change = _log_density(ws, blocks, particle) - before
     chance = math.exp(min(change, 0.0)) if abs(change) < math.inf else 0.0
-    if uniform(stream)[0] < chance:
-        for place in range(w.N_HYPERPARAMETERS):
-            ws.shared[place] = abs(hyper[place]) if ws.priors[place].positive else hyper[place]
-        for s in range(len(ws.sites)):
-            adopt_site(ws, s, 0)
+    if uniform(ws.stream)[0] < chance:
+        _adopt(ws, blocks, particle.hyper)
     return chance
