@@ -6,8 +6,9 @@ from pymc_gompertz.kernels.joint.trajectory.blocks import new_blocks
 from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory, new_particle
 from pymc_gompertz.kernels.state import workspace as w
 
-# The chance of acceptance that the step is tuned for, as in Stan.
-_ACCEPTED = 0.8
+# The chance of acceptance that the step is tuned for. The best is 0.65 for a Gaussian (Beskos et al.
+# 2013), and a little more keeps the chain from sticking in a tail.
+_ACCEPTED = 0.72
 # The hyperparameters' speed, in conditional sds while the sites turn by a radian. At this speed
 # the hyperparameters and the sites allow about the same step.
 _SPEED = 1.5
@@ -52,13 +53,13 @@ class Trajectories:
         start = np.array([self._particle.first_point, self._particle.first_gradient])
         if np.isfinite(start).all():
             self._starts.append(start[:, self._free])
-        rate = max(len(self._starts), 10) ** -0.6
+        rate = max(len(self._starts) / 2, 10) ** -0.6
         self.step = min(self.step * np.exp(rate * (chance - _ACCEPTED)), _LONGEST_STEP)
         if len(self._starts) % _REFIT_EVERY == 0 < len(self._starts):
             self._refit()
 
     def _refit(self) -> None:
-        places, gradients = np.stack(self._starts[len(self._starts) // 3 :][-1000:], axis=1)
+        places, gradients = np.stack(self._starts[len(self._starts) // 2 :][-1000:], axis=1)
         precision = gradients.T @ gradients / len(gradients)
         precision += np.diag(np.diag(precision) * len(precision) / len(gradients) + 1e-12)
         scale = np.linalg.inv(np.linalg.cholesky(precision))
