@@ -20,6 +20,9 @@ from .analysis.predictive import check_predictions as check_predictions
 from .analysis.predictive import posterior_predictive as posterior_predictive
 from .analysis.report.page import render_report as render_report
 from .analysis.residuals import residuals as residuals
+from .analysis.scheme.fit_scheme import fit_scheme as fit_scheme
+from .analysis.scheme.indicator import multi_species_indicator as multi_species_indicator
+from .analysis.scheme.result import read_scheme as read_scheme
 from .analysis.summary import summary as summary
 from .analysis.trends.red_list import red_list as red_list
 from .analysis.trends.tables import abundance_index as abundance_index

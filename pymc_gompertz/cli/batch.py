@@ -17,7 +17,7 @@ def run(args: Namespace, console: Console) -> None:
     survey = inputs.load_survey(args, console, by_series=True)
     if getattr(args, "family", None) == ANY_FAMILY:
         console.note("Series of whole numbers are fitted as counts instead, and their zeros too.")
-    with _connect(args.scheduler) as executor:
+    with connect(args.scheduler) as executor:
         table = pg.fit_many(
             survey,
             **inputs.given(args, inputs.SAMPLING),
@@ -63,7 +63,8 @@ def run(args: Namespace, console: Console) -> None:
         )
 
 
-def _connect(address: str | None) -> AbstractContextManager[Any]:
+def connect(address: str | None) -> AbstractContextManager[Any]:
+    """Return a Dask client, or nothing if there is no address."""
     if address is None:
         return nullcontext()
     try:

@@ -38,6 +38,16 @@ class Console:
             if isinstance(message, GompertzWarning):
                 self.warnings.append(message)
 
+    def say_cautions(self, cautions: list[str], *, on_stdout: bool) -> None:
+        """Give them as warnings and, for an answer that is kept without those, at its head."""
+        from pymc_gompertz.analysis.trends.words import cautions_first
+
+        if not (on_stdout and sys.stdout.isatty() and sys.stderr.isatty()):
+            for sentence in cautions:
+                self.show_warning(GompertzWarning(sentence))
+        if on_stdout:
+            print(cautions_first(cautions), end="")
+
     def error(self, message: str) -> None:
         """Say why the command stops."""
         print(f"pymc-gompertz {self._command}: {message}", file=sys.stderr)

@@ -32,11 +32,14 @@ def _run(args: Namespace, console: Console, helper: Helper) -> None:
     from pymc_gompertz._compat import groups_of
     from pymc_gompertz._files import csv_writer, write_files
     from pymc_gompertz.analysis.trends.windows import window_if_asked
-    from pymc_gompertz.cli import inputs
+    from pymc_gompertz.cli import folders, inputs
     from pymc_gompertz.cli.netcdf import netcdf_writer
     from pymc_gompertz.cli.sampling import sample, stop_if_interrupted
     from pymc_gompertz.data.timing.years import years_in_step
 
+    if args.out and folders.holds_only_a_trend(args.out):
+        moved = " and ".join(map(str, folders.make_way(args.out)))
+        console.say(f"The trend command's own are now {moved}.")
     paths = inputs.output_paths(args, "summary.csv", "fit.nc", "report.html")
     if args.generation_time and not paths:
         raise ValueError(

@@ -11,9 +11,9 @@ import pymc_gompertz as pg
 from pymc_gompertz._files import write_files
 from pymc_gompertz.analysis.fitted import read_fit
 from pymc_gompertz.analysis.forecast import risk_table
+from pymc_gompertz.analysis.trends.answers import Answers, csv_of
 from pymc_gompertz.analysis.trends.cautions import risk_cautions
 from pymc_gompertz.cli import inputs
-from pymc_gompertz.cli.answers import Answers, csv_of
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.netcdf import netcdf_writer
 from pymc_gompertz.cli.sampling import load_input, name_model, sample, stop_if_interrupted
@@ -59,7 +59,7 @@ def run(args: Namespace, console: Console) -> None:
         risk, cautions = risk_table(fitted, whole, *options)
         table["risk"] = risk["probability"]
     found.add("forecast", table, cautions)
-    found.say_cautions(console, on_stdout=not args.json)
+    console.say_cautions(found.cautions, on_stdout=not args.json)
     table = found.table("forecast")
     if paths:
         write_files(

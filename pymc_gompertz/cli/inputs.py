@@ -66,7 +66,7 @@ def output_paths(args: Namespace, *names: str) -> list[Path]:
 
 def source_name(args: Namespace) -> str:
     """Name the data for a person."""
-    if args.example:
+    if getattr(args, "example", None):
         return "American Redstart"
     return "standard input" if args.file == "-" else Path(args.file).name
 

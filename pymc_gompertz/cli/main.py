@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             importlib.import_module(f"pymc_gompertz.cli.{args.command}").run(args, console)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        if args.command == "batch" and args.out:
+        if args.command in ("batch", "scheme") and args.out:
             console.error("Interrupted. Run the same command to resume.")
         else:
             console.error("Interrupted.")

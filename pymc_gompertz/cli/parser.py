@@ -24,8 +24,9 @@ _COLUMNS = {"type": values.names, "action": "extend", "metavar": "COLUMN"}
 _YEARS = {"type": values.between(0, math.inf), "default": None}
 _FLAG = {"action": "store_true"}
 # The commands that fit the model of `fit_trend`.
-_ADVISED = ("trend", "forecast")
+_ADVISED = ("trend", "forecast", "scheme")
 _YEAR_EFFECT = "--year-effect"
+_TITLE = "of the report (default: the file's name)"
 
 
 def with_flags_closed(argv: Sequence[str]) -> list[str]:
@@ -47,7 +48,7 @@ def make_parser(wanted: Container[str] | None = None) -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for add in (_inspect, _fit, _mle, _trend, _forecast, _batch, _simulate):
+    for add in (_inspect, _fit, _mle, _trend, _forecast, _scheme, _indicator, _batch, _simulate):
         name, (purpose, example) = add.__name__[1:], _ABOUT[add.__name__[1:]]
         command = commands.add_parser(
             name,
@@ -68,6 +69,8 @@ _ABOUT = {
     "mle": ("estimate one series by maximum likelihood", "counts.csv --count wolves"),
     "trend": ("give the trend, the index and Red List change", "sites.csv --by habitat --out all"),
     "forecast": ("forecast abundance, counts and extinction risk", "results/fit.nc --threshold 5"),
+    "scheme": ("give every species' trends, an indicator and a report", "birds.csv --out birds"),
+    "indicator": ("combine species' indices into one", "birds --species Linnet,Skylark"),
     "batch": ("fit every series in a file alone, resumably", "birds.csv --site species --out all"),
     "simulate": ("draw counts from the model", "--theta1 2 --theta2 0.2 --b -0.5"),
 }
@@ -101,7 +104,7 @@ def _fit(command: Parser) -> None:
     _totals(command, "the trend, for the report and for the trend command")
     add = _output(command, "DIR", "write summary.csv, fit.nc and report.html in this folder")
     add("--prob", "of the credible intervals", _SHARE, default=0.95)
-    add("--title", "of the report (default: the file's name)", default=None)
+    add("--title", _TITLE, default=None)
 
 
 def _mle(command: Parser) -> None:
@@ -116,23 +119,75 @@ def _mle(command: Parser) -> None:
 
 def _trend(command: Parser) -> None:
     add = _totals(command, "the trend")
-    span = {"type": values.period, "metavar": "FIRST..LAST", "default": None}
-    add("--period", "of the trend (default: from the first count to the last)", span)
-    add("--base", "one time, or several, at which the index is 1 (default: the first count)", span)
+    _periods(add, "from the first count to the last")
+    add("--smooth", "add the smoothed index, and when it rose or fell", _FLAG, default=False)
     _threshold(add, "add criterion E: the risks that the total falls below this")
     _future_covariates(add)
     _reading(command, "; or a fit.nc that the fit command wrote")
     _posterior(command)
-    meaning = "write index.csv, trend.csv, and any red_list.csv and criterion_e.csv in this folder"
+    add = _output(
+        command, "DIR", "write the tables, index.png, report.html and fit.nc in this folder"
+    )
+    add("--prob", "of the credible intervals", _SHARE, default=0.95)
+    add("--title", _TITLE, default=None)
+
+
+def _scheme(command: Parser) -> None:
+    years = {"metavar": "YEARS|COLUMN|FILE", "default": None}
+    add = _totals(command, "the scheme", years)
+    add("--species", "the species; or give a column for each with --count", metavar="COLUMN")
+    _periods(add, "all the years, and the last ten")
+    _reading(command, example=False)
+    add = _group(command, "the model, which is that of the trend command")
+    add("--family", "the error in the counts (default: negative_binomial)", FAMILY_NAMES)
+    add("--covariates-on", "what they add to (default: growth)", ("growth", "level"))
+    _scheduler(_sampling(command, priors=False))
+    meaning = (
+        "store each species here as it finishes, then the tables and report.html; rerun to resume"
+    )
     add = _output(command, "DIR", meaning)
     add("--prob", "of the credible intervals", _SHARE, default=0.95)
+    add("--title", _TITLE, default=None)
 
 
-def _totals(command: Parser, heading: str) -> Callable[..., None]:
+def _indicator(command: Parser) -> None:
+    add = _group(command, "the indicator")
+    add("file", "a scheme's folder, or a table of species, year, index and se", metavar="FILE")
+    meaning = "those to use, or a file with one on each line (default: all)"
+    add("--species", meaning, _COLUMNS, metavar="NAMES")
+    _periods(add, "those of the scheme; for a table, all the years and the last ten")
+    _steps_per_year(add)
+    add = _group(command, "a table", "Its columns are found by name, unless they are given.")
+    for name in ("species-column", "time", "index", "se"):
+        add(f"--{name}", f"the {name.removesuffix('-column')}", metavar="COLUMN")
+    add("--missing", "such as 999: no value", _COLUMNS, metavar="CODE")
+    _where(add)
+    _formats(add)
+    add = _output(command, "DIR", "write the tables and report.html in this folder")
+    add("--prob", "of the intervals (default: 0.95, or the scheme's)", _SHARE)
+    add("--title", _TITLE, default=None)
+
+
+def _periods(add: Callable[..., None], default: str) -> None:
+    span = {"type": values.period, "metavar": "FIRST..LAST", "default": None}
+    add("--period", f"of a trend; may be repeated (default: {default})", span, action="append")
+    add("--base", "one time, or several, at which the index is 1 (default: the first count)", span)
+
+
+def _scheduler(add: Callable[..., None]) -> None:
+    meaning = "run on this Dask scheduler's workers, such as tcp://127.0.0.1:8786"
+    add("--scheduler", meaning, metavar="ADDRESS", default=None)
+
+
+def _totals(command: Parser, heading: str, years: Any = None) -> Callable[..., None]:
     add = _group(command, heading)
-    add("--by", "each site's group, such as its habitat", metavar="COLUMN")
+    add("--by", "each site's group, such as its habitat; several are combined", _COLUMNS)
     add("--weights", "what each site's abundance is multiplied by", metavar="COLUMN")
-    add("--generation-time", "add the Red List's change and categories", _YEARS, metavar="YEARS")
+    add(
+        "--generation-time",
+        "add the Red List's change and categories",
+        years or _YEARS | {"metavar": "YEARS"},
+    )
     meaning = "the past, the future, or both (default: A2, or A4 if the counts are too short)"
     add("--criterion", meaning, choices=("A2", "A3", "A4"), type=str.upper, default=None)
     _steps_per_year(add)
@@ -177,8 +232,7 @@ def _batch(command: Parser) -> None:
     add = _model(command, average=True)
     add("--method", "how to fit (default: gibbs)", ("gibbs", "mle"))
     _steps_per_year(add)
-    meaning = "run on this Dask scheduler's workers, such as tcp://127.0.0.1:8786"
-    _sampling(command)("--scheduler", meaning, metavar="ADDRESS", default=None)
+    _scheduler(_sampling(command))
     _output(command, "DIR", "store rows here as they finish, then results.csv; rerun to resume")
 
 
@@ -195,7 +249,7 @@ def _simulate(command: Parser) -> None:
     _output(command, "FILE", "write the CSV here, and not to standard output")
 
 
-def _reading(command: Parser, alternative: str = "") -> None:
+def _reading(command: Parser, alternative: str = "", *, example: bool = True) -> None:
     add = _group(
         command,
         "the counts",
@@ -203,8 +257,9 @@ def _reading(command: Parser, alternative: str = "") -> None:
         "and site are found where only one choice makes sense.",
     )
     meaning = f"CSV, TSV, text, xlsx, xls or ods; - for standard input{alternative}"
-    add("file", meaning, nargs="?", metavar="FILE", default=None)
-    add("--example", "use built-in counts instead", ("redstart",), default=None)
+    add("file", meaning, metavar="FILE", **{"nargs": "?", "default": None} if example else {})
+    if example:
+        add("--example", "use built-in counts instead", ("redstart",), default=None)
     add("--time", "years, dates or seasons; or the year, month and day columns", _COLUMNS)
     add("--count", "several columns, or '*' for all, are a site each", _COLUMNS)
     add("--site", "the sites, plots or species", _COLUMNS)
@@ -217,13 +272,21 @@ def _reading(command: Parser, alternative: str = "") -> None:
     add("--se", "the known standard errors of an index or of estimates", _COLUMNS)
     add("--se-scale", "whether those are of the values or of their logs", ("natural", "log"))
     add("--missing", "such as 999: no value", _COLUMNS, metavar="CODE")
-    meaning = "keep only these rows; may be repeated, and VALUE may be a range, 1990..2010"
-    add("--where", meaning, type=values.condition, action="append", metavar="COLUMN=VALUE")
+    _where(add)
     meaning = "add up several rows for a site and time: as visits (sum), or as parts of one count"
     add("--repeats", meaning, ("refuse", "sum", "parts"))
     add("--absent", "what a time without a row means (default: gap)", ("gap", "zero"))
     meaning = "the visits made, so that one without a row is a zero; self for FILE's own"
     add("--surveys", meaning, metavar="FILE")
+    _formats(add)
+
+
+def _where(add: Callable[..., None]) -> None:
+    meaning = "keep only these rows; may be repeated, and VALUE may be a range, 1990..2010"
+    add("--where", meaning, type=values.condition, action="append", metavar="COLUMN=VALUE")
+
+
+def _formats(add: Callable[..., None]) -> None:
     meaning = "a number; or year, quarter, month, fortnight, week, day, or such as '10 days'"
     add("--time-step", meaning, type=values.time_step, metavar="STEP")
     add("--date-format", "such as %%d/%%m/%%Y", metavar="FORMAT")
@@ -260,13 +323,15 @@ def _model(
     return add
 
 
-def _sampling(command: Parser) -> Callable[..., None]:
+def _sampling(command: Parser, *, priors: bool = True) -> Callable[..., None]:
     add = _group(command, "sampling")
     meaning = (
         "auto (default), paper or PHI1,PHI2,ETA1,ETA2; or as trend_scale=0.1 or theta1_mu=0:20"
     )
-    add("--priors", meaning, type=values.priors)
-    draws, tune = ("as the index needs", 500) if command.prog.endswith(_ADVISED) else (2000, 1000)
+    if priors:
+        add("--priors", meaning, type=values.priors)
+    advised = command.prog.endswith(_ADVISED)
+    draws, tune = ("as the index needs", "500, or 120 for many sites") if advised else (2000, 1000)
     add("--draws", f"kept from each chain (default: {draws})", _POSITIVE_WHOLE)
     add("--tune", f"warm-up draws (default: {tune})", _WHOLE)
     add("--chains", "(default: 4)", _POSITIVE_WHOLE)

@@ -15,9 +15,14 @@ from pymc_gompertz.errors import InterruptedWarning
 from pymc_gompertz.inference.posterior.results import read_result
 
 
+def is_saved_fit(args: Namespace) -> bool:
+    """Tell whether the command's file is a fit, and not counts."""
+    return not args.example and bool(args.file) and is_netcdf(Path(args.file))
+
+
 def load_input(args: Namespace, console: Console) -> tuple[pg.CountData, Draws | None]:
     """Return the counts, and their fit if the file is a saved one."""
-    if args.example or not args.file or not is_netcdf(Path(args.file)):
+    if not is_saved_fit(args):
         return inputs.load_counts(args, console), None
     inputs.refuse_options(args, inputs.READING + inputs.POSTERIOR, "This file is fitted already")
     idata = load_fit(Path(args.file))

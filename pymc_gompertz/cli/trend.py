@@ -1,69 +1,71 @@
 """``pymc-gompertz trend``."""
 
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz._compat import Draws
+from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz._files import write_files
 from pymc_gompertz.analysis.detection import term_effects
 from pymc_gompertz.analysis.trends import criterion_e, red_list, tables
-from pymc_gompertz.analysis.trends.cautions.gaps import FEWEST_IN_GROUP
+from pymc_gompertz.analysis.trends.answers import Answers, csv_of
+from pymc_gompertz.analysis.trends.parts import apart_from_all, fit_parts
 from pymc_gompertz.analysis.trends.periods import find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.analysis.trends.windows import Window, window_if_asked
-from pymc_gompertz.analysis.trends.words import describe_trend
-from pymc_gompertz.cli import inputs
-from pymc_gompertz.cli.answers import Answers, csv_of
+from pymc_gompertz.analysis.trends.words import describe_spans, describe_trend, rate_columns
+from pymc_gompertz.cli import folders, inputs
 from pymc_gompertz.cli.console import Console, print_table
 from pymc_gompertz.cli.forecast import future_covariates
-from pymc_gompertz.cli.sampling import load_input, name_model, sample, stop_if_interrupted
-from pymc_gompertz.data.counts import CountData, as_survey, from_survey
+from pymc_gompertz.cli.netcdf import netcdf_writer
+from pymc_gompertz.cli.sampling import (
+    is_saved_fit,
+    load_input,
+    name_model,
+    sample,
+    stop_if_interrupted,
+)
+from pymc_gompertz.data.counts import CountData, describe
+from pymc_gompertz.data.tables.columns import as_list
 from pymc_gompertz.data.timing.years import years_in_step
-from pymc_gompertz.errors import DataError
+from pymc_gompertz.data.totals.groups import ALL, make_groups
 from pymc_gompertz.inference.posterior.results import read_groups, read_result
+
+_SMOOTHED = ["smoothed", "smoothed_lower", "smoothed_upper", "direction"]
 
 
 def run(args: Namespace, console: Console) -> None:
     """Fit or load, work out the tables for the scheme and each group, write them and say so."""
     asked = {"red_list": args.generation_time, "criterion_e": args.threshold}
     names = ["index", "trend", *filter(asked.get, asked)]
-    paths = inputs.output_paths(args, *(f"{name}.csv" for name in names))
+    own = folders.trend_names(args.out, new_fit=not is_saved_fit(args))
+    paths = inputs.output_paths(args, *(f"{name}.csv" for name in names), *own)
     rng, show = np.random.default_rng(args.random_seed), not console.quiet
     data, idata = load_input(args, console)
     window = window_if_asked(data, args.generation_time, args.steps_per_year, args.criterion)
     _check_options(args, data)
     ahead = _covariates(args, data, window)
     if idata is None:
-        if data.site is not None and "thin_z" not in args:
-            vars(args).setdefault("keep_z", "summary")
-        idata = _fit(data, args, console, rng)
-        name_model(idata, console)
-        totals = read_totals(idata, None, None, "by" in args or None, rng, False)
-        parts = _split(totals, args, console, rng)
+        idata, parts = _fit(data, args, console, rng)
     else:
-        totals = read_totals(idata, None, *_saved_groups(args, idata, data), rng, show)
+        weights, by = _saved_groups(args, idata, data)
+        totals = read_totals(idata, None, weights, by, rng, show)
         parts = [totals.whole()] if totals.groups.by is None else [totals.whole(), totals]
     if (name := parts[0].groups.weights.name) is not None:
         console.note(f"The sites are weighted by {name!r}.")
 
-    found = Answers()
-    changes: dict[Any, red_list.RedListResult] = {}
+    found, smooth = Answers(), args.smooth or bool(paths)  # the figure and the page show it anyway
     for part in parts:
-        index, cautions = tables.index_table(part, args.base, args.prob)
-        if part.groups.by is None:
-            whole, index = index, pd.concat({"all": index}, names=["group"])
-        found.add("index", index, cautions)
-        found.add("trend", *tables.trend_table(part, args.period, args.prob, args.steps_per_year))
+        found.add_trends(
+            part, args.base, args.period or [None], args.prob, args.steps_per_year, smooth
+        )
         if window:
-            results, cautions = red_list.assess(
-                part, window, args.prob, ahead.get("red_list"), rng, show
-            )
-            found.add("red_list", _red_list_table(results), cautions)
-            changes = results | changes
+            found.add_red_list(part, window, args.prob, ahead.get("red_list"), rng, show)
         if args.threshold:
             options = (
                 args.threshold,
@@ -73,14 +75,19 @@ def run(args: Namespace, console: Console) -> None:
             )
             found.add("criterion_e", *criterion_e.assess(part, *options, rng, show))
     tabled = {name: found.table(name) for name in names}
-    if len(parts) == 1:
-        tabled["index"] = tabled["index"].drop(columns="group")
-    found.say_cautions(console, on_stdout=not args.json)
-    if paths:
-        write_files(dict(zip(paths, map(csv_of, tabled.values()), strict=True)), args.overwrite)
+    unasked = [*([] if args.smooth else _SMOOTHED), *(["group"] if len(parts) == 1 else [])]
+    tabled["index"] = tabled["index"].drop(columns=unasked, errors="ignore")
+    console.say_cautions(found.cautions, on_stdout=not args.json)
 
     spec, posterior = read_result(idata)
     effects = list(term_effects(spec, posterior))
+    described = [effect.describe(args.prob) for effect in effects]
+    if paths:
+        writers = [
+            *map(csv_of, tabled.values()),
+            *_writers(found, idata, data, described, args, console),
+        ]
+        write_files(dict(zip(paths, writers, strict=False)), args.overwrite)
     if args.json:
         facts: dict[str, Any] = {"dynamics": spec.dynamics.name, "prob": args.prob}
         rows = {name: table.to_dict("records") for name, table in tabled.items()}
@@ -92,17 +99,46 @@ def run(args: Namespace, console: Console) -> None:
             {"cautions": found.cautions} | rows | facts | {"data": inputs.data_facts(data)}
         )
     else:
-        _print(tabled, whole, changes.get("all"), args.prob)
+        _print(tabled, found.whole.drop(columns=unasked, errors="ignore"), found.change, args.prob)
         if effects:
-            print("\nThese effects on the count are left out of all the above")
-            print(*(effect.describe(args.prob) for effect in effects), sep="\n")
+            print(
+                "\nThese effects on the count are left out of all the above", *described, sep="\n"
+            )
     if paths:
         console.say(f"Wrote {', '.join(map(str, paths))}")
 
 
+def _writers(
+    found: Answers,
+    idata: Draws,
+    data: CountData,
+    effects: list[str],
+    args: Namespace,
+    console: Console,
+) -> list[Callable[[Path], object]]:
+    """Return those of the figure, the page and the fit."""
+    from pymc_gompertz.analysis.report.trend_page import render_trend, save_figure
+
+    page = render_trend(
+        found,
+        args.prob,
+        title=args.title or inputs.source_name(args),
+        description=describe(data),
+        effects=effects,
+        notes=console.notes,
+        warnings=map(str, console.warnings),
+    )
+    return [
+        partial(save_figure, found.whole),
+        lambda path: path.write_text(page, "utf-8"),
+        netcdf_writer(groups_of(idata)),
+    ]
+
+
 def _check_options(args: Namespace, data: CountData) -> None:
     """Refuse before the fit what would be refused after it."""
-    tables.trend_period(data, args.period)
+    for period in args.period or [None]:
+        tables.trend_period(data, period)
     find_period(data, args.base, "base")
     years_in_step(data.time, args.steps_per_year)
 
@@ -127,43 +163,30 @@ def _covariates(args: Namespace, data: CountData, window: Window | None) -> dict
     }
 
 
-def _fit(data: CountData, args: Namespace, console: Console, rng: Any) -> Draws:
-    idata = sample(data, args, console, rng, advised=True)
-    stop_if_interrupted(console)
-    return idata
+def _fit(
+    data: CountData, args: Namespace, console: Console, rng: Any
+) -> tuple[Draws, list[TotalDraws]]:
+    options = {k: x for k, x in vars(args).items() if k not in inputs.BY_SITE}
 
+    def fit(counts: CountData, **totals: Any) -> Draws:
+        kept = {} if counts.site is None or "thin_z" in args else {"keep_z": "summary"}
+        idata = sample(counts, Namespace(**kept | options | totals), console, rng, advised=True)
+        stop_if_interrupted(console)
+        return idata
 
-def _split(totals: TotalDraws, args: Namespace, console: Console, rng: Any) -> list[TotalDraws]:
-    """Return the whole and its groups, each fitted alone if it can be.
-
-    In one fit of all the sites, every group is drawn towards the trend of the others.
-    """
-    weights, by, survey = totals.groups.weights, totals.groups.by, as_survey(totals.fitted.data)
-    if by is None:
-        return [totals]
-    own = {}
-    for label in totals.groups.labels:
-        if not FEWEST_IN_GROUP <= (rows := (by == label).to_numpy()).sum() < len(rows):
-            continue
-        options = Namespace(**vars(args) | {"weights": weights[rows], "by": by[rows]})
-        with suppress(DataError):  # as when all its counts are zero
-            idata = _fit(from_survey(survey.part(rows)), options, console, rng)
-            alone = read_totals(idata, None, None, True, rng, False)
-            own[label] = alone.in_units_of(totals.fitted, rows)
-    if own:
-        console.note(
-            f"{len(own):,} of the {len(totals.groups.labels):,} groups were fitted alone, so that "
-            "each has its own trend. The row for all comes from one fit of every site."
-        )
-    parts, rest = [totals.whole(), *own.values()], totals.without(list(own))
-    return [*parts, rest] if len(rest.groups.labels) else parts
+    groups = make_groups(data, getattr(args, "weights", None), getattr(args, "by", None))
+    idata, parts, notes = fit_parts(data, groups, fit, rng)
+    name_model(idata, console)
+    for note in notes:
+        console.note(note)
+    return idata, parts
 
 
 def _saved_groups(args: Namespace, idata: Draws, data: CountData) -> tuple[Any, Any]:
     """Return the weights and the groups: those saved with the fit, or its covariates by name."""
     known, found = read_groups(idata, data), {}
     for option, saved in {"weights": known.weights, "by": known.by}.items():
-        name = getattr(args, option, None)
+        name = ",".join(as_list(getattr(args, option, None))) or None
         if name is not None and name.casefold() != str(getattr(saved, "name", None)).casefold():
             if name not in data.covariate_names:
                 raise ValueError(
@@ -171,25 +194,8 @@ def _saved_groups(args: Namespace, idata: Draws, data: CountData) -> tuple[Any, 
                     f"instead, or save a fit with --{option}."
                 )
             found[option] = name
-    return found.get("weights"), found.get("by", known.by)
-
-
-def _red_list_table(results: dict[Any, red_list.RedListResult]) -> pd.DataFrame:
-    rows = [
-        {
-            "percent_change": x.percent_change,
-            "percent_change_lower": x.interval[0],
-            "percent_change_upper": x.interval[1],
-            **x.probabilities.add_prefix("p_"),
-            "years": x.years,
-            "start": x.times[0],
-            "end": x.times[-1],
-            "projected": x.projected,
-            "criterion": x.criterion,
-        }
-        for x in results.values()
-    ]
-    return pd.DataFrame(rows, pd.Index(list(results), name="group"))
+    by = make_groups(data, by=found["by"]).by if "by" in found else known.by
+    return found.get("weights"), apart_from_all(by)
 
 
 def _print(
@@ -199,17 +205,20 @@ def _print(
     prob: float,
 ) -> None:
     trend = results["trend"]
-    print(describe_trend(trend.iloc[0], prob))
-    if len(trend) > 1:
-        rate = "percent_per_year" if trend["percent_per_year"].notna().all() else "percent_per_step"
-        shown = ["group", rate, f"{rate}_lower", f"{rate}_upper", "p_decline", "trend_class"]
+    whole = trend[trend["group"] == ALL]
+    print(*(describe_trend(row, prob) for _, row in whole.iterrows()), sep="\n")
+    if "direction" in index:
+        print(describe_spans(index))
+    if grouped := len(trend) > len(whole):
+        ends = ["start", "end"] if len(whole) > 1 else []
+        shown = ["group", *ends, *rate_columns(trend), "p_decline", "trend_class"]
         print()
         print_table(trend[shown])
     print(f"\nTotal abundance and its index, with {100 * prob:g}% intervals")
     print_table(index.reset_index())
     if change:
         print(f"\n{red_list.describe_change(change)}")
-    if change and len(trend) > 1:
+    if change and grouped:
         print()
         print_table(results["red_list"].loc[:, :"p_LC"])
     if (risks := results.get("criterion_e")) is not None:

@@ -216,6 +216,12 @@ def from_survey(survey: Survey) -> CountData:
     return data
 
 
+def series_at(time: pd.Index, counted: Any = True) -> CountData:
+    """Return a series of ones at the `counted` times, in which to find periods."""
+    ones = np.where(np.broadcast_to(counted, (1, len(time))), 1.0, np.nan)
+    return from_survey(Survey(ones, time, None, None, np.empty((*ones.shape, 0)), ()))
+
+
 def as_survey(data: CountData) -> Survey:
     """Unwrap the arrays, with a leading site axis."""
     rows = np.newaxis if data.site is None else slice(None)

@@ -10,6 +10,7 @@ import pandas as pd
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.counts import CountData, as_count_data, from_survey
 from pymc_gompertz.data.files.opening import read_sheet
+from pymc_gompertz.data.sightings.joined import Joined
 from pymc_gompertz.data.sightings.listed import listed_visits
 from pymc_gompertz.data.sightings.own import own_visits
 from pymc_gompertz.data.sightings.zeros import from_visits
@@ -22,6 +23,7 @@ from pymc_gompertz.data.tables.table import UserTable, table_from_frame, table_f
 from pymc_gompertz.errors import DataError
 
 ColumnName = str | int
+_OF_FILES = ("delimiter", "encoding", "header", "sheet")
 
 
 def read_counts(
@@ -127,10 +129,23 @@ def read_counts(
 
 def read_survey(path: Any, names: Names, *, surveys: Any = None, **given: Any) -> Survey:
     """Read a file or a DataFrame, `given` any options of files and of `Options`."""
-    file = {name: given.pop(name, None) for name in ("delimiter", "encoding", "header", "sheet")}
-    options, table = Options(**given), _open(path, **file)
+    table, options = open_with(path, given)
     if surveys is None:
         return from_table(table, names, options)
+    visits = join_visits(table, surveys, names, options, given.get("encoding"))
+    return from_visits(visits, names, options)
+
+
+def open_with(path: Any, given: Mapping[str, Any]) -> tuple[UserTable, Options]:
+    """Open a file or a DataFrame by those of the `given` options that concern files."""
+    options = Options(**{name: x for name, x in given.items() if name not in _OF_FILES})
+    return _open(path, **{name: given.get(name) for name in _OF_FILES}), options
+
+
+def join_visits(
+    table: UserTable, surveys: Any, names: Names, options: Options, encoding: str | None
+) -> Joined:
+    """Join sightings to the visits that `surveys` lists."""
     names.measure.check(names.se is not None)
     if is_wide(table, names):
         raise DataError(
@@ -138,15 +153,14 @@ def read_survey(path: Any, names: Names, *, surveys: Any = None, **given: Any) -
             f"time. If its blanks are zeros, use {spell('absent', 'zero')}."
         )
     if isinstance(surveys, str) and surveys == "self":
-        return from_visits(own_visits(table, names, options), names, options)
+        return own_visits(table, names, options)
     try:
-        is_frame = isinstance(surveys, pd.DataFrame)
-        made = _open(surveys, encoding=None if is_frame else file["encoding"])
+        made = _open(surveys, encoding=None if isinstance(surveys, pd.DataFrame) else encoding)
     except DataError as error:
         of_counts_only = rf"Choose one with {spell('sheet')}(?=\.$)"
         advice = re.sub(of_counts_only, "Save that of the visits as a file", str(error))
         raise DataError(f"The surveys cannot be used. {advice}") from None
-    return from_visits(listed_visits(table, made, names, options), names, options)
+    return listed_visits(table, made, names, options)
 
 
 def _open(path: Any, header: bool | int | None = None, **file: Any) -> UserTable:

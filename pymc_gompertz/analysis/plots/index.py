@@ -1,12 +1,15 @@
 """The index of total abundance."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from pymc_gompertz.analysis.plots import canvas
-from pymc_gompertz.analysis.plots.canvas import BLUE, GREY
+from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, ORANGE
+from pymc_gompertz.data.totals.smoothing import FALLING, RISING
 from pymc_gompertz.errors import DataError
 
 _MOST_GROUPS = 8
@@ -15,7 +18,8 @@ _MOST_GROUPS = 8
 def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Plot an index with its band, on a logarithmic axis, where a steady trend is a line.
 
-    A dotted line marks each likely shock. If the fit allowed for detection, open circles
+    A heavy line shows any smoothed index: blue where it clearly rises, and orange where it clearly
+    falls. A dotted line marks each likely shock. If the fit allowed for detection, open circles
     show the index of the counts as they were made.
 
     Parameters
@@ -43,6 +47,8 @@ def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax.fill_between(x, *ends, color=colour, alpha=0.15 if grouped else 0.22, linewidth=0)
         marker = "o" if len(x) <= 50 else ""
         ax.plot(x, table["index"], color=colour, marker=marker, markersize=3.5, label="Index")
+        if "smoothed" in table:
+            _draw_smoothed(ax, x, table, colour if grouped else None)
     if as_counted := index.attrs.get("as_counted"):
         made = [as_counted.get(str(time), np.nan) for time in times]
         ax.plot(places, made, "o", **canvas.AS_COUNTED)
@@ -58,6 +64,22 @@ def plot_index(index: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         # Set afterwards, as Matplotlib would drop a label that begins with an underscore.
         for text, (label, _) in zip(key.get_texts(), tables, strict=False):
             text.set(text=canvas.shorten(label, 24), **canvas.PLAIN)
-    elif len(shocks) or as_counted:
+    elif len(shocks) or as_counted or "smoothed" in index:
         canvas.legend(ax)
     return ax
+
+
+def _draw_smoothed(ax: Axes, x: np.ndarray, table: pd.DataFrame, colour: Any) -> None:
+    """Draw it in a group's `colour` or else, half a step to each side of a time, by direction."""
+    y = table["smoothed"].to_numpy()
+    if colour is not None:
+        ax.plot(x, y, color=colour, linewidth=2.5)
+        return
+    ax.plot(x, y, color=GREY, linewidth=2.5, label="Smoothed")
+    halves = np.arange(2 * len(x) - 1) / 2
+    fine = [np.interp(halves, np.arange(len(x)), values) for values in (x, np.log(y))]
+    for name, shade in ((RISING, BLUE), (FALLING, ORANGE)):
+        if (clear := table["direction"].to_numpy() == name).any():
+            near = np.interp(halves, np.arange(len(x)), clear) > 0
+            line = np.where(near, np.exp(fine[1]), np.nan)
+            ax.plot(fine[0], line, color=shade, linewidth=3.5, label=f"Clearly {name}")

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib import style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -139,8 +140,19 @@ def _priors(answers: Answers) -> list[_Sketch]:
     return [_Sketch(caption, 2.7, plots)] if plots else []
 
 
+def index_png(index: pd.DataFrame) -> bytes:
+    """Draw a table of `abundance_index`."""
+    return _png(_Sketch("", 4.5, [partial(plot_index, index)]))
+
+
 def _draw(sketch: _Sketch) -> Picture:
-    caption, height, plots, columns = sketch
+    return Picture(
+        f"data:image/png;base64,{base64.b64encode(_png(sketch)).decode()}", sketch.caption
+    )
+
+
+def _png(sketch: _Sketch) -> bytes:
+    _, height, plots, columns = sketch
     columns = columns or len(plots)
     file = io.BytesIO()
     with style.context("default"), warnings.catch_warnings():
@@ -156,7 +168,7 @@ def _draw(sketch: _Sketch) -> Picture:
         canvas = FigureCanvasAgg(figure)
         ConstrainedLayoutEngine().execute(figure)
         canvas.print_png(file, metadata={"Software": None})
-    return Picture(f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}", caption)
+    return file.getvalue()
 
 
 def _share_legend(figure: Figure) -> None:

@@ -3,25 +3,22 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from importlib.resources import files
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from pymc_gompertz._compat import Draws
-from pymc_gompertz._version import __version__
 from pymc_gompertz._workers import Helper
 from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
 from pymc_gompertz.analysis.forecast import total_problem
 from pymc_gompertz.analysis.report import words
 from pymc_gompertz.analysis.report.answers import Answers, regulation_test, work_out
+from pymc_gompertz.analysis.report.templates import render
 from pymc_gompertz.analysis.scenario import trending_covariates
 from pymc_gompertz.analysis.summary import summary
 from pymc_gompertz.analysis.trends import red_list
 from pymc_gompertz.analysis.trends.windows import Window, window_if_asked
-from pymc_gompertz.analysis.trends.words import chance, signed
 from pymc_gompertz.data.counts import describe
 from pymc_gompertz.errors import ConvergenceWarning
 from pymc_gompertz.inference.posterior import diagnostics
@@ -109,19 +106,9 @@ def start_page(
         problems.append(diagnostics.convergence_problem(fitted.spec, fitted.posterior, sites=alone))
     checked = answers.checked.data
 
-    source = files(__package__).joinpath("page.html").read_text("utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
-        "number": words.number,
-        "signed": signed,
-        "chance": chance,
-        "times_used": red_list.describe_times,
-        "caveat": red_list.caveat,
-    }
-    render = partial(
-        environment.from_string(source).render,
+    fill = partial(
+        render,
+        "page.html",
         title=str(title),
         description=describe(data),
         warnings=list(dict.fromkeys([*map(str, given), *filter(None, problems)])),
@@ -138,9 +125,8 @@ def start_page(
         notes=[notes] if isinstance(notes, str) else [*map(str, notes)],
         facts=words.model_facts(fitted),
         counts=_count_rows(fitted),
-        version=__version__,
     )
-    return lambda: render(pictures=pictures())
+    return lambda: fill(pictures=pictures())
 
 
 def _draw(answers: Answers, rng: np.random.Generator, helper: Helper | None = None) -> Any:

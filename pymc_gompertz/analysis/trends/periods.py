@@ -36,6 +36,12 @@ def find_period(data: CountData, given: Any, option: str) -> slice:
     return slice(int(first), int(stop))
 
 
+def find_base(data: CountData, given: Any) -> slice:
+    """Return the positions over which an index has a mean of 1: by default, the first count's."""
+    found = find_period(data, given, "base")
+    return slice(found.start, found.start + 1) if given is None else found
+
+
 def _locate(time: pd.Index, label: Any, option: str) -> tuple[int, int]:
     """Return the positions that a label covers. Among dates, 2005 covers all of that year."""
     try:

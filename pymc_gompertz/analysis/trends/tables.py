@@ -10,11 +10,16 @@ from pymc_gompertz.analysis.shocks import likely_shocks
 from pymc_gompertz.analysis.trends.cautions import Cautions, find_cautions
 from pymc_gompertz.analysis.trends.cautions.rough import rough_total
 from pymc_gompertz.analysis.trends.cautions.subject import INDEX, TREND
-from pymc_gompertz.analysis.trends.periods import find_period
+from pymc_gompertz.analysis.trends.periods import find_base, find_period
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.data.counts import CountData, has_detection
 from pymc_gompertz.data.timing.years import UNKNOWN_STEP, ask_for_step, years_in_step
-from pymc_gompertz.data.totals.change import trend_columns, with_interval
+from pymc_gompertz.data.totals.change import (
+    relative_to,
+    smoothed_columns,
+    trend_columns,
+    with_interval,
+)
 from pymc_gompertz.errors import DataError
 
 
@@ -28,6 +33,7 @@ def abundance_index(
     model: Any = None,
     random_seed: Any = None,
     progressbar: bool = True,
+    smooth: bool = False,
 ) -> pd.DataFrame:
     """Return the total abundance at each time, and that total relative to a base.
 
@@ -52,12 +58,15 @@ def abundance_index(
         The model that was sampled, if it was written by hand. See `forecast`.
     random_seed, progressbar
         Used if z must be drawn again, because the fit kept neither it nor these totals.
+    smooth : bool
+        Add a smooth curve through the index, with 0.3 degrees of freedom a year.
 
     Returns
     -------
     pandas.DataFrame
         The medians ``total`` and ``index``, each with ``_lower`` and ``_upper``. It is indexed by
-        time or, with `by`, by group and time.
+        time or, with `by`, by group and time. `smooth` adds ``smoothed``, with its ends, and
+        ``direction``: ``"rising"``, ``"falling"`` or ``"neither"``, by its slope's 95% interval.
 
     Warns
     -----
@@ -71,7 +80,7 @@ def abundance_index(
     >>> pg.abundance_index(idata, base=(1966, 1970))
     """
     totals = read_totals(idata, model, weights, by, random_seed, progressbar)
-    table, cautions = index_table(totals, base, prob)
+    table, cautions = index_table(totals, base, prob, smooth)
     return cautions.given_with(table)
 
 
@@ -126,16 +135,20 @@ def population_trend(
     return cautions.given_with(table)
 
 
-def index_table(totals: TotalDraws, base: Any, prob: float) -> tuple[pd.DataFrame, Cautions]:
+def index_table(
+    totals: TotalDraws,
+    base: Any,
+    prob: float,
+    smooth: bool = False,
+    steps_per_year: float | None = None,
+) -> tuple[pd.DataFrame, Cautions]:
     """Return the table of `abundance_index`, and its cautions."""
     data, draws = totals.fitted.data, totals.draws
     counted = find_period(data, None, "base")
-    at = (
-        slice(counted.start, counted.start + 1) if base is None else find_period(data, base, "base")
-    )
-    with np.errstate(over="ignore"):
-        index = np.minimum(draws / draws[..., at].mean(axis=-1, keepdims=True), 1e300)
+    index = relative_to(draws, at := find_base(data, base))
     columns = with_interval("total", draws, prob) | with_interval("index", index, prob)
+    if smooth:
+        columns |= smoothed_columns(index, years_in_step(data.time, steps_per_year), prob)
     rows = data.time.rename("time")
     if totals.groups.by is not None:
         rows = pd.MultiIndex.from_product([totals.groups.labels, rows])

@@ -47,15 +47,7 @@ def joined_layout(visits: Joined, names: Names, options: Options) -> Layout:
         )
     if names.se is not None:
         raise DataError(f"Values with standard errors cannot be added up over {spell('surveys')}.")
-    # A visit that found nothing may have a row with no species.
-    nameless = [c.test(is_blank) for c in table.columns if words.names_species(c.name)]
-    uncounted = [
-        c.test(lambda x: is_blank(x) or x in (0, "0"))
-        for c in table.columns
-        if words.names_count(c.name)
-    ]
-    if nameless and uncounted and not (empty := np.all(nameless + uncounted, axis=0)).all():
-        table = table.take(~empty)
+    table = without_empty_visits(table)
     gathered = [replace(c, codes=c.codes[table.visit]) for c in visits.made.columns]
     columns = sorted([*table.columns, *gathered], key=lambda column: column.number)
     joined = replace(table, columns=columns, notes=(*table.notes, *visits.made.notes))
@@ -69,3 +61,16 @@ def joined_layout(visits: Joined, names: Names, options: Options) -> Layout:
             f"Column {wrong[0]} describes the visits. Name the count with {spell('count')}."
         )
     return layout
+
+
+def without_empty_visits(sightings: UserTable) -> UserTable:
+    """Drop the rows with no species and no count, which only say that a visit was made."""
+    nameless = [c.test(is_blank) for c in sightings.columns if words.names_species(c.name)]
+    uncounted = [
+        c.test(lambda x: is_blank(x) or x in (0, "0"))
+        for c in sightings.columns
+        if words.names_count(c.name)
+    ]
+    if nameless and uncounted and not (empty := np.all(nameless + uncounted, axis=0)).all():
+        return sightings.take(~empty)
+    return sightings

@@ -114,7 +114,7 @@ def set_aside(table: UserTable, names: Names, options: Options) -> UserTable:
         for c in columns
         if not (names.site is None and sites == [c]) and not named & {fold(c.name), str(c.number)}
     ]
-    return replace(table, aside=frozenset(aside))
+    return replace(table, aside=table.aside | frozenset(aside))
 
 
 def finish(survey: Survey, layout: Layout, notes: list[str], found: dict[str, Any]) -> Survey:

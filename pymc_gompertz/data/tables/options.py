@@ -9,7 +9,7 @@ from pymc_gompertz.data.gridding.absences import ABSENCES
 from pymc_gompertz.data.gridding.repeats import REPEATS
 from pymc_gompertz.data.numerals import NumberFormat, is_number, marks_shown
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.columns import as_list, find
+from pymc_gompertz.data.tables.columns import as_list, find, fold
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
 
@@ -51,9 +51,14 @@ class Options:
 
     def about_sites(self, table: UserTable) -> dict[str, list[Column]]:
         """Return the columns that `site_columns` names."""
-        return {
-            k: [find(table, x, k) for x in as_list(names)] for k, names in self.site_columns.items()
-        }
+        found = {}
+        for option, given in self.site_columns.items():
+            names = as_list(given)
+            # A command splits a name at its commas.
+            whole = {fold(x.join(map(str, names))) for x in (",", ", ")}
+            named = [c for c in table.columns if names[1:] and fold(c.name) in whole]
+            found[option] = named[:1] or [find(table, name, option) for name in names]
+        return found
 
     def number_format(self, table: UserTable) -> NumberFormat:
         """Return what the user says, and the table shows, of how it writes numbers."""

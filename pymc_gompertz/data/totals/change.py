@@ -4,9 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from pymc_gompertz.data.totals.smoothing import direction, smooth
 from pymc_gompertz.errors import check_share
 
 _STEEP = 5.0  # percent a year
+CLASSES = (
+    *("strong increase", "moderate increase", "stable"),
+    *("moderate decline", "steep decline", "uncertain"),
+)
 IF_YEARLY = ", if a step is a year"
 
 
@@ -20,6 +25,19 @@ def with_interval(name: str, draws: np.ndarray, prob: float) -> dict[str, Any]:
     check_share("prob", prob)
     quantiles = np.quantile(draws, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0)
     return dict(zip((name, f"{name}_lower", f"{name}_upper"), quantiles, strict=True))
+
+
+def relative_to(totals: np.ndarray, base: slice) -> np.ndarray:
+    """Return draws of totals, (draw, ..., time), over their mean at the times of `base`."""
+    with np.errstate(over="ignore"):
+        return np.clip(totals / totals[..., base].mean(axis=-1, keepdims=True), 1e-300, 1e300)
+
+
+def smoothed_columns(index: np.ndarray, years: float | None, prob: float) -> dict[str, Any]:
+    """Describe the smooth curves through draws of an index, on the same scale."""
+    curves = smooth(np.log(index), years)
+    columns = with_interval("smoothed", np.exp(np.minimum(curves, 690.0)), prob)
+    return columns | {"direction": direction(curves)}
 
 
 def trend_columns(logs: np.ndarray, years: float | None, prob: float) -> dict[str, Any]:
@@ -41,11 +59,12 @@ def trend_columns(logs: np.ndarray, years: float | None, prob: float) -> dict[st
 
 def trend_class(lower: Any, upper: Any) -> np.ndarray:
     """Classify the ends of a 95% interval for percent a year."""
+    strong, rising, stable, falling, steep, uncertain = CLASSES
     classes = {
-        "strong increase": lower > _STEEP,
-        "moderate increase": lower > 0,
-        "steep decline": upper < -_STEEP,
-        "moderate decline": upper < 0,
-        "stable": (lower >= -_STEEP) & (upper <= _STEEP),
+        strong: lower > _STEEP,
+        rising: lower > 0,
+        steep: upper < -_STEEP,
+        falling: upper < 0,
+        stable: (lower >= -_STEEP) & (upper <= _STEEP),
     }
-    return np.select(list(classes.values()), list(classes), "uncertain")
+    return np.select(list(classes.values()), list(classes), uncertain)

@@ -83,16 +83,25 @@ def make_groups(data: CountData, weights: Any = None, by: Any = None) -> Groups:
     """Check what the user gave for each site, and put it in the sites' order."""
     if data.site is None and (weights is not None or by is not None):
         raise DataError("Weights and groups need several sites, and this is one series. Omit them.")
-    numbers = pd.Series(np.ones(data.n_sites))
+    if data.site is None:
+        return Groups(pd.Series([1.0]))
+    given = {"weights": weights, "by": by}
+    given |= {k: _covariate(k, x, data) for k, x in given.items() if isinstance(x, str)}
+    return groups_of_sites(data.site, **given)
+
+
+def groups_of_sites(sites: pd.Index, weights: Any, by: Any) -> Groups:
+    """Do the work of `make_groups`, for values that are not the names of covariates."""
+    numbers = pd.Series(np.ones(len(sites)), sites)
     if weights is not None:
-        given = _by_site("weights", weights, data)
+        given = _by_site("weights", weights, sites)
         numbers = pd.to_numeric(given, errors="coerce").astype(float)
         if len(bad := given[~(np.isfinite(numbers) & (numbers >= 0))]):
             raise DataError(
                 f"The weight of site {quote(bad.index[0])} is {quote(bad.iloc[0])}. Weights must "
                 "be numbers, 0 or more; 0 leaves a site out of the total."
             )
-    groups = Groups(numbers, None if by is None else _one_spelling(_by_site("by", by, data)))
+    groups = Groups(numbers, None if by is None else _one_spelling(_by_site("by", by, sites)))
     if len(empty := groups.labels[np.bincount(groups.codes, numbers) == 0]):
         where = "" if by is None else f" in group {quote(empty[0])}"
         raise DataError(f"Every weight{where} is 0, which leaves no total. Give some site more.")
@@ -108,12 +117,8 @@ def _one_spelling(by: pd.Series) -> pd.Series:
     return pd.Series(names.tolist(), by.index, name=by.name)
 
 
-def _by_site(option: str, given: Any, data: CountData) -> pd.Series:
-    sites = data.site
-    assert sites is not None
-    if isinstance(given, str):
-        given = _covariate(option, given, data)
-    elif isinstance(given, Mapping):
+def _by_site(option: str, given: Any, sites: pd.Index) -> pd.Series:
+    if isinstance(given, Mapping):
         given = pd.Series(list(given.values()), list(given), dtype=object)
     elif not isinstance(given, pd.Series):
         if np.shape(given) != (len(sites),):

@@ -1,8 +1,6 @@
 """`fit_many`: an independent fit of every series."""
 
 import os
-import secrets
-from collections import deque
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from functools import partial
@@ -14,15 +12,14 @@ import pandas as pd
 from pymc_gompertz._files import csv_writer, write_files
 from pymc_gompertz._memory import total_memory
 from pymc_gompertz._omitted import none_if_omitted
-from pymc_gompertz._progress import progress_bar
 from pymc_gompertz._spelling import is_for_command, spell
 from pymc_gompertz.data.counts import CountData, has_detection
 from pymc_gompertz.data.timing.years import check_positive
 from pymc_gompertz.errors import ModelError, check_choice, check_whole
 from pymc_gompertz.inference.batch import schedule
-from pymc_gompertz.inference.batch.journal import batch_paths, open_journal
-from pymc_gompertz.inference.batch.row import FAILED, still_holds
-from pymc_gompertz.inference.batch.series import as_batch, fingerprint
+from pymc_gompertz.inference.batch.journal import BATCH, batch_paths, open_journal
+from pymc_gompertz.inference.batch.row import FAILED, fit_row, has_estimates, still_holds
+from pymc_gompertz.inference.batch.series import as_batch, fingerprint, seed_and_entropy
 from pymc_gompertz.inference.batch.table import Rows
 from pymc_gompertz.inference.likelihood.series import refuse_detection
 from pymc_gompertz.inference.posterior.latent_store import Keep, fit_bytes
@@ -126,13 +123,8 @@ def fit_many(
                 f"{spell('steps_per_year')}."
             )
         options["steps_per_year"] = float(steps_per_year)
-    schedule.check_executor(executor)
-    if cores is not None:
-        check_whole("cores", cores, 1)
-        if executor is not None:
-            raise ModelError("cores is the number of local workers. Leave it out with an executor.")
-    seed = _seed(random_seed)
-    entropy = secrets.randbits(128) if seed is None else seed
+    schedule.check_workers(executor, cores)
+    seed, entropy = seed_and_entropy(random_seed)
     reading = {
         "absent": absent,
         "surveys": surveys,
@@ -157,7 +149,9 @@ def fit_many(
                 "family": named,
                 "random_seed": seed,
             }
-            journal = stack.enter_context(open_journal(out, run, entropy, overwrite))
+            journal = stack.enter_context(
+                open_journal(BATCH, batch_paths(out), run, entropy, overwrite)
+            )
             entropy = int(journal.header["entropy"])
             positions = {str(label): k for k, label in enumerate(batch.labels)}
             for label, stored in journal.rows():
@@ -165,20 +159,16 @@ def fit_many(
                 if still_holds(stored, partial(batch.get, position)):
                     rows.set(position, stored)
 
-        todo = deque(rows.lacking())
-        advance = stack.enter_context(progress_bar("Fitting", len(todo), progressbar))
-        outcomes = schedule.run(
-            todo,
-            lambda k: (batch.get(k), method, options, entropy, is_for_command()),
-            executor,
-            cores,
-        )
+        def arguments(k: int) -> tuple:
+            return batch.get(k), method, options, entropy, is_for_command()
+
+        task = schedule.Task(fit_row, arguments, has_estimates)
+        outcomes = schedule.run(rows.lacking(), task, executor, cores, progressbar)
         for position, row in stack.enter_context(closing(outcomes)):
             rows.set(position, row)
             # A failure is not stored, so that the next run tries that series again.
             if journal and not row["status"].startswith(FAILED):
                 journal.append(batch.labels[position], row)
-            advance(1)
 
         table = rows.to_frame()
         if out is not None:
@@ -210,11 +200,3 @@ def _options(method: str, sampling: dict[str, Any], **model: Any) -> dict[str, A
             "has. Use fewer draws or chains."
         )
     return options | {"priors": sampling["priors"]}
-
-
-def _seed(random_seed: int | np.random.Generator | None) -> int | None:
-    if random_seed is None:
-        return None
-    if isinstance(random_seed, np.random.Generator):
-        return int(random_seed.integers(2**63))
-    return check_whole("random_seed", random_seed, 0)

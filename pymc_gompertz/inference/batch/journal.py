@@ -1,14 +1,14 @@
-"""A batch on disk: a line of JSON that describes the run, then a line for each series done."""
+"""A batch on disk: a line of JSON that describes the run, then a line for each row done."""
 
 import json
 import math
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from pymc_gompertz._files import check_targets, write_files, writing
 from pymc_gompertz._spelling import spell
@@ -17,10 +17,35 @@ from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.batch.row import Row
 from pymc_gompertz.model.priors import DynamicsPriors, Priors
 
-# Raise this with any change that an older reader would misread.
-FORMAT_VERSION = 1
-_KIND = "pymc_gompertz batch"
 _SYNC_SECONDS = 1.0
+
+
+class Kind(NamedTuple):
+    """What a journal is of.
+
+    Raise `version` with any change that an older reader would misread. `key` holds a row's label.
+    `complete` gives a stored run any settings that are newer than it, at their defaults.
+    """
+
+    noun: str
+    version: int
+    key: str
+    complete: Callable[[dict[str, Any]], dict[str, Any]] = dict
+
+    @property
+    def header(self) -> dict[str, Any]:
+        """The start of its first line."""
+        return {"kind": f"pymc_gompertz {self.noun}", "format_version": self.version}
+
+
+def _complete_batch(run: dict[str, Any]) -> dict[str, Any]:
+    run = {"dynamics": "gompertz", **run}
+    if isinstance(priors := run.get("priors"), dict):
+        run["priors"] = asdict((Priors if "phi1" in priors else DynamicsPriors)(**priors))
+    return run
+
+
+BATCH = Kind("batch", 1, "site", _complete_batch)
 
 
 def batch_paths(out: str | os.PathLike[str]) -> tuple[Path, Path]:
@@ -34,22 +59,24 @@ def batch_paths(out: str | os.PathLike[str]) -> tuple[Path, Path]:
 class Journal:
     """An open journal. Reading `rows` to the end leaves it ready to `append`."""
 
-    def __init__(self, file: IO[bytes], path: Path) -> None:
-        self._file, self._path, self._synced = file, path, time.monotonic()
+    def __init__(self, kind: Kind, file: IO[bytes], path: Path) -> None:
+        self._kind, self._file, self._path, self._synced = kind, file, path, time.monotonic()
         self.header = self._parse(file.readline(), 1, "kind")
-        if self.header["kind"] != _KIND or self.header.get("format_version") != FORMAT_VERSION:
+        if self.header["kind"] != kind.header["kind"]:
+            raise DataError(
+                f"{path} is the journal of a {self.header['kind']}, and not of a {kind.noun}. "
+                "Choose another place."
+            )
+        if self.header.get("format_version") != kind.version:
             raise DataError(
                 f"{path} has format {self.header.get('format_version')!r}, and this release reads "
-                f"batches of format {FORMAT_VERSION}. Upgrade pymc_gompertz."
+                f"format {kind.version}. Upgrade pymc_gompertz."
             )
 
     @property
     def run(self) -> dict[str, Any]:
-        """The data and the settings, with any that are newer than the journal at their defaults."""
-        run = {"dynamics": "gompertz", **self.header.get("run", {})}
-        if isinstance(priors := run.get("priors"), dict):
-            run["priors"] = asdict((Priors if "phi1" in priors else DynamicsPriors)(**priors))
-        return run
+        """The data and the settings."""
+        return self._kind.complete(self.header.get("run", {}))
 
     def rows(self) -> Iterator[tuple[int | str, Row]]:
         """Yield each series' label and row, stopping before a last line that a kill cut short."""
@@ -57,8 +84,8 @@ class Journal:
             if not line.endswith(b"\n"):
                 self._file.seek(-len(line), os.SEEK_END)
                 return
-            row = self._parse(line, number, "site", "status")
-            yield row.pop("site"), row
+            row = self._parse(line, number, self._kind.key, "status")
+            yield row.pop(self._kind.key), row
 
     def append(self, label: int | str, row: Row) -> None:
         """Add a row, in place of any torn line. It survives a kill as soon as this returns."""
@@ -70,7 +97,7 @@ class Journal:
         with writing(self._path, " The rows so far are kept, and the same call resumes."):
             # Past the buffer, which would try a failed write again on closing.
             os.lseek(self._file.fileno(), self._file.truncate(), os.SEEK_SET)
-            line = _line({"site": label, **finite})
+            line = _line({self._kind.key: label, **finite})
             while line:
                 line = line[os.write(self._file.fileno(), line) :]
             self._file.seek(0, os.SEEK_END)
@@ -88,20 +115,29 @@ class Journal:
             if number == 1:
                 remedy = f"Choose another place, or start again with {spell('overwrite', True)}"
             raise DataError(
-                f"Line {number} of {self._path} is damaged, or is not part of a batch. {remedy}."
+                f"Line {number} of {self._path} is damaged, or is not part of a {self._kind.noun}. "
+                f"{remedy}."
             )
         return entry
 
 
 @contextmanager
 def open_journal(
-    out: str | os.PathLike[str], run: Mapping[str, Any], entropy: int, overwrite: bool
+    kind: Kind,
+    paths: Sequence[Path],
+    run: Mapping[str, Any],
+    entropy: int,
+    overwrite: bool,
+    **about: Any,
 ) -> Iterator[Journal]:
-    """Begin a journal, or resume one whose `run`, the data and the settings, is the same."""
+    """Begin a journal, or resume one whose `run`, the data and the settings, is the same.
+
+    `paths` are its own and those of the results. A new one's header also holds all `about`.
+    """
     from filelock import FileLock, Timeout
 
-    path, table = batch_paths(out)
-    check_targets([path, table], overwrite or path.is_file())
+    path, *results = paths
+    check_targets(paths, overwrite or path.is_file())
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         lock = FileLock(path.with_name(f".{path.name}.lock")).acquire(blocking=False)
@@ -109,12 +145,13 @@ def open_journal(
         raise FileExistsError(f"Another run is writing {path}. Wait for it, or stop it.") from None
     with lock:
         if overwrite or not path.exists():
-            header = {"kind": _KIND, "format_version": FORMAT_VERSION, "version": __version__}
+            header = {**kind.header, "version": __version__, **about}
             line = _line({**header, "entropy": str(entropy), "run": run})
-            table.unlink(missing_ok=True)
+            for result in results:
+                result.unlink(missing_ok=True)
             write_files({path: lambda temporary: temporary.write_bytes(line)}, overwrite=True)
         with path.open("r+b") as file:
-            journal = Journal(file, path)
+            journal = Journal(kind, file, path)
             _check_same_run(journal.run, run, path)
             yield journal
 

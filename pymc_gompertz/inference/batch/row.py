@@ -2,7 +2,8 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,26 @@ def fit_row(
     if "steps_per_year" in options:
         options = {**options, "steps_per_year": options["steps_per_year"] / stretch}
     row: Row = {"n_counts": int(series.observed.sum()), "time_step": step_of(series.time)}
+    with recording(for_command) as messages:
+        if family := _own_family(series, options["family"]):
+            options = {**options, "family": family}
+        if method == "mle":
+            row |= attempt(_mle_row, series, options)
+        else:
+            row |= attempt(_posterior_row, series, options, generator_for(series, entropy))
+        if has_estimates(row) and (problem := shortness_problem(series)):
+            warn(problem)
+    if family:
+        row["family"] = family
+    if said := [message for message in messages if message not in row["status"]]:
+        row["warning"] = " ".join(said)
+    return row
+
+
+@contextmanager
+def recording(for_command: bool) -> Iterator[list[str]]:
+    """Hide all warnings, and yield a list that afterwards holds each of our own once."""
+    messages: list[str] = []
     with (
         _RECORDING,
         spelling(for_command=for_command),
@@ -47,26 +68,20 @@ def fit_row(
     ):
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", GompertzWarning)
-        if family := _own_family(series, options["family"]):
-            options = {**options, "family": family}
-        try:
-            if method == "mle":
-                row |= _mle_row(series, options)
-            else:
-                row |= _posterior_row(series, options, generator_for(series, entropy))
-        except ShortOfMemoryError as error:
-            row["status"] = f"{FAILED} for now. {error}"
-        except (DataError, ModelError) as error:
-            row["status"] = str(error)
-        except Exception as error:
-            row["status"] = f"{FAILED} with {type(error).__name__}: {error}"
-        if has_estimates(row) and (problem := shortness_problem(series)):
-            warn(problem)
-    if family:
-        row["family"] = family
-    if messages := [str(w.message) for w in caught if str(w.message) not in row["status"]]:
-        row["warning"] = " ".join(dict.fromkeys(messages))
-    return row
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught)
+
+
+def attempt(fit: Callable[..., Row], *arguments: Any) -> Row:
+    """Return the row of a fit, or one whose ``status`` says what went wrong."""
+    try:
+        return fit(*arguments)
+    except ShortOfMemoryError as error:
+        return {"status": f"{FAILED} for now. {error}"}
+    except (DataError, ModelError) as error:
+        return {"status": str(error)}
+    except Exception as error:
+        return {"status": f"{FAILED} with {type(error).__name__}: {error}"}
 
 
 def has_estimates(columns: Iterable[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import secrets
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -24,7 +25,7 @@ from pymc_gompertz.data.limits import MAX_COUNT
 from pymc_gompertz.data.reader import read_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.roles import Names
-from pymc_gompertz.errors import DataError
+from pymc_gompertz.errors import DataError, check_whole
 from pymc_gompertz.model import ANY_FAMILY
 from pymc_gompertz.model.families import find_family
 
@@ -81,6 +82,16 @@ def fingerprint(batch: Batch) -> str:
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()
 
 
+def seed_and_entropy(random_seed: int | np.random.Generator | None) -> tuple[int | None, int]:
+    """Return the seed as a journal keeps it, and the entropy from which every fit is seeded."""
+    if random_seed is None:
+        return None, secrets.randbits(128)
+    if isinstance(random_seed, np.random.Generator):
+        random_seed = int(random_seed.integers(2**63))
+    seed = check_whole("random_seed", random_seed, 0)
+    return seed, seed
+
+
 def on_own_step(series: CountData) -> tuple[CountData, float]:
     """Return a series as it would be read alone, and how many of its former steps make one."""
     alone = from_survey(as_survey(series).alone())
@@ -88,9 +99,10 @@ def on_own_step(series: CountData) -> tuple[CountData, float]:
     return alone, np.ptp(counted) / (alone.n_times - 1) if len(counted) >= 3 else 1.0
 
 
-def generator_for(series: CountData, entropy: int) -> np.random.Generator:
-    """Return a generator that depends on the batch's seed and this series' own data alone."""
-    digest = hashlib.sha256(_bytes(series.counts[series.observed]) + _visit_bytes(series)).digest()
+def generator_for(series: CountData, entropy: int, name: str = "") -> np.random.Generator:
+    """Return a generator that depends on the batch's seed, these data and any `name` alone."""
+    own = _bytes(series.counts[series.observed]) + _visit_bytes(series) + name.encode()
+    digest = hashlib.sha256(own).digest()
     return np.random.default_rng([entropy, int.from_bytes(digest[:16])])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.errors import DataError
-from pymc_gompertz.inference.batch.journal import Journal, batch_paths
+from pymc_gompertz.inference.batch.journal import BATCH, Journal, batch_paths
 from pymc_gompertz.inference.batch.row import Row
 from pymc_gompertz.model.dynamics.average import find_any_dynamics
 
@@ -84,7 +84,7 @@ def read_batch(out: str | os.PathLike[str]) -> pd.DataFrame:
     if not path.is_file():
         raise DataError(f"There is no batch at {out}: {path.name} is absent.")
     with path.open("rb") as file:
-        journal = Journal(file, path)
+        journal = Journal(BATCH, file, path)
         stored = dict(journal.rows())
     labels = sorted(stored, key=lambda label: (isinstance(label, str), label))
     rows = Rows(labels, journal.run["dynamics"], journal.run["method"])

@@ -6,8 +6,8 @@ from pymc_gompertz.kernels.joint.trajectory.blocks import new_blocks
 from pymc_gompertz.kernels.joint.trajectory.leapfrog import follow_trajectory, new_particle
 from pymc_gompertz.kernels.state import workspace as w
 
-# The chance of acceptance that the step is tuned for. The best is 0.65 for a Gaussian (Beskos et al.
-# 2013), and a little more keeps the chain from sticking in a tail.
+# The chance of acceptance that the step is tuned for. The best is 0.65 for a Gaussian (Beskos
+# et al. 2013), and a little more keeps the chain from sticking in a tail.
 _ACCEPTED = 0.72
 # The hyperparameters' speed, in conditional sds while the sites turn by a radian. At this speed
 # the hyperparameters and the sites allow about the same step.

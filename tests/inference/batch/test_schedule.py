@@ -24,7 +24,7 @@ def test_workers_start_only_after_a_series_has_been_fitted(monkeypatch, method):
         before_workers.extend(fitted_here)
         return ThreadPoolExecutor(workers)
 
-    monkeypatch.setattr(schedule, "fit_row", fit_row)
+    monkeypatch.setattr("pymc_gompertz.inference.batch.fit_many.fit_row", fit_row)
     monkeypatch.setattr(schedule, "WorkerPool", pool)
     series = [[0, 0, 0, 0], [1, -2, 3], [1, 2], GOOD, GOOD, GOOD]
     pg.fit_many(series, method=method, family="auto", cores=2, random_seed=1)

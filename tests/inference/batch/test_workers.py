@@ -2,7 +2,6 @@
 
 import os
 import signal
-from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -59,19 +58,22 @@ def test_a_dead_local_worker_is_replaced():
         assert pool.submit(os.getpid).result() not in (first, os.getpid())
 
 
-def test_a_series_is_retried_once_and_endless_deaths_stop_the_run(monkeypatch):
+def test_a_series_is_retried_once_and_endless_deaths_stop_the_run():
     def fit_row(deaths):
         if deaths:
             raise deaths.pop()
         return {"status": "ok"}
 
-    monkeypatch.setattr(schedule, "fit_row", fit_row)
+    def run(deaths):
+        task = schedule.Task(fit_row, lambda k: (deaths[k],), bool)
+        return dict(schedule.run(range(len(deaths)), task, executor, None, False))
+
     deaths = [[WorkerDiedError] * n for n in range(3)]
     with ThreadPoolExecutor(1) as executor:
-        rows = dict(schedule.run(deque(range(3)), lambda k: (deaths[k],), executor, None))
+        rows = run(deaths)
         assert [rows[k]["status"][:14] for k in range(3)] == ["ok", "ok", "The fit failed"]
         with pytest.raises(ChildProcessError, match="workers failed"):
-            list(schedule.run(deque(range(999)), lambda k: ([WorkerDiedError],), executor, None))
+            run([[WorkerDiedError] for _ in range(999)])
 
 
 def test_dask_survives_a_killed_worker_and_serves_the_command(tmp_path, expected, capsys):

@@ -1,0 +1,1 @@
+"""A whole monitoring scheme: every species, and indicators of several."""
