@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 from pymc_gompertz.analysis.scheme.contents import Scheme
 from pymc_gompertz.analysis.scheme.indicator import open_source
@@ -82,8 +82,21 @@ def show(scheme: Scheme, indicators: Indicators, args: Namespace, console: Conso
         for _, row in whole.trend.iterrows():
             print(describe_trend(row, whole.index.attrs["prob"], "the indicator"))
         print(describe_spans(whole.index), end="\n\n")
+    keys = ["species", *(["group"] if len(scheme.groups) > 1 else [])]
     if len(trends):
-        keys = ["species", *(["group"] if len(scheme.groups) > 1 else []), "start", "end"]
-        shown = trends[[*keys, *rate_columns(trends), "trend_class"]]
-        said = ["see the report" if args.out else " ".join(x) for x in trends["cautions"]]
-        print_table(shown.assign(cautions=np.where(trends["cautions"].map(bool), said, "")))
+        columns = [*keys, "start", "end", *rate_columns(trends), "trend_class"]
+        print_table(_with_cautions(trends, columns, args))
+    if len(changes := scheme.table("red_list")):
+        print("\nRed List change. This informs an assessment under criterion A, and is not one.")
+        print_table(
+            _with_cautions(
+                changes,
+                [*keys, "criterion", "years", "percent_change", *changes.filter(regex="^p_")],
+                args,
+            )
+        )
+
+
+def _with_cautions(table: pd.DataFrame, columns: list[str], args: Namespace) -> pd.DataFrame:
+    said = [("see the report" if args.out else " ".join(x)) if x else "" for x in table["cautions"]]
+    return table[columns].assign(cautions=said)

@@ -237,6 +237,12 @@ def has_detection(data: CountData) -> bool:
     return data._visits is not None
 
 
+def only_zeros(data: CountData) -> np.ndarray:
+    """Mark the sites that were counted, and never held an animal. An index has none."""
+    counts = np.atleast_2d(data.counts)
+    return (counts == 0).any(axis=1) & ~(counts > 0).any(axis=1) & (data.kind == "count")
+
+
 def visits_of(data: CountData) -> Visits:
     """Return the counts as they were made."""
     if data._visits is not None:

@@ -106,7 +106,11 @@ def _cards(scheme: Scheme, groups: list[Any]) -> Iterator[_Card]:
             continue
         own, red_list = (x.get(name, pd.DataFrame()).to_dict("records") for x in (trends, changes))
         index = indices[name][lambda rows: rows["group"] == ALL].set_index("time")
-        said = [scheme.said(name), *indices[name]["cautions"], *(x["cautions"] for x in (*own, *red_list))]
+        said = [
+            scheme.said(name),
+            *indices[name]["cautions"],
+            *(x["cautions"] for x in (*own, *red_list)),
+        ]
         yield _Card(
             name,
             row.get("n_sites", 0),

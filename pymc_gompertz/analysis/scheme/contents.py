@@ -39,7 +39,13 @@ class Scheme:
     def status(self) -> pd.DataFrame:
         """See `SchemeResult`."""
         rows = [
-            (name, x["status"], x.get("n_sites", 0), x.get("n_counts", 0), " ".join(self.said(name)))
+            (
+                name,
+                x["status"],
+                x.get("n_sites", 0),
+                x.get("n_counts", 0),
+                " ".join(self.said(name)),
+            )
             for name, x in self.rows.items()
         ]
         return pd.DataFrame(rows, columns=["species", "status", "n_sites", "n_counts", "warning"])

@@ -12,7 +12,7 @@ from pymc_gompertz._compat import Draws
 from pymc_gompertz.analysis.trends.cautions.gaps import FEWEST_IN_GROUP
 from pymc_gompertz.analysis.trends.totals import TotalDraws, read_totals
 from pymc_gompertz.data.cells import listing, quote
-from pymc_gompertz.data.counts import CountData, as_survey, from_survey
+from pymc_gompertz.data.counts import CountData, as_survey, from_survey, only_zeros
 from pymc_gompertz.data.totals.groups import ALL, Groups
 from pymc_gompertz.errors import DataError
 
@@ -68,11 +68,10 @@ def _occupied(data: CountData, groups: Groups) -> tuple[np.ndarray, list[str]]:
     They add nothing to a total. But no pooled distribution fits both them and the rest, and the
     chains then mix badly.
     """
-    counts = np.atleast_2d(data.counts)
-    empty = (counts == 0).any(axis=1) & ~(counts > 0).any(axis=1)
+    empty = only_zeros(data)
     weighed = np.bincount(groups.codes, groups.weights * ~empty) > 0
-    if data.kind != "count" or not empty.any() or not weighed.any():
-        return np.arange(len(counts)), []
+    if not empty.any() or not weighed.any():
+        return np.arange(data.n_sites), []
     note = f"Sites with only zeros ({empty.sum():,}) add nothing to a total, and are left out."
     if not weighed.all():
         note += f" That leaves no total for {listing(map(quote, groups.labels[~weighed]), 5)}."

@@ -99,7 +99,9 @@ def _with(fitted: Fitted, variable: xr.DataArray) -> Fitted | None:
     common = {dim: x.intersection(fitted.posterior.get_index(dim)) for dim, x in labels.items()}
     if len(common) < 2 or not all(map(len, common.values())):
         return None
-    joined = fitted.posterior.sel(common).assign({variable.name: variable.sel(common).variable})
+    # Selecting copies, so the posterior is spared it where that would change nothing.
+    fewer = {dim: x for dim, x in common.items() if not x.equals(fitted.posterior.get_index(dim))}
+    joined = fitted.posterior.sel(fewer).assign({variable.name: variable.sel(common).variable})
     return replace(fitted, posterior=joined)
 
 

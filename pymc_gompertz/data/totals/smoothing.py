@@ -21,7 +21,7 @@ _LEAST_SLACK = 1e-13
 
 def smooth(logs: np.ndarray, years: float | None) -> np.ndarray:
     """Smooth along the last axis, whose step is so many `years`; one, if that is unknown."""
-    from scipy import linalg, optimize
+    from scipy import linalg
 
     n = logs.shape[-1]
     spare = min(_FREEDOM_A_YEAR * n * (years or 1.0), n) - 2  # beyond a straight line's
@@ -32,12 +32,10 @@ def smooth(logs: np.ndarray, years: float | None) -> np.ndarray:
         return logs.mean(axis=-1, keepdims=True) + (logs @ time)[..., None] * time / (time @ time)
     # The eigenvalues of the penalty, very nearly: those of a beam with free ends.
     roughness = (2 * np.sin(np.pi * (np.arange(1, n - 1) + 0.5) / (2 * n))) ** 4
-
-    def excess(log_slack: float) -> float:
-        return float(np.sum(1 / (1 + roughness / np.exp(log_slack))) - spare)
-
+    slacks = np.geomspace(_LEAST_SLACK, 1e4, 400)
+    freedom = [np.sum(slack / (slack + roughness)) for slack in slacks]
     bands = np.tile(_BANDS, n - 2)[-min(3, n - 2) :]
-    bands[-1] += max(np.exp(optimize.brentq(excess, -90.0, 90.0)), _LEAST_SLACK)
+    bands[-1] += np.interp(spare, freedom, slacks)
     # Solving for the curve's bends, and not for itself, stays exact as it nears a straight line.
     bends = linalg.solveh_banded(bands, np.diff(logs.reshape(-1, n), 2).T).T
     return logs - np.diff(np.pad(bends, ((0, 0), (2, 2))), 2).reshape(logs.shape)

@@ -22,6 +22,8 @@ from pymc_gompertz.kernels.state.workspace import Record, State
 _BLOCK_WORK = 3_000_000
 # A sweep of several sites makes this many times more passes over each cell.
 _SITES_COST = 5
+# Values of z in a block of all the chains, if it is only to be summarised.
+_BLOCK_NUMBERS = 500_000
 
 
 def _for_each(chains: int, cores: int, task: Callable[[int], None]) -> None:
@@ -72,6 +74,8 @@ class Chains:
         grid = target.shape
         size = max(grid[0] * grid[1], len(target.visits.y))
         self._block = max(_BLOCK_WORK // (size * (_SITES_COST if grid[0] > 1 else 1)), 1)
+        if not keep.everything:
+            self._block = min(self._block, max(_BLOCK_NUMBERS // (chains * grid[0] * grid[1]), 1))
         first, *others = _children(rng, chains)
         self._chains = [Chain(target, first, scheme)]
         self._chains += [self._chains[0].twin(child) for child in others]

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_gompertz._compat import Draws
+from pymc_gompertz.data.counts import CountData, only_zeros
 from pymc_gompertz.data.totals.groups import Groups
-from pymc_gompertz.errors import ConvergenceWarning, ShortOfMemoryError, warn
+from pymc_gompertz.errors import ConvergenceWarning, warn
 from pymc_gompertz.inference.posterior.diagnostics import (
     ROUGHLY,
     diagnose_parameters,
@@ -36,7 +37,7 @@ class _Run(NamedTuple):
 
 # Draws of a few sites are cheap, so they begin with enough for quantiles as far out as 1%.
 _FEW = _Run(500, 4000, 64_000, (2.0, 8.0))
-_MANY = _Run(120, 800, 8000, (1.2, 2.0))
+_MANY = _Run(120, 800, 8000, (1.15, 1.5))
 
 
 def fit_trend(
@@ -115,23 +116,27 @@ def fit_trend(
         problem = _judge(fitting, sampled)[0] if compute_convergence_checks else None
     idata = fitting.result(sampled, chosen=True)
     if problem and compute_convergence_checks:
-        warn(problem, ConvergenceWarning)
+        warn(problem + _about_empty_sites(spec.data), ConvergenceWarning)
     return idata
 
 
 def _sample_enough(fitting: Fitting, usual: _Run) -> tuple[Sampled, str | None]:
     """Lengthen the chains until nothing is wrong with them, or that takes too long."""
     length, longest = (math.ceil(n / fitting.chains) for n in (usual.first, usual.most))
-    sampled = fitting.sample(length)
     while True:
-        problem, wanted = _judge(fitting, sampled)
-        if not problem or length == longest or sampled.shape != (fitting.chains, length):
+        problem, wanted = _judge(fitting, sampled := fitting.sample(length))
+        longer = min(math.ceil(length * np.clip(wanted, *usual.growth)), longest)
+        whole = sampled.shape == (fitting.chains, length)
+        if not (problem and whole and longer > length and fitting.has_room(longer)):
             return sampled, problem
-        length = min(math.ceil(length * np.clip(wanted, *usual.growth)), longest)
-        try:
-            sampled = fitting.sample(length)
-        except ShortOfMemoryError:
-            return sampled, problem
+        length = longer
+        del sampled  # or two sets of draws would be held at once
+
+
+def _about_empty_sites(data: CountData) -> str:
+    if data.site is None or not (n := np.count_nonzero(only_zeros(data))):
+        return ""
+    return f" Or leave out the sites with only zeros ({n:,}), which make the chains mix badly."
 
 
 def _judge(fitting: Fitting, sampled: Sampled) -> tuple[str | None, float]:

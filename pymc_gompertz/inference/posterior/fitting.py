@@ -61,6 +61,14 @@ class Fitting:
             warn(message, errors.InterruptedWarning)
         return sampled
 
+    def has_room(self, draws: int) -> bool:
+        """Tell whether so many draws of each chain would fit in memory."""
+        try:
+            self._sampler.check_room(draws)
+        except errors.ShortOfMemoryError:
+            return False
+        return True
+
     def result(self, sampled: Sampled, *, chosen: bool) -> Draws:
         """Label the draws, and warn of what is wrong with the model. See `build_result`."""
         idata = build_result(

@@ -52,14 +52,18 @@ class Sampler:
         self._whole = method == "nuts" or spec.averaged or spec.own_shocks is not None
         self._chains: Chains | None = None
 
+    def check_room(self, draws: int) -> None:
+        """Refuse more draws of each chain than the memory could hold."""
+        data, keep = self._spec.data, None if self._whole else self._keep
+        check_memory(keep, self._run["chains"], draws, data.n_sites, data.n_times)
+
     def draw(self, draws: int) -> Sampled:
         """Return so many draws of each chain. A later call runs on, or else starts again."""
         spec, keep, run, whole = self._spec, self._keep, self._run, self._whole
-        chains, data = run["chains"], spec.data
-        check_memory(None if whole else keep, chains, draws, data.n_sites, data.n_times)
+        self.check_room(draws)
         comparison = None
         if spec.averaged:
-            error = min(_WEIGHT_ERROR / (chains * draws) ** 0.5, _LARGEST_WEIGHT_ERROR)
+            error = min(_WEIGHT_ERROR / (run["chains"] * draws) ** 0.5, _LARGEST_WEIGHT_ERROR)
             specs, comparison = weigh_candidates(spec, error, run["rng"], run["progressbar"])
             probability = comparison["probability"]
             posterior, stats = mix_draws(specs, probability, self._afresh, draws=draws, **run)

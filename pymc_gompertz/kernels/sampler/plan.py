@@ -34,7 +34,7 @@ _FEW_LINES, _MOST_LINES = 2, 6
 # seconds without them, and are spared their compiling.
 MANY_SITES = 32
 # Trajectories move every site, so a site's own updates are needed only to reach its far tails.
-_CHANCE_BESIDE_TRAJECTORIES = 0.2
+_CHANCE_BESIDE_TRAJECTORIES = 0.3
 # A rotation adds a third to the cost of a sweep without lines, and little to one with them. These
 # are the crawls from which it repays that.
 _CRAWL_WITHOUT_LINES, _CRAWL_WITH_LINES = 4.0, 1.7

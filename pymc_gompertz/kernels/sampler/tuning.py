@@ -20,6 +20,9 @@ EXPLORATION = 100
 # The weight that earlier sweeps keep at a refit: little for those on the way, and later enough to
 # steady the estimates.
 KEPT_WHILE_EXPLORING, KEPT_LATER = 0.1, 0.4
+# A few counts bound a site's log cv only from above, and a Gaussian would hold it from below too.
+# So one of this curvature gets half its weight. On the greenfinch that doubles the cv's ESS.
+_HALF_TRUSTED = 6.0
 
 
 class Mixing(NamedTuple):
@@ -87,6 +90,9 @@ def _approximate_sites(sites: np.ndarray, sums: np.ndarray) -> None:
         value, gradient, curvature = mean(name, f"by_{name}", f"{name}_curvature").T
         sites[f"{name}_curvature"] = curvature = np.clip(curvature, 0.0, 1e14)
         sites[f"{name}_slope"] = gradient + curvature * value
+    trust = sites["error_curvature"] / (sites["error_curvature"] + _HALF_TRUSTED)
+    sites["error_curvature"] *= trust
+    sites["error_slope"] *= trust
 
 
 def _fit_proposal(ws: w.Workspace, sums: w.WarmUpSums, n: float) -> None:
