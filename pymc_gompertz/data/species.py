@@ -127,8 +127,13 @@ def _find_sites(table: UserTable, names: Names, options: Options, species: Colum
     grouping = {
         cols.fold(x) for given in options.site_columns.values() for x in cols.as_list(given)
     }
-    ungrouped = [c for c in places if not grouping & {cols.fold(c.name), str(c.number)}]
-    return [c.name for c in cols.guess_site(ungrouped) or cols.guess_site(places)]
+    places = [c for c in places if words.names_site(c.name) and len(c.values) > 1]
+    places = [c for c in places if not grouping & {cols.fold(c.name), str(c.number)}] or places
+    # Sites within regions leave no doubt, as a site lies in only one.
+    finest = max(places, key=lambda c: len(c.values), default=None)
+    if finest and not any(varies_within(finest.codes, c.codes).any() for c in places):
+        return [finest.name]
+    return [c.name for c in cols.guess_site(places)]
 
 
 def _as_species(table: UserTable, column: Column, options: Options) -> tuple[UserTable, Options]:

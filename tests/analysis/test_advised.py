@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import pymc_gompertz as pg
-from pymc_gompertz._compat import arviz
+from pymc_gompertz._compat import arviz, groups_of
 from pymc_gompertz.cli.main import main
 from pymc_gompertz.inference.posterior import fit_trend as module
 from pymc_gompertz.inference.posterior.results import read_result
@@ -75,6 +76,16 @@ def test_it_samples_until_the_index_is_exact_enough(monkeypatch, options):
     assert 100 <= idata.posterior.sizes["draw"] < 1000
     with pytest.warns(pg.ConvergenceWarning, match="for the index in 20"):
         pg.fit_trend(crashing_sites(), draws=25, random_seed=1, **options)
+
+
+@pytest.mark.filterwarnings("ignore::pymc_gompertz.ConvergenceWarning")
+@pytest.mark.parametrize("options", [{}, {"keep_z": "summary"}, {"thin_z": 3}])
+def test_chains_that_run_on_give_the_draws_of_one_long_run(monkeypatch, options):
+    monkeypatch.setattr(module, "_FEW", module._Run(50, 40, 200, (1.3, 1.3)))
+    grown = groups_of(pg.fit_trend(crashing_sites(), random_seed=1, **options))
+    whole = groups_of(pg.fit_trend(crashing_sites(), draws=50, random_seed=1, **options))
+    for name in {"posterior", "latent", "totals"} & set(whole):
+        xr.testing.assert_allclose(grown[name], whole[name])
 
 
 def test_a_constant_population_counted_with_error_has_no_trend():

@@ -13,6 +13,7 @@ import pymc_gompertz as pg
 from pymc_gompertz._compat import arviz, groups_of, make_draws
 from pymc_gompertz.analysis.trends import totals
 from pymc_gompertz.data.totals.change import trend_class
+from pymc_gompertz.data.totals.groups import Groups, make_groups, sum_by_group
 from tests.support import schemes
 from tests.support.fits import known, quick_fit
 from tests.support.monte_carlo import LIMIT
@@ -266,3 +267,20 @@ def test_imputed_greenfinches_do_not_bend_the_index():
     assert trend["percent_per_year_lower"] < slope < trend["percent_per_year_upper"]
     index, expected = pg.abundance_index(fit, base=(None, None)), expected / expected.mean()
     assert np.mean((index["index_lower"] < expected) & (expected < index["index_upper"])) >= 0.8
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_groups_add_up_as_a_dense_matrix_would(seed):
+    rng = np.random.default_rng(seed)
+    weights, by = pd.Series(rng.uniform(0.5, 2, 30)), pd.Series(rng.integers(8, size=30))
+    fine, coarse, logs = Groups(weights, by), Groups(weights, by // 3), rng.normal(size=(4, 30, 5))
+    dense = (coarse.labels.to_numpy()[:, None] == coarse.by.to_numpy()) * weights.to_numpy()
+    assert_allclose(coarse.add_up(logs), dense @ np.exp(logs))
+    assert_allclose(sum_by_group(fine.add_up(logs), coarse.holding(fine)), dense @ np.exp(logs))
+    assert fine.holding(coarse) is None and Groups(2 * weights, by).holding(fine) is None
+
+
+def test_groups_that_differ_only_in_case_are_one():
+    with pytest.warns(pg.GompertzWarning, match="Read group 'wood ' as 'Wood'"):
+        groups = make_groups(pg.CountData(np.ones((3, 4))), by=["Wood", "wood ", "Wood"])
+    assert list(groups.labels) == ["Wood"]

@@ -58,6 +58,65 @@ def test_groups_and_weights_are_columns_of_the_file(run, file):
     assert list(red_list["p_EN"]) == [0, 1, 0, 0] and set(red_list["criterion"]) == {"A2"}
 
 
+def test_several_periods_and_several_columns_of_groups(run):
+    options = "--by region,size --period ..2005 --period 2008.. --smooth"
+    found, _ = run(f"trend long.csv {options} {QUICK} --json")
+    rows = [(row["group"], row["start"], row["end"]) for row in found["trend"]]
+    assert rows[:2] == [("all", 2001, 2005), ("all", 2008, 2013)]
+    assert {row[0] for row in rows[2:]} == {
+        f"{x} / {y}" for x, y in zip(HABITATS, AREAS, strict=True)
+    }
+    assert len(rows) == len(set(rows)) and found["index"][0]["direction"] == "falling"
+
+
+def test_groups_have_one_spelling_and_none_passes_for_the_whole(run):
+    table = pd.read_csv(CASES / "group_case.csv")
+    table.assign(habitat=table["habitat"].mask(table["site"] == "s0", "all")).to_csv(
+        "a.csv", index=False
+    )
+    found, _ = run(
+        f"trend {shlex.quote(str(CASES / 'group_case.csv'))} --by habitat {QUICK} --json"
+    )
+    groups = [row["group"].casefold() for row in found["trend"]]
+    assert groups.count("wood") == 1 and any("Read habitat" in note for note in found["notes"])
+    for line in (f"trend a.csv --by habitat {QUICK}", "trend f/fit.nc"):
+        run(
+            f"fit a.csv --by habitat {QUICK} --out f --overwrite"
+            if "f/" in line
+            else "inspect a.csv"
+        )
+        groups = [row["group"] for row in run(f"{line} --json")[0]["trend"]]
+        assert groups.count("all") == 1 and "habitat = all" in groups
+
+
+def test_sites_with_only_zeros_are_left_out(run):
+    long = pd.read_csv("long.csv", keep_default_na=False)
+    for name, keep in (("two.csv", ["a", "b"]), ("one.csv", ["a"])):
+        long.assign(birds=long["birds"] * long["site"].isin(keep)).to_csv(name, index=False)
+        found, _ = run(f"trend {name} --by region --weights size {QUICK} --json")
+        assert any(f"only zeros ({5 - len(keep)})" in note for note in found["notes"])
+        first = long[long["site"].isin(keep) & (long["year"] == 2001)]
+        assert found["index"][0]["total"] == pytest.approx(first["birds"] @ first["size"], rel=0.01)
+        assert {row["group"] for row in found["trend"]} == {"all", *first["region"]}
+
+
+@pytest.mark.parametrize("first", ["trend", "fit"])
+def test_out_has_a_figure_a_report_and_a_fit_and_can_be_shared_with_the_fit_command(run, first):
+    lines = {
+        "trend": "trend long.csv --count birds --by region --threshold 5",
+        "fit": "fit steps.csv --count birds",
+    }
+    found = run(f"{lines.pop(first)} {QUICK} --out o --json")[0]
+    assert {"report.html", "fit.nc"} <= {path.name for path in Path("o").iterdir()}
+    for again in ("", "--overwrite"):
+        found |= run(f"{next(iter(lines.values()))} {QUICK} --out o --json {again}")[0]
+    assert Path("o/index.png").read_bytes().startswith(b"\x89PNG")
+    assert "Findings" in Path("o/report.html").read_text("utf-8")
+    page = Path("o/trend-report.html").read_text("utf-8")
+    assert "Criterion E" in page and 'aria-label="The index of =wood"' in page
+    assert run("trend o/trend-fit.nc --json")[0]["trend"][0] == found["trend"][0]
+
+
 def test_a_saved_fit_keeps_its_groups_and_weights(run):
     model = "--dynamics exponential --keep-z summary --by region --weights size"
     run(f"fit long.csv {model} --where site=a --where site=e {QUICK} --generation-time 2 --out o")

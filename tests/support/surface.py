@@ -47,6 +47,13 @@ def _members(name, kind):
             yield f"{name}.{member}{_signature(value) if inspect.isroutine(value) else ''}"
 
 
+def _later_results():
+    if hasattr(pg, "fit_scheme"):
+        for function in (pg.fit_scheme, pg.multi_species_indicator):
+            kind = inspect.signature(function).return_annotation
+            yield from _members(kind.__name__, kind)
+
+
 def signatures():
     """Yield a line for each public call, attribute, command and option with a choice of values."""
     for name in sorted(pg.__all__):
@@ -64,6 +71,7 @@ def signatures():
         else:
             yield f"{name}{_signature(value.__init__)}"
     yield from _members("RedListResult", RedListResult)
+    yield from _later_results()
     yield from _members("CountData", pg.CountData)
     (commands,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
     for name, command in commands.choices.items():

@@ -137,7 +137,7 @@ def combined(option: str, columns: list[pd.Series]) -> pd.Series:
     # A site with no value, or with two, keeps none or both, to be refused by name.
     joined, *others = (x.dropna().map(text_of).rename("label").to_frame() for x in columns)
     for other in others:
-        both = joined.join(other, how="inner", rsuffix="2")
+        both = joined.join(other.add_suffix("2"), how="inner")
         joined = (both["label"] + " / " + both["label2"]).to_frame("label")
     return joined["label"].rename(",".join(str(x.name) for x in columns))
 
