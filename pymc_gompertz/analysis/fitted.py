@@ -243,6 +243,11 @@ class Fitted(AnyFit):
             return self.values(_CEILING)
         return log_ceiling(self.spec, self.year, self.trends)
 
+    @cached_property
+    def typical_ceiling(self) -> np.ndarray:
+        """The posterior mean of the most that a site's log abundance may be, (time,)."""
+        return self.ceiling.mean() + self.year.mean(axis=0) + self.trends.mean() * self.spec.time
+
     def run_forward(
         self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
     ) -> Iterator[Stretch]:

@@ -51,6 +51,11 @@ def text_of(cell: Any) -> str:
     return "" if is_blank(cell) else str(cell).removesuffix(" 00:00:00")
 
 
+def fold(name: Any) -> str:
+    """Return a name as it is compared: whatever its case, spacing and width of letters."""
+    return " ".join(unicodedata.normalize("NFKC", text_of(tidy(name))).casefold().split())
+
+
 def quote(cell: Any) -> str:
     """Return a cell for a message: quoted, and cut short if long."""
     text = text_of(cell)

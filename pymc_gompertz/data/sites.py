@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import either
-from pymc_gompertz.data.cells import Column, Place, is_blank, quote, text_of
+from pymc_gompertz.data.cells import Column, Place, fold, is_blank, quote, text_of
 from pymc_gompertz.errors import DataError
 
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:\.0+)?")
@@ -51,7 +51,7 @@ def merge_spellings(
     With `times`, names that were counted at one time stay apart.
     """
     codes, distinct = pd.factorize(names)
-    keys, folded = pd.factorize(np.array([" ".join(n.casefold().split()) for n in distinct]))
+    keys, folded = pd.factorize(np.array([*map(fold, distinct)]))
     if len(folded) == len(distinct):
         return names, []
     separate = set()

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.analysis.scheme.store import time_from_json
-from pymc_gompertz.data.cells import listing, quote
-from pymc_gompertz.data.tables.columns import fold
+from pymc_gompertz.data.cells import fold, listing, quote
 from pymc_gompertz.data.totals.groups import ALL
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.batch.row import Row

@@ -10,11 +10,10 @@ import pandas as pd
 from pymc_gompertz._spelling import is_for_command, spell
 from pymc_gompertz.analysis.scheme.row import Species
 from pymc_gompertz.analysis.trends.tables import trend_period
-from pymc_gompertz.data.cells import listing, quote, text_of, tidy
+from pymc_gompertz.data.cells import fold, listing, quote, text_of, tidy
 from pymc_gompertz.data.counts import CountData, from_survey, series_at
 from pymc_gompertz.data.species import BySpecies, split_species, values_by_species
 from pymc_gompertz.data.survey import Survey
-from pymc_gompertz.data.tables.columns import fold
 from pymc_gompertz.data.timing.years import check_positive, years_in_step
 from pymc_gompertz.data.totals.groups import Groups, groups_of_sites
 from pymc_gompertz.errors import DataError, warn

@@ -1,7 +1,6 @@
 """Which column is which: as the user names them, or where only one choice makes sense."""
 
 import fnmatch
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import spell
-from pymc_gompertz.data.cells import Column, listing, quote, text_of, tidy, varies_within
+from pymc_gompertz.data.cells import Column, fold, listing, quote, text_of, tidy, varies_within
 from pymc_gompertz.data.detection import MONTH, is_month
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables import words
@@ -30,11 +29,6 @@ def as_list(given: Any) -> list[Any]:
     if given is None:
         return []
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def fold(name: Any) -> str:
-    """Return a name as it is compared when there is no exact match."""
-    return " ".join(unicodedata.normalize("NFKC", text_of(tidy(name))).casefold().split())
 
 
 def find(table: UserTable, name: Any, option: str) -> Column:

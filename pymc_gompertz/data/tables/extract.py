@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_gompertz._spelling import in_reader, spell
-from pymc_gompertz.data.cells import Column, combinations, listing, varies_within
+from pymc_gompertz.data.cells import Column, combinations, fold, listing, varies_within
 from pymc_gompertz.data.detection import MONTH, is_month, months_of
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.gridding.assemble import assemble
@@ -15,7 +15,7 @@ from pymc_gompertz.data.numerals import any_number
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.changes import Placed, months_matter, warn_of_column, warn_of_dates
-from pymc_gompertz.data.tables.columns import as_list, find, fold
+from pymc_gompertz.data.tables.columns import as_list, find
 from pymc_gompertz.data.tables.layouts import find_layout
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout, Names, bears_on_detection

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pymc_gompertz.data.cells import Column, tidy
+from pymc_gompertz.data.cells import Column, fold, tidy
 from pymc_gompertz.data.gridding.absences import ABSENCES
 from pymc_gompertz.data.gridding.repeats import REPEATS
 from pymc_gompertz.data.numerals import NumberFormat, is_number, marks_shown
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.columns import as_list, find, fold
+from pymc_gompertz.data.tables.columns import as_list, find
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
 

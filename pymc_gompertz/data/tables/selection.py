@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import spell
-from pymc_gompertz.data.cells import Column, is_blank, listing, quote, text_of, tidy
+from pymc_gompertz.data.cells import Column, fold, is_blank, listing, quote, text_of, tidy
 from pymc_gompertz.data.numerals import any_number, is_number
-from pymc_gompertz.data.tables.columns import find, fold
+from pymc_gompertz.data.tables.columns import find
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError, warn
 

@@ -6,11 +6,18 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import spell
-from pymc_gompertz.data.cells import Column, combinations, first_rows, is_blank, is_missing, text_of
+from pymc_gompertz.data.cells import (
+    Column,
+    combinations,
+    first_rows,
+    fold,
+    is_blank,
+    is_missing,
+    text_of,
+)
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.sites import group_sites, merge_spellings, site_index, site_names
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.columns import fold
 from pymc_gompertz.data.tables.long import time_column
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout

@@ -8,14 +8,22 @@ import numpy as np
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
-from pymc_gompertz.data.cells import ABSENT, Column, Place, is_blank, is_missing, listing, quote
+from pymc_gompertz.data.cells import (
+    ABSENT,
+    Column,
+    Place,
+    fold,
+    is_blank,
+    is_missing,
+    listing,
+    quote,
+)
 from pymc_gompertz.data.circumstances import Circumstances
 from pymc_gompertz.data.detection import Detection, months_of_dates, read_labels, read_words
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.columns import fold
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError, warn
 

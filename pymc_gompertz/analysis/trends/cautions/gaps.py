@@ -104,9 +104,8 @@ def held_by_ceiling(subject: Subject) -> Iterator[str]:
     if not (isinstance(fitted, Fitted) and has_ceiling(fitted.spec)):
         return
     assert subject.typical is not None and subject.spread is not None
-    shared = fitted.year.mean(axis=0) + fitted.trends.mean() * fitted.spec.time
-    ceiling = fitted.ceiling.mean() + shared
-    reach = (subject.typical + 2 * subject.spread)[subject.sites] > ceiling
+    ceiling = fitted.typical_ceiling
+    reach = subject.typical[subject.sites] + 2 * subject.spread[subject.sites] > ceiling
     total = np.logaddexp.reduce(_log_parts(subject), axis=0)
     large = np.log(subject.weights / _LITTLE)[:, None] + ceiling > total
     held = (reach & large & ~subject.seen)[:, times].any(axis=1)
