@@ -15,12 +15,13 @@ from filelock import FileLock, Timeout
 
 _PAGES_WITHOUT_PYMC = (
     *("batch", "data", "detection", "dynamics", "indices", "likelihood"),
-    *("model", "multi-site", "trends"),
+    *("model", "multi-site", "schemes", "trends"),
 )
 # The slow tests that one side is enough for. Any that is not listed here runs on both.
 SHARED = (
     # These never touch PyMC.
     "tests/kernels/*",
+    "tests/analysis/scheme/*",
     "tests/analysis/test_checks.py::*",
     "tests/analysis/test_density_dependence.py::*",
     "tests/analysis/test_detection.py::*",
@@ -36,7 +37,7 @@ SHARED = (
     "tests/test_cache.py::*_the_posterior_is_right",
     "tests/test_dealing.py::*",
     "tests/test_helper.py::*",
-    "tests/test_notebooks.py::*[1345]-*",
+    "tests/test_notebooks.py::*[13456]-*",
     *(f"tests/test_docs.py::*/{page}.md?" for page in _PAGES_WITHOUT_PYMC),
     # These are long runs of NUTS, or of every method. Quick tests hold those to each PyMC.
     "tests/cli/test_failures.py::*-nutpie?",
