@@ -18,7 +18,7 @@ import pandas as pd
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAM = """
 import importlib.resources, os
-import pymc as pm, pymc_gompertz as pg
+import numpy as np, pymc as pm, pymc_gompertz as pg
 
 package = importlib.resources.files(pg)
 assert (package / "py.typed").is_file() and not os.access(package, os.W_OK)
@@ -30,6 +30,8 @@ for draws in (idata, drawn):
     assert -0.23 < pg.summary(draws).loc["b", "median"] < -0.18
 assert abs(pg.mle(data).params["b"] + 0.2089) < 1e-3
 data.to_frame().to_csv("counts.csv", index=False)
+rows = pg.simulate(theta1=2.0, theta2=0.1, b=-0.4, n_times=12, n_sites=6, random_seed=1).to_frame()
+rows.assign(species=np.repeat(["lark", "pipit"], 36)).to_csv("scheme.csv", index=False)
 """
 
 
@@ -70,9 +72,11 @@ def main(source: str, folder: Path) -> None:
         pd.read_csv(folder / "counts.csv").to_excel(folder / "counts.xlsx", index=False)
         command = [scripts / "pymc-gompertz", "fit", "counts.xlsx", "--out", "out", "--seed", "1"]
         assert (stray := run_quietly([*command, "--quiet"], folder)) == "", stray
+        run_quietly([command[0], "scheme", "scheme.csv", "--out", "scheme", "--seed", "1"], folder)
     finally:
         subprocess.run(["chmod", "-R", "u+w", package], check=True)
     assert (folder / "out/report.html").is_file()
+    assert "pipit" in (folder / "scheme/report.html").read_text(encoding="utf-8")
     assert any(folder.glob("cache/numba/**/*.nbc")), "the kernels were not cached"
     print(f"A read-only installation from {source} works.")
 

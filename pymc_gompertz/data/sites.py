@@ -48,7 +48,8 @@ def merge_spellings(
 ) -> tuple[np.ndarray, list[str]]:
     """Give names that differ only in case or spacing their commonest form, and note each change.
 
-    With `times`, names that were counted at one time stay apart.
+    Of equally common forms the first is taken. With `times`, names that were counted at one time
+    stay apart.
     """
     codes, distinct = pd.factorize(names)
     keys, folded = pd.factorize(np.array([*map(fold, distinct)]))
@@ -60,7 +61,7 @@ def merge_spellings(
         separate = set(rows["key"][rows.duplicated(["key", "time"])])
     commonest: dict[int, str] = {}
     merged, notes = distinct.copy(), []
-    for code in np.lexsort((distinct, -np.bincount(codes))):
+    for code in np.argsort(-np.bincount(codes), kind="stable"):
         if keys[code] not in separate:
             merged[code] = commonest.setdefault(keys[code], distinct[code])
             if merged[code] != distinct[code]:

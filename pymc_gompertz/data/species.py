@@ -139,7 +139,8 @@ def _find_sites(table: UserTable, names: Names, options: Options, species: Colum
 def _as_species(table: UserTable, column: Column, options: Options) -> tuple[UserTable, Options]:
     """Give each species one spelling, and their column the name that the reader knows."""
     texts = np.array([*map(text_of, column.values)], object)[column.codes]
-    texts, notes = merge_spellings(texts, "species")
+    order = np.argsort(texts)  # the name seeds the fit, so the rows' order must not choose it
+    texts[order], notes = merge_spellings(texts[order], "species")
     merged = Column.of(texts, _SPECIES, column.number)
     columns = [
         replace(c, name=f"other {c.name}") if cols.fold(c.name) == _SPECIES else c
