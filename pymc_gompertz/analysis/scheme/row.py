@@ -1,5 +1,6 @@
 """One species to its row. This is what a worker runs."""
 
+import gc
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -60,6 +61,8 @@ def species_row(species: Species | str, asked: Questions, entropy: int, for_comm
     row["n_counts"] = int(data.observed.sum())
     with recording(for_command) as messages:
         row |= attempt(_fit, species, asked, generator_for(data, entropy, species.name))
+    # A DataTree refers to itself, and has so few objects for its size that fits would pile up.
+    gc.collect()
     return row | {"warnings": messages}
 
 

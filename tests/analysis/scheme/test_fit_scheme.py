@@ -1,11 +1,13 @@
 """Every species of a table. Counts near a million, on exact lines, have known answers."""
 
+import gc
 import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -229,3 +231,18 @@ def test_a_mistake_is_refused_before_any_fit(options, message, monkeypatch):
     monkeypatch.setattr(row, "_fit", pytest.fail)
     with pytest.raises(ValueError, match=message):
         pg.fit_scheme(exact(), **{"species": "bird"} | options)
+
+
+def test_no_fit_outlives_its_species():
+    def arrays():
+        return sum(type(x) is xr.Variable for x in gc.get_objects())
+
+    table = many_species(1, 2, 6, 8)[0]
+    gc.collect()
+    gc.disable()
+    try:
+        before = arrays()
+        pg.fit_scheme(table, **QUICK)
+        assert arrays() == before
+    finally:
+        gc.enable()
