@@ -13,15 +13,17 @@ import xarray as xr
 
 from pymc_gompertz._compat import Draws, groups_of, make_draws
 from pymc_gompertz._progress import progress_bar
+from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.analysis.fitted import read_fit
 from pymc_gompertz.analysis.forecast import check_draws_fit
+from pymc_gompertz.data.counts import visits_of
 from pymc_gompertz.inference.likelihood.pointwise import leave_one_out
 
 _CELLS_PER_CALL = 3000
 
 
 def with_log_likelihood(
-    idata: Draws, *, draws: int | None = 250, progressbar: bool = True
+    idata: Draws, *, draws: int | None = 250, progressbar: bool = True, model: Any = None
 ) -> Draws:
     """Return a thinned copy of a fit with the log-likelihood that ``arviz.loo`` needs.
 
@@ -32,10 +34,13 @@ def with_log_likelihood(
     Parameters
     ----------
     idata : arviz.InferenceData or xarray.DataTree
-        From `fit`, or from ``pm.sample`` on `build_model`. It is left as it is.
+        From `fit`, or from ``pm.sample``. It is left as it is.
     draws : int or None
         Keep at most this many draws of each chain; None for all.
     progressbar : bool
+    model : pymc.Model, optional
+        The model that was sampled, if it was written by hand. Its process is integrated out, and
+        every other variable is a parameter. It is refused if that cannot give a valid answer.
 
     Returns
     -------
@@ -47,21 +52,32 @@ def with_log_likelihood(
     --------
     >>> az.compare({name: pg.with_log_likelihood(fit) for name, fit in fits.items()})
     """
-    fitted = read_fit(idata).thinned(draws)
+    fitted: AnyFit
+    if model is None:
+        fitted = read_fit(idata).thinned(draws)
+        by_site = fitted.site_laws()
+    else:
+        from pymc_gompertz.analysis.own_model.state_spaces import own_sites  # this imports PyMC
+
+        fitted, by_site = own_sites(idata, model, draws)
     data, posterior = fitted.data, fitted.posterior
-    sites, times = np.divmod(fitted.spec.visits.cell, data.n_times)
+    n_counts = len(visits_of(data).cell)
     check_draws_fit(
-        (fitted.n_draws, data.n_sites, data.n_times), 1 + -(-len(times) // data.counts.size)
+        (fitted.n_draws, data.n_sites, data.n_times), 2 * -(-n_counts // data.counts.size)
     )
-    terms = np.empty((fitted.n_draws, len(times)))
+    columns, cells = [], []
     batch = max(1, _CELLS_PER_CALL // data.n_times)
     with progress_bar("Leaving out", data.n_sites * fitted.n_draws, progressbar) as advance:
-        for site in range(data.n_sites):
-            given, laws, columns = fitted.given(site), fitted.models(site), sites == site
+        for site, (given, time, laws) in enumerate(by_site):
+            made = ~np.isnan(given.y)
+            columns.append(np.empty((fitted.n_draws, made.sum())))
+            cells.append(site * data.n_times + time[made])
             for start in range(0, fitted.n_draws, batch):
-                block = leave_one_out(given, islice(laws, batch))
-                terms[start : start + batch, columns] = block[:, ~np.isnan(given.y)]
+                block = columns[-1][start : start + batch]
+                if made.any():
+                    block[:] = leave_one_out(given, islice(laws, batch))[:, made]
                 advance(len(block))
+    terms, (sites, times) = np.hstack(columns), np.divmod(np.concatenate(cells), data.n_times)
 
     coords: dict[str, Any] = {dim: posterior[dim].values for dim in ("chain", "draw")}
     coords |= {"observation": np.arange(len(times)), "time": ("observation", data.time[times])}

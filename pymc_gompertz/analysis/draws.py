@@ -11,6 +11,8 @@ import xarray as xr
 
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.errors import ModelError, check_whole
+from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
+from pymc_gompertz.kernels.observations import Observations
 
 
 class Stretch(NamedTuple):
@@ -20,7 +22,15 @@ class Stretch(NamedTuple):
     times: slice
     paths: dict[str, np.ndarray]
     log_abundance: np.ndarray
-    draw_counts: Callable[[np.ndarray], np.ndarray]  # given their mean
+    draw_counts: Callable[[np.ndarray], np.ndarray] | None  # given their mean, if we can
+
+
+class SiteLaws(NamedTuple):
+    """A site's counts by occasion, the `time` of each, and their law under each draw."""
+
+    given: Observations
+    time: np.ndarray
+    laws: Iterator[StateSpace]
 
 
 class AnyFit(ABC):
@@ -78,6 +88,15 @@ class AnyFit(ABC):
     @abstractmethod
     def how_to_allow_a_trend(self) -> str:
         """Say what to change if the `level_is_fixed`."""
+
+    def assumption(self) -> str | None:
+        """Say what was assumed, and not told, about which abundance is meant."""
+        return None
+
+    @property
+    def knows_counts(self) -> bool:
+        """Whether `data` has the counts. If not, it only marks where they were made."""
+        return True
 
     @property
     def has_year_effect(self) -> bool | None:

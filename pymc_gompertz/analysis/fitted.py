@@ -12,7 +12,7 @@ import xarray as xr
 from pymc_gompertz._compat import Draws
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz._spelling import advised_call, spell
-from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_chains
+from pymc_gompertz.analysis.draws import AnyFit, SiteLaws, Stretch, abundance_of, check_chains
 from pymc_gompertz.analysis.scenario import future_covariates, future_turn
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
 from pymc_gompertz.errors import ModelError
@@ -27,6 +27,7 @@ from pymc_gompertz.model.ceiling import log_ceiling, under_ceiling
 from pymc_gompertz.model.dynamics import DYNAMICS
 from pymc_gompertz.model.dynamics.average import equilibrium_of
 from pymc_gompertz.model.families.surveying import Protocol
+from pymc_gompertz.model.occasions import by_occasion
 from pymc_gompertz.model.parameters import MEAN, TREND
 from pymc_gompertz.model.site_errors import site_dispersion
 from pymc_gompertz.model.spec import ModelSpec
@@ -289,7 +290,7 @@ class Fitted(AnyFit):
         process = self.process(site, self.covariates[site])
         if shocks := self.spec.own_shocks:
             process = shocks.given(process, forcing.shocked)
-        process = self.spec.occasions(site).spread(process.plus(level=forcing.year))
+        process = by_occasion(process.plus(level=forcing.year), self.spec.occasions(site).time)
         return process.plus(level=self.offsets(site))
 
     def models(self, site: int) -> Iterator[StateSpace]:
@@ -307,6 +308,11 @@ class Fitted(AnyFit):
     def given(self, site: int) -> Observations:
         """Return one site's counts by occasion, as the filter takes them."""
         return self.spec.occasions(site).given
+
+    def site_laws(self) -> Iterator[SiteLaws]:
+        """Yield all that the filter needs of each site."""
+        for site in range(self.data.n_sites):
+            yield SiteLaws(self.given(site), self.spec.occasions(site).time, self.models(site))
 
     def one_draw(self, rng: np.random.Generator) -> "Fitted":
         """Keep one draw at random; that of an average, as a draw of its own dynamics."""

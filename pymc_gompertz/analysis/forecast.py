@@ -38,6 +38,7 @@ def forecast(
     draws: int | None = None,
     random_seed: Any = None,
     progressbar: bool = True,
+    log_abundance: str | None = None,
 ) -> xr.Dataset:
     """Draw the population's future, once for each posterior draw.
 
@@ -68,6 +69,9 @@ def forecast(
         Use at most this many draws of each chain, to save memory.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
+    log_abundance : str, optional
+        With `model`, the name of the variable or ``pm.Deterministic`` that is log abundance. Only
+        it is run on: ``z`` is then that variable, and there are no ``counts``.
 
     Returns
     -------
@@ -89,22 +93,23 @@ def forecast(
     >>> future = pg.forecast(idata, 10, random_seed=1)
     >>> future["abundance"].quantile([0.05, 0.5, 0.95], ("chain", "draw"))
     """
-    fitted = read_with(idata, model).thinned(draws)
+    fitted = read_with(idata, model, log_abundance).thinned(draws)
     times, rng = _future_times(fitted, horizon), np.random.default_rng(random_seed)
     shape = (fitted.n_draws, fitted.data.n_sites, horizon)
     stretches = fitted.run_forward(times, covariates, rng, progressbar)
-    effort = future_effort(fitted, times, effort)
+    if log_abundance is None:
+        effort = future_effort(fitted, times, effort)
+    elif effort is not None:
+        raise DataError("With log_abundance=, the forecast has no counts. Omit effort=.")
     check_draws_fit(shape, arrays=4)
-    found = {name: np.empty(shape) for name in ("z", "abundance", "counts")}
-    for rows, block, paths, log_abundance, draw_counts in stretches:
-        abundance = abundance_of(log_abundance)
-        drawn = paths | {
-            "abundance": abundance,
-            "counts": draw_counts(abundance * effort[:, block]),
-        }
-        for name, values in drawn.items():
+    found: dict[str, np.ndarray] = {}
+    for rows, block, paths, logs, draw_counts in stretches:
+        drawn = {"z": paths["z"], "abundance": abundance_of(logs)}
+        if draw_counts is not None:
+            drawn["counts"] = draw_counts(drawn["abundance"] * effort[:, block])
+        for name, values in (drawn | paths).items():
             if name not in found:
-                found[name] = np.empty(shape[::2])
+                found[name] = np.empty(shape if values.ndim == 3 else shape[::2])
             found[name][rows, ..., block] = values
     if problem := total_problem(fitted, found["abundance"][..., -1]):
         warn(problem)
@@ -128,6 +133,7 @@ def extinction_risk(
     covariates: Any = None,
     random_seed: Any = None,
     progressbar: bool = True,
+    log_abundance: str | None = None,
 ) -> pd.DataFrame:
     """Return the probability that abundance has been below a threshold by each future time.
 
@@ -145,7 +151,7 @@ def extinction_risk(
     total : bool
         Give the risk for the total of the sites, with any weights that `fit` was given, and not
         for each site. The threshold is then one number.
-    model, covariates : optional
+    model, log_abundance, covariates : optional
         As in `forecast`.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
@@ -167,7 +173,7 @@ def extinction_risk(
     --------
     >>> pg.extinction_risk(idata, threshold=2, horizon=20, random_seed=1)
     """
-    fitted, rng = read_with(idata, model), np.random.default_rng(random_seed)
+    fitted, rng = read_with(idata, model, log_abundance), np.random.default_rng(random_seed)
     whole = Groups(read_groups(idata, fitted.data).weights) if total else None
     table, cautions = risk_table(fitted, whole, threshold, horizon, covariates, rng, progressbar)
     return cautions.given_with(table)

@@ -15,6 +15,7 @@ from pymc_gompertz.inference.likelihood.grid_filter import GridFilter, StateSpac
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import LEVEL, VARIANCE, Process
 from pymc_gompertz.model.families import FAMILIES
+from pymc_gompertz.model.occasions import by_occasion
 
 # Replicate counts to filter in all; with many sites each needs few, as their scores are summed.
 _CELLS = 30_000
@@ -64,8 +65,8 @@ def _nudged(point: Fitted, site: int) -> list[Process]:
         p.name: p.link.backward(p.link.forward(values[p.name]) + 1e-30j)
         for p in point.spec.dynamics.parameters
     }
-    spread = point.spec.occasions(site).spread
-    return [spread(point.spec.process(values | {name: x})) for name, x in moved.items()]
+    time = point.spec.occasions(site).time
+    return [by_occasion(point.spec.process(values | {name: x}), time) for name, x in moved.items()]
 
 
 def _scores(series: np.ndarray, law: StateSpace, nudged: list[Process]) -> np.ndarray:

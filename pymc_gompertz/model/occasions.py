@@ -16,6 +16,30 @@ from pymc_gompertz.model.families.surveying import Protocol
 _STAYING = {"intercept": 0.0, "slope": 1.0, "variance": 0.0}
 
 
+def occasions_at(cell: np.ndarray, site: int, n_times: int) -> tuple[np.ndarray, np.ndarray, slice]:
+    """Return the time of each occasion, and whether it is a visit; and the site's visits.
+
+    `cell` has the flat position in (site, time) of every visit, in order.
+    """
+    edges = np.searchsorted(cell, site * n_times + np.arange(n_times + 1))
+    time = np.repeat(np.arange(n_times), np.maximum(np.diff(edges), 1))
+    return time, np.diff(edges)[time] > 0, slice(edges[0], edges[-1])
+
+
+def by_occasion(process: Process, time: np.ndarray) -> Process:
+    """Return the law of a process by time at some occasions, given the `time` of each."""
+    n_times = time[-1] + 1
+    if len(time) == n_times:
+        return process
+    moves = np.diff(time, prepend=-1) > 0
+    fields = {}
+    for name in (*_STAYING, "level"):
+        x = np.asarray(getattr(process, name))
+        x = np.broadcast_to(x, (*x.shape[:-1], n_times))[..., time]
+        fields[name] = np.where(moves, x, _STAYING.get(name, x))
+    return process._replace(**fields)
+
+
 class Occasions(NamedTuple):
     """Arrays with an entry for each of a site's visits, and for each time without one.
 
@@ -41,10 +65,7 @@ class Occasions(NamedTuple):
     @classmethod
     def of(cls, data: CountData, visits: Visits, protocol: Protocol, site: int) -> "Occasions":
         """Lay out one site, given all the visits and their `Protocol`."""
-        edges = np.searchsorted(visits.cell, site * data.n_times + np.arange(data.n_times + 1))
-        sizes, own = np.maximum(np.diff(edges), 1), slice(edges[0], edges[-1])
-        time = np.repeat(np.arange(data.n_times), sizes)
-        made = np.diff(edges)[time] > 0
+        time, made, own = occasions_at(visits.cell, site, data.n_times)
 
         def place(by_visit: Any, elsewhere: Any) -> Any:
             if not np.ndim(by_visit):
@@ -55,7 +76,7 @@ class Occasions(NamedTuple):
 
         effort = place(visits.effort, np.atleast_2d(data.effort)[site, time])
         protocol = Protocol(*(place(x, 0.0) for x in protocol))
-        first = sizes.cumsum() - sizes
+        first = np.searchsorted(time, np.arange(data.n_times))
         return cls(time, first, place(visits.counts, np.nan), np.log(effort), protocol, own)
 
     @property
@@ -70,18 +91,6 @@ class Occasions(NamedTuple):
         offsets = np.zeros((*effect.shape[:-1], len(self.time)))
         offsets[..., ~np.isnan(self.counts)] = effect
         return offsets + self.log_effort
-
-    def spread(self, process: Process) -> Process:
-        """Return the law by occasion of a process by time."""
-        if len(self.time) == len(self.first):
-            return process
-        moves = np.diff(self.time, prepend=-1) > 0
-        fields = {}
-        for name in (*_STAYING, "level"):
-            x = np.asarray(getattr(process, name))
-            x = np.broadcast_to(x, (*x.shape[:-1], len(self.first)))[..., self.time]
-            fields[name] = np.where(moves, x, _STAYING.get(name, x))
-        return process._replace(**fields)
 
     def add_up(self, values: np.ndarray) -> np.ndarray:
         """Return sums by time of values by occasion, along the last axis."""

@@ -130,6 +130,7 @@ def test_a_season_goes_round_in_the_projected_year():
     assert pg.red_list(fit, 2).percent_change == pytest.approx(0, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Abundance is taken")
 def test_a_hand_written_model_that_cannot_run_on_ends_on_the_last_count_and_says_so():
     with pm.Model(coords={"year": range(2001, 2015)}) as model:
         z = pg.RandomWalkProcess("z", 1e-12, 0.0, dims="year")

@@ -246,10 +246,23 @@ def test_other_time_series_are_refused_with_a_remedy(law, rho, start, message):
             pg.GompertzGibbs()
 
 
+def _diffusion():
+    pm.EulerMaruyama(
+        "z", 1.0, lambda x, a: (-a * x, 1.0), (0.5,), init_dist=pm.Normal.dist(), shape=5
+    )
+
+
+def _walks_together():
+    start = pm.MvNormal.dist(np.zeros(2), np.eye(2))
+    pm.MvGaussianRandomWalk("z", np.zeros(2), cov=np.eye(2), init_dist=start, shape=(5, 2))
+
+
 @pytest.mark.parametrize(
     ("function", "message"),
     [
         (lambda: pm.Normal("x"), "no free GompertzProcess"),
+        (_diffusion, r"another way.*EulerMaruyama.*pm\.sample\(\)"),
+        (_walks_together, r"multivariate walk.*pm\.sample\(\)"),
         (lambda: series(b=0.0), "b of 'z'"),
         (lambda: series(theta2=-1.0), "theta2 of 'z'"),
         (lambda: series(pm.Normal.dist()), "not part of the model"),

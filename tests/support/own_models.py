@@ -315,6 +315,18 @@ def shared_walk():
     sites(offset=pg.RandomWalkProcess("year", pm.HalfNormal("sd") ** 2, 0.3, 0.7, shape=5))
 
 
+@case("year sd")
+def shared_walk_of_pymc():
+    start = pm.Normal.dist(0.3, 0.7)
+    sites(offset=pm.GaussianRandomWalk("year", 0, pm.HalfNormal("sd"), init_dist=start, shape=5))
+
+
+@case("")
+def shared_walk_of_pymc_with_a_drift():
+    start = pm.Normal.dist(0.3, 0.7)
+    sites(offset=pm.GaussianRandomWalk("year", 0.1, pm.HalfNormal("sd"), init_dist=start, shape=5))
+
+
 @case("")
 def shared_walk_with_a_free_start():
     sites(offset=pg.RandomWalkProcess("year", pm.HalfNormal("sd") ** 2, pm.Normal("m"), shape=5))

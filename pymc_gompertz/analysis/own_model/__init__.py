@@ -3,18 +3,36 @@
 from typing import Any
 
 from pymc_gompertz._compat import Draws, groups_of
-from pymc_gompertz.analysis.draws import AnyFit
+from pymc_gompertz.analysis.draws import AnyFit, check_chains
 from pymc_gompertz.analysis.fitted import read_fit
+from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.posterior.results import posterior_of
 
 
-def read_with(idata: Draws, model: Any) -> AnyFit:
-    """Read draws with their `model`, unless there is none or they record their own."""
-    if model is None:
+def read_with(idata: Draws, model: Any, log_abundance: Any = None) -> AnyFit:
+    """Read draws by the model that they record; or else by the user's, or by a variable's name."""
+    if model is None and log_abundance is None:
         return read_fit(idata)
-    posterior, groups = posterior_of(idata), groups_of(idata)
-    if "format_version" in groups.get("constant_data", ()):
-        return read_fit(idata)
-    from pymc_gompertz.analysis.own_model.own_fit import read_own_fit  # this imports PyMC
+    # These import PyMC.
+    from pymc_gompertz.analysis.own_model import naming, own_fit, same_model, series
 
-    return read_own_fit(model, posterior, groups.get("constant_data", {}))
+    check_chains(posterior := posterior_of(idata))
+    graph, groups = None if model is None else same_model.read_model(model), groups_of(idata)
+    if "format_version" in groups.get("constant_data", ()):
+        if log_abundance is not None:
+            raise ModelError("These draws record which abundance they mean. Omit log_abundance=.")
+        if graph is None or "format_version" not in graph.model.named_vars:
+            raise ModelError(
+                "These draws record their own model, and this is another. Omit model=."
+            )
+        same_model.check_data(graph, groups)
+        return read_fit(idata)
+    posterior = posterior.transpose("chain", "draw", ...).load()
+    groups |= {"posterior": posterior}
+    if graph is not None:
+        same_model.check_data(graph, groups)
+        same_model.check_density(graph, posterior)
+    if graph is None or log_abundance is not None:
+        return naming.read_named(log_abundance, graph, groups)
+    found = series.find_series(graph)
+    return own_fit.OwnFit(graph, found, series.data_of(found, posterior), posterior)

@@ -1,36 +1,39 @@
 """The past and the future of the populations in a hand-written model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import xarray as xr
 
-from pymc_gompertz._memory import check_room
-from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of, check_chains
-from pymc_gompertz.analysis.own_model.extension import Extension
+from pymc_gompertz.analysis.draws import AnyFit, Stretch, abundance_of
+from pymc_gompertz.analysis.own_model.extension import future_draws
+from pymc_gompertz.analysis.own_model.past import (
+    changing_terms,
+    no_value_in_gaps,
+    terms_at_counts,
+    terms_everywhere,
+)
 from pymc_gompertz.analysis.own_model.replay import Replay
-from pymc_gompertz.analysis.own_model.series import Population, data_of, find_series
-from pymc_gompertz.analysis.scenario import AS_NOW, NoFutureError
+from pymc_gompertz.analysis.own_model.series import NAME_IT, Population
+from pymc_gompertz.data.cells import listing
 from pymc_gompertz.data.counts import CountData, as_survey, from_survey
-from pymc_gompertz.errors import DataError, ModelError
+from pymc_gompertz.errors import ModelError
 from pymc_gompertz.graphs.recognition.graph import Graph
 from pymc_gompertz.graphs.recognition.processes import law_of
-from pymc_gompertz.graphs.transcription.elementwise import exp, log
 from pymc_gompertz.graphs.transcription.slots import Slots
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.model.process import ProcessRV
 
-_DRAWS_FOR_A_MEDIAN = 200
-_BYTES_TO_RECORD = 3000.0  # for each site and future time
+DRAWS_FOR_A_MEDIAN = 200
 
 
 @dataclass(frozen=True)
 class OwnFit(AnyFit):
-    """The sites of each of the `series` lie end to end."""
+    """Abundance is the expected count without effort. The sites of the `series` lie end to end."""
 
     graph: Graph
     series: list[Population]
@@ -45,15 +48,36 @@ class OwnFit(AnyFit):
         return self.visits
 
     @property
-    def level_is_fixed(self) -> bool:
+    def is_stationary(self) -> bool:
         """Whether every process returns to one level, but for its covariates."""
         ops = [one.z.owner.op for one in self.series]
         return all(type(op) is ProcessRV and op.dynamics.level_is_fixed for op in ops)
 
     @property
+    def level_is_fixed(self) -> bool:
+        """Whether that holds of abundance too."""
+        return self.is_stationary and not self._changing
+
+    @cached_property
+    def _changing(self) -> list[str]:
+        replay = Replay(self.graph)
+        return list(dict.fromkeys(x for one in self.series for x in changing_terms(replay, one)))
+
+    def assumption(self) -> str | None:
+        """See `AnyFit`."""
+        if not self._changing:
+            return None
+        return (
+            f"Abundance is taken to include the terms of {self.series[0].name!r} with "
+            f"{listing(map(repr, self._changing), 8)}. If any of them is about the counting, and "
+            f"not the population, this answer is wrong. {NAME_IT}"
+        )
+
+    @property
     def last_abundance(self) -> np.ndarray:
-        """Abundance at the last time, (draw, site)."""
-        return abundance_of(self._past((slice(None), -1)))
+        """Abundance when each site was last counted, or 0 if it never was, (draw, site)."""
+        last = -1 - np.argmax(~np.isnan(self.counts[:, ::-1]), axis=1)
+        return np.nan_to_num(abundance_of(self._past(terms_at_counts, (range(len(last)), last))))
 
     @property
     def keeps_paths(self) -> bool:
@@ -62,31 +86,40 @@ class OwnFit(AnyFit):
 
     def log_abundance(self) -> np.ndarray:
         """See `AnyFit`."""
-        return self._past(slice(None))
+        return self._known_past(slice(None))
 
     def site_paths(self, sites: Sequence[int]) -> Iterator[np.ndarray]:
         """See `AnyFit`."""
-        return iter(self._past(list(sites)).swapaxes(0, 1))
+        return iter(self._known_past(list(sites)).swapaxes(0, 1))
 
-    def _past(self, cells: Any) -> np.ndarray:
-        """Return draws of log abundance, at an index into (site, time)."""
+    def at_counts(self) -> np.ndarray:
+        """Return log abundance, (draw, site, time), with NaN where no count was made."""
+        return self._past(terms_at_counts, slice(None))
+
+    def _known_past(self, sites: Any) -> np.ndarray:
+        if np.isnan(found := self._past(terms_everywhere, sites)).any():
+            raise ModelError(no_value_in_gaps(self.series[0], self._changing))
+        return found
+
+    def _past(self, terms: Callable[[Replay, Population], Slots], cells: Any) -> np.ndarray:
+        """Return draws of z plus its `terms`, at an index into (site, time)."""
         replay = Replay(self.graph)
-        parts = [_by_site(replay, one.z, one.z) + _offsets(replay, one) for one in self.series]
-        return self._evaluate(replay, _join(parts, 0)[cells])
+        parts = [replay.by_site(one.z, one.z) + terms(replay, one) for one in self.series]
+        return replay.evaluate(_join(parts, 0)[cells], self)
 
     def trend_problem(self) -> str | None:
         """Describe a trend in the counts that a stationary process is left to explain."""
         replay, explained = Replay(self.graph), []
-        for one in self.series if self.level_is_fixed else ():
+        for one in self.series if self.is_stationary else ():
             law = law_of(one.z)[0]
-            growth, level = (_by_site(replay, one.z, x) for x in (law.intercept, law.level))
+            growth, level = (replay.by_site(one.z, x) for x in (law.intercept, law.level))
             if np.ptp(growth.ids[:, 1:], axis=1).any():
                 return None
-            explained.append(level + _offsets(replay, one))
+            explained.append(level + terms_at_counts(replay, one))
         if not explained:
             return None
-        draws = self.about(_DRAWS_FOR_A_MEDIAN)._evaluate(replay, _join(explained, 0))
-        effort = self.effort * abundance_of(np.median(draws, axis=0))
+        draws = replay.evaluate(_join(explained, 0), self.about(DRAWS_FOR_A_MEDIAN))
+        effort = self.effort * abundance_of(np.nan_to_num(np.median(draws, axis=0)))
         return trend_problem(
             from_survey(as_survey(self.data)._replace(effort=effort)),
             remedy="Give the process a trend=, or make it a RandomWalkProcess.",
@@ -100,33 +133,15 @@ class OwnFit(AnyFit):
         self, times: pd.Index, covariates: Any, rng: np.random.Generator, progressbar: bool
     ) -> Iterator[Stretch]:
         """Yield the future of some of the draws at a time."""
-        given = {} if covariates is None or covariates is AS_NOW else covariates
-        if not isinstance(given, Mapping | pd.DataFrame):
-            raise DataError("With model=, covariates must map names in the model to future values.")
-        cells = self.data.n_sites * len(times)
-        what = f"{cells:,} future values of a hand-written model"
-        check_room(_BYTES_TO_RECORD * cells, what, lambda room: "Ask for a shorter horizon.")
-        replay = Replay(self.graph)
-        extension = Extension(replay, self.data, times, dict(given.items()))
-        try:
-            outputs = _join([extension.series(one) for one in self.series], 1)
-        except (DataError, ModelError) as error:
-            if covariates is AS_NOW:
-                raise NoFutureError(str(error)) from error
-            raise
-        if extension.unused:
-            raise DataError(
-                f"The forecast has no use for covariates {extension.unused}. Give only variables "
-                "of the model that change in time. Numbers that multiply the mean of the counts "
-                "are effort: pass them to forecast as effort=."
-            )
         ends = np.cumsum([one.cells.n_sites for one in self.series])[:-1]
-        for draws, found in replay.blocks(outputs, self, rng):
-            if np.isnan(found).any():
-                raise DataError(
-                    "The model is not defined at these future values: a variance or a mean is "
-                    "negative, or not a number. Check the covariates."
-                )
+        for draws, found in future_draws(
+            self,
+            self.graph,
+            times,
+            covariates,
+            lambda extension: _join([extension.series(one) for one in self.series], 1),
+            rng,
+        ):
             z, log_abundance, k = found.swapaxes(0, 1)
 
             def draw_counts(mean: np.ndarray, k: np.ndarray = k) -> np.ndarray:
@@ -135,80 +150,6 @@ class OwnFit(AnyFit):
 
             yield Stretch(draws, slice(None), {"z": z}, log_abundance, draw_counts)
 
-    def _evaluate(self, replay: Replay, outputs: Slots) -> np.ndarray:
-        blocks = replay.blocks(outputs, self, np.random.default_rng(0))
-        return np.concatenate([values for _, values in blocks])
-
 
 def _join(parts: list[Slots], axis: int) -> Slots:
     return Slots(parts[0].recording, np.concatenate([part.ids for part in parts], axis))
-
-
-def _by_site(replay: Replay, z: Any, field: Any) -> Slots:
-    shape = replay.graph.shape(z)
-    return Slots(replay.recording, replay.record(field).flat(shape).ids.reshape(-1, shape[-1]))
-
-
-def _offsets(replay: Replay, one: Population) -> Slots:
-    """Return log abundance less z, (site, time).
-
-    Where no count was made, a term is that of the other sites if they share it, or else the
-    site's mean. Visits that differ are averaged as their expected counts are.
-    """
-    (site, time, n_sites), recording = one.cells, replay.recording
-    shape = (n_sites, replay.graph.shape(one.z)[-1])
-    by_count, grid = recording.constant(np.zeros(len(site))), recording.constant(np.zeros(shape))
-    for term in one.terms.terms:
-        slots = term.weight * replay.product(term, replay.pick)
-        by_count += slots
-        if (steady := one.cells.steady(slots.ids)) is not None:
-            grid += Slots(recording, steady)
-            continue
-        own = np.tile(_means(slots, site, np.ones(len(site)), n_sites).ids[:, None], shape[1])
-        if one.cells.by_time(slots.ids):
-            own[:, time] = slots.ids
-        grid += Slots(recording, own)
-    ids, cell = grid.ids.copy(), site * shape[1] + time
-    ids[site, time] = by_count.ids
-    if np.any(ids[site, time] != by_count.ids):
-        ids[site, time] = log(_means(exp(by_count), cell, one.effort, ids.size)[cell]).ids
-    return Slots(recording, ids)
-
-
-def _means(slots: Slots, group: np.ndarray, weights: np.ndarray, n: int) -> Slots:
-    """Return each group's weighted mean, or 0 if it is empty."""
-    shares = slots * (weights / np.bincount(group, weights)[group])
-    rank = pd.Series(group).groupby(group).cumcount().to_numpy()
-    table = slots.recording.constant(np.zeros((rank.max() + 1, n)))
-    table.ids[rank, group] = shares.ids
-    return table.reduce()
-
-
-def read_own_fit(model: Any, posterior: xr.Dataset, constants: Any) -> OwnFit:
-    """Check that some draws, made with these data, are those of a model as it stands."""
-    if not isinstance(model, pm.Model):
-        raise ModelError(
-            f"model must be the pm.Model that was sampled; got {type(model).__name__}."
-        )
-    check_chains(posterior)
-    graph, posterior = Graph(model.root), posterior.transpose("chain", "draw", ...)
-    changed = [
-        x.name
-        for x in graph.model.data_vars
-        if x.name in constants
-        and not np.array_equal(
-            np.atleast_1d(graph.value(x)), np.atleast_1d(constants[x.name]), True
-        )
-    ] + [
-        rv.name
-        for rv in graph.model.free_RVs
-        if rv.name in posterior and posterior[rv.name].shape[2:] != graph.shape(rv)
-    ]
-    if changed:
-        raise ModelError(
-            f"{changed[0]!r} is not as it was when these draws were made. Pass the whole fit, and "
-            "the model as it was sampled: undo any pm.set_data, and give future values by "
-            "covariates= and effort=."
-        )
-    series = find_series(graph)
-    return OwnFit(graph, series, data_of(series, posterior), posterior.load())

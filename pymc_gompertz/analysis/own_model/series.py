@@ -1,6 +1,5 @@
 """The populations in a hand-written model, with their counts, effort and labels."""
 
-import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,48 +8,60 @@ import pandas as pd
 import xarray as xr
 from pytensor.graph.basic import Variable
 
+from pymc_gompertz.analysis.own_model.cells import Cells
 from pymc_gompertz.data.counts import CountData, from_survey
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.timing.grid import continue_labels
 from pymc_gompertz.errors import DataError, ModelError, warn
 from pymc_gompertz.graphs.recognition.algebra import Algebra
-from pymc_gompertz.graphs.recognition.counts import CountVariable, accepted_forms, read_counts
+from pymc_gompertz.graphs.recognition.counts import (
+    CountVariable,
+    accepted_forms,
+    read_counts,
+    split_off,
+)
 from pymc_gompertz.graphs.recognition.graph import Graph
 from pymc_gompertz.graphs.recognition.polynomial import Pick, Polynomial
-from pymc_gompertz.graphs.recognition.processes import find_processes
+from pymc_gompertz.graphs.recognition.processes import find_processes, is_process
+
+NAME_IT = (
+    "Say which variable or pm.Deterministic is log abundance, by log_abundance=. One that you add "
+    "to the model now will do: you need not sample again."
+)
 
 
-class Cells(NamedTuple):
-    """The site and the time of each element of some vector."""
+class UnreadableError(ModelError):
+    """A model has no process with counts of a form that we know. Its `cause` is a clause."""
 
-    site: np.ndarray
-    time: np.ndarray
-    n_sites: int
-
-    def steady(self, values: np.ndarray) -> np.ndarray | None:
-        """Return each site's value as a column, if it has the same one at all times."""
-        if not np.ptp(values):
-            return np.full((self.n_sites, 1), values[0])
-        own = np.full(self.n_sites, np.nan)
-        own[self.site] = values
-        known = np.array_equal(own[self.site], values) and not np.isnan(own).any()
-        return own.astype(values.dtype)[:, None] if known else None
-
-    def by_time(self, values: np.ndarray) -> bool:
-        """Return whether all sites have the same value at each time."""
-        return len(np.unique(self.time + 1j * values)) == len(np.unique(self.time))
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"This model {cause}, so its abundance is not known. {NAME_IT}")
+        self.cause = cause
 
 
 class Population(NamedTuple):
-    """A process with its first observed counts. Their log mean is z, log effort and the `terms`."""
+    """A process with its first observed counts. Their log mean is z plus an `offset`.
+
+    Its constant is log effort, and its terms are taken to be abundance. If PyMC was given NaN among
+    the counts, `missing` has the cells and the offset of those.
+    """
 
     z: Variable
     variable: CountVariable
     rows: np.ndarray  # of the variable: those that had effort
     cells: Cells
     counts: np.ndarray
-    effort: np.ndarray
-    terms: Polynomial
+    offset: Polynomial
+    missing: tuple[Cells, Polynomial] | None
+
+    @property
+    def effort(self) -> np.ndarray:
+        """That of each count."""
+        return np.exp(self.offset.constant)
+
+    @property
+    def name(self) -> str:
+        """That which the user gave the counts."""
+        return self.variable.rv.name.removesuffix("_observed")
 
 
 class _AsWritten(Algebra):
@@ -63,6 +74,8 @@ class _AsWritten(Algebra):
 def find_series(graph: Graph) -> list[Population]:
     """Return each process that is not just a term in the counts or the law of another."""
     found: list[Population] = []
+    if not any(map(is_process, graph.model.free_RVs)):
+        raise UnreadableError("has no free GompertzProcess, pm.AR or pm.GaussianRandomWalk")
     for z in find_processes(graph):
         if not any(
             z in graph.depends(*one.variable.rv.owner.inputs, *one.z.owner.inputs) for one in found
@@ -70,11 +83,7 @@ def find_series(graph: Graph) -> list[Population]:
             with suppress(ModelError), np.errstate(all="ignore"):
                 found += _read(graph, z)
     if not found:
-        raise ModelError(
-            f"This model has no observed {accepted_forms(find_processes(graph)[0])}, so its "
-            "abundance is not known. Write the counts so, or run the process on yourself from the "
-            "draws of its last value."
-        )
+        raise UnreadableError(f"has no observed {accepted_forms(find_processes(graph)[0])}")
     if len({graph.shape(one.z)[-1] for one in found}) > 1:
         names = ", ".join(repr(one.z.name) for one in found)
         raise ModelError(f"{names} differ in length. Give them all the same times.")
@@ -85,14 +94,21 @@ def _read(graph: Graph, z: Variable) -> list[Population]:
     counts = read_counts(Algebra(graph, {z}), z)
     if not len(counts.cell):
         return []
-    variable, (*batch, n_times) = counts.seen[0], graph.shape(z)
-    whole = _AsWritten(graph, {z}).linked(variable.mean, variable.mean.link)
-    rows = np.flatnonzero(whole.constant > -np.inf)
-    offset = whole.without(whole.linear_in(z)).take(rows)
-    cells = Cells(*np.divmod(counts.cell[rows], n_times), math.prod(batch))
-    terms = Polynomial(np.zeros(len(rows)), offset.terms)
+    variable, shape = counts.seen[0], graph.shape(z)
+
+    def offset_of(user: CountVariable) -> tuple[np.ndarray, Polynomial]:
+        whole = _AsWritten(graph, {z}).linked(user.mean, user.mean.link)
+        return split_off(graph, z, user._replace(log_mean=whole))
+
+    cell, offset = offset_of(variable)
+    rows, missing = np.flatnonzero(offset.constant > -np.inf), None
+    for other in counts.unobserved:
+        if other.rv.name == variable.rv.name.removesuffix("_observed") + "_unobserved":
+            at, terms = offset_of(other)
+            missing = Cells.at(at, shape), terms
+    offset, cells = offset.take(rows), Cells.at(cell[rows], shape)
     values = (counts.given.y * np.exp(counts.given.log_unit))[rows]
-    return [Population(z, variable, rows, cells, values, np.exp(offset.constant), terms)]
+    return [Population(z, variable, rows, cells, values, offset, missing)]
 
 
 def data_of(series: list[Population], posterior: xr.Dataset) -> CountData:
@@ -101,7 +117,7 @@ def data_of(series: list[Population], posterior: xr.Dataset) -> CountData:
         if one.z.name not in posterior:
             raise ModelError(f"These draws have no {one.z.name}. Keep it when sampling or saving.")
     dims = [posterior[one.z.name].transpose("chain", "draw", ...).dims[2:] for one in series]
-    time, sites, means = _times(posterior.get_index(dims[0][-1])), [], []
+    time, sites, means = even_times(posterior.get_index(dims[0][-1])), [], []
     for one, (*batch, _) in zip(series, dims, strict=True):
         levels = [posterior.get_index(x) for x in batch]
         if len(series) > 1 or not batch:
@@ -117,11 +133,17 @@ def data_of(series: list[Population], posterior: xr.Dataset) -> CountData:
     return from_survey(survey._replace(kind=series[0].variable.family.kind))
 
 
-def _times(labels: pd.Index) -> pd.Index:
-    """Return the labels if they are even steps forward, as the process takes them to be."""
+def is_even(labels: pd.Index) -> bool:
+    """Return whether labels are times in even steps forward."""
     with suppress(DataError, TypeError):
-        if continue_labels(labels[:-1], 1)[0] == labels[-1]:
-            return labels.rename(None)
+        return bool(continue_labels(labels[:-1], 1)[0] == labels[-1])
+    return False
+
+
+def even_times(labels: pd.Index) -> pd.Index:
+    """Return the labels if they are even steps forward, as the process takes them to be."""
+    if is_even(labels):
+        return labels.rename(None)
     warn(
         f"The labels of {labels.name!r} are not evenly spaced times, though the process takes "
         "equal steps. The result counts those steps from 0."

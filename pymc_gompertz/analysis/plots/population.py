@@ -16,9 +16,9 @@ from pymc_gompertz.analysis.paths import for_paths, mean_abundance
 from pymc_gompertz.analysis.plots import canvas
 from pymc_gompertz.analysis.plots.canvas import BLUE, GREY, INK, ORANGE
 from pymc_gompertz.analysis.shocks import likely_shocks
-from pymc_gompertz.data.counts import CountData, has_detection
+from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.measurements import Measure
-from pymc_gompertz.errors import DataError
+from pymc_gompertz.errors import DataError, warn
 
 _MOST_NAMED_CURVES = 8
 
@@ -32,6 +32,7 @@ def plot_abundance(
     prob: float = 0.95,
     log: bool | None = None,
     ax: Axes | None = None,
+    log_abundance: str | None = None,
 ) -> Axes:
     """Plot the counts, the estimated abundance with its band, gaps, likely shocks and a forecast.
 
@@ -53,16 +54,20 @@ def plot_abundance(
         Whether the axis is logarithmic, with zeros marked along its foot. By default it is if
         abundance ranges over a factor of 100, or the forecast's fan would dwarf counts above zero.
     ax : matplotlib.axes.Axes, optional
+    log_abundance : str, optional
+        As in `abundance_index`. The counts are shown too if `model` is given, and we can read them.
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    fitted, ax = read_with(idata, model), canvas.axes(ax)
+    fitted, ax = read_with(idata, model, log_abundance), canvas.axes(ax)
     data = fitted.data
     overall = site is None and data.site is not None
     rows = range(data.n_sites) if overall else [canvas.site_position(ax, data.site, site)]
     past = mean_abundance(fitted, rows)
+    if assumption := fitted.assumption():
+        warn(assumption)
     low, median, high = canvas.interval(past, prob)
     times, future = data.time, None
     if forecast is not None:
@@ -71,15 +76,17 @@ def plot_abundance(
     x = canvas.time_axis(ax, times)
     x, ahead = x[: data.n_times], x[data.n_times - 1 :]
 
-    rate = np.full(len(x), np.nan) if overall else (fitted.counts / fitted.effort)[rows[0]]
-    made = np.full(len(x), np.nan)
-    if has_detection(data) and not overall:
+    rate = made = np.full(len(x), np.nan)
+    corrected = fitted.corrected is not data
+    if fitted.knows_counts and not overall:
+        rate = (fitted.counts / fitted.effort)[rows[0]]
+    if corrected and not overall:
         made = np.atleast_2d(data.counts / data.effort)[rows[0]]
     top = max(np.fmax.reduce(np.fmax(rate, made), initial=0), min(high.max(), 3 * median.max()))
     if log is None:
         wide_fan = future is not None and canvas.interval(future, prob).max() > 3 * top
         log = bool(median.max() > 100 * median.min() or (wide_fan and not (rate == 0).any()))
-    label = "Corrected" if has_detection(data) else Measure(data.kind).role.capitalize()
+    label = "Corrected" if corrected else Measure(data.kind).role.capitalize()
     _plot_counts(ax, x, rate, log, label)
     if (shown := made > 0).any():
         ax.plot(x[shown], made[shown], "o", **canvas.AS_COUNTED)

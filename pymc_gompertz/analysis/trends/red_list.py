@@ -12,6 +12,7 @@ from pymc_gompertz._memory import check_room
 from pymc_gompertz._spelling import bare
 from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.forecast import total_problem
+from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.scenario import AS_NOW, NoFutureError
 from pymc_gompertz.analysis.trends.cautions import Cautions, find_cautions
 from pymc_gompertz.analysis.trends.cautions.subject import RED_LIST
@@ -113,6 +114,7 @@ def red_list(
     model: Any = None,
     random_seed: Any = None,
     progressbar: bool = True,
+    log_abundance: str | None = None,
 ) -> Any:
     """Return the change over three generations, and the chance of each Red List category.
 
@@ -132,7 +134,7 @@ def red_list(
         A2 looks back from the last count, and A3 forward from it. A4 spans both: it begins with
         the counts if they are shorter than the window, and is otherwise the window with the
         greatest median decline. The default is A2, or A4 if the counts are too short for it.
-    weights, by, prob, model
+    weights, by, prob, model, log_abundance
         As in `abundance_index`.
     steps_per_year : float, optional
         Needed if the times are not years, seasons or dates: 1 for years, 12 for months.
@@ -161,7 +163,9 @@ def red_list(
     >>> pg.red_list(idata, generation_time=2.5).probabilities
     """
     rng = np.random.default_rng(random_seed)
-    totals = read_totals(idata, model, weights, by, rng, progressbar)
+    totals = read_totals(
+        idata, read_with(idata, model, log_abundance), weights, by, rng, progressbar
+    )
     window = find_window(totals.fitted.data, generation_time, steps_per_year, criterion)
     found, cautions = assess(totals, window, prob, covariates, rng, progressbar)
     cautions.warn()
@@ -235,8 +239,8 @@ def _extend(
         window = replace(window, limits=(window.limits[0], data.n_times - 1))
         reason = (
             "This model cannot be run forward as it is, so the window ends on the last count, and "
-            "not on a median of three years around it. For that, give future "
-            f"{bare('covariates')}, as for a forecast."
+            "not on a median of three years around it. For that, give what a forecast "
+            f"needs, such as future {bare('covariates')}."
         )
         return window, data.time, draws, [reason]
     said = [problem] if problem and not looks_back else []

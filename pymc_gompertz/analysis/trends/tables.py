@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._compat import Draws
+from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.shocks import likely_shocks
 from pymc_gompertz.analysis.trends.cautions import Cautions, find_cautions
 from pymc_gompertz.analysis.trends.cautions.rough import rough_total
@@ -34,6 +35,7 @@ def abundance_index(
     random_seed: Any = None,
     progressbar: bool = True,
     smooth: bool = False,
+    log_abundance: str | None = None,
 ) -> pd.DataFrame:
     """Return the total abundance at each time, and that total relative to a base.
 
@@ -60,6 +62,9 @@ def abundance_index(
         Used if z must be drawn again, because the fit kept neither it nor these totals.
     smooth : bool
         Add a smooth curve through the index, with 0.3 degrees of freedom a year.
+    log_abundance : str, optional
+        The name of the variable or ``pm.Deterministic`` that is log abundance, in any PyMC model.
+        It needs no `model`. Without it, all the terms of the counts are taken to be abundance.
 
     Returns
     -------
@@ -79,7 +84,8 @@ def abundance_index(
     >>> idata = pg.fit_trend(pg.datasets.redstart(), random_seed=1)
     >>> pg.abundance_index(idata, base=(1966, 1970))
     """
-    totals = read_totals(idata, model, weights, by, random_seed, progressbar)
+    fitted = read_with(idata, model, log_abundance)
+    totals = read_totals(idata, fitted, weights, by, random_seed, progressbar)
     table, cautions = index_table(totals, base, prob, smooth)
     return cautions.given_with(table)
 
@@ -95,6 +101,7 @@ def population_trend(
     model: Any = None,
     random_seed: Any = None,
     progressbar: bool = True,
+    log_abundance: str | None = None,
 ) -> pd.DataFrame:
     """Return the trend of the total abundance in percent, and its class.
 
@@ -107,7 +114,7 @@ def population_trend(
         From `fit`, or from ``pm.sample``.
     period : (first, last), optional
         Both are included. The default, and that of either end, is the first or the last count.
-    weights, by, prob, model, random_seed, progressbar
+    weights, by, prob, model, log_abundance, random_seed, progressbar
         As in `abundance_index`.
     steps_per_year : float, optional
         Needed if the times are not years, seasons or dates: 1 for years, 12 for months.
@@ -130,7 +137,8 @@ def population_trend(
     --------
     >>> pg.population_trend(idata, period=(1980, 1995))
     """
-    totals = read_totals(idata, model, weights, by, random_seed, progressbar)
+    fitted = read_with(idata, model, log_abundance)
+    totals = read_totals(idata, fitted, weights, by, random_seed, progressbar)
     table, cautions = trend_table(totals, period, prob, steps_per_year)
     return cautions.given_with(table)
 

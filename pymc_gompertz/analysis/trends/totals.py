@@ -10,7 +10,6 @@ from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz.analysis.draws import AnyFit
 from pymc_gompertz.analysis.fitted import Fitted, read_fit
-from pymc_gompertz.analysis.own_model import read_with
 from pymc_gompertz.analysis.trends.cautions.subject import Subject
 from pymc_gompertz.data.totals.groups import Groups, finite_exp, make_groups, sum_by_group
 from pymc_gompertz.errors import DataError
@@ -66,11 +65,14 @@ class TotalDraws:
 
 
 def read_totals(
-    idata: Draws, model: Any, weights: Any, by: Any, random_seed: Any, progressbar: bool
+    idata: Draws, fitted: AnyFit | None, weights: Any, by: Any, random_seed: Any, progressbar: bool
 ) -> TotalDraws:
-    """Add up the sites: from what the fit kept if that will do, or else from z drawn again."""
-    fitted, kept = read_with(idata, model), groups_of(idata)
-    known = read_groups(idata, fitted.data)
+    """Add up the sites: from what the fit kept if that will do, or else from z drawn again.
+
+    `fitted` is how the draws were read, if not by the model that they record.
+    """
+    fitted = fitted or read_fit(idata)
+    kept, known = groups_of(idata), read_groups(idata, fitted.data)
     if by is True and known.by is None:
         raise DataError("by=True means the groups given to fit, which had none. Give them here.")
     if weights is None and "totals" in kept:

@@ -186,8 +186,11 @@ class Algebra:
             return self.linear(operands[0]).scaled(1 / divisor)
         return self.log(operands[0]) if op is ps.Log else None
 
-    def summands(self, pick: Pick) -> list[list[Pick]]:
-        """Write a sum or a matrix product as a short list of elementwise products."""
+    def summands(self, pick: Pick, *, keep_zeros: bool = False) -> list[list[Pick]]:
+        """Write a sum or a matrix product as a short list of elementwise products.
+
+        Unless asked to `keep_zeros`, it leaves out a fixed matrix's: so a selection has one term.
+        """
         node = pick.var.owner
         if node and type(node.op) is ptm.Sum:
             (grid,) = map(self._positions, node.inputs)
@@ -196,7 +199,7 @@ class Algebra:
             n = int(np.prod(grid.shape[: len(axes)]))
             grids = [grid.reshape(n, self.graph.size(pick.var))]
         elif node and is_dot(node):
-            grids = self._factors(*node.inputs)
+            grids = self._factors(node.inputs, keep_zeros)
         else:
             return []
         if not grids or len(grids[0]) > _MAX_SUMMANDS:
@@ -204,13 +207,10 @@ class Algebra:
         inputs = list(zip(node.inputs, grids, strict=True))
         return [[Pick(var, grid[k][pick.at]) for var, grid in inputs] for k in range(len(grids[0]))]
 
-    def _factors(self, *matrices: Variable) -> list[np.ndarray]:
-        """Return the positions that a matrix product multiplies, by term and by element.
-
-        A fixed matrix's zeros are left out where they can be, so a selection has one term.
-        """
+    def _factors(self, matrices: list[Variable], keep_zeros: bool) -> list[np.ndarray]:
+        """Return the positions that a matrix product multiplies, by term and by element."""
         left, right = self._positions(matrices[0]), self._positions(matrices[1]).mT
-        n, fixed = left.shape[-1], [self.graph.is_constant(var) for var in matrices]
+        n, fixed = left.shape[-1], [self.graph.is_constant(x) and not keep_zeros for x in matrices]
         if n > _MAX_SUMMANDS and not any(fixed):
             return []
         pair = np.broadcast_arrays(left[..., :, None, :], right[..., None, :, :])

@@ -139,7 +139,7 @@ def read_counts(algebra: Algebra, z: Variable) -> ProcessCounts:
 
     values, cells, offsets = [no_counts().given], [np.empty(0, int)], []
     for user in seen:
-        cell, offset = _split_off(graph, z, user)
+        cell, offset = split_off(graph, z, user)
         values.append(_observed_values(graph, user))
         cells.append(cell)
         offsets.append(offset)
@@ -193,7 +193,7 @@ def _read_variable(algebra: Algebra, z: Variable, rv: Variable, family: Family) 
     )
 
 
-def _split_off(graph: Graph, z: Variable, user: CountVariable) -> tuple[np.ndarray, Polynomial]:
+def split_off(graph: Graph, z: Variable, user: CountVariable) -> tuple[np.ndarray, Polynomial]:
     """Return the cell of z in each log mean, and the rest."""
     terms = user.log_mean.linear_in(z)
     offset = user.log_mean.without(terms)

@@ -153,6 +153,15 @@ class Graph:
         """Return whether these expressions stay the same while the model is sampled."""
         return not self.depends(*variables)
 
+    def names(self, variables: Iterable[Variable]) -> list[str]:
+        """Return the names in the model of those of these variables that have one."""
+        named = self.model.named_vars
+        return list(dict.fromkeys(x.name for x in variables if named.get(x.name) is x))
+
+    def names_in(self, *variables: Variable) -> list[str]:
+        """Return the names of the variables and the data that make up some expressions."""
+        return sorted(self.names(ancestors(variables, self.model.basic_RVs)))
+
     def read_by(self, term: Variable) -> frozenset[Variable]:
         """Return the other free variables in the log density of a variable or a potential."""
         if term in self.model.potentials:

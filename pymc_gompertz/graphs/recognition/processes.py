@@ -17,15 +17,21 @@ from pymc_gompertz.model.process import ProcessRV, process_of, within_limits
 T = TypeVar("T")
 
 
+def is_process(var: Variable) -> bool:
+    """Return whether a variable is one of our time series, or of PyMC's."""
+    kinds = (ProcessRV, AutoRegressiveRV, RandomWalkRV)
+    return var.owner is not None and type(var.owner.op) in kinds
+
+
 def find_processes(graph: Graph) -> list[Variable]:
     """Return the model's free time series, largest first."""
-    kinds = (ProcessRV, AutoRegressiveRV, RandomWalkRV)
-    if found := [rv for rv in graph.model.free_RVs if type(rv.owner.op) in kinds]:
+    if found := [*filter(is_process, graph.model.free_RVs)]:
         return sorted(found, key=graph.size, reverse=True)
     raise ModelError(
-        "The model has no free GompertzProcess, pm.AR or pm.GaussianRandomWalk. Write log "
-        'abundance as pg.GompertzProcess("z", theta1, theta2, b, shape=n_times), or use '
-        "pg.build_model."
+        "The model has no free GompertzProcess, pm.AR or pm.GaussianRandomWalk, and the step "
+        "cannot follow a path that is built in another way, as by scan, cumsum or EulerMaruyama. "
+        'Write log abundance as pg.GompertzProcess("z", theta1, theta2, b, shape=n_times), or '
+        "sample with NUTS: call pm.sample() without this step."
     )
 
 
@@ -81,9 +87,8 @@ def law_of(z: Variable) -> tuple[Process, list[Any]]:
         )
     else:
         # Time is the first axis of a walk's start and of its steps.
-        start, step = _normal(z, inputs[0], "start"), _normal(z, inputs[1], "step")
         start_mean, start_sd, constant, sd = (
-            pt.moveaxis(pt.atleast_Nd(x, n=z.ndim), 0, -1) for x in (*start, *step)
+            pt.moveaxis(pt.atleast_Nd(x, n=z.ndim), 0, -1) for x in walk_parameters(z)
         )
         constant, sd = (
             x if x.broadcastable[-1] else pt.join(-1, x[..., :1], x) for x in (constant, sd)
@@ -91,6 +96,14 @@ def law_of(z: Variable) -> tuple[Process, list[Any]]:
         slope = 1.0
     process = Process(start_mean, start_sd**2, constant, slope, sd**2, 0.0)
     return process, [start_sd > 0, sd > 0]
+
+
+def walk_parameters(z: Variable) -> list[Variable]:
+    """Return the mean and the sd of the start of one of PyMC's walks, and those of its steps."""
+    start, step = z.owner.inputs[:2]
+    if z.owner.op.ndim_supp > 1:
+        _refuse(z, "is a multivariate walk, whose series take their steps together")
+    return _normal(z, start, "start") + _normal(z, step, "step")
 
 
 def _normal(z: Variable, part: Variable, name: str) -> list[Variable]:
@@ -101,6 +114,7 @@ def _normal(z: Variable, part: Variable, name: str) -> list[Variable]:
 
 def _refuse(z: Variable, how: str) -> None:
     raise ModelError(
-        f"{z.name!r} {how}. Only a process of order 1, with a normal start and normal steps, can "
-        "be followed. Rewrite it so, or sample with NUTS: call pm.sample() without this step."
+        f"{z.name!r} {how}. Only independent series of order 1, with a normal start and normal "
+        "steps, can be followed. Rewrite it so, or sample with NUTS: call pm.sample() without this "
+        "step."
     )

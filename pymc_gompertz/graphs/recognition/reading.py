@@ -132,7 +132,7 @@ class Reading:
             log_cv=self.log_cv and self.log_cv.prior,
             year=self.year and self.year.process(),
             trend=trend if TREND in roles else None,
-            shocks=(self.year.rv if self.year else self.z).owner.op.shocks,
+            shocks=getattr((self.year.rv if self.year else self.z).owner.op, "shocks", None),
         )
 
     def total_log_effort(self, log_effort: np.ndarray) -> np.ndarray:

@@ -25,8 +25,13 @@ from pymc_gompertz.graphs.recognition.counts import (
 )
 from pymc_gompertz.graphs.recognition.densities import transform_of
 from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of
-from pymc_gompertz.graphs.recognition.polynomial import Polynomial
-from pymc_gompertz.graphs.recognition.processes import check_path
+from pymc_gompertz.graphs.recognition.polynomial import Pick, Polynomial
+from pymc_gompertz.graphs.recognition.processes import (
+    check_path,
+    is_process,
+    is_walk,
+    walk_parameters,
+)
 from pymc_gompertz.graphs.recognition.reading import Reading, Year
 from pymc_gompertz.model.parameters import IDENTITY, MEAN, NO_ROLE, PERSISTENCE, TREND, VARIANCE
 from pymc_gompertz.model.process import ProcessRV
@@ -137,7 +142,7 @@ def _take_year(algebra: Algebra, reading: Reading) -> Reading:
     *batch, n_times = graph.shape(reading.z)
     for rv in offset.variables:
         terms = offset.linear_in(rv)
-        if not (batch and terms and rv in algebra.wanted and type(rv.owner.op) is ProcessRV):
+        if not (batch and terms and rv in algebra.wanted and is_process(rv)):
             continue
         by_time = all(
             pick.link == IDENTITY and np.all((pick.at == reading.counts.cell % n_times) | (w == 0))
@@ -152,6 +157,8 @@ def _take_year(algebra: Algebra, reading: Reading) -> Reading:
 
 def _read_year(algebra: Algebra, rv: Variable) -> Year | None:
     """Read a process whose unknowns are its variance and any persistence, with no mean or trend."""
+    if type(rv.owner.op) is not ProcessRV:
+        return _read_plain_walk(algebra, rv) if is_walk(rv) else None
     roles, known = _read_process(algebra, rv)
     log_sd, roles[VARIANCE] = take_scalar(algebra, roles[VARIANCE].scaled(0.5))
     persistence, roles[PERSISTENCE] = take_scalar(algebra, roles[PERSISTENCE])
@@ -162,10 +169,31 @@ def _read_year(algebra: Algebra, rv: Variable) -> Year | None:
         return None
     if not known:
         return Year(rv, log_sd, persistence, start=None)
-    if any(part.terms or not np.isfinite(part.constant).all() for part in known.values()):
+    start = _known_start(*known.values())
+    return start and Year(rv, log_sd, persistence, start)
+
+
+def _read_plain_walk(algebra: Algebra, rv: Variable) -> Year | None:
+    """Read a ``pm.GaussianRandomWalk`` of the same form."""
+    try:
+        parts = walk_parameters(rv)
+    except ModelError:
         return None
-    mean, log_start_sd = (part.constant.item() for part in known.values())
-    return Year(rv, log_sd, persistence, start=(mean, math.exp(2 * log_start_sd)))
+    if any(algebra.graph.size(part) != 1 for part in parts):
+        return None
+    mean, start_sd, drift, sd = (Pick(part, np.zeros(1, int)) for part in parts)
+    log_sd, rest = take_scalar(algebra, algebra.log(sd))
+    if log_sd is None or not (rest.is_zero and algebra.linear(drift).is_zero):
+        return None
+    start = _known_start(algebra.linear(mean), algebra.log(start_sd))
+    return start and Year(rv, log_sd, None, start)
+
+
+def _known_start(mean: Polynomial, log_sd: Polynomial) -> tuple[float, float] | None:
+    """Return a start's mean and variance, if they are fixed."""
+    if any(part.terms or not np.isfinite(part.constant).all() for part in (mean, log_sd)):
+        return None
+    return mean.constant.item(), math.exp(2 * log_sd.constant.item())
 
 
 def _take_covariates(algebra: Algebra, reading: Reading) -> Reading:

@@ -11,7 +11,7 @@ from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorType, subtensor
-from pytensor.tensor.basic import Join, MakeVector
+from pytensor.tensor.basic import Join, MakeVector, Split
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.extra_ops import CumOp
 
@@ -103,6 +103,9 @@ class Recorder:
         if isinstance(node.op, Elemwise):
             found = self.elementwise(var, [self.record(x) for x in node.inputs])
             return Slots(self.recording, np.broadcast_to(found.ids, graph.shape(var)))
+        if isinstance(node.op, Split) and graph.is_constant(*node.inputs[1:]):
+            operands = [self.record(node.inputs[0]).ids, *map(graph.value, node.inputs[1:])]
+            return Slots(self.recording, perform(node, operands)[var.index])
         known = self._rearranged(node) or self._combined(node)
         if known is not None:
             return known

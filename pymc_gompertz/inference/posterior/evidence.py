@@ -22,6 +22,7 @@ from pymc_gompertz.kernels.process import INTERCEPT, LEVEL, SLOPE, VARIANCE
 from pymc_gompertz.model import parameters as roles
 from pymc_gompertz.model.detection import DETECTION, OBSERVER_EFFECT, OBSERVER_SD
 from pymc_gompertz.model.laws import Law
+from pymc_gompertz.model.occasions import by_occasion
 from pymc_gompertz.model.prior_forms import Direct
 from pymc_gompertz.model.spec import ModelSpec
 
@@ -131,7 +132,8 @@ class Evidence:
             process = spec.process(named, named[roles.COEF.name])
             process = spec.shocks.given(process, present) if spec.shocks else process
             offsets = occasions.offsets(spec.detection.effect(named) if spec.detection else None)
-            steps = occasions.spread(process).plus(level=offsets).steps(n, len(occasions.time))
+            law = by_occasion(process, occasions.time).plus(level=offsets)
+            steps = law.steps(n, len(occasions.time))
             return steps, np.broadcast_to(spec.family.dispersion(named), (n, 1))[:, 0]
 
     def _logliks(self, grid: GridFilter, steps: np.ndarray, k: np.ndarray) -> np.ndarray:

@@ -134,7 +134,7 @@ def read_result(idata: Draws) -> tuple[ModelSpec, xr.Dataset]:
         raise ModelError(
             "These draws do not record their model. Use draws from fit, or from pm.sample on "
             "build_model, with their observed_data and constant_data groups. For a model "
-            "written by hand, forecast, extinction_risk and plot_abundance take it as model=."
+            "written by hand, trends, forecasts and plot_abundance take model= or log_abundance=."
         )
     version = constants["format_version"].item()
     if version > layout.FORMAT_VERSION:

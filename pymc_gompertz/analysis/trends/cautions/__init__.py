@@ -41,6 +41,7 @@ Checks = list[tuple[Callable[[Subject], Iterable[str]], Collection[str]]]
 
 # Run once, on all the sites that have a weight.
 OF_FIT: Checks = [
+    (model.assumed_abundance, {INDEX, TREND, RED_LIST}),
     (model.fixed_level, {INDEX, TREND, RED_LIST}),
     (model.unexplained_trend, {RISK, SITE_RISK}),
     (model.exact_counts, {TREND, RED_LIST, RISK, SITE_RISK}),

@@ -12,6 +12,12 @@ from pymc_gompertz.analysis.trends.cautions.subject import Subject
 _LARGEST_ERROR = 0.3
 
 
+def assumed_abundance(subject: Subject) -> Iterator[str]:
+    """Say so if we chose which abundance a hand-written model means."""
+    if assumption := subject.fitted.assumption():
+        yield assumption
+
+
 def unexplained_trend(subject: Subject) -> Iterator[str]:
     """Say so if the counts have a trend that the future of these dynamics will undo."""
     if problem := subject.fitted.trend_problem():

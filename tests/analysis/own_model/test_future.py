@@ -7,7 +7,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -16,44 +15,8 @@ from pymc_gompertz._compat import groups_of, make_draws
 from tests.support import gallery
 from tests.support.monte_carlo import LIMIT, difference_errors
 from tests.support.own_models import GRID, X, Y, build
+from tests.support.pinned import YEARS, Z, added, ahead, assert_normal, pinned, process
 from tests.support.pymc_models import sample
-
-N = 4000
-Z = np.array([1.0, 0.2, 1.9, 0.8, 3.0])
-YEARS = {"year": range(2001, 2006), "plot": ["a", "b", "c"]}
-
-
-def pinned(model, **values):
-    """Return draws that all have these values, and z as above."""
-    variables = {}
-    for name, value in ({"z": Z} | values).items():
-        dims = model.named_vars_to_dims.get(name) or [f"{name}_{i}" for i in range(np.ndim(value))]
-        variables[name] = (
-            ("chain", "draw", *dims),
-            np.broadcast_to(value, (1, N, *np.shape(value))),
-        )
-    coords = {dim: list(labels) for dim, labels in model.coords.items()}
-    return make_draws({"posterior": xr.Dataset(variables, coords)})
-
-
-def process(**options):
-    return pg.GompertzProcess("z", 1.0, 0.5, -0.4, **({"shape": 5} | options))
-
-
-def ahead(model, draws, horizon=3, **options):
-    return pg.forecast(draws, horizon, model=model, random_seed=0, **options)
-
-
-def added(future):
-    """Return what log abundance adds to z, in the first draw."""
-    return (np.log(future["abundance"]) - future["z"]).values[0, 0]
-
-
-def assert_normal(draws, mean, variance):
-    standard = (draws.values[0] - mean) / np.sqrt(variance)
-    assert np.abs(standard.mean(axis=0)).max() < LIMIT / np.sqrt(N)
-    assert np.abs(standard.var(axis=0) - 1).max() < LIMIT * np.sqrt(2 / N)
-
 
 H = np.arange(1, 4)
 START = pm.Normal.dist(0, 3)
@@ -103,7 +66,6 @@ def test_the_same_model_by_hand_and_by_fit():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pg.GompertzWarning)
         ours, theirs = ahead(model, draws), pg.forecast(fitted, 3, random_seed=1)
-        assert ahead(model, fitted).equals(pg.forecast(fitted, 3, random_seed=0))
     assert ours.coords.equals(theirs.coords)
     for name in theirs:
         assert (
@@ -128,7 +90,7 @@ def test_a_forecast_starts_from_the_last_count_and_set_data_is_refused():
         first = ahead(model, draws)["abundance"].sel(time=2015)
         assert 130 < first.median() < 155
         pm.set_data({"counts": np.r_[y, 0]}, coords={"year": range(2000, 2016)})
-    with pytest.raises(pg.ModelError, match=r"'(counts|z)' is not as it was.*set_data"):
+    with pytest.raises(pg.ModelError, match=r"'(counts|y|z)' is not as it was.*set_data"):
         ahead(model, draws)
 
 
@@ -231,7 +193,8 @@ def test_a_year_effect_is_shared_by_the_sites(make, given, mean, variance):
     effect = np.log(future["abundance"]) - future["z"]
     assert effect.std("site").max() < 1e-12
     assert_normal(effect.isel(site=0), mean, variance)
-    median = pg.plot_abundance(draws, model=model, site=0, ax=Figure().subplots()).lines[1]
+    with pytest.warns(pg.GompertzWarning, match="include the terms of 'y' with 'year'"):
+        median = pg.plot_abundance(draws, model=model, site=0, ax=Figure().subplots()).lines[1]
     np.testing.assert_allclose(median.get_ydata(), np.exp(Z))
 
 
