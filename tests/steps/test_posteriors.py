@@ -161,10 +161,40 @@ def test_two_processes_with_fixed_parameters_match_quadrature():
         assert quantile_errors(draws[name][..., 0], quantiles, PROBABILITIES).max() < LIMIT
 
 
-def test_a_shared_walk_runs_on_the_chain_and_matches_importance_sampling():
+def test_a_walk_with_a_covariate_in_its_counts_matches_importance_sampling():
+    y, x, n = np.array([2, 0, 4, 6]), np.array([1.0, 0, 1, 2]), 2_000_000
+    with pm.Model():
+        z = pg.RandomWalkProcess("z", pm.HalfNormal("sd", 0.7) ** 2, 0.2, 0.4, shape=4)
+        pm.Poisson("y", pm.math.exp(z + pm.Normal("beta") * x), observed=y)
+        pm.Deterministic("last", z[-1])
+        idata = sample(draws=5000)
+    assert "engine_gibbs" in idata["sample_stats"]
+
+    rng = np.random.default_rng(0)
+    prior = {"sd": np.abs(rng.normal(0, 0.7, n)), "beta": rng.normal(0, 1, n)}
+    steps = rng.normal(0, prior["sd"][:, None], (n, 4))
+    steps[:, 0] = rng.normal(0.2, 0.4, n)
+    log_mean = steps.cumsum(axis=1) + prior["beta"][:, None] * x
+    log_weight = np.sum(y * log_mean - np.exp(log_mean), axis=1)
+    assert (
+        importance_error(idata["posterior"], prior | {"last": steps.sum(axis=1)}, log_weight)
+        < LIMIT
+    )
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda sd: pg.RandomWalkProcess("year", sd**2, 0.2, 0.4, shape=3),
+        lambda sd: pm.GaussianRandomWalk(
+            "year", 0, sd, init_dist=pm.Normal.dist(0.2, 0.4), shape=3
+        ),
+    ],
+)
+def test_a_shared_walk_runs_on_the_chain_and_matches_importance_sampling(make):
     y, rng, n = np.array([[2, 0, 1], [1, 3, 4]]), np.random.default_rng(0), 2_000_000
     with pm.Model():
-        year = pg.RandomWalkProcess("year", pm.HalfNormal("sd", 0.7) ** 2, 0.2, 0.4, shape=3)
+        year = make(pm.HalfNormal("sd", 0.7))
         z = pg.GompertzProcess("z", pm.Normal("mean", 0.5, 0.5), 0.2, -1.0, shape=y.shape)
         pm.Poisson("y", pm.math.exp(z + year), observed=y)
         idata = sample(draws=5000)

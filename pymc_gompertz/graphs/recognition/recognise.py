@@ -208,8 +208,9 @@ def _take_covariates(algebra: Algebra, reading: Reading) -> Reading:
     regression = Regression()
     theta1, *others = reading.parameters
     level = regression.take(algebra, reading.level)
-    if not reading.start:  # or a shift of θ1 would shift the start too
-        theta1 = replace(theta1, offset=regression.take(algebra, theta1.offset))
+    # With an open start, a shift of θ1 would shift the start too.
+    offset = regression.take(algebra, theta1.offset, lambda matrix: not reading.start)
+    theta1 = replace(theta1, offset=offset)
     log_effort = regression.take(
         algebra, reading.log_effort, lambda matrix: _alike_within_cells(matrix, reading.counts)
     )
