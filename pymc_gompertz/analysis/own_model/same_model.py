@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.compile.mode import Mode
 from pytensor.gradient import NullTypeGradError
-from pytensor.graph.replace import graph_replace
+from pytensor.graph.basic import clone_get_equiv
 
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.graphs.recognition.graph import Graph
@@ -99,7 +99,7 @@ def _misfits(graph: Graph, some: xr.Dataset, draws: list[np.ndarray]) -> Iterato
         value = transform.forward(rv, *rv.owner.inputs) if transform else rv
         transformed[model.rvs_to_values[rv]] = value.astype(model.rvs_to_values[rv].dtype)
     kept = [x for x in model.deterministics if x.name in some]
-    outputs = [*kept, *graph_replace([*values, *scores], transformed, strict=False)]
+    outputs = [*kept, *_replace([*values, *scores], transformed)]
     found = iter(evaluate(graph, outputs, draws))
     for var, now in zip(kept, found, strict=False):
         then = some[var.name].values
@@ -121,13 +121,21 @@ def evaluate(graph: Graph, outputs: list[Any], draws: list[np.ndarray]) -> list[
     given |= {rv: model.rvs_to_values[rv].astype(rv.dtype) for rv in model.observed_RVs}
     function = pytensor.function(
         inputs,
-        graph_replace(outputs, given, strict=False),
+        _replace(outputs, given),
         mode=Mode(linker="py", optimizer="fast_compile"),
         on_unused_input="ignore",
     )
     with np.errstate(all="ignore"):
         rows = [function(*point) for point in zip(*draws, strict=True)]
     return [np.array(column) for column in zip(*rows, strict=True)]
+
+
+def _replace(outputs: list[Any], by: Mapping[Any, Any]) -> list[Any]:
+    # PyTensor 2's graph_replace fails if one replaced variable is made of another.
+    clones = clone_get_equiv(
+        list(by), outputs, copy_inputs=False, copy_orphans=False, memo=dict(by)
+    )
+    return [clones[var] for var in outputs]
 
 
 def _refuse(cause: str, remedy: str) -> NoReturn:
