@@ -19,13 +19,9 @@ def read_with(idata: Draws, model: Any, log_abundance: Any = None) -> AnyFit:
     check_chains(posterior := posterior_of(idata))
     graph, groups = None if model is None else same_model.read_model(model), groups_of(idata)
     if "format_version" in groups.get("constant_data", ()):
-        if log_abundance is not None:
+        if graph is None or log_abundance is not None:
             raise ModelError("These draws record which abundance they mean. Omit log_abundance=.")
-        if graph is None or "format_version" not in graph.model.named_vars:
-            raise ModelError(
-                "These draws record their own model, and this is another. Omit model=."
-            )
-        same_model.check_data(graph, groups)
+        same_model.check_built(graph, groups)
         return read_fit(idata)
     posterior = posterior.transpose("chain", "draw", ...).load()
     groups |= {"posterior": posterior}

@@ -63,6 +63,23 @@ def check_data(graph: Graph, groups: Mapping[str, xr.Dataset]) -> None:
             _refuse(f"{rv.name!r} is not as it was when these draws were made", _AS_SAMPLED)
 
 
+def check_built(graph: Graph, groups: Mapping[str, xr.Dataset]) -> None:
+    """Refuse any model but `build_model`'s for the data and the options that the draws record."""
+    model, constants = graph.model, groups["constant_data"]
+    if "format_version" not in model.named_vars:
+        _refuse("These draws record their own model, and this is another", "Omit model=.")
+    if constants["format_version"].item() != graph.value(model["format_version"]):
+        constants = xr.Dataset()  # an earlier release laid them out in its own way
+    elif others := set(model.coords["option"]) - set(constants["option"].values):
+        _refuse(f"These draws were not made with {min(others)}, as this model is", "Omit model=.")
+    observed = groups.get("observed_data", xr.Dataset())
+    if "counts" in observed:  # `fit` records its gaps, which a model leaves out
+        counts = observed["counts"].values
+        if counts.shape != graph.shape(model["counts"]):
+            observed = xr.Dataset({"counts": ("observation", counts[~np.isnan(counts)])})
+    check_data(graph, {**groups, "constant_data": constants, "observed_data": observed})
+
+
 def _agree(one: Any, other: Any) -> bool:
     one, other = np.atleast_1d(one, other)
     return one.shape == other.shape and np.allclose(one, other, 1e-6, 0, equal_nan=True)

@@ -6,9 +6,11 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_gompertz as pg
-from pymc_gompertz._compat import make_draws
+from pymc_gompertz._compat import arviz, make_draws
+from pymc_gompertz.analysis.own_model import read_with
 from tests.support.fits import quick_fit
 from tests.support.pymc_models import sample
+from tests.support.reference import TESTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_gompertz.GompertzWarning")
 DATA = pg.datasets.redstart()
@@ -68,13 +70,33 @@ def test_another_is_refused(draws, other, message):
         trend(draws, other())
 
 
+@pytest.mark.parametrize(
+    ("counts", "options"),
+    [
+        ([3, np.nan, 5, 4, 8, 2], {}),
+        ([[3, np.nan, 5, 4, 8, 2], [1, 4, 0, 3, 3, 2]], {"year_effect": True}),
+        ([3.5, np.nan, 5.1, 4.2, 8, 2], {"family": "lognormal", "dynamics": "random_walk"}),
+    ],
+)
+def test_a_fit_with_gaps_takes_the_model_that_is_built_for_it(counts, options):
+    data = pg.CountData(counts, kind="index" if "family" in options else "count")
+    fit = quick_fit(data, draws=50, **options)
+    assert read_with(fit, pg.build_model(data, **options)).data.n_times == 6
+
+
+def test_a_fit_from_an_earlier_release_does_too():
+    fit = arviz().from_netcdf(TESTS / "released/0.1.0/fit-1-series-pymc5.nc")
+    spec = read_with(fit, None).spec
+    assert read_with(fit, pg.build_model(spec.data, **spec.options)).spec.options == spec.options
+
+
 def test_draws_that_record_their_model_take_no_other():
     fit, model = quick_fit(DATA), pg.build_model(DATA)
     assert trend(fit, model) == trend(fit, None)
     for other, message in [
         (pm.do(model, {"theta1": 0.0}), "'theta1' was sampled"),
         (pg.build_model(DATA.counts[::-1]), "is not as it was"),
-        (pg.build_model(DATA, dynamics="random_walk"), "is not as it was"),
+        (pg.build_model(DATA, dynamics="random_walk"), "not made with dynamics"),
         (written(), "this is another"),
         ("nonsense", r"must be the pm\.Model"),
     ]:
