@@ -100,7 +100,7 @@ def forecast(
     if log_abundance is None:
         effort = future_effort(fitted, times, effort)
     elif effort is not None:
-        raise DataError("With log_abundance=, the forecast has no counts. Omit effort=.")
+        raise DataError(f"With log_abundance=, the forecast has no counts. Omit {spell('effort')}.")
     check_draws_fit(shape, arrays=4)
     found: dict[str, np.ndarray] = {}
     for rows, block, paths, logs, draw_counts in stretches:
