@@ -13,12 +13,14 @@ from tests.support.monte_carlo import LIMIT, difference_errors
 TRUTH = {"theta1": -3.0, "theta2": 0.5, "b": -0.4, "family": "lognormal", "obs_sd": 0.3}
 
 
-def survey(seed, n_times=150, n_sites=2):
+def survey(seed, n_times=150, n_sites=2, year_sd=0.0):
     """The lowest values of the first site are zeros, and all have known errors."""
     rng = np.random.default_rng(seed)
     values = pg.simulate(n_times, **TRUTH, n_sites=n_sites, random_seed=rng).counts
     se = rng.uniform(0.1, 0.5, values.shape)
     values = values * np.exp(se * rng.standard_normal(values.shape))
+    if year_sd:
+        values *= np.exp(rng.normal(0, year_sd, n_times))
     values[0, values[0] < np.quantile(values[0], 0.05)] = 0
     return pg.CountData(values, kind="index", se=se, se_scale="log")
 
@@ -73,9 +75,14 @@ def test_the_test_of_density_dependence_tells_an_index_that_is_regulated():
 
 @pytest.mark.slow
 def test_sites_with_a_year_effect_agree_with_nuts():
-    data, options = survey(3, 15, 4), {"year_effect": True, "tune": 1000}
-    # The chain makes rare, long stays where θ2 nears 0, which a short run cannot weigh.
-    ours = quick_fit(data, draws=40_000, **options)["posterior"]
+    # NUTS is a reference only where it mixes, so no variance here can come near 0.
+    priors = pg.MultiSitePriors(
+        theta1_sd=0.3, log_theta2_mu=(-0.7, 0.3), log_theta2_sd=0.2, atanh_r_sd=0.2,
+        atanh_r_mu=(0.5, 0.3), year_atanh_r=(0.0, 0.3),
+    )  # fmt: skip
+    data = survey(3, 15, 4, year_sd=1.2)
+    options = {"year_effect": True, "priors": priors, "tune": 1000}
+    ours = quick_fit(data, draws=10_000, **options)["posterior"]
     theirs = quick_fit(data, method="nuts", target_accept=0.95, draws=3000, **options)["posterior"]
     for name in ("theta1_mu", "log_theta2_mu", "obs_sd", "year_sd"):
         assert difference_errors(ours[name].values, theirs[name].values).max() < LIMIT

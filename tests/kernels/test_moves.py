@@ -72,7 +72,7 @@ FLOORS = {
     "centred": Floor(
         scheme(4, 20, 5, 0.05, -0.6), {"dynamics": "gompertz_trend"}, "theta1_sd", 0.4
     ),
-    "lines": Floor(scheme(12, 25, 7, 0.3, -0.2), SHARED | NOISY, "alpha", 0.1),
+    "lines": Floor(scheme(30, 25, 9, 0.6, -0.05), SHARED | NOISY, "alpha", 0.35),
     "rotations": Floor(with_gap(), {"dynamics": "random_walk"}, "z", 0.1),
     "zeros": Floor(rare_visitor(), {}, "theta2", 0.1),
     "trajectories": Floor(
