@@ -162,7 +162,6 @@ def small_scheme():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*np.dot.. is faster on contiguous")  # of PyTensor 2's code
 @pytest.mark.parametrize("sampler", ["nuts", "step"])
 def test_visits_and_observers_beside_a_covariate_agree_with_nuts(sampler):
     data = small_scheme()
