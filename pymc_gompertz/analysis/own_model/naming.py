@@ -15,7 +15,13 @@ from pymc_gompertz.analysis.draws import abundance_of
 from pymc_gompertz.analysis.own_model.named_fit import NamedFit
 from pymc_gompertz.analysis.own_model.own_fit import DRAWS_FOR_A_MEDIAN, OwnFit
 from pymc_gompertz.analysis.own_model.same_model import evaluate
-from pymc_gompertz.analysis.own_model.series import data_of, even_times, find_series, is_even
+from pymc_gompertz.analysis.own_model.series import (
+    data_of,
+    even_times,
+    find_series,
+    is_even,
+    site_labels,
+)
 from pymc_gompertz.analysis.trends.periods import span
 from pymc_gompertz.data.cells import listing
 from pymc_gompertz.data.counts import as_survey, from_survey
@@ -43,8 +49,7 @@ def read_named(name: Any, graph: Graph | None, groups: Mapping[str, xr.Dataset])
 
     sites = None
     if site_dims:
-        labels = pd.MultiIndex.from_product([variable.get_index(dim) for dim in site_dims])
-        sites = pd.Index([x[0] if len(x) == 1 else ", ".join(map(str, x)) for x in labels])
+        sites = pd.Index(site_labels([variable.get_index(dim) for dim in site_dims]))
     ones = Survey(np.ones(order.shape), time, sites, None, np.empty((*order.shape, 0)), ())
     fit = NamedFit(name, order, graph, None, from_survey(ones), from_survey(ones), None, posterior)
     own = _read_counts(graph, name, posterior)

@@ -1,7 +1,7 @@
 """The populations in a hand-written model, with their counts, effort and labels."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -122,8 +122,7 @@ def data_of(series: list[Population], posterior: xr.Dataset) -> CountData:
         levels = [posterior.get_index(x) for x in batch]
         if len(series) > 1 or not batch:
             levels.insert(0, pd.Index([one.z.name]))
-        labels = pd.MultiIndex.from_product(levels)
-        sites += [x[0] if len(x) == 1 else ", ".join(map(str, x)) for x in labels]
+        sites += site_labels(levels)
         sums = np.zeros((one.cells.n_sites, len(time), 3))
         np.add.at(sums, one.cells[:2], np.column_stack([one.counts, one.effort, one.effort > 0]))
         means.append(sums[..., :2] / np.where(sums[..., 2:], sums[..., 2:], np.nan))
@@ -131,6 +130,12 @@ def data_of(series: list[Population], posterior: xr.Dataset) -> CountData:
     given = effort if any(np.any(one.effort != 1) for one in series) else None
     survey = Survey(counts, time, pd.Index(sites), given, np.empty((*counts.shape, 0)), ())
     return from_survey(survey._replace(kind=series[0].variable.family.kind))
+
+
+def site_labels(levels: list[pd.Index]) -> list[Any]:
+    """Return a label for each site, given those along each of its dimensions."""
+    labels = pd.MultiIndex.from_product(levels)
+    return [x[0] if len(x) == 1 else ", ".join(map(str, x)) for x in labels]
 
 
 def is_even(labels: pd.Index) -> bool:
