@@ -4,7 +4,8 @@ Warm, it prints the ESS per second of the worst parameter, for one chain with it
 The step's time includes reading the model and all of pm.sample; nutpie's leaves out compiling.
 With --first, it prints the seconds of a first call in a new process, compiling included.
 
-    python benchmarks/own_models.py [--models textbook ...] [--log-mean 4.5] [--first]
+    python benchmarks/own_models.py [--gallery published] [--models textbook ...]
+        [--log-mean 4.5] [--first]
 """
 
 import subprocess
@@ -19,10 +20,11 @@ import pandas as pd
 import pymc_gompertz as pg
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
-from tests.support import gallery
+from tests.support import gallery, published
 from tests.support.own_models import build
 
-MODELS = {function.__name__: function for function in gallery.TINY}
+GALLERIES = {"first": gallery, "published": published}
+MODELS = {x.__name__: x for each in GALLERIES.values() for x in each.TINY}
 
 
 def warm(model, options):
@@ -60,15 +62,17 @@ def once(model, sampler):
 
 def main():
     parser = common.parser(__doc__)
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--models", nargs="+", choices=MODELS)
+    parser.add_argument("--gallery", choices=GALLERIES, default="first")
     parser.add_argument("--draws", type=int, default=10_000)
     parser.add_argument("--log-mean", type=float, default=2.0, help="of the counts")
     parser.add_argument("--first", action="store_true")
     parser.add_argument("--once", choices=["step", "nutpie"], help="what --first runs")
     options = parser.parse_args()
     common.announce()
-    rows, counts = {}, gallery.full_size(options.log_mean)
-    for name in options.models:
+    rows = {}
+    counts = gallery.full_size(options.log_mean) | published.full_size(options.shared / "data")
+    for name in options.models or [x.__name__ for x in GALLERIES[options.gallery].TINY]:
         model = build(MODELS[name], counts[MODELS[name]])
         if options.once:
             return print(common.timed(once, model, options.once)[1])

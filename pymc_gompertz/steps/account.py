@@ -44,8 +44,11 @@ def _engine_of(blocks: Sequence[Block]) -> str:
 
 def _suits_nutpie(transcript: Transcript) -> bool:
     """Return whether the counts all but fix one random walk, so that its posterior is normal."""
-    (z, counts), *others = transcript.paths
-    plain = z.ndim == 1 and not (others or transcript.effects or counts.offset.terms)
+    path, *others = transcript.paths
+    z, counts = path.z, path.counts
+    if others or len(transcript.density.predictors):
+        return False
+    plain = z.ndim == 1 and not (transcript.approximations.effects or counts.offset.terms)
     large = len(counts.given.y) > 0 and np.quantile(counts.given.y, 0.25) >= _LARGE_COUNT
     return bool(plain and large and counts.log_dispersion is None and is_walk(z))
 

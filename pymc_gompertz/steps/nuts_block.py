@@ -13,7 +13,6 @@ from pytensor.graph.basic import Variable
 from pymc_gompertz.errors import ModelError, check_share, check_whole
 from pymc_gompertz.graphs.recognition.densities import Bounds, bounds_of
 from pymc_gompertz.graphs.recognition.graph import Graph
-from pymc_gompertz.graphs.transcription.count_table import log_mean_and_dispersion
 from pymc_gompertz.graphs.transcription.foreign import answering
 from pymc_gompertz.graphs.transcription.recorder import Evaluator, Recorder
 from pymc_gompertz.graphs.transcription.slots import Slots
@@ -50,7 +49,7 @@ class NutsBlock(Block):
 
     def __init__(self, transcript: Transcript, settings: NutsSettings) -> None:
         self.transcript, self.settings, graph = transcript, settings, transcript.graph
-        self._unobserved = [x for path in transcript.paths for x in path.counts.unobserved]
+        self._unobserved = [x for path in transcript.paths for x in path.unobserved]
         self._bounds = [bounds_of(graph, x.rv) or Bounds() for x in self._unobserved]
         self._in_state = [*transcript.moved, *(path.z for path in transcript.paths)]
         self.claims = [*self._in_state, *(variable.rv for variable in self._unobserved)]
@@ -109,7 +108,7 @@ class NutsBlock(Block):
                 progress.problems = Problems()
                 self._start(point, progress)
             elif restart:
-                chain.set_state(self._placed(_flatten(point, self._state)))
+                chain.set_state(self._placed(self._state_at(point)))
             if chain.tuning and not tune:
                 chain.stop_tuning()
             states, stats = chain.run(n_draws)
@@ -120,13 +119,15 @@ class NutsBlock(Block):
             strict=True,
         )
         draws = [part.reshape(n_draws, *shape) for part, shape in parts]
+        for i, path in enumerate(self.transcript.paths, len(self.transcript.moved)):
+            draws[i] = path.from_chain(draws[i])
         inputs = draws + [
             np.broadcast_to(point[x], (n_draws, *point[x].shape)) for x in self._known
         ]
         for variable, bounds, laws in zip(self._unobserved, self._bounds, self._laws, strict=True):
-            log_mean, k = laws.run(n_draws, inputs.__getitem__).swapaxes(0, 1)
-            counts = bounds.forward(variable.draw(log_mean, k, progress.rng))
-            draws.append(counts.reshape(n_draws, *variable.shape))
+            parameters = laws.run(n_draws, inputs.__getitem__).swapaxes(0, 1)
+            values = bounds.forward(variable.draw(parameters, progress.rng))
+            draws.append(values.reshape(n_draws, *self.transcript.graph.shape(variable.rv)))
         if tune:  # as in PyMC, whose early limit on the depth is not the user's either
             stats[:, nuts.CAPPED] = 0.0
         # No value of z is drawn by accept–reject, so each takes one try.
@@ -161,7 +162,13 @@ class NutsBlock(Block):
         depth = min(self.settings.max_treedepth, nuts.MOST_DEPTH)
         transcript, target = self.transcript, self.settings.target_accept
         density = restored(copy.deepcopy(transcript.density))
-        return NutsChain(density, transcript.effects, transcript.ranges, rng, target, depth)
+        return NutsChain(density, transcript.approximations, transcript.ranges, rng, target, depth)
+
+    def _state_at(self, point: Point) -> np.ndarray:
+        n = len(self.transcript.moved)
+        paths = zip(self.transcript.paths, self._state[n:], strict=True)
+        chains = [path.to_chain(point[name]).ravel() for path, name in paths]
+        return np.concatenate([_flatten(point, self._state[:n]), *chains])
 
     def _placed(self, values: np.ndarray) -> np.ndarray:
         """Lay flattened variables out as a state, padded with zeros."""
@@ -193,16 +200,16 @@ class NutsBlock(Block):
         natural = {rv: np.asarray(here.value(rv)) for rv in model.free_RVs}
         unset = at_default(graph, natural, self._in_state) if progress.fresh else []
         free = np.repeat([rv in unset for rv in self._in_state], np.diff(self._ends, prepend=0))
-        progress.fresh, state = False, _flatten(point, self._state)
+        progress.fresh, state = False, self._state_at(point)
         state = np.where(free & ~np.isfinite(state), 0.0, state)
         if not progress.chain.start(self._placed(state), self._placed(~free) == 0):
             progress.chain = None
             raise ModelError(_no_start([rv for rv in self._in_state if rv not in unset]))
 
     def _record_unobserved(self) -> list[Evaluator]:
-        """Return, for each unobserved variable, the map from a state to its log mean and k."""
+        """Return, for each unobserved variable, the map from a state to its parameters."""
         recorder, inputs = self._recorder_of(self._in_state + self.transcript.known)
-        laws = [log_mean_and_dispersion(recorder, variable) for variable in self._unobserved]
+        laws = [variable.record(recorder) for variable in self._unobserved]
         return [recorder.evaluator(inputs, recorder.recording.stack(law)) for law in laws]
 
     def _record_left_out(self) -> Evaluator | None:

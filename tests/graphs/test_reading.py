@@ -16,6 +16,7 @@ from pymc_gompertz.graphs.recognition.recognise import recognise
 from pymc_gompertz.kernels.sampler.chain import is_conjugate
 from pymc_gompertz.kernels.state.workspace import State
 from pymc_gompertz.steps.point import PointMap
+from tests.support.other_uses import USERS, poisson
 from tests.support.own_models import CASES, GRID, X, Y, build, fixed, series
 from tests.support.pymc_models import UNCOMPILED, start_of, walk
 from tests.support.states import named
@@ -192,58 +193,50 @@ def test_the_step_samples_what_was_read(name):
         assert np.max(np.abs(means.mean(0)) / means.std(0) * np.sqrt(59)) < 5
 
 
-def poisson(mean):
-    return pm.Poisson("odd", mean, observed=Y)
-
-
-REFUSED = {
-    "potential": lambda z: pm.Potential("odd", -(z[0] ** 2)),
-    "normal on the natural scale": lambda z: pm.Normal("odd", pt.exp(z), 1, observed=Y),
-    "student t": lambda z: pm.StudentT("odd", nu=4, mu=z, observed=Y),
-    "child": lambda z: pm.Laplace("odd", z[-1], 1),
-    "clip": lambda z: poisson(pt.exp(pt.clip(z, -500, 500))),
-    "switch": lambda z: poisson(pt.switch(z > 500, 1.0, pt.exp(z))),
-    "background": lambda z: poisson(pt.exp(z) + 1e-9),
-    "power": lambda z: poisson(pt.exp(1.0001 * z)),
-    "loading": lambda z: poisson(pt.exp(pm.Normal("c", 1, 1) * z)),
-    "sum of two years": lambda z: poisson(pt.exp(z + z[::-1])),
-    "sign": lambda z: poisson(pt.exp(z) * pt.sqrt(z**2) / z),
-    "softplus": lambda z: poisson(pt.softplus(z)),
-    "random index": lambda z: poisson(pt.exp(z[pm.DiscreteUniform("i", 0, 4, shape=5)])),
-    "censored": lambda z: pm.Censored("odd", pm.Poisson.dist(pt.exp(z)), 0, 7, observed=Y),
-    "truncated": lambda z: pm.Truncated("odd", pm.Poisson.dist(pt.exp(z)), upper=9, observed=Y),
-    "zero-inflated": lambda z: pm.ZeroInflatedPoisson("odd", 0.8, pt.exp(z), observed=Y),
-    "binomial p": lambda z: pm.NegativeBinomial("odd", n=2, p=pt.sigmoid(z), observed=Y),
-    "alpha": lambda z: pm.NegativeBinomial("odd", mu=pt.exp(z), alpha=pt.exp(z), observed=Y),
-    "thinned": lambda z: pm.Binomial("odd", pm.Poisson("n", pt.exp(z)), 0.5, observed=Y),
-    "mixed by a matrix": lambda z: poisson(pt.exp((np.eye(5) + np.eye(5, k=1)) @ z)),
-    "joined to a constant": lambda z: poisson(pt.concatenate([pt.exp(z[:4]), [2.0]])),
+FAULTY = {
     "fraction": lambda z: pm.Poisson("odd", pt.exp(z), observed=pm.Data("d", Y + 0.5)),
+    "fraction under a loading": lambda z: pm.Poisson(
+        "odd", pt.exp(2 * z), observed=pm.Data("d", Y + 0.5)
+    ),
     "negative count": lambda z: pm.Poisson("odd", pt.exp(z), observed=-Y),
-    "negative effort": lambda z: poisson(-2 * pt.exp(z)),
     "count without effort": lambda z: poisson(np.arange(5) * pt.exp(z)),
+    "range": lambda z: poisson(pt.exp(z) * pm.Uniform("odd", 0, pt.exp(z[0])), name="y"),
 }
 
 
-@pytest.mark.parametrize("name", REFUSED)
-def test_other_users_of_the_process_are_refused_by_name(name):
-    with build(lambda: REFUSED[name](fixed())), pytest.raises(pg.ModelError, match="'odd'"):
+@pytest.mark.parametrize("name", FAULTY)
+def test_faulty_users_of_the_process_are_refused_by_name(name):
+    with build(lambda: FAULTY[name](fixed())), pytest.raises(pg.ModelError, match="'odd'"):
         pg.GompertzGibbs()
 
 
-@pytest.mark.parametrize(
-    ("law", "rho", "start", "message"),
-    [
-        (pm.AR, [0.5, 0.1], pm.Normal.dist(), "of order 2"),
-        (pm.AR, [0.5], pm.Laplace.dist(0, 1), "start that is not"),
-        (pm.GaussianRandomWalk, 0.0, pm.StudentT.dist(3), "start that is not"),
-    ],
-)
-def test_other_time_series_are_refused_with_a_remedy(law, rho, start, message):
+@pytest.mark.parametrize("name", USERS)
+def test_the_papers_draws_refuse_other_users_by_name(name):
+    message = "'(odd|child)'.*default scheme"
+    with build(lambda: USERS[name](fixed())), pytest.raises(pg.ModelError, match=message):
+        pg.GompertzGibbs(scheme="paper")
+
+
+def test_a_negative_effort_is_refused():
+    with build(lambda: poisson(-2 * pt.exp(fixed()))):
+        step = pg.GompertzGibbs()
+        with pytest.raises(pg.ModelError, match="density is 0"):
+            step.step({"z": np.ones(5)})
+
+
+def test_a_higher_order_is_refused_with_a_remedy():
     with pm.Model():
-        poisson(pt.exp(law("log_n", rho, init_dist=start, shape=5)))
-        with pytest.raises(pg.ModelError, match=f"'log_n' .*{message}.*without this step"):
+        poisson(pt.exp(pm.AR("log_n", [0.5, 0.1], init_dist=pm.Normal.dist(), shape=5)))
+        with pytest.raises(pg.ModelError, match=r"'log_n' .*of order 2.*without this step"):
             pg.GompertzGibbs()
+
+
+def _regression():
+    poisson(pt.exp(np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1]] * 2)[:5] @ pm.Normal("b", shape=3)))
+
+
+def _unequal_factors():
+    poisson(pt.exp(pt.cumsum(X[:, 0] * pm.Normal("raw", shape=5))))
 
 
 def _diffusion():
@@ -261,6 +254,8 @@ def _walks_together():
     ("function", "message"),
     [
         (lambda: pm.Normal("x"), "no free GompertzProcess"),
+        (_regression, "no free GompertzProcess"),
+        (_unequal_factors, r"cumsum.*one factor for them all.*pm\.sample\(\)"),
         (_diffusion, r"another way.*EulerMaruyama.*pm\.sample\(\)"),
         (_walks_together, r"multivariate walk.*pm\.sample\(\)"),
         (lambda: series(b=0.0), "b of 'z'"),

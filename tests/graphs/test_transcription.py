@@ -9,14 +9,21 @@ import pytest
 import pymc_gompertz as pg
 from pymc_gompertz.graphs.recognition import processes
 from pymc_gompertz.graphs.recognition.graph import Graph
-from pymc_gompertz.graphs.transcription import count_table, elementwise, transcribe
+from pymc_gompertz.graphs.transcription import (
+    count_table,
+    elementwise,
+    path_table,
+    predictors,
+    transcribe,
+)
 from pymc_gompertz.graphs.transcription.foreign import answering
 from pymc_gompertz.graphs.transcription.recorder import Recorder
 from pymc_gompertz.graphs.transcription.slots import Recording
-from pymc_gompertz.kernels.hamiltonian.chain import NutsChain
+from pymc_gompertz.kernels.hamiltonian.approximations import measured, positions_of
 from pymc_gompertz.kernels.hamiltonian.metric import Metric, fit_metric
 from pymc_gompertz.model.advice import advised_options
-from tests.support import gallery
+from tests.support import gallery, published
+from tests.support.other_uses import OTHER_USES, random_use
 from tests.support.own_models import CASES, GRID, X, Y, build, fixed, series, sites
 from tests.support.pymc_models import UNCOMPILED, start_of
 
@@ -75,7 +82,10 @@ def smooth_covariate():
 
 START = pm.Normal.dist(0.5, 2)
 MODELS = {name: (function,) for name, (function, _) in CASES.items()}
-MODELS |= {function.__name__: (function, y) for function, y in gallery.TINY.items()}
+MODELS |= {
+    function.__name__: (function, y) for function, y in (gallery.TINY | published.TINY).items()
+}
+MODELS |= {name: (function,) for name, function in OTHER_USES.items()}
 MODELS |= {
     function.__name__: (function,)
     for function in (
@@ -107,38 +117,47 @@ def advised_with_visits():
     return pg.build_model(data, **advised_options(data))
 
 
-def errors_of(name):
+def set_as_warm_up_might(found, rng):
+    effects, noises, stand_ins = found.approximations
+    values, own = found.density.tape.slots["value"], found.density.predictors
+    for slots in (*(x for e in effects for x in (e.slope, e.curvature)), stand_ins.widening):
+        values[slots] = rng.uniform(0.5, 3, len(slots))
+    for slots in (x for noise in noises for x in noise[2:]):
+        values[slots] = rng.uniform(-0.5, 0.5, len(slots))
+    own["slope"], own["curvature"] = rng.uniform(0.5, 3, (2, len(own))) * own["approximated"]
+
+
+def errors_of(model):
     """Return how far the density is from PyMC's, and its gradient from finite differences."""
-    model = advised_with_visits() if name == "advised" else build(*MODELS[name])
     rng = np.random.default_rng(0)
     found = transcribe.transcribe(Graph(model), model.free_RVs)
     own = [*found.moved, *(path.z for path in found.paths)]
-    assert set(own) == {rv for rv in model.free_RVs if "float" in rv.dtype}
+    drawn = {x.rv for path in found.paths for x in path.unobserved}
+    assert set(own) == {rv for rv in model.free_RVs if "float" in rv.dtype} - drawn
     names, start = [model.rvs_to_values[rv].name for rv in own], start_of(model)
-    terms = own + model.observed_RVs + model.potentials
+    terms = [x for x in model.basic_RVs + model.potentials if x not in drawn]
     logp = model.compile_fn(model.logp(terms), inputs=model.value_vars, on_unused_input="ignore")
-    edges, n = np.cumsum([start[x].size for x in names]), len(found.density.parameters)
-    for effects in found.effects:  # as warm-up does
-        for slots in (effects.slope, effects.curvature):
-            found.density.tape.slots["value"][slots] = rng.uniform(0.5, 3, len(slots))
+    n, size = len(found.density.parameters), found.density.steps.strips[0, :-1].size
+    set_as_warm_up_might(found, rng)
+    known = [start[model.rvs_to_values[rv].name].ravel() for rv in found.known]
+    found.density.tape.slots["value"][found.known_slots] = np.concatenate([[], *known])
 
     with answering(found.calls, found.density.tape) as tape:
-        chain = NutsChain(found.density._replace(tape=tape), [], found.ranges, rng, 0.8, 5)
-        gaps, wrong = [], []
+        density, gaps, wrong = found.density._replace(tape=tape), [], []
         for _ in range(3):
-            x = np.concatenate([start[x].ravel() for x in names]) + rng.uniform(0, 0.3, edges[-1])
-            states = np.zeros((len(x) + 1, len(chain._position)))
+            point = start | {x: start[x] + rng.uniform(0, 0.3, start[x].shape) for x in names}
+            chains = {path.z.name: path.to_chain(point[path.z.name]) for path in found.paths}
+            x = np.concatenate([(point | chains)[name].ravel() for name in names])
+            states = np.zeros((len(x) + 1, n + size))
             nudges = 1e-7 * np.eye(len(x) + 1, len(x), -1)
             states[:, found.places] = x + nudges
-            positions = chain._positions(states)
+            positions = positions_of(density, states)
             at = positions[:, found.places]
             jacobian = np.linalg.slogdet((at[1:] - at[0]) / 1e-7)[1]
             positions[1:] = positions[0]
             positions[:, found.places] += nudges
-            ours, gradients, *_ = chain._measure(positions)
-            parts = zip(names, np.split(x, edges[:-1]), strict=True)
-            theirs = logp(start | {key: part.reshape(start[key].shape) for key, part in parts})
-            gaps.append(theirs - ours[0] + 0.5 * np.sum(at[0, n:] ** 2) - jacobian)
+            ours, gradients, *_ = measured(density, positions)
+            gaps.append(logp(point) - ours[0] + 0.5 * np.sum(at[0, n:] ** 2) - jacobian)
             slopes = (ours[1:] - ours[0]) / 1e-7
             wrong.append(np.abs(slopes - gradients[0, found.places]) / (1 + np.abs(slopes)))
     return np.ptp(gaps), np.max(wrong)
@@ -146,9 +165,26 @@ def errors_of(name):
 
 @pytest.mark.parametrize("name", [*MODELS, "advised"])
 def test_the_density_is_the_models_own(name):
-    density, gradient = errors_of(name)
+    model = advised_with_visits() if name == "advised" else build(*MODELS[name])
+    density, gradient = errors_of(model)
     assert density < 1e-4
     assert gradient < 2e-3  # the accuracy of the tape's digamma
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_use_of_a_path_has_the_models_density(seed):
+    density, gradient = errors_of(build(random_use, np.random.default_rng(seed)))
+    assert density < 1e-4
+    assert gradient < 2e-3
+
+
+def without_loading(recording, op, form, other, true=predictors._of_one):
+    found = true(recording, op, form, other)
+    return found and found._replace(loading=form.loading)
+
+
+def of_any_loadings(recording, op, one, other, true=predictors._of_two):
+    return true(recording, op, one, other._replace(loading=one.loading))
 
 
 def scaled(function, factor):
@@ -167,13 +203,23 @@ def with_sd_for_variance(*fields):
         ("zero_sum_years", transcribe, "log", scaled(transcribe.log, 0.0)),
         ("autoregressive", processes, "Process", with_sd_for_variance),
         ("random_walk", processes, "Process", with_sd_for_variance),
+        ("scaled_walk", predictors, "_of_one", without_loading),
+        ("sums_with_unequal_factors", predictors, "_of_two", of_any_loadings),
+        (
+            "sums_with_unequal_factors",
+            predictors._Linear,
+            "cell",
+            property(lambda form: form.mask.bit_length() // 2),
+        ),
+        ("heavy_steps", path_table, "log", scaled(path_table.log, 0.0)),
+        ("flat_start", path_table.PathTable, "_correct", lambda *_: None),
         ("visits", count_table, "dispersion", scaled(count_table.dispersion, 1.1)),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
 )
 def test_a_planted_error_is_found(monkeypatch, name, owner, attribute, fault):
     monkeypatch.setattr(owner, attribute, fault)
-    assert errors_of(name)[0] > 1e-3
+    assert errors_of(build(*MODELS[name]))[0] > 1e-3
 
 
 @pytest.mark.parametrize("dtype", ["float64", "bool"])
@@ -182,7 +228,8 @@ def test_every_elementwise_operation_matches_pytensor(dtype):
     grid = np.r_[rng.uniform(-1, 1, 30), rng.normal(0, 20, 30), 0, 1, -1, 2]
     checked = 0
     for kind in elementwise._TABLES[dtype == "bool"]:
-        op = next((x for x in vars(pytensor.scalar).values() if type(x) is kind), None)
+        named = vars(pytensor.scalar) | vars(pytensor.scalar.math)
+        op = next((x for x in named.values() if type(x) is kind), None)
         if op is None or kind.__name__ == "Cast":
             continue
         logical = kind.__name__ in ("AND", "OR", "Invert")
@@ -190,6 +237,8 @@ def test_every_elementwise_operation_matches_pytensor(dtype):
         inputs = inputs[: op.nin if op.nin > 0 else 2]
         out, recorder = pt.elemwise.Elemwise(op)(*inputs), Recorder(Graph(model))
         values = [rng.permutation(grid) > 0 if logical else rng.permutation(grid) for _ in inputs]
+        if kind.__name__ == "BetaInc":  # or nearly all would be NaN
+            values = [np.abs(values[0]), np.abs(values[1]), values[2]]
         slots = [recorder.recording.inputs((64,)) for _ in inputs]
         ours = recorder.evaluator(slots, recorder.elementwise(out, slots)).run(
             1, values.__getitem__

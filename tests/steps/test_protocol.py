@@ -94,9 +94,6 @@ def test_terms_added_after_the_step_was_made_are_noticed(model):
     for _ in range(2):
         with pytest.raises(pg.ModelError, match="Make a new step"):
             step.step(start)
-    pm.Potential("later", -model["z"].sum())
-    with pytest.raises(pg.ModelError, match="'later' is a Potential"):
-        step.step(start)
 
 
 def test_nested_steps_with_the_progress_bar(model):

@@ -25,7 +25,7 @@ from pymc_gompertz.errors import DataError, ModelError
 from pymc_gompertz.graphs.recognition.densities import prior_name
 from pymc_gompertz.graphs.recognition.graph import Graph, parameters_of
 from pymc_gompertz.graphs.recognition.polynomial import Pick
-from pymc_gompertz.graphs.recognition.processes import is_process, law_of
+from pymc_gompertz.graphs.recognition.processes import is_process, steps_of
 from pymc_gompertz.graphs.transcription.count_table import dispersion
 from pymc_gompertz.graphs.transcription.elementwise import sqrt
 from pymc_gompertz.graphs.transcription.slots import Slots
@@ -87,11 +87,11 @@ class Extension:
         if z not in self._drawn:
             shape, replay = self.graph.shape(z), self.replay
             try:
-                level = law_of(z)[0].level
+                level = steps_of(z).level
             except ModelError:
                 raise ModelError(
-                    f"{z.name!r} cannot be run forward, as it is not of order 1 with a normal "
-                    f"start and normal steps. {_YOURSELF}"
+                    f"{z.name!r} cannot be run forward, as it is not of order 1 with normal "
+                    f"steps. {_YOURSELF}"
                 ) from None
             now = (replay.record(z) - replay.record(level))[..., -1].flat()
             noise = replay.noise(len(now.ids), len(self.times))
@@ -115,7 +115,7 @@ class Extension:
             )
 
         if type(z.owner.op) is not ProcessRV:
-            return Process(0.0, 0.0, *map(extend, law_of(z)[0][2:]))
+            return Process(0.0, 0.0, *map(extend, steps_of(z)[2:]))
         dynamics, (*inputs, level, growth) = z.owner.op.dynamics, parameters_of(z)
         values = {
             p.name: extend(x[..., None]) for p, x in zip(dynamics.inputs, inputs, strict=True)

@@ -90,13 +90,21 @@ def accepted_forms(z: Variable) -> str:
     )
 
 
+class OtherUseError(ModelError):
+    """A term, the `user`, takes a process in another way than as its counts."""
+
+    user: Variable
+
+
 def refuse_user(z: Variable, user: Variable, how: str) -> NoReturn:
-    """Raise the error for a term that uses a process in a way that the steps cannot follow."""
-    raise ModelError(
-        f"{z.name!r} cannot be updated exactly, because {user.name!r} {how}. The step needs "
-        f"{z.name!r} to be used only by {accepted_forms(z)}. Rewrite or remove "
-        f"{user.name!r}, or sample with NUTS: call pm.sample() without this step."
+    """Raise the error for a term that uses a process as the Gibbs chain cannot follow."""
+    error = OtherUseError(
+        f"The paper's draws cannot update {z.name!r}, because {user.name!r} {how}. They need "
+        f"{z.name!r} to be used only by {accepted_forms(z)}. Use GompertzGibbs() with its "
+        "default scheme, which takes any likelihood."
     )
+    error.user = user
+    raise error
 
 
 def refuse_others(
@@ -123,13 +131,17 @@ def no_counts() -> ProcessCounts:
     )
 
 
-def read_counts(algebra: Algebra, z: Variable) -> ProcessCounts:
-    """Read every variable of a count family that depends on `z`."""
+def read_counts(
+    algebra: Algebra, z: Variable, but: Collection[Variable] = frozenset()
+) -> ProcessCounts:
+    """Read every variable of a count family that depends on `z`, `but` some."""
     graph = algebra.graph
     users = [
         _read_variable(algebra, z, rv, family)
         for rv in graph.model.basic_RVs
-        if (family := _family_of(rv.owner.op)) and z in graph.depends(*parameters_of(rv))
+        if rv not in but
+        and (family := _family_of(rv.owner.op))
+        and z in graph.depends(*parameters_of(rv))
     ]
     seen = [user for user in users if user.rv in graph.model.observed_RVs]
     unseen = [user for user in users if user.rv not in graph.model.observed_RVs]
@@ -139,8 +151,8 @@ def read_counts(algebra: Algebra, z: Variable) -> ProcessCounts:
 
     values, cells, offsets = [no_counts().given], [np.empty(0, int)], []
     for user in seen:
-        cell, offset = split_off(graph, z, user)
         values.append(_observed_values(graph, user))
+        cell, offset = split_off(graph, z, user)
         cells.append(cell)
         offsets.append(offset)
         if np.any(values[-1].y[offset.constant == -np.inf]):

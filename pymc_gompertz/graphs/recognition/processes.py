@@ -15,6 +15,7 @@ from pymc_gompertz.model.parameters import PERSISTENCE
 from pymc_gompertz.model.process import ProcessRV, process_of, within_limits
 
 T = TypeVar("T")
+Reader = Callable[[Variable, Variable, str], list[Variable]]
 
 
 def is_process(var: Variable) -> bool:
@@ -28,8 +29,10 @@ def find_processes(graph: Graph) -> list[Variable]:
     if found := [*filter(is_process, graph.model.free_RVs)]:
         return sorted(found, key=graph.size, reverse=True)
     raise ModelError(
-        "The model has no free GompertzProcess, pm.AR or pm.GaussianRandomWalk, and the step "
-        "cannot follow a path that is built in another way, as by scan, cumsum or EulerMaruyama. "
+        "The model has no free GompertzProcess, pm.AR or random walk, and this step cannot follow "
+        "a path that is built in another way, as by scan or EulerMaruyama. A cumsum needs "
+        "GompertzGibbs() with its default scheme, and a variable of independent steps with one "
+        "factor for them all. "
         'Write log abundance as pg.GompertzProcess("z", theta1, theta2, b, shape=n_times), or '
         "sample with NUTS: call pm.sample() without this step."
     )
@@ -64,11 +67,32 @@ def check_path(graph: Graph, z: Variable) -> None:
     """Refuse a process that no step can update."""
     if graph.model.rvs_to_transforms[z] is not None:
         raise ModelError(f"{z.name!r} has a transform, which the step cannot follow. Remove it.")
+    if "float" not in z.dtype:
+        _refuse(z, "takes whole numbers")
     if graph.shape(z)[-1] < 2 or graph.size(z) == 0:
         raise ModelError(f"{z.name!r} has shape {graph.shape(z)}, and needs two times or more.")
 
 
-def law_of(z: Variable) -> tuple[Process, list[Any]]:
+def normal_parameters(z: Variable, part: Variable, name: str) -> list[Variable]:
+    """Return the mean and the sd of a `part` of a process: by `name`, its start or its step."""
+    if prior_name(part) != "Normal":
+        raise ModelError(
+            f"{z.name!r} has a {name} that is not pm.Normal.dist(...). Use GompertzGibbs() with "
+            "its default scheme, which takes any."
+        )
+    return [x.astype("float64") for x in parameters_of(part)]
+
+
+def steps_of(z: Variable) -> Process:
+    """Return a process but for its start, which may have any distribution."""
+
+    def read(z: Variable, part: Variable, name: str) -> list[Variable]:
+        return [pt.ones(())] * 2 if name == "start" else normal_parameters(z, part, name)
+
+    return law_of(z, read)[0]
+
+
+def law_of(z: Variable, read: Reader = normal_parameters) -> tuple[Process, list[Any]]:
     """Return a process, whose fields broadcast to its shape, and what its parameters must meet."""
     op, inputs = z.owner.op, z.owner.inputs
     if type(op) is ProcessRV:
@@ -80,7 +104,7 @@ def law_of(z: Variable) -> tuple[Process, list[Any]]:
         if op.ar_order != 1:
             _refuse(z, f"is a pm.AR of order {op.ar_order}")
         rho, sd = inputs[0], inputs[1][..., None]
-        start_mean, start_sd = _normal(z, inputs[2], "start")
+        start_mean, start_sd = read(z, inputs[2], "start")
         constant, slope = (
             rho[..., :1] if op.constant_term else 0.0,
             rho[..., op.constant_term :][..., :1],
@@ -88,7 +112,7 @@ def law_of(z: Variable) -> tuple[Process, list[Any]]:
     else:
         # Time is the first axis of a walk's start and of its steps.
         start_mean, start_sd, constant, sd = (
-            pt.moveaxis(pt.atleast_Nd(x, n=z.ndim), 0, -1) for x in walk_parameters(z)
+            pt.moveaxis(pt.atleast_Nd(x, n=z.ndim), 0, -1) for x in walk_parameters(z, read)
         )
         constant, sd = (
             x if x.broadcastable[-1] else pt.join(-1, x[..., :1], x) for x in (constant, sd)
@@ -98,23 +122,16 @@ def law_of(z: Variable) -> tuple[Process, list[Any]]:
     return process, [start_sd > 0, sd > 0]
 
 
-def walk_parameters(z: Variable) -> list[Variable]:
+def walk_parameters(z: Variable, read: Reader = normal_parameters) -> list[Variable]:
     """Return the mean and the sd of the start of one of PyMC's walks, and those of its steps."""
     start, step = z.owner.inputs[:2]
     if z.owner.op.ndim_supp > 1:
         _refuse(z, "is a multivariate walk, whose series take their steps together")
-    return _normal(z, start, "start") + _normal(z, step, "step")
-
-
-def _normal(z: Variable, part: Variable, name: str) -> list[Variable]:
-    if prior_name(part) != "Normal":
-        _refuse(z, f"has a {name} that is not pm.Normal.dist(...)")
-    return [x.astype("float64") for x in parameters_of(part)]
+    return read(z, start, "start") + read(z, step, "step")
 
 
 def _refuse(z: Variable, how: str) -> None:
     raise ModelError(
-        f"{z.name!r} {how}. Only independent series of order 1, with a normal start and normal "
-        "steps, can be followed. Rewrite it so, or sample with NUTS: call pm.sample() without this "
-        "step."
+        f"{z.name!r} {how}. Only independent series of order 1 can be followed. Rewrite it so, "
+        "or sample with NUTS: call pm.sample() without this step."
     )

@@ -34,7 +34,9 @@ def dispersion(variable: CountVariable, spread: Slots) -> Slots:
 def record_counts(
     recorder: Recorder, z: Variable, counts: ProcessCounts, first_cell: int
 ) -> list[Observed]:
-    """Record the counts of each variable, given a recorder in which z is 0."""
+    """Record the counts of each variable."""
+    # What is then left of a log mean is its offset.
+    recorder = recorder.given(z, recorder.record(np.zeros(recorder.graph.shape(z))))
     found, start, constants = [], 0, recorder.recording.constants
     for variable in counts.seen:
         rows = np.arange(start, start := start + math.prod(variable.shape))
@@ -48,7 +50,7 @@ def record_counts(
         given, cell = counts.given.at(rows[made]), first_cell + counts.cell[rows[made]]
         # Another step can take a zero's effort to 0, or near it, and back. No one
         # pseudo-observation suits both, so it has none.
-        vanishing = (given.y == 0) & _set_by_another_step(recorder, variable, z)
+        vanishing = (given.y == 0) & _set_by_another_step(recorder, variable)
         if vanishing.any():
             floored = (offset < _LEAST_OFFSET).where(_LEAST_OFFSET, offset)
             offset = Slots(recorder.recording, np.where(vanishing, floored.ids, offset.ids))
@@ -59,9 +61,9 @@ def record_counts(
     return found
 
 
-def _set_by_another_step(recorder: Recorder, variable: CountVariable, z: Variable) -> bool:
+def _set_by_another_step(recorder: Recorder, variable: CountVariable) -> bool:
     """Return whether a mean uses a variable that the step does not update."""
-    return not recorder.graph.depends(variable.mean.var) <= recorder.moved | {z}
+    return not recorder.graph.depends(variable.mean.var) <= recorder.moved
 
 
 def log_density_of_units(counts: ProcessCounts) -> float:

@@ -59,14 +59,20 @@ class Effect(NamedTuple):
         )
 
 
-def find_effects(graph: Graph, moved: Collection[Variable]) -> list[list[Effect]]:
-    """Return the effects whose spread is unknown, in rounds that each need only earlier ones."""
+def find_effects(
+    graph: Graph, moved: Collection[Variable], paths: Collection[Variable]
+) -> list[list[Effect]]:
+    """Return the effects whose spread is unknown, in rounds that each need only earlier ones.
+
+    None may need the `paths`, which are drawn after them.
+    """
     factors = dict(_factors(graph, moved))
     pending = {}
     for rv in moved:
         if normal := _normal(graph, rv):
             effect = Effect(rv, *normal, factors.get(rv, []))
-            if effect._replace(mean=0.0).needs(graph) & set(moved):
+            varies = effect._replace(mean=0.0).needs(graph) & set(moved)
+            if varies and effect.needs(graph).isdisjoint(paths):
                 pending[rv] = effect
     rounds = []
     while pending:

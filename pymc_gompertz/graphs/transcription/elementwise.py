@@ -64,6 +64,9 @@ _OF_NUMBERS: dict[str, Callable[..., Slots]] = {
     "ArcTanh": lambda x: (x.apply(Op.LOG1P) - (-x).apply(Op.LOG1P)) / 2,
     "ArcTan": _direct(Op.ATAN),
     "GammaLn": _direct(Op.LGAMMA),
+    "GammaInc": _direct(Op.GAMMAINC),
+    "GammaIncC": _direct(Op.GAMMAINCC),
+    "BetaInc": lambda a, b, x: a.apply(Op.BETAINC, x, b),
     **{name: _direct(Op[name.upper()]) for name in _SAME_NAME.split()},
 }
 # These give 0 or 1.
@@ -83,7 +86,10 @@ _OF_TRUTH: dict[str, Callable[..., Slots]] = {
     **{name: _OF_NUMBERS[name] for name in ("Identity", "Second", "Switch", "Mul")},
 }
 # By exact type: a subclass may do something else.
-_TABLES = [{getattr(ps, name): f for name, f in t.items()} for t in (_OF_NUMBERS, _OF_TRUTH)]
+_TABLES = [
+    {getattr(ps, name, None) or getattr(ps.math, name): f for name, f in t.items()}
+    for t in (_OF_NUMBERS, _OF_TRUTH)
+]
 
 
 def formula(op: Any, dtype: str, operand_dtype: str) -> Callable[..., Slots] | None:

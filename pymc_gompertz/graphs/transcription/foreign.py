@@ -12,6 +12,7 @@ from pytensor.gradient import NullTypeGradError, grad
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.utils import MethodNotDefined
 
+from pymc_gompertz.kernels.hamiltonian.incomplete import addresses
 from pymc_gompertz.kernels.hamiltonian.tape import Tape
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
@@ -91,7 +92,8 @@ def answering(calls: Sequence[Call], tape: Tape) -> Iterator[Tape]:
             errors.append(error)
 
     callback = _CALLBACK(answer)
+    address = ctypes.cast(callback, ctypes.c_void_p).value or 0
     with np.errstate(all="ignore"):
-        yield tape._replace(callback=ctypes.cast(callback, ctypes.c_void_p).value or 0)
+        yield tape._replace(callback=address, scipy=addresses())
     if errors:
         raise errors[0]

@@ -60,6 +60,13 @@ class Recorder:
             return self.recording.constant(var)
         return fold(var, self.bound, self._parents, self._combine)
 
+    def given(self, rv: Variable, slots: Slots) -> "Recorder":
+        """Return a recorder on the same tape, in which an untransformed variable is these slots."""
+        other, graph = copy.copy(self), self.graph
+        other.bound = {x: held for x, held in self.bound.items() if rv not in graph.depends(x)}
+        other.bound[graph.model.rvs_to_values[rv]] = slots
+        return other
+
     def pick(self, pick: Pick) -> Slots:
         """Return the slots of some elements of an expression."""
         return self.record(pick.var).flat()[pick.at]

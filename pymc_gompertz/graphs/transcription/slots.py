@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partialmethod
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from pymc_gompertz.kernels.hamiltonian.tape import INSTRUCTION, SLOT, Op, Tape, operate
 
 # Every recording begins with these constants.
-_ZERO, _ONE = range(2)
+ZERO, ONE = range(2)
 
 
 class Slots:
@@ -67,10 +67,10 @@ class Recording:
     """A tape as it is written. Nothing is recorded twice, and constants are worked out at once."""
 
     def __init__(self) -> None:
-        self._lines: list[tuple[int, int, int, int]] = []
+        self.lines: list[tuple[int, int, int, int]] = []
         self._constants: dict[int, float] = {}
         self._known: dict[Any, int] = {}
-        self._record_each = np.frompyfunc(self._record, 4, 1)
+        self._record_each = np.frompyfunc(self.record, 4, 1)
         self.constant([0.0, 1.0])
 
     def constant(self, values: Any) -> Slots:
@@ -81,12 +81,12 @@ class Recording:
 
     def inputs(self, shape: tuple[int, ...]) -> Slots:
         """Return new slots, for whoever runs the tape to fill."""
-        return self.fresh(shape, Op.LEAF, _ZERO)
+        return self.fresh(shape, Op.LEAF, ZERO)
 
-    def fresh(self, shape: tuple[int, ...], op: Op, a: int, b: int = _ZERO) -> Slots:
+    def fresh(self, shape: tuple[int, ...], op: Op, a: int, b: int = ZERO) -> Slots:
         """Return new slots that all have one instruction."""
-        first, size = len(self._lines), math.prod(shape)
-        self._lines += [(int(op), a, b, _ZERO)] * size
+        first, size = len(self.lines), math.prod(shape)
+        self.lines += [(int(op), a, b, ZERO)] * size
         return Slots(self, np.arange(first, first + size).reshape(shape))
 
     def apply(self, op: Op, a: Any, b: Any = 0.0, c: Any = 0.0) -> Slots:
@@ -111,6 +111,20 @@ class Recording:
         """Return the values of those slots that are constants."""
         return [self._constants[i] for i in slots.ids.ravel().tolist() if i in self._constants]
 
+    def is_constant(self, slot: int) -> bool:
+        """Return whether one slot holds a fixed number."""
+        return slot in self._constants
+
+    def reached_from(self, sources: Collection[int]) -> np.ndarray:
+        """Return whether each slot is one of these, or is worked out from any."""
+        reached = [False] * len(self.lines)
+        for slot in sources:
+            reached[slot] = True
+        for slot in range(min(sources, default=len(reached)), len(reached)):
+            _, a, b, c = self.lines[slot]
+            reached[slot] |= reached[a] or reached[b] or reached[c]
+        return np.array(reached)
+
     def log_density(self, terms: Slots) -> Slots:
         """Add up log densities in few instructions.
 
@@ -122,7 +136,7 @@ class Recording:
         conditions, constants, never = set(), self._constants, self._constant(-math.inf)
         fixed = 0.0
         for slot in range(max(weights, default=0), 0, -1):
-            weight, (op, a, b, c) = weights.get(slot), self._lines[slot]
+            weight, (op, a, b, c) = weights.get(slot), self.lines[slot]
             if not weight:
                 continue
             if slot in constants:
@@ -143,18 +157,23 @@ class Recording:
         valid = Slots(self, sorted(conditions)).reduce(lambda x, y: x.where(y, 0.0), 1.0)
         return valid.where(total + fixed, -math.inf)
 
-    def finish(self, needed: Slots) -> tuple[Tape, np.ndarray]:
-        """Return the tape that works out some slots, and where on it each slot is, or else −1."""
-        alive = [False] * len(self._lines)
-        for slot in (_ZERO, *needed.ids.ravel().tolist()):
+    def finish(self, needed: Slots, late: Collection[int] = ()) -> tuple[Tape, np.ndarray]:
+        """Return the tape that works out some slots, and where on it each slot is, or else −1.
+
+        All that uses the leaves in `late` comes last.
+        """
+        alive = [False] * len(self.lines)
+        for slot in (ZERO, *needed.ids.ravel().tolist()):
             alive[slot] = True
         for slot in reversed(range(len(alive))):
             if alive[slot]:
-                _, a, b, c = self._lines[slot]
+                _, a, b, c = self.lines[slot]
                 alive[a] = alive[b] = alive[c] = True
-        lines = np.array(self._lines)
+        lines = np.array(self.lines)
         leaves = np.flatnonzero(alive & (lines[:, 0] == Op.LEAF))
-        order = np.concatenate([leaves, np.flatnonzero(alive & (lines[:, 0] != Op.LEAF))])
+        others = np.flatnonzero(alive & (lines[:, 0] != Op.LEAF))
+        waits = self.reached_from(late)[others]
+        order = np.concatenate([leaves, others[~waits], others[waits]])
         place = np.full(len(lines), -1)
         place[order] = np.arange(len(order))
         operands, own = lines[order, 1:], np.arange(len(order))[:, None]
@@ -164,50 +183,50 @@ class Recording:
         code = np.column_stack([lines[order, 0], place[operands], targets]).astype(np.uint32)
         slots = np.zeros(len(order), SLOT)
         slots["value"][: len(leaves)] = [self._constants.get(slot, 0.0) for slot in leaves.tolist()]
-        return Tape(code.view(INSTRUCTION).ravel(), slots, len(leaves)), place
+        n_early = len(order) - int(waits.sum())
+        return Tape(code.view(INSTRUCTION).ravel(), slots, len(leaves), n_early), place
 
     def _constant(self, value: float) -> int:
         if value not in self._known:
-            self._known[value] = len(self._lines)
-            self._constants[len(self._lines)] = value
-            self._lines.append((int(Op.LEAF), _ZERO, _ZERO, _ZERO))
+            self._known[value] = len(self.lines)
+            self._constants[len(self.lines)] = value
+            self.lines.append((int(Op.LEAF), ZERO, ZERO, ZERO))
         return self._known[value]
 
-    def _record(self, op: int, a: int, b: int = _ZERO, c: int = _ZERO) -> int:
+    def record(self, op: int, a: int, b: int = ZERO, c: int = ZERO) -> int:
+        """Record an operation on single slots, and return that of its result."""
         line = (op, a, b, c)
         if (slot := self._known.get(line)) is None:
             if (slot := self._simplified(*line)) is None:
-                slot = len(self._lines)
-                self._lines.append(line)
+                slot = len(self.lines)
+                self.lines.append(line)
             self._known[line] = slot
         return slot
 
     def _simplified(self, op: int, a: int, b: int, c: int) -> int | None:
         constants = self._constants
-        if a in constants and b in constants and c in constants and op != Op.AFTER:
+        if a in constants and b in constants and c in constants and op < Op.AFTER:
             return self._constant(operate(op, constants[a], constants[b], constants[c]))
         if op == Op.WHERE and (c in constants or a == b):
-            return b if c == _ZERO else a
-        if (op in (Op.ADD, Op.SUB) and b == _ZERO) or (
-            op in (Op.MUL, Op.DIV, Op.POW) and b == _ONE
-        ):
+            return b if c == ZERO else a
+        if (op in (Op.ADD, Op.SUB) and b == ZERO) or (op in (Op.MUL, Op.DIV, Op.POW) and b == ONE):
             return a
-        if (op == Op.ADD and a == _ZERO) or (op == Op.MUL and a == _ONE):
+        if (op == Op.ADD and a == ZERO) or (op == Op.MUL and a == ONE):
             return b
-        if op == Op.MUL and _ZERO in (a, b):
-            return _ZERO
+        if op == Op.MUL and ZERO in (a, b):
+            return ZERO
         if op == Op.POW and constants.get(b) == 2.0:
-            return self._record(Op.MUL, a, a)
+            return self.record(Op.MUL, a, a)
         if op == Op.POW and constants.get(b) == -1.0:
-            return self._record(Op.DIV, _ONE, a)
+            return self.record(Op.DIV, ONE, a)
         return self._simplified_log(a) if op == Op.LOG else None
 
     def _simplified_log(self, of: int) -> int | None:
         """Undo an exp, which saves time and cannot overflow."""
-        op, a, b, _ = self._lines[of]
+        op, a, b, _ = self.lines[of]
         if op == Op.EXP:
             return a
-        if op in (Op.MUL, Op.DIV) and Op.EXP in (self._lines[a][0], self._lines[b][0]):
-            logs = self._record(Op.LOG, a), self._record(Op.LOG, b)
-            return self._record(Op.ADD if op == Op.MUL else Op.SUB, *logs)
+        if op in (Op.MUL, Op.DIV) and Op.EXP in (self.lines[a][0], self.lines[b][0]):
+            logs = self.record(Op.LOG, a), self.record(Op.LOG, b)
+            return self.record(Op.ADD if op == Op.MUL else Op.SUB, *logs)
         return None

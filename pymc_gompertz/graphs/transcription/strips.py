@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymc_gompertz.graphs.transcription.predictors import Predictor
 from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.families import COUNTED
 from pymc_gompertz.kernels.hamiltonian import layout, paths
@@ -39,9 +40,13 @@ def place_series(lengths: Sequence[int]) -> tuple[np.ndarray, int, int]:
 
 
 def lay_out(
-    lengths: Sequence[int], fields: np.ndarray, blank: np.ndarray, observed: Sequence[Observed]
+    lengths: Sequence[int],
+    fields: np.ndarray,
+    blank: np.ndarray,
+    observed: Sequence[Observed],
+    predictors: Sequence[Predictor],
 ) -> dict[str, Any]:
-    """Return the parts of a `TapedDensity` that describe its paths and counts.
+    """Return the parts of a `TapedDensity` that describe its paths, counts and predictors.
 
     `fields` has the slots of a `STEP` for each cell, and `blank` those of one that only pads.
     """
@@ -56,7 +61,8 @@ def lay_out(
     tuples = np.vstack([steps.reshape(n_steps, width, -1).mT.reshape(-1, width), offset, k])
     slots, sources = np.unique(tuples, axis=0, return_inverse=True)
     of_steps, of_counts = np.split(sources.ravel(), [4 * n_steps])
-    shares = np.bincount(step.ravel(), minlength=n_steps)[step] > 1
+    placed = _place_predictors(predictors, places, fields[:, -1])
+    shares = np.bincount(np.r_[step.ravel(), placed["place"] // width])[step] > 1
     counts, seen = (
         layout.new_rows(layout.N_COUNT_ROWS, len(values), width),
         ~np.isnan(values.ravel()),
@@ -74,6 +80,7 @@ def lay_out(
         "sources": layout.new_rows(2, len(slots), width),
         "step_sources": records(layout.STEP, of_steps.reshape(-1, 4)),
         "steps": table,
+        "predictors": placed,
         "links": records(layout.LINK, step, *np.split(of_counts, 2), kinds[:, 1], shares),
         "kinds": records(layout.KIND, kinds[:: WIDTH // width]),
         "counts": counts,
@@ -85,6 +92,13 @@ def lay_out(
 def records(dtype: np.dtype, *columns: np.ndarray) -> np.ndarray:
     """Return columns of whole numbers as records."""
     return np.ascontiguousarray(np.column_stack(columns), "u4").view(dtype).ravel()
+
+
+def _place_predictors(
+    predictors: Sequence[Predictor], places: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    rows = [(*x.slots, levels[x.cell], places[x.cell], x.approximated, 0, 0, 0) for x in predictors]
+    return np.array(rows, layout.PREDICTOR)
 
 
 def _rows(one: Observed, places: np.ndarray, width: int) -> tuple[np.ndarray, ...]:

@@ -1,41 +1,38 @@
 """A whole model as the `TapedDensity` that the compiled NUTS explores.
 
-The paths and their counts are proved to have the form that the kernels know. Every other term is
-PyMC's own log density, recorded on the tape, so nothing else about the model need be recognised.
+The paths, and any counts that can be, are proved to have the form that the kernels know. Every
+other term is PyMC's own log density, recorded on the tape, so nothing else need be recognised.
 """
 
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
 from pymc_gompertz.errors import ModelError
-from pymc_gompertz.graphs.recognition.algebra import Algebra
-from pymc_gompertz.graphs.recognition.counts import ProcessCounts, read_counts, refuse_others
 from pymc_gompertz.graphs.recognition.densities import Bounds, bounds_of
 from pymc_gompertz.graphs.recognition.graph import Graph
-from pymc_gompertz.graphs.recognition.processes import check_path, law_of, read_each
 from pymc_gompertz.graphs.transcription.count_table import log_density_of_units, record_counts
 from pymc_gompertz.graphs.transcription.effects import find_effects
 from pymc_gompertz.graphs.transcription.elementwise import log, sqrt
 from pymc_gompertz.graphs.transcription.foreign import Call, NoGradientError
+from pymc_gompertz.graphs.transcription.path_table import PathTable
+from pymc_gompertz.graphs.transcription.paths import Path, find_paths
+from pymc_gompertz.graphs.transcription.predictors import Predictor
 from pymc_gompertz.graphs.transcription.recorder import Recorder
 from pymc_gompertz.graphs.transcription.slots import Slots
 from pymc_gompertz.graphs.transcription.strips import Observed, lay_out, place_series, records
 from pymc_gompertz.kernels.hamiltonian import chain
-from pymc_gompertz.kernels.hamiltonian.chain import Effects
+from pymc_gompertz.kernels.hamiltonian.approximations import (
+    Approximations,
+    Effects,
+    Noise,
+    StandIns,
+)
 from pymc_gompertz.kernels.hamiltonian.jumps import HALF_LINE, INTERVAL, LINE
 from pymc_gompertz.kernels.hamiltonian.layout import PARAMETER, TapedDensity
-
-
-class Path(NamedTuple):
-    """A process that is transported, with its counts."""
-
-    z: Variable
-    counts: ProcessCounts
 
 
 @dataclass(frozen=True)
@@ -54,26 +51,15 @@ class Transcript:
     places: np.ndarray
     ranges: np.ndarray
     density: TapedDensity
-    effects: list[Effects]
+    approximations: Approximations
     calls: list[Call]
 
 
 def transcribe(graph: Graph, allowed: Collection[Variable]) -> Transcript:
     """Take every continuous variable that is `allowed` and has a gradient."""
-
-    def read(z: Variable, found: list[Path]) -> Path | None:
-        check_path(graph, z)
-        law_of(z)
-        with np.errstate(all="ignore"):
-            counts = read_counts(Algebra(graph, {z}), z)
-        refuse_others(graph, z, counts)
-        taken = {x.rv for path in found for x in path.counts.seen + path.counts.unobserved}
-        mine = (x.rv for x in counts.seen + counts.unobserved)
-        return Path(z, counts) if taken.isdisjoint(mine) else None
-
-    paths = read_each(graph, allowed, read)
+    paths = find_paths(graph, allowed)
     moved = [rv for rv in graph.model.free_RVs if rv in allowed and "float" in rv.dtype]
-    own = {rv for z, counts in paths for rv in (z, *(x.rv for x in counts.unobserved))}
+    own = {rv for path in paths for rv in (path.z, *(x.rv for x in path.unobserved))}
     moved = [rv for rv in moved if rv not in own]
     while True:
         try:
@@ -92,18 +78,19 @@ class _Writer:
 
     def __init__(self, graph: Graph, paths: list[Path], moved: list[Variable]) -> None:
         self.graph, self.paths, self.moved = graph, paths, moved
-        self.recorder = recorder = Recorder(graph, moved)
+        self.recorder = recorder = Recorder(graph, [*moved, *(path.z for path in paths)])
         self.recording, model = recorder.recording, graph.model
         self.terms: list[Slots] = []
-        drawn = {x.rv for path in paths for x in path.counts.unobserved}
+        drawn = {x.rv for path in paths for x in path.unobserved}
         own = drawn | {rv for path in paths for rv in (path.z, *path.counts.observed)}
         self.known = [rv for rv in model.free_RVs if rv not in own and rv not in moved]
         self.known_slots = self.recording.join([self._bind(rv) for rv in self.known])
-        for z, _ in paths:  # what is then left of a log mean is its offset
-            recorder.bound[z] = recorder.record(np.zeros(graph.shape(z)))
         self._write_parameters()
         self.left_out: list[Variable] = []
+        late = {term for path in paths for term in path.late}
         for term in model.basic_RVs + model.potentials:
+            if term in late:
+                continue
             if term not in own and (term in moved or graph.read_by(term) & set(moved)):
                 self.terms.append(recorder.record(graph.logps[term]))
             elif term in drawn or term not in own:
@@ -117,7 +104,7 @@ class _Writer:
     def _write_parameters(self) -> None:
         rows, effects, rounds = {}, {}, []
         if "standardised_effects" in chain.OPTIONAL_MOVES:
-            rounds = find_effects(self.graph, self.moved)
+            rounds = find_effects(self.graph, self.moved, {path.z for path in self.paths})
         for rv in self.moved:
             value = self._bind(rv).flat()
             rows[rv] = [value, value * 0.0, value * 0.0 + 1.0, value]
@@ -137,44 +124,46 @@ class _Writer:
         ]
         self.rounds = len(rounds) + 2
 
-    def _steps(self, z: Variable) -> list[Slots]:
-        """Return the fields of `STEP`, with the start as the step into the first time."""
-        shape, (process, conditions) = self.graph.shape(z), law_of(z)
-        start_mean, start_variance, *later, level = map(self.recorder.record, process)
-        self.terms += [self.recorder.record(x).where(0.0, -math.inf) for x in conditions]
-        first = self.recorder.record(np.arange(shape[-1]) == 0)
-        pairs = zip((start_mean, 0.0, start_variance), later, strict=True)
-        return [field.flat(shape) for field in (*(first.where(*pair) for pair in pairs), level)]
-
     def finish(self) -> Transcript:
         """Return the result."""
-        graph, join, parts = self.graph, self.recording.join, []
+        graph, recording, join = self.graph, self.recording, self.recording.join
         lengths: list[int] = []
         observed: list[Observed] = []
-        for z, counts in self.paths:
-            parts.append(self._steps(z))
-            observed += record_counts(self.recorder, z, counts, sum(lengths))
-            constant = log_density_of_units(counts) - 0.5 * math.log(2 * math.pi) * graph.size(z)
-            self.terms.append(self.recording.constant(constant))
-            lengths += [graph.shape(z)[-1]] * math.prod(graph.shape(z)[:-1])
-        fields = self.recording.stack([join(field) for field in zip(*parts, strict=True)])
-        logp, blank = (
-            self.recording.log_density(join(self.terms)),
-            self.recording.constant([0.0, 0.0, 1.0, 0.0]),
+        predictors: list[Predictor] = []
+        tables, order = (
+            [PathTable(self.recorder, path) for path in self.paths],
+            [],
         )
-        needed = [logp, blank, fields, self.known_slots, *self.parameters]
-        needed += [Slots(self.recording, [one.offset, one.k]) for one in observed]
+        for path, table in zip(self.paths, tables, strict=True):
+            first, cells = sum(lengths), path.cells(graph)
+            observed += record_counts(self.recorder, path.z, path.counts, first)
+            predictors += [x._replace(cell=first + x.cell) for x in table.predictors]
+            self.terms += [*table.terms, recording.constant(log_density_of_units(path.counts))]
+            lengths += [cells.shape[1]] * len(cells)
+            order.append(first + cells.ravel().argsort())
+        fields = recording.stack([join(x) for x in zip(*(x.steps for x in tables), strict=True)])
+        squares, widening = (join([x.stand_ins[i] for x in tables]) for i in range(2))
+        logp = recording.log_density(join(self.terms))
+        late_logp = recording.log_density(join([term for x in tables for term in x.late]))
+        blank = recording.constant([0.0, 0.0, 1.0, 0.0])
+        needed = [logp, late_logp, blank, fields, squares, self.known_slots, *self.parameters]
+        needed += [Slots(recording, [one.offset, one.k]) for one in observed]
+        needed += [Slots(recording, [x.slots[1:] for x in predictors])]
         needed += [slots for _, parts in self.effects for slots in parts]
-        tape, place = self.recording.finish(join(needed))
+        tape, place = recording.finish(join(needed), late=[x.slot for x in predictors])
+        tape.slots["value"][place[widening.ids]] = 1.0
         observed = [one._replace(offset=place[one.offset], k=place[one.k]) for one in observed]
+        predictors = [Predictor(*x[:2], *place[x.slots]) for x in predictors if place[x.slot] >= 0]
         density = TapedDensity(
             tape=tape,
             logp=int(place[logp.ids]),
+            late_logp=int(place[late_logp.ids]),
             parameters=records(PARAMETER, *(place[x.ids] for x in self.parameters)),
             rounds=self.rounds,
-            **lay_out(lengths, place[fields.ids].T, place[blank.ids], observed),
+            **lay_out(lengths, place[fields.ids].T, place[blank.ids], observed, predictors),
         )
         sizes = [math.prod(graph.value_shape(rv)) for rv in self.moved]
+        is_start = np.concatenate([x.stand_ins.is_start for x in tables])
         return Transcript(
             graph=graph,
             paths=self.paths,
@@ -182,10 +171,14 @@ class _Writer:
             known=self.known,
             known_slots=place[self.known_slots.ids],
             left_out=self.left_out,
-            places=np.r_[: sum(sizes), sum(sizes) + place_series(lengths)[0]],
+            places=np.r_[: sum(sizes), sum(sizes) + place_series(lengths)[0][np.hstack(order)]],
             ranges=np.repeat([_range_of(graph, rv) for rv in self.moved], sizes),
             density=density,
-            effects=[Effects(at, *(place[x.ids] for x in parts)) for at, parts in self.effects],
+            approximations=Approximations(
+                [Effects(at, *(place[x.ids] for x in parts)) for at, parts in self.effects],
+                [Noise(*(place[x] for x in noise)) for table in tables for noise in table.noises],
+                StandIns(place[squares.ids], place[widening.ids], is_start),
+            ),
             calls=[call.placed(place) for call in self.recorder.calls],
         )
 

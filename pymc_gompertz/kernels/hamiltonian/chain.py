@@ -5,19 +5,16 @@ change the state, or the known slots of the tape, between any two.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from pymc_gompertz.kernels import pseudo_observations
-from pymc_gompertz.kernels.families import COUNTED
-from pymc_gompertz.kernels.hamiltonian import nuts
-from pymc_gompertz.kernels.hamiltonian.density import find_positions, measure
+from pymc_gompertz.kernels.hamiltonian import approximations, nuts
+from pymc_gompertz.kernels.hamiltonian.approximations import Approximations, measured, positions_of
 from pymc_gompertz.kernels.hamiltonian.jumps import LINE, MOST_JUMPING, fit_proposal, no_proposal
-from pymc_gompertz.kernels.hamiltonian.layout import FIELDS, TapedDensity, restored
+from pymc_gompertz.kernels.hamiltonian.layout import TapedDensity, restored
 from pymc_gompertz.kernels.hamiltonian.metric import MOST_DIRECTIONS, Metric, fit_metric
-from pymc_gompertz.kernels.simd.lanes import WIDTH
 from pymc_gompertz.kernels.simd.random import new_stream
 
 # What the chain could do without. Benchmarks and tests patch this, before they make a step.
@@ -45,8 +42,6 @@ _EARLY, _EARLY_DEPTH = 80, 6
 _FIRST_STEP, _FIRST_GAIN, _EARLY_GAIN, _LATE_GAIN = 0.5, 2.0, 1.5, 0.5
 # How many draws a refit looks at, unless they would hold more numbers than this (16 MB).
 _FEWEST_DRAWS, _MOST_DRAWS, _MOST_NUMBERS = 30, 300, 2_000_000
-# Draws at which the effects' curvature is measured. It varies little, so few will do.
-_PROBES, _NUDGE = 8, 1e-3
 # A few accepted jumps give a nearly independent draw. A try costs about half a gradient, so at this
 # many tries for each the jumps cost what NUTS does. Below the least rate they are not worth that,
 # and one try keeps the rate measured.
@@ -59,30 +54,6 @@ _MOST_HALVINGS = 5
 # A start may lie this far below the best that was tried, in log density for each parameter.
 _START_SLACK = 10.0
 _THREADS = ThreadpoolController()
-
-
-class Effects(NamedTuple):
-    """Random effects, which are normal or nearly so given others: their `places`, then slots.
-
-    The rest of the model is about ``exp(slope e − curvature e² / 2)`` in e = loading × value, and
-    the coordinate is standardised under that and the prior. Warm-up sets those two slots.
-    """
-
-    places: np.ndarray
-    loading: np.ndarray
-    sd: np.ndarray
-    mean: np.ndarray
-    slope: np.ndarray
-    curvature: np.ndarray
-
-
-class Measured(NamedTuple):
-    """What `measure` finds."""
-
-    logps: np.ndarray
-    gradients: np.ndarray
-    values: np.ndarray
-    totals: np.ndarray
 
 
 def _first_settings(density: TapedDensity, target: float, max_depth: int) -> np.ndarray:
@@ -107,13 +78,13 @@ class NutsChain:
     def __init__(
         self,
         density: TapedDensity,
-        effects: list[Effects],
+        parts: Approximations,
         ranges: np.ndarray,
         rng: np.random.Generator,
         target: float,
         max_depth: int,
     ) -> None:
-        self.density, self._effects, self._ranges, self._rng = density, effects, ranges, rng
+        self.density, self._parts, self._ranges, self._rng = density, parts, ranges, rng
         self._n = len(density.parameters)
         self._max_depth = max_depth
         size = self._n + density.steps.strips[0, :-1].size
@@ -139,19 +110,33 @@ class NutsChain:
     def load_kernels(self) -> None:
         """Compile the kernels, or load them from the cache, without running any."""
         empty = np.empty((0, len(self._position)))
-        self._measure(self._positions(empty))
+        measured(self.density, positions_of(self.density, empty))
         nuts.run_transitions(self.density, self._sampler, empty, empty)
 
     def start(self, state: np.ndarray, free: np.ndarray) -> bool:
         """Go to `state`, but near it at random where `free`. Return whether that is possible."""
+        # A count's pseudo-observation starts from its value. A predictor's must be found.
+        if len(self.density.predictors) and self._start_near(state, self._but_paths(free)):
+            near = measured(self.density, self._position[None], value_only=True).states[0]
+            with np.errstate(all="ignore"):
+                mode = approximations.approach_mode(self.density, self._parts, near, self._rng)
+            if self._start_near(near, free & ~self._but_paths(free)):
+                return True
+            return self._start_near(np.where(free, mode, state), np.zeros_like(free))
+        return self._start_near(state, free)
+
+    def _but_paths(self, free: np.ndarray) -> np.ndarray:
+        return free & (np.arange(len(free)) < self._n)
+
+    def _start_near(self, state: np.ndarray, free: np.ndarray) -> bool:
         n, rng = self._n, self._rng
         # The smaller jitters are for a covariate in large units, the larger for a narrow support.
         for sizes in (0.5 ** np.arange(16), np.geomspace(0.01, 5, 64), np.geomspace(0.01, 5, 512)):
             states = np.tile(state, (len(sizes), 1))
             states[:, :n] += free[:n] * sizes[:, None] * rng.uniform(-1, 1, (len(sizes), n))
-            positions = self._positions(states)
+            positions = positions_of(self.density, states)
             positions[:, n:][:, free[n:]] = rng.standard_normal(free[n:].sum())
-            found = self._measure(positions)
+            found = measured(self.density, positions)
             valid = np.isfinite(found.logps + (found.gradients + positions).sum(axis=1))
             if valid.any():
                 good = found.logps >= found.logps[valid].max() - _START_SLACK * (n + 1)
@@ -163,7 +148,7 @@ class NutsChain:
 
     def set_state(self, state: np.ndarray) -> None:
         """Go to `state`, keeping all that warm-up has learnt."""
-        self._position = self._positions(state[None])[0]
+        self._position = positions_of(self.density, state[None])[0]
 
     def run(self, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the next states, and their `STATS`."""
@@ -208,20 +193,20 @@ class NutsChain:
 
     def _refit(self, states: np.ndarray) -> None:
         """Learn from some draws. Each stage changes their coordinates for the next."""
-        counts, n = dict(zip(FIELDS, self.density.counts.flat, strict=False)), self._n
+        density, n = self.density, self._n
         # Another step may since have changed what is known, and ruled some of them out.
-        states = states[np.isfinite(self._measure(self._positions(states), value_only=True).logps)]
+        logps = measured(density, positions_of(density, states), value_only=True).logps
+        states = states[np.isfinite(logps)]
         if len(states) < 3:
             return
-        found = self._measure(self._positions(states), with_totals=True, value_only=True)
-        counted = np.repeat(COUNTED[self.density.kinds["family"]], WIDTH)
-        pseudo_observations.refit(counts, found.totals, len(states), counted)
-        counts["precision"] *= self.density.approximated
+        approximations.fit_counts(density, states)
+        approximations.fit_predictors(density, self._parts.noises, states, self._rng)
+        approximations.fit_stand_ins(density, self._parts.stand_ins, states)
         if "effect_curvature" in OPTIONAL_MOVES:
-            for effects in self._effects:
-                self._refit_effects(effects, states[:: math.ceil(len(states) / _PROBES)])
-        positions = self._positions(states)
-        gradients = self._measure(positions).gradients
+            for effects in self._parts.effects:
+                approximations.fit_effects(density, effects, states, self._rng)
+        positions = positions_of(density, states)
+        gradients = measured(density, positions).gradients
         rank = MOST_DIRECTIONS if "low_rank_metric" in OPTIONAL_MOVES else 0
         metric = fit_metric(positions[:, :n], gradients[:, :n], self._sampler.metric, rank)
         self._sampler = self._sampler._replace(metric=metric)
@@ -231,7 +216,7 @@ class NutsChain:
 
     def _refit_jumps(self, draws: np.ndarray) -> None:
         """Make as many tries as give a few jumps, if they cost no more than NUTS does."""
-        effects = np.concatenate([np.empty(0, int), *(x.places for x in self._effects)])
+        effects = np.concatenate([np.empty(0, int), *(x.places for x in self._parts.effects)])
         places, settings = np.setdiff1d(np.arange(self._n), effects), self._sampler.settings[0]
         if not 0 < len(places) <= MOST_JUMPING:
             return
@@ -243,51 +228,3 @@ class NutsChain:
         affordable = _TRIES_PER_GRADIENT * np.median(self._gradients)
         tries = min(_JUMPS / rate, affordable) if rate > _LEAST_JUMP_RATE else 1
         settings["jump_tries"], settings["jumps_accepted"] = np.ceil(tries), 0
-
-    def _refit_effects(self, effects: Effects, states: np.ndarray) -> None:
-        """Measure the curvature along each coordinate, by nudging them all with random signs."""
-        places, slots = effects.places, self.density.tape.slots["value"]
-        own = self.density.parameters[places]
-        positions = self._positions(states)
-        watched = np.concatenate(
-            [own["value"], own["scale"], effects.loading, effects.sd, effects.mean]
-        )
-        found = self._measure(positions, watched)
-        value, scale, loading, sd, mean = np.split(found.values, 5, axis=1)
-        nudge = _NUDGE * self._rng.choice([-1.0, 1.0], value.shape)
-        positions[:, places] += nudge
-        gradient = found.gradients[:, places]
-        bend = (gradient - self._measure(positions).gradients[:, places]) / nudge
-        unit = scale * loading
-        curvature = np.sum(bend - (scale / sd) ** 2, axis=0) / np.sum(unit**2, axis=0)
-        curvature = np.maximum(curvature, 0.0)
-        by_effect = (gradient + scale * (value - mean) / sd**2) * unit
-        slope = np.sum(by_effect + curvature * loading * value * unit**2, axis=0)
-        slope /= np.sum(unit**2, axis=0)
-        usable = np.isfinite(curvature + slope) & (curvature > 0)
-        slots[effects.curvature] = np.where(usable, curvature, 0.0)
-        slots[effects.slope] = np.where(usable, slope, 0.0)
-
-    def _positions(self, states: np.ndarray) -> np.ndarray:
-        positions = np.empty(states.shape)
-        find_positions(self.density, np.ascontiguousarray(states), positions)
-        return positions
-
-    def _measure(
-        self,
-        positions: np.ndarray,
-        watched: np.ndarray | None = None,
-        *,
-        with_totals: bool = False,
-        value_only: bool = False,
-    ) -> Measured:
-        slots = np.array([] if watched is None else watched, np.int64)
-        found = Measured(
-            np.empty(len(positions)),
-            np.zeros((len(positions), 0) if value_only else positions.shape),
-            np.empty((len(positions), len(slots))),
-            np.zeros(self.density.counts.flat.shape[1] * with_totals, pseudo_observations.TOTALS),
-        )
-        logps, gradients, values, totals = found
-        measure(self.density, positions, logps, gradients, slots, values, totals)
-        return found

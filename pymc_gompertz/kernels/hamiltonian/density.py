@@ -2,6 +2,7 @@
 
 A position is the model's parameters, then the ε of each value of its processes. The tape gives the
 parameters' own log density, the steps of each process, and each count's offset and dispersion.
+Once the paths are drawn, it gives any other term that uses them.
 """
 
 import math
@@ -11,9 +12,9 @@ import numpy as np
 from pymc_gompertz.kernels import pseudo_observations
 from pymc_gompertz.kernels.families import loglik_at_anchor, loglik_change, score_and_curvature
 from pymc_gompertz.kernels.hamiltonian import layout as c
-from pymc_gompertz.kernels.hamiltonian import paths
+from pymc_gompertz.kernels.hamiltonian import paths, predictors
 from pymc_gompertz.kernels.hamiltonian.layout import ADJOINT, VALUE, TapedDensity
-from pymc_gompertz.kernels.hamiltonian.tape import backward, forward
+from pymc_gompertz.kernels.hamiltonian.tape import FIRST, backward, forward
 from pymc_gompertz.kernels.simd.elementary import LARGEST_EXPONENT, maximum, minimum, total
 from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
 from pymc_gompertz.kernels.simd.lanes import WIDTH, Lanes, add_to, load, splat, store, where
@@ -77,6 +78,7 @@ def _filter(density: TapedDensity) -> Lanes:
         if link.shares_step:
             centre = (centre - load(steps, (paths.PSEUDO, link.step))) * _share(density, i)
         add_to(steps, (paths.PSEUDO, link.step), centre)
+    predictors.add_pseudo_observations(density)
     return paths.filter_paths(steps)
 
 
@@ -131,6 +133,7 @@ def _pass_back(density: TapedDensity) -> None:
     for i in range(len(density.links)):
         add_to(steps, (paths.BY_W, density.links[i].step), load(counts, (c.SCORE, i)))
     paths.differentiate(steps)
+    predictors.pass_back_predictors(density)
     for t in range(len(density.step_sources)):
         step = density.step_sources[t]
         add_to(sources, (ADJOINT, step.intercept), load(steps, (paths.BY_INTERCEPT, t)))
@@ -165,7 +168,7 @@ def log_density(density: TapedDensity, position: np.ndarray, gradient: np.ndarra
     slots, parameters, n = density.tape.slots, density.parameters, len(density.parameters)
     for i in range(n):
         slots[parameters[i].coordinate].value = position[i]
-    forward(density.tape)
+    forward(density.tape, FIRST, density.tape.n_early)
     result, wanted, epsilon = slots[density.logp].value, len(gradient) > 0, position[n:]
     if not abs(result) < math.inf:
         return result
@@ -174,9 +177,10 @@ def log_density(density: TapedDensity, position: np.ndarray, gradient: np.ndarra
     by_strip = _filter(density) + paths.colour(density.steps.strips)
     result += total(splat(by_strip)) / (WIDTH if density.steps.strips.ndim == 2 else 1)
     result += _weigh_counts(density, wanted) + _weigh_tallies(density, wanted)
+    result += predictors.weigh_late_terms(density, wanted)
     if wanted:
         _pass_back(density)
-        backward(density.tape)
+        backward(density.tape, FIRST, density.tape.n_early)
         by_epsilon = gradient[n:]
         for i in range(len(epsilon)):
             by_epsilon[i] = density.steps.flat[paths.BY_EPSILON, i]
@@ -234,7 +238,7 @@ def find_positions(density: TapedDensity, states: np.ndarray, positions: np.ndar
                 positions[row, i] = (states[row, i] - centre) / scale
             for i in range(n):
                 slots[parameters[i].coordinate].value = positions[row, i]
-            forward(density.tape)
+            forward(density.tape, FIRST, density.tape.n_early)
         _filter(density)
         for i in range(states.shape[1] - n):
             density.steps.flat[paths.W, i] = states[row, n + i]
@@ -251,16 +255,18 @@ def measure(
     logps: np.ndarray,
     gradients: np.ndarray,
     watched: np.ndarray,
-    values: np.ndarray,
+    slots: np.ndarray,
     totals: np.ndarray,
+    states: np.ndarray,
 ) -> None:
-    """Evaluate each row, keep the values of the `watched` slots, and add to the counts' totals."""
+    """Evaluate each row, copy the `watched` slots, add to the counts' totals, and write states."""
     counts = density.counts.flat
     for row in range(len(positions)):
         logps[row] = log_density(density, positions[row], gradients[row])
         for i in range(len(watched)):
-            values[row, i] = density.tape.slots[watched[i]].value
+            slots[row, i] = density.tape.slots[watched[i]]
         for i in range(len(totals)):
             family, count = np.int64(density.kinds[i // WIDTH].family), counts[c.Y, i]
             change, k = counts[c.CHANGE, i], counts[c.K, i]
             pseudo_observations.accumulate(totals[i], family, count, change, k)
+        write_state(density, states[row])

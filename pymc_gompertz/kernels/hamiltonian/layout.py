@@ -35,6 +35,14 @@ WEIGHT, CENTRE, CHANGE, K, SCORE, BY_K = range(len(FIELDS), N_COUNT_ROWS := len(
 # A tally stands for all counts that share a value, a family and the slot of an unknown k.
 TALLY = _whole("k", "family")
 VALUE, ADJOINT = range(2)
+# A linear predictor x, which late instructions read from the leaf `slot`: offset + loading × z, at
+# a flat `place` of the steps. The log of its pseudo-observation, in u = x − shift, is
+# sharpness × (slope u − curvature u² / 2). Warm-up uses the `nudge` to measure those two.
+PREDICTOR_SLOTS = ("slot", "offset", "loading", "sharpness", "shift", "level")
+PREDICTOR = np.dtype(
+    [(name, "u4") for name in (*PREDICTOR_SLOTS, "place", "approximated")]
+    + [(name, "f8") for name in ("slope", "curvature", "nudge")]
+)
 
 
 class RowViews(NamedTuple):
@@ -63,7 +71,9 @@ class TapedDensity(NamedTuple):
     """
 
     tape: Tape
-    logp: int  # the slot of every term but the paths and their counts
+    logp: int  # the slot of every term that uses no path
+    late_logp: int  # and of those that do, but for the Gaussian steps and the counts
+    predictors: np.ndarray
     parameters: np.ndarray
     rounds: int
     source_slots: np.ndarray  # flat

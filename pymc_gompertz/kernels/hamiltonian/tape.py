@@ -3,6 +3,8 @@
 This is reverse-mode automatic differentiation (Griewank and Walther 2008). Instruction i writes
 slot i from earlier slots. The forward pass also keeps each result's two partial derivatives, so the
 backward pass is the same for every operation.
+
+The *late* instructions are those that use a path, which is drawn given the early ones' results.
 """
 
 import math
@@ -13,6 +15,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from pymc_gompertz.kernels.hamiltonian.incomplete import incomplete_beta, incomplete_gamma
 from pymc_gompertz.kernels.simd.jit import inline, inner, lean_kernel
 
 
@@ -48,26 +51,33 @@ class Op(IntEnum):
     AFTER = auto()  # does nothing, but only after a and b
     CALL = auto()  # has Python make call number b, and write its results
     RESULT = auto()  # one of them
+    GAMMAINC = auto()  # of shape a at b
+    GAMMAINCC = auto()
+    BETAINC = auto()  # of shapes a and c at b
 
 
 # The adjoints of a and b go to `to_a` and `to_b`. A constant's goes to the instruction's own slot,
 # which is not read again: many additions to the constant's one slot would wait on each other.
 INSTRUCTION = np.dtype([(name, "u4") for name in ("op", "a", "b", "c", "to_a", "to_b")])
 SLOT = np.dtype([(name, "f8") for name in ("value", "adjoint", "by_a", "by_b")])
+FIRST = np.int64(0)  # a plain 0 would have Numba compile each pass once more, for that literal
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
 _CALLBACK = types.ExternalFunctionPointer(types.void(types.int64, types.int64), get_pointer=int)
 
 
 class Tape(NamedTuple):
-    """Instructions, the leaves first, and their slots.
+    """Instructions and their slots: the leaves, then the early ones, then the late.
 
     `callback` is the address of a C function of a call's number, and of 1 in a backward pass.
+    `scipy` has those of the functions from `GAMMAINC` on. Both hold in one process only.
     """
 
     code: np.ndarray
     slots: np.ndarray
     n_leaves: int
+    n_early: int
     callback: int = 0
+    scipy: tuple[int, int, int] = (0, 0, 0)
 
 
 @intrinsic
@@ -158,12 +168,23 @@ def operate(op: int, a: float, b: float, c: float) -> float:
 
 
 @inner
-def forward(tape: Tape) -> None:
-    """Work out every slot from the leaves, and clear the adjoints."""
+def _incomplete(tape: Tape, i: int) -> tuple[float, float, float]:
+    line, slots = tape.code[i], tape.slots
+    a, b, c = slots[line.a].value, slots[line.b].value, slots[line.c].value
+    address, shape_varies = tape.scipy[line.op - Op.GAMMAINC.value], line.to_a != i
+    if line.op == Op.BETAINC:
+        return incomplete_beta(address, a, c, b, shape_varies)
+    value, by_a, density = incomplete_gamma(address, a, b, shape_varies)
+    return value, by_a, density if line.op == Op.GAMMAINC else -density
+
+
+@inner
+def forward(tape: Tape, first: int, last: int) -> None:
+    """Work out some slots from those before, and clear their adjoints."""
     code, slots = tape.code, tape.slots
-    for i in range(np.uint64(tape.n_leaves)):
+    for i in range(np.uint64(first), np.uint64(tape.n_leaves)):
         slots[i].adjoint = 0.0
-    for i in range(np.uint64(tape.n_leaves), np.uint64(len(code))):
+    for i in range(np.uint64(max(first, tape.n_leaves)), np.uint64(last)):
         line, slot = code[i], slots[i]
         slot.adjoint = 0.0
         if line.op < Op.CALL:
@@ -171,13 +192,15 @@ def forward(tape: Tape) -> None:
             slot.value, slot.by_a, slot.by_b = _operate(line.op, *operands)
         elif line.op == Op.CALL:
             _call(tape.callback, int(slots[line.b].value), 0)
+        elif line.op != Op.RESULT:
+            slot.value, slot.by_a, slot.by_b = _incomplete(tape, np.int64(i))
 
 
 @inner
-def backward(tape: Tape) -> None:
-    """Pass the adjoints that the caller has set back to the leaves."""
+def backward(tape: Tape, first: int, last: int) -> None:
+    """Pass the adjoints of some slots back to those before."""
     code, slots = tape.code, tape.slots
-    for position in range(len(code) - 1, tape.n_leaves - 1, -1):
+    for position in range(last - 1, max(first, tape.n_leaves) - 1, -1):
         line, slot = code[np.uint64(position)], slots[np.uint64(position)]
         adjoint = slot.adjoint
         if line.op == Op.CALL:
@@ -195,6 +218,6 @@ def run_each(
     for row in range(len(given)):
         for i in range(len(inputs)):
             tape.slots[inputs[i]].value = given[row, i]
-        forward(tape)
+        forward(tape, FIRST, len(tape.code))
         for i in range(len(outputs)):
             found[row, i] = tape.slots[outputs[i]].value
