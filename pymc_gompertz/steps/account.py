@@ -12,7 +12,7 @@ from pymc_gompertz.steps.gibbs_block import GibbsBlock
 from pymc_gompertz.steps.nuts_block import NutsBlock
 
 # From about here, a count's likelihood is as good as normal in its log mean.
-_LARGE_COUNT = 50
+_LARGE_COUNT = 20
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -46,7 +46,7 @@ def _suits_nutpie(transcript: Transcript) -> bool:
     """Return whether the counts all but fix one random walk, so that its posterior is normal."""
     path, *others = transcript.paths
     z, counts = path.z, path.counts
-    if others or len(transcript.density.predictors):
+    if others or path.late:
         return False
     plain = z.ndim == 1 and not (transcript.approximations.effects or counts.offset.terms)
     large = len(counts.given.y) > 0 and np.quantile(counts.given.y, 0.25) >= _LARGE_COUNT

@@ -129,9 +129,10 @@ def _read_conjugate(graph: Graph, z: Variable, allowed: Sequence[Variable]) -> R
 class GompertzGibbs(GompertzStep):
     """Update a process and every continuous variable of its model, in compiled code.
 
-    The process is a `GompertzProcess`, a `RandomWalkProcess`, a ``pm.AR`` of order 1 or a
-    ``pm.GaussianRandomWalk``. A model of a form that the Gibbs chain knows gets that chain. Any
-    other gets the step's own NUTS, under which the path moves along with the parameters.
+    The process is a `GompertzProcess`, a `RandomWalkProcess`, a ``pm.AR`` of order 1, a random
+    walk, or a running sum of independent steps, under any likelihood. A model of a form that the
+    Gibbs chain knows gets that chain. Any other gets the step's own NUTS, under which the path
+    moves along with the parameters.
     ``print(step)`` says which, what it took and what it left.
 
     Parameters
@@ -155,7 +156,7 @@ class GompertzGibbs(GompertzStep):
     Raises
     ------
     ModelError
-        If anything but counts of a known family uses the process, or the chain cannot move.
+        If the model has no such process, or the chain cannot move.
 
     Warns
     -----

@@ -15,7 +15,7 @@ from scipy.special import k0
 
 import pymc_gompertz as pg
 from pymc_gompertz._compat import ess, rhat
-from tests.support import gallery
+from tests.support import gallery, published
 from tests.support.gompertz import draw_paths
 from tests.support.monte_carlo import LIMIT, importance_error, quantile_errors
 from tests.support.own_models import Y, build, series
@@ -84,6 +84,7 @@ def test_the_step_says_when_nutpie_would_be_faster():
         return "nutpie is probably faster" in str(pg.GompertzGibbs(model=build(function, y)))
 
     assert advises(gallery.random_walk, 100 * REDSTART)
+    assert advises(published.heavy_steps, 10 * REDSTART)
     assert not advises(gallery.random_walk, REDSTART)
     assert not advises(gallery.textbook, 100 * REDSTART)
 

@@ -78,7 +78,8 @@ def _filter(density: TapedDensity) -> Lanes:
         if link.shares_step:
             centre = (centre - load(steps, (paths.PSEUDO, link.step))) * _share(density, i)
         add_to(steps, (paths.PSEUDO, link.step), centre)
-    predictors.add_pseudo_observations(density)
+    if len(density.predictors):
+        predictors.add_pseudo_observations(density)
     return paths.filter_paths(steps)
 
 
@@ -133,7 +134,8 @@ def _pass_back(density: TapedDensity) -> None:
     for i in range(len(density.links)):
         add_to(steps, (paths.BY_W, density.links[i].step), load(counts, (c.SCORE, i)))
     paths.differentiate(steps)
-    predictors.pass_back_predictors(density)
+    if len(density.predictors):
+        predictors.pass_back_predictors(density)
     for t in range(len(density.step_sources)):
         step = density.step_sources[t]
         add_to(sources, (ADJOINT, step.intercept), load(steps, (paths.BY_INTERCEPT, t)))
@@ -177,7 +179,11 @@ def log_density(density: TapedDensity, position: np.ndarray, gradient: np.ndarra
     by_strip = _filter(density) + paths.colour(density.steps.strips)
     result += total(splat(by_strip)) / (WIDTH if density.steps.strips.ndim == 2 else 1)
     result += _weigh_counts(density, wanted) + _weigh_tallies(density, wanted)
-    result += predictors.weigh_late_terms(density, wanted)
+    if len(density.predictors):
+        predictors.run_late(density, wanted)
+    else:  # any late terms have cancelled their path
+        slots[density.late_logp].adjoint += 1.0
+    result += slots[density.late_logp].value
     if wanted:
         _pass_back(density)
         backward(density.tape, FIRST, density.tape.n_early)

@@ -41,8 +41,8 @@ def add_pseudo_observations(density: TapedDensity) -> None:
 
 
 @inner
-def weigh_late_terms(density: TapedDensity, gradient: bool) -> float:
-    """Return the late terms at the present path, and take their gradient as far as w."""
+def run_late(density: TapedDensity, gradient: bool) -> None:
+    """Work out the late terms at the present path, and take their gradient as far as w."""
     tape, slots, steps = density.tape, density.tape.slots, density.steps.flat
     for one in density.predictors:
         z = slots[one.level].value + steps[paths.W, one.place]
@@ -53,7 +53,6 @@ def weigh_late_terms(density: TapedDensity, gradient: bool) -> float:
         backward(tape, tape.n_early, len(tape.code))
         for one in density.predictors:
             steps[paths.BY_W, one.place] += slots[one.slot].adjoint * slots[one.loading].value
-    return slots[density.late_logp].value
 
 
 @inner
