@@ -254,16 +254,16 @@ def _reading(command: Parser, alternative: str = "", *, example: bool = True) ->
         command,
         "the counts",
         "Columns go by name, or by number from 1; separate several with commas. The time, count "
-        "and site are found where only one choice makes sense.",
+        "and site are found if their names say so, or they have no rival.",
     )
     meaning = f"CSV, TSV, text, xlsx, xls or ods; - for standard input{alternative}"
     add("file", meaning, metavar="FILE", **{"nargs": "?", "default": None} if example else {})
     if example:
         add("--example", "use built-in counts instead", ("redstart",), default=None)
-    add("--time", "years, dates or seasons; or the year, month and day columns", _COLUMNS)
-    add("--count", "several columns, or '*' for all, are a site each", _COLUMNS)
+    add("--time", "years, dates or seasons; or year,month,day, year,week or year,quarter", _COLUMNS)
+    add("--count", 'several columns, or "*" for all, are a site each', _COLUMNS)
     add("--site", "the sites, plots or species", _COLUMNS)
-    add("--effort", "hours, area, traps or the like; used only if named", _COLUMNS)
+    add("--effort", "hours, area, traps or durations, or START,END; used only if named", _COLUMNS)
     add("--covariates", "numbers or categories; used only if named", _COLUMNS)
     add("--detection", "what changes the count and not abundance: method, month, ...", _COLUMNS)
     add("--observer", "who counted", _COLUMNS)
@@ -271,12 +271,14 @@ def _reading(command: Parser, alternative: str = "", *, example: bool = True) ->
     add("--kind", meaning, ("count", "index", "log"))
     add("--se", "the known standard errors of an index or of estimates", _COLUMNS)
     add("--se-scale", "whether those are of the values or of their logs", ("natural", "log"))
+    add("--limits", "confidence limits, in place of --se", _COLUMNS, metavar="LOWER,UPPER")
+    add("--limits-prob", "the probability between them (default: 0.95)", _SHARE)
     add("--missing", "such as 999: no value", _COLUMNS, metavar="CODE")
     _where(add)
-    meaning = "add up several rows for a site and time: as visits (sum), or as parts of one count"
-    add("--repeats", meaning, ("refuse", "sum", "parts"))
+    meaning = "several rows for a site and time are visits (sum; max for the peak), or parts of one"
+    add("--repeats", meaning, ("refuse", "sum", "parts", "max"))
     add("--absent", "what a time without a row means (default: gap)", ("gap", "zero"))
-    meaning = "the visits made, so that one without a row is a zero; self for FILE's own"
+    meaning = "the visits made, so that one without a row is a zero: a file, a sheet, or self"
     add("--surveys", meaning, metavar="FILE")
     _formats(add)
 

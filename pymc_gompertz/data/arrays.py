@@ -10,7 +10,7 @@ import pandas as pd
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
-from pymc_gompertz.data.cells import Column, Place, quote
+from pymc_gompertz.data.cells import Column, Place, quote, tidy
 from pymc_gompertz.data.circumstances import Circumstances
 from pymc_gompertz.data.detection import (
     MONTH,
@@ -24,9 +24,11 @@ from pymc_gompertz.data.faults import Faults, refuse_any
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records
 from pymc_gompertz.data.limits import MAX_CELLS
+from pymc_gompertz.data.names import Occasions, merge_spellings
 from pymc_gompertz.data.numerals import NumberFormat
 from pymc_gompertz.data.sites import site_index, site_names
 from pymc_gompertz.data.survey import Survey
+from pymc_gompertz.data.tables.effort import in_hours
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.timing.grid import Grid, make_grid, read_times, unlabelled_grid
 from pymc_gompertz.errors import DataError
@@ -35,7 +37,6 @@ from pymc_gompertz.errors import DataError
 def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey:
     """Check array input and put it on its grid. What is `given` is arrays, and not their names."""
     time, site, effort, measure = given.time, given.site, given.effort, given.measure
-    measure.check(given.se is not None)
     if hasattr(counts, "dims"):
         counts, time, site = _from_xarray(counts, time, site)
     index = counts.index if isinstance(counts, pd.Series) else None
@@ -48,14 +49,15 @@ def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey
         )
     time = index if time is None else _align(time, index, None, "time")
     time = None if time is None else _labels(time, shape[-1], "time")
-    sites, site_labels = _sites(_align(site, index, None, "site"), shape)
+    site, notes = _one_spelling(_align(site, index, None, "site"), time, shape, given)
+    sites, site_labels = _sites(site, shape)
     grid = _grid(time, sites, shape)
 
     def place(i: int) -> str:
         at = "" if time is None else f" (time {quote(time[i % shape[-1]])})"
         return _position(shape)(i) + at
 
-    has_visits = given.detection is not None or given.observer is not None
+    has_visits = given.has_circumstances
     by_row = index is None and time is not None and not time.is_unique
 
     def numbered_rows(given: Any) -> bool:
@@ -77,10 +79,11 @@ def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey
     checks.warn_of_codes(values.ravel(), measure.role)
     if given.se is not None:
         se = measure.log_se(flat(given.se, "standard error"), y, place, faults.refuse)
+    if given.bounds:
+        se = measure.se_of_limits([flat(x, "limit") for x in given.bounds], y, place, faults.refuse)
     if effort is not None:
         effort = flat(effort, "effort")
         y = checks.check_effort(effort, y, place, faults.refuse)
-    notes: list[str] = []
     named = merge_covariates(
         _coded(name, x, notes) for name, x in named_covariates(given.covariates, shape).items()
     )
@@ -227,9 +230,13 @@ def _numbers(given: Any, role: str) -> np.ndarray:
         ) from None
     if array.dtype.kind in ("iuf" if role in ("count", "value") else "iufb"):
         return array.astype(float)
+    if array.dtype.kind == "m" and role == "effort":
+        return array / np.timedelta64(1, "h")
     if array.ndim == 0 or array.dtype.kind in "mM":
         raise DataError(f"The {role}s must be an array of numbers; got {given!r:.60}.")
     column = Column.of(array.astype(object).ravel())
+    if role == "effort":
+        column = in_hours(column, _position(array.shape), lambda _: False)
     return NumberFormat().read(column, _position(array.shape), role).reshape(array.shape)
 
 
@@ -240,6 +247,16 @@ def _labels(given: Any, length: int, role: str) -> Any:
             "A 2-D array of counts is site × time."
         )
     return given if isinstance(given, pd.Index) else pd.Index(given)
+
+
+def _one_spelling(
+    site: Any, time: pd.Index | None, shape: tuple[int, ...], given: Names
+) -> tuple[Any, list[str]]:
+    """Merge the spellings among the sites of flat counts, as in a table."""
+    if time is None or np.shape(site) != shape or pd.api.types.infer_dtype(site) != "string":
+        return site, []
+    names = np.array([*map(tidy, site)], object)
+    return merge_spellings(names, "site", Occasions(pd.factorize(time)[0], given.has_circumstances))
 
 
 def _sites(site: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, pd.Index | None]:

@@ -30,7 +30,7 @@ def to_survey(
 ) -> Survey:
     """Check counts in any container; `by_series` keeps a bad value from stopping other sites.
 
-    `measure` is any of ``kind``, ``se`` and ``se_scale``.
+    `measure` is any of ``kind``, ``se``, ``se_scale``, ``limits`` and ``limits_prob``.
     """
     names = Names(
         time, None, site, effort, covariates, detection=detection, observer=observer, **measure

@@ -12,6 +12,7 @@ from pymc_gompertz.data.cells import plural
 from pymc_gompertz.data.convert import to_survey
 from pymc_gompertz.data.limits import MAX_COUNT, MAX_TIMES
 from pymc_gompertz.data.measurements import Measure
+from pymc_gompertz.data.names import match_names
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.timing.grid import continue_labels
 from pymc_gompertz.data.visits import Visits
@@ -33,7 +34,8 @@ class CountData:
     site : array_like, optional
         A label for each row of a site × time array, or for each count of a flat one.
     effort : array_like, optional
-        The expected count is effort × abundance. It broadcasts against `counts`.
+        The expected count is effort × abundance. It broadcasts against `counts`. Timedeltas are
+        hours.
     covariates : mapping, DataFrame or array_like, optional
         For each name, values that broadcast against `counts`; or an array whose last axis is
         the covariate. Words are categories, coded against the first in the alphabet.
@@ -51,6 +53,10 @@ class CountData:
         Counts of one site and time that differ in these, or in `observer`, are separate visits.
     observer : array_like, optional
         The label of whoever made each count. It broadcasts against `counts`.
+    limits : pair of array_like, optional
+        Lower and upper confidence limits, in place of `se`. The values are then an index.
+    limits_prob : float
+        The probability that lies between them.
 
     Attributes
     ----------
@@ -108,11 +114,14 @@ class CountData:
         se_scale: str | None = None,
         detection: Any = None,
         observer: Any = None,
+        limits: Any = None,
+        limits_prob: float = 0.95,
     ) -> None:
         if isinstance(counts, CountData):
             raise DataError("These counts are a CountData already. To change it, use its arrays.")
         given: dict[str, Any] = {"kind": kind, "se": se, "se_scale": se_scale}
         given |= {"detection": detection, "observer": observer}
+        given |= {"limits": limits, "limits_prob": limits_prob}
         self.__setstate__(_attributes(to_survey(counts, time, site, effort, covariates, **given)))
         _check_fittable(self)
 
@@ -147,6 +156,8 @@ class CountData:
         """Return the series of the site with this label."""
         if self.site is None:
             raise DataError("These data are one series, so there is no site to select.")
+        if site not in self.site and isinstance(site, str):
+            site = match_names([site], self.site)[0]
         if site not in self.site:
             raise DataError(f"There is no site {site!r}. The sites begin {list(self.site[:5])}.")
         return from_survey(as_survey(self).series(self.site.get_loc(site)))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.counts import CountData, as_count_data, from_survey
-from pymc_gompertz.data.files.opening import read_sheet
+from pymc_gompertz.data.files.opening import read_beside, read_sheet
 from pymc_gompertz.data.sightings.joined import Joined
 from pymc_gompertz.data.sightings.listed import listed_visits
 from pymc_gompertz.data.sightings.own import own_visits
@@ -32,7 +32,7 @@ def read_counts(
     time: ColumnName | Sequence[ColumnName] | None = None,
     count: ColumnName | Sequence[ColumnName] | None = None,
     site: ColumnName | Sequence[ColumnName] | None = None,
-    effort: ColumnName | None = None,
+    effort: ColumnName | Sequence[ColumnName] | None = None,
     covariates: ColumnName | Sequence[ColumnName] | None = None,
     kind: str = "count",
     se: ColumnName | Sequence[ColumnName] | None = None,
@@ -51,25 +51,28 @@ def read_counts(
     sheet: str | int | None = None,
     detection: ColumnName | Sequence[ColumnName] | None = None,
     observer: ColumnName | None = None,
+    limits: Sequence[Any] | None = None,
+    limits_prob: float = 0.95,
 ) -> CountData:
     """Read counts from a text file, an xlsx, xls or ods workbook, or a DataFrame.
 
     The table may be long, have a column for each time, or have a column for each site. Columns
     go by name, in any letter case, or by number from 1. The time, count and site are found
-    where only one choice makes sense, and the result's ``notes`` say what was chosen.
+    if their names say so or they have no rival, and the result's ``notes`` say what was chosen.
 
     Parameters
     ----------
     path : path, open file or DataFrame
     time : column or list of columns, optional
-        A list is the year, the month and perhaps the day.
+        A list is the year and then the quarter, the week, or the month and perhaps the day.
     count : column or list of columns, optional
         Several columns, or a pattern such as ``"*"``, are read as a site each. With a column
         for each time, this is their stem: ``"y"`` for y1999, y2000, ...
     site : column or list of columns, optional
         With several, each combination is a site.
-    effort : column, optional
-        Hours, area, traps or the like. It is used only if named.
+    effort : column or pair of columns, optional
+        Hours, area, traps or the like. It is used only if named. Durations such as ``1:30:00`` are
+        hours. A start and an end give the days between two dates, or the hours between two times.
     covariates : column or list of columns, optional
         They are used only if named. Words are categories, coded against the first in the alphabet.
     kind, se_scale : str, optional
@@ -80,17 +83,19 @@ def read_counts(
         Codes for "no value", such as 999, beside the usual blank, ``NA``, ``n/a`` and so on.
     where : mapping, optional
         Keep the rows in which each of these columns has this value, or one of these values.
-    repeats : {"refuse", "sum", "parts"}
+    repeats : {"refuse", "sum", "parts", "max"}
         What to do with several rows for one site and time. ``"sum"`` adds up their counts and
         their effort, which is 1 a visit if none is named, and averages their covariates.
-        ``"parts"`` adds up the parts of one count, and takes its effort once.
+        ``"parts"`` adds up the parts of one count, and takes its effort once. ``"max"`` takes
+        the peak visit, with its effort.
     absent : {"gap", "zero"}, optional
         What a time without a row means, between a site's first and last row. By default it is a
         gap, with a warning if the table looks like a list of sightings.
     surveys : path, open file, DataFrame or "self", optional
         The visits that were made, joined on the columns that both tables have. ``"self"`` is the
         table's own rows, of whatever species. A visit without a row is a zero. The visits of a
-        time step are added up, and effort is their number unless it is named.
+        time step are added up, and effort is their number unless it is named. If the counts are
+        in a workbook, this may be the name of another of its sheets.
     time_step : float or str, optional
         The model's step, if not the one that the times suggest; they are rounded to it. For dates
         it is ``"year"``, ``"quarter"``, ``"month"``, ``"fortnight"``, ``"week"``, ``"day"``, or
@@ -109,6 +114,10 @@ def read_counts(
         time that differ in these are kept as separate visits.
     observer : column, optional
         Who counted. Rows that differ in it are separate visits too.
+    limits : pair of columns, optional
+        Lower and upper confidence limits, in place of `se`. The values are then an index.
+    limits_prob : float
+        The probability that lies between them.
 
     Returns
     -------
@@ -122,31 +131,41 @@ def read_counts(
     file: dict = {"delimiter": delimiter, "encoding": encoding, "header": header, "sheet": sheet}
     cells: dict = {"missing": missing, "date_format": date_format, "decimal": decimal}
     rows: dict = {"where": where, "repeats": repeats, "absent": absent, "time_step": time_step}
-    names = Names(time, count, site, effort, covariates, se, kind, se_scale, detection, observer)
+    more = detection, observer, limits, limits_prob
+    names = Names(time, count, site, effort, covariates, se, kind, se_scale, *more)
     survey = read_survey(path, names, surveys=surveys, **file, **cells, **rows)
     return as_count_data(from_survey(survey))
 
 
 def read_survey(path: Any, names: Names, *, surveys: Any = None, **given: Any) -> Survey:
     """Read a file or a DataFrame, `given` any options of files and of `Options`."""
-    table, options = open_with(path, given)
+    table, options = open_with(path, given, surveys)
     if surveys is None:
         return from_table(table, names, options)
     visits = join_visits(table, surveys, names, options, given.get("encoding"))
     return from_visits(visits, names, options)
 
 
-def open_with(path: Any, given: Mapping[str, Any]) -> tuple[UserTable, Options]:
+def open_with(
+    path: Any, given: Mapping[str, Any], surveys: Any = None
+) -> tuple[UserTable, Options]:
     """Open a file or a DataFrame by those of the `given` options that concern files."""
     options = Options(**{name: x for name, x in given.items() if name not in _OF_FILES})
-    return _open(path, **{name: given.get(name) for name in _OF_FILES}), options
+    file = {name: given.get(name) for name in _OF_FILES}
+    if isinstance(path, pd.DataFrame):
+        if any(option is not None for option in file.values()):
+            raise DataError("delimiter, encoding, header and sheet apply only to files.")
+        return table_from_frame(path), options
+    header, but = file.pop("header"), surveys if isinstance(surveys, str) else None
+    return table_from_sheet(read_sheet(path, **file, but=but), header), options
 
 
 def join_visits(
     table: UserTable, surveys: Any, names: Names, options: Options, encoding: str | None
 ) -> Joined:
     """Join sightings to the visits that `surveys` lists."""
-    names.measure.check(names.se is not None)
+    if names.se is not None or names.bounds:
+        raise DataError(f"Values with standard errors cannot be added up over {spell('surveys')}.")
     if is_wide(table, names):
         raise DataError(
             f"{spell('surveys')} needs a row for each count, and this table has a column for each "
@@ -155,17 +174,15 @@ def join_visits(
     if isinstance(surveys, str) and surveys == "self":
         return own_visits(table, names, options)
     try:
-        made = _open(surveys, encoding=None if isinstance(surveys, pd.DataFrame) else encoding)
+        if isinstance(surveys, pd.DataFrame):
+            made = table_from_frame(surveys)
+        else:
+            made = table_from_sheet(read_beside(surveys, table.book, encoding), None)
     except DataError as error:
+        instead = (
+            f"Give {spell('surveys')} the sheet's name if the counts are in this workbook, or else"
+        )
         of_counts_only = rf"Choose one with {spell('sheet')}(?=\.$)"
-        advice = re.sub(of_counts_only, "Save that of the visits as a file", str(error))
+        advice = re.sub(of_counts_only, f"{instead} save that of the visits as a file", str(error))
         raise DataError(f"The surveys cannot be used. {advice}") from None
     return listed_visits(table, made, names, options)
-
-
-def _open(path: Any, header: bool | int | None = None, **file: Any) -> UserTable:
-    if not isinstance(path, pd.DataFrame):
-        return table_from_sheet(read_sheet(path, **file), header)
-    if any(option is not None for option in (header, *file.values())):
-        raise DataError("delimiter, encoding, header and sheet apply only to files.")
-    return table_from_frame(path)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import either
-from pymc_gompertz.data.cells import Column, Place, fold, is_blank, quote, text_of
+from pymc_gompertz.data.cells import Column, Place, is_blank, text_of
 from pymc_gompertz.errors import DataError
 
 _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:\.0+)?")
@@ -41,29 +41,3 @@ def group_sites(names: np.ndarray, *, sort: bool) -> tuple[np.ndarray, pd.Index]
         return codes, labels
     order = labels.argsort()
     return np.argsort(order)[codes], labels[order]
-
-
-def merge_spellings(
-    names: np.ndarray, noun: str, times: np.ndarray | None = None
-) -> tuple[np.ndarray, list[str]]:
-    """Give names that differ only in case or spacing their commonest form, and note each change.
-
-    Of equally common forms the first is taken. With `times`, names that were counted at one time
-    stay apart.
-    """
-    codes, distinct = pd.factorize(names)
-    keys, folded = pd.factorize(np.array([*map(fold, distinct)]))
-    if len(folded) == len(distinct):
-        return names, []
-    separate = set()
-    if times is not None:
-        rows = pd.DataFrame({"key": keys[codes], "code": codes, "time": times}).drop_duplicates()
-        separate = set(rows["key"][rows.duplicated(["key", "time"])])
-    commonest: dict[int, str] = {}
-    merged, notes = distinct.copy(), []
-    for code in np.argsort(-np.bincount(codes), kind="stable"):
-        if keys[code] not in separate:
-            merged[code] = commonest.setdefault(keys[code], distinct[code])
-            if merged[code] != distinct[code]:
-                notes.append(f"Read {noun} {quote(distinct[code])} as {quote(merged[code])}.")
-    return merged[codes], notes

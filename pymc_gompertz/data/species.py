@@ -12,15 +12,17 @@ from pymc_gompertz.data.cells import Column, is_blank, listing, text_of, varies_
 from pymc_gompertz.data.reader import join_visits, open_with
 from pymc_gompertz.data.sightings.joined import Joined, without_empty_visits
 from pymc_gompertz.data.sightings.zeros import from_visits
-from pymc_gompertz.data.sites import merge_spellings, site_index
+from pymc_gompertz.data.sites import site_index
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.extract import from_table
+from pymc_gompertz.data.tables.guessing import guess_site
 from pymc_gompertz.data.tables.layouts import is_wide
 from pymc_gompertz.data.tables.long import long_layout
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Names
+from pymc_gompertz.data.tables.spellings import with_one_spelling
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import without_total_columns
 from pymc_gompertz.errors import DataError
@@ -56,11 +58,19 @@ def split_species(
     given = dict(reading)
     names = Names(**{name: given.pop(name) for name in _NAMES if name in given})
     surveys = given.pop("surveys", None)
-    table, options = open_with(path, given | {"site_columns": site_columns})
+    table, options = open_with(path, given | {"site_columns": site_columns}, surveys)
     if aside is not None:
         table = replace(table, aside=frozenset([cols.find(table, aside, "generation_time").number]))
     if species is None and (several := _columns_of_species(table, names)):
         table, names, species = _melt(table, names, several, options, surveys is not None)
+    # A name seeds its fit, so the order of the rows must not choose its spelling.
+    labels = replace(names, site=[*cols.as_list(names.site), *cols.as_list(species)])
+    others = {
+        cols.fold(c.name)
+        for c in table.columns
+        if surveys is not None and words.names_place(c.name)
+    }
+    table = with_one_spelling(table, labels, options, but=others, alphabetical=True)
     column = find_species(table, species)
     sites = _find_sites(table, names, options, column)
     table, options = _as_species(table, column, options)
@@ -133,15 +143,12 @@ def _find_sites(table: UserTable, names: Names, options: Options, species: Colum
     finest = max(places, key=lambda c: len(c.values), default=None)
     if finest and not any(varies_within(finest.codes, c.codes).any() for c in places):
         return [finest.name]
-    return [c.name for c in cols.guess_site(places)]
+    return [c.name for c in guess_site(places)]
 
 
 def _as_species(table: UserTable, column: Column, options: Options) -> tuple[UserTable, Options]:
-    """Give each species one spelling, and their column the name that the reader knows."""
-    texts = np.array([*map(text_of, column.values)], object)[column.codes]
-    order = np.argsort(texts)  # the name seeds the fit, so the rows' order must not choose it
-    texts[order], notes = merge_spellings(texts[order], "species")
-    merged = Column.of(texts, _SPECIES, column.number)
+    """Give the species' column the name that the reader knows."""
+    merged = replace(column, name=_SPECIES)
     columns = [
         replace(c, name=f"other {c.name}") if cols.fold(c.name) == _SPECIES else c
         for c in table.columns
@@ -149,8 +156,7 @@ def _as_species(table: UserTable, column: Column, options: Options) -> tuple[Use
     columns[table.columns.index(column)] = merged
     own = {cols.fold(column.name), str(column.number)}
     where = {_SPECIES if cols.fold(k) in own else k: x for k, x in (options.where or {}).items()}
-    table = replace(table, columns=columns, notes=(*table.notes, *notes))
-    return table, replace(options, where=where)
+    return replace(table, columns=columns), replace(options, where=where)
 
 
 def _from_rows(

@@ -67,7 +67,7 @@ def test_three_decimals_are_not_taken_for_thousands():
         (LONG.replace("0.3", "-1"), {"kind": "index", "se": "se"}, "standard error at.*negative"),
         (LONG.replace("se", "se_log"), {"kind": "index", "se": "se_log"}, 'se_scale="log"'),
         (LONG + "2005,3,1", {"kind": "index", "se": "se", "repeats": "sum"}, "cannot be added"),
-        ("year,a,b\n1,2.5,1\n2,3,2\n3,4,3", {"kind": "index"}, "among 'a', 'b'"),
+        ("year,a,b\n1,2.5,1\n2,3,2\n3,4,3", {"kind": "index"}, "the values: 'a', 'b'"),
         ("year,n,se\n1,2.5,10\n2,3,20\n3,4,30", {"kind": "log", "se": "se"}, "too large to be"),
         ("year,n\n1,2.5\n2,2.5\n3,2.5", {"kind": "index"}, "never change"),
     ],

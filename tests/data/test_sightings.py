@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import pymc_gompertz as pg
-from tests.support.files import CASES, read
+from tests.support.files import CASES, read, workbook
 
 NAN = np.nan
 
@@ -239,3 +239,40 @@ def test_rows_that_are_added_up_by_mistake_warn():
         )
     with pytest.warns(pg.GompertzWarning, match="different dates"):
         read(text.replace("taxon", "who"), repeats="parts", time_step="year")
+
+
+SEEN = [["date", "species", "count"], *([f"{y}-05-14", "owl", 12] for y in (2001, 2002, 2004))]
+MADE = [["date", "hours"], *([f"{y}-05-14", 2] for y in range(2001, 2005))]
+
+
+def as_text(rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def test_rows_of_units():
+    seen = as_text([SEEN[0], ["yyyy-mm-dd", "name", "ind/km2"], *SEEN[1:]])
+    made = as_text([MADE[0], ["yyyy-mm-dd", "h"], *MADE[1:]])
+    assert list(read(seen, surveys=made, effort="hours").counts) == [12, 12, 0, 12]
+    assert list(read(seen + "2003-05-14,tit,5\n", surveys="self").counts[0]) == [12, 12, 0, 12]
+    by_id = "eventID,species,count\ntext,name,birds\nv1,owl,12\nv2,owl,12\nv4,owl,12\n"
+    events = "eventID,year\n" + "".join(f"v{k},{2000 + k}\n" for k in range(1, 5))
+    assert list(read(by_id, surveys=events).counts) == [12, 12, 0, 12]
+    with pytest.raises(pg.DataError, match="'X', which is text"):
+        read(by_id.replace("text,name,birds", "v3,owl,X"), surveys=events)
+
+
+def test_a_spreadsheets_day_numbers_in_a_join():
+    def numbered(rows):
+        days = [
+            (np.datetime64(row[0]) - np.datetime64("1899-12-30")).astype(int) for row in rows[1:]
+        ]
+        return [rows[0], *([day, *row[1:]] for day, row in zip(days, rows[1:], strict=True))]
+
+    for seen, made in [(numbered(SEEN), MADE), (SEEN, numbered(MADE))]:
+        assert list(read(as_text(seen), surveys=as_text(made)).counts) == [12, 12, 0, 12]
+
+
+def test_visits_on_another_sheet(tmp_path):
+    (path := tmp_path / "owls.xlsx").write_bytes(workbook(Seen=SEEN, Visits=MADE))
+    for options in ({"surveys": "visits"}, {"surveys": path, "sheet": "Seen"}):
+        assert list(pg.read_counts(path, **options).counts) == [12, 12, 0, 12]

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import pymc_gompertz as pg
-from tests.support.files import CASES
+from tests.support.files import CASES, read
 
 
 def dates(frequency, start="2001-01-01"):
@@ -170,3 +170,56 @@ def test_a_given_step_rounds_the_times():
     table = pd.DataFrame({"date": ["2001-01-01", "2001-02-20", "2001-04-25", "2001-06-17"], "n": 9})
     data = pg.read_counts(table, time_step="8 weeks")
     assert list(data.time) == list(pd.date_range("2001-01-01", periods=4, freq="56D"))
+
+
+def test_weeks_and_quarters_in_columns_of_their_own():
+    weekly = pg.read_counts(CASES / "year_week.csv", time=["year", "week"])
+    assert weekly.observed.sum() == 104
+    assert str(weekly.time[0].date()) == "2019-12-30"
+    assert (np.diff(weekly.time) == np.timedelta64(7, "D")).all()
+    with pytest.raises(pg.DataError, match="'2021' has no week '53', as row 4"):
+        read("year,week,count\n2021,W51,5\n2021,W52,6\n2021,W53,7\n", time=["year", "week"])
+    quarterly = read("year,qtr,count\n2020,Q3,5\n2020,4,6\n2021,Q2,7\n", time=["year", "qtr"])
+    assert list(quarterly.time.month) == [7, 10, 1, 4]
+
+
+def test_tides_keep_their_own_rhythm():
+    data = pg.read_counts(CASES / "tides.csv")
+    assert data.n_times == data.observed.sum() == 50
+
+
+def event_dates(*dates, **options):
+    return read("eventDate,count\n" + "".join(f"{date},15\n" for date in dates), **options)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("2001-05/06", "2002-05/06", "2003-05/2003-07"),
+        ("2001", "2002-05", "2003-05-14"),
+        ("2001-05", "2002-05-14/06-02", "2003-05-14T08:00Z/10:00Z"),
+    ],
+)
+def test_darwin_cores_intervals_and_partial_dates(dates):
+    assert list(event_dates(*dates, time_step="year").time) == [2001, 2002, 2003]
+    assert event_dates(*dates).n_times == 3
+
+
+@pytest.mark.parametrize(
+    ("dates", "options"),
+    [
+        (("2001-05-14", "2002-05-14/2011-05-14", "2003-05-14"), {}),
+        (("2001-05-14", "2001-06-14/09-14", "2001-07-14"), {}),
+        (("2001-05-14", "2001", "2001-07-14"), {"time_step": "month"}),
+        (("2001-05-14", "2002-05-14/2001-05-14", "2003-05-14"), {}),
+    ],
+)
+def test_a_date_that_could_lie_in_several_steps_is_refused_by_row(dates, options):
+    with pytest.raises(pg.DataError, match="row 3"):
+        event_dates(*dates, **options)
+
+
+def test_a_bare_year_does_not_make_years_of_months_in_silence():
+    months = [f"{year}-{month:02}" for year in (2001, 2002, 2003) for month in range(4, 10)]
+    with pytest.warns(pg.GompertzWarning, match="only the years.*row 2"):
+        event_dates("2001", *months, repeats="sum")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz.analysis.scheme.store import time_from_json
-from pymc_gompertz.data.cells import fold, listing, quote
+from pymc_gompertz.data.cells import listing, quote
+from pymc_gompertz.data.names import name_key
 from pymc_gompertz.data.totals.groups import ALL
 from pymc_gompertz.errors import DataError
 from pymc_gompertz.inference.batch.row import Row
@@ -76,8 +77,8 @@ class Scheme:
 
     def find_group(self, species: Any, group: Any) -> int | None:
         """Return the position of a group among a species' own, if it has an index there."""
-        groups = [fold(label) for label in self.rows[species].get("groups", ())]
-        return groups.index(fold(group)) if fold(group) in groups else None
+        groups = [name_key(label) for label in self.rows[species].get("groups", ())]
+        return groups.index(name_key(group)) if name_key(group) in groups else None
 
     def log_index(self, species: Any, group: Any) -> pd.DataFrame:
         """Return draws of a species' log index, with a column for each of its times."""
@@ -96,8 +97,8 @@ class Scheme:
 
     def match(self, names: list[Any]) -> list[Any]:
         """Return the labels of some species, each once and in the scheme's order."""
-        known, wanted = {fold(label): label for label in self.rows}, set(map(fold, names))
-        if unknown := [name for name in names if fold(name) not in known]:
+        known, wanted = {name_key(label): label for label in self.rows}, set(map(name_key, names))
+        if unknown := [name for name in names if name_key(name) not in known]:
             raise DataError(
                 f"There is no species {listing(map(quote, unknown), 5)}. The species are "
                 f"{listing(map(quote, self.rows), 12)}."

@@ -10,8 +10,9 @@ import pandas as pd
 from pymc_gompertz._spelling import is_for_command, spell
 from pymc_gompertz.analysis.scheme.row import Species
 from pymc_gompertz.analysis.trends.tables import trend_period
-from pymc_gompertz.data.cells import fold, listing, quote, text_of, tidy
+from pymc_gompertz.data.cells import listing, quote, text_of, tidy
 from pymc_gompertz.data.counts import CountData, from_survey, series_at
+from pymc_gompertz.data.names import match_names, name_key
 from pymc_gompertz.data.species import BySpecies, split_species, values_by_species
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.timing.years import check_positive, years_in_step
@@ -109,13 +110,14 @@ def _species(
     by_site = {**survey.site_values, **given}
     groups = Groups(pd.Series(np.ones(len(sites))))
     if by_site:
-        if part.site is None:
+        if part.site is None or survey.site is None:
             raise DataError(
                 f"Weights and groups need sites. Name their column with {spell('site')}."
             )
         own = {text_of(tidy(site)) for site in part.site}
         by_site = {
-            k: x[[text_of(tidy(site)) in own for site in x.index]] for k, x in by_site.items()
+            k: x[[site in own for site in match_names(x.index, survey.site)]]
+            for k, x in by_site.items()
         }
         groups = groups_of_sites(part.site, by_site.get("weights"), by_site.get("by"))
     return Species(name, from_survey(part), groups, int(times[0]), generation_time)
@@ -140,8 +142,10 @@ def _generation_times(split: BySpecies, given: Any) -> dict[int | str, float]:
     elif not isinstance(given, Mapping | pd.Series):
         check_positive("generation_time", given)
         return dict.fromkeys(split.labels, float(given))
-    by_name = {fold(name): years for name, years in given.items() if not pd.isna(years)}
-    found = {label: by_name[fold(label)] for label in split.labels if fold(label) in by_name}
+    by_name = {name_key(name): years for name, years in given.items() if not pd.isna(years)}
+    found = {
+        label: by_name[name_key(label)] for label in split.labels if name_key(label) in by_name
+    }
     for label, years in found.items():
         check_positive(f"The generation time of {quote(label)}", years)
     if lacking := [label for label in split.labels if label not in found]:

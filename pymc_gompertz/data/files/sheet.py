@@ -9,6 +9,14 @@ from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import DataError
 
 
+class Book(NamedTuple):
+    """A workbook's bytes, the name of the sheet that was read, and those of all its sheets."""
+
+    content: bytes
+    read: str
+    names: list[str]
+
+
 class Sheet(NamedTuple):
     """The rows that hold anything, each with its number in the file.
 
@@ -20,6 +28,7 @@ class Sheet(NamedTuple):
     delimiter: str | None
     notes: list[str]
     copies: frozenset[tuple[int, int]] = frozenset()
+    book: Book | None = None
 
 
 def is_value(cell: Any) -> bool:

@@ -12,6 +12,7 @@ from pymc_gompertz.data.files.sheet import Sheet, check_cells, collect, is_value
 from pymc_gompertz.errors import DataError
 
 _DELIMITERS = "\t;|, "
+_STRAY_QUOTE = re.compile(r'(?<![^\t\n])"(?![^\t\n]*"(?![^\t\n]))')
 _SPACED_FIELD = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
 
 
@@ -26,7 +27,21 @@ def read_text(text: str, delimiter: str | None) -> Sheet:
     delimiter = delimiter or _find_delimiter(text)
     if delimiter != " ":
         check_cells(text.count(delimiter))
-    return Sheet(*collect(_split(text, delimiter)), delimiter, [])
+    rows = _unquoted(text) if delimiter == "\t" else None
+    return Sheet(*collect(rows or _split(text, delimiter)), delimiter, [])
+
+
+def _unquoted(text: str) -> Iterator[tuple[int, list[str]]] | None:
+    """Split at every tab, if that gives even rows and some field has a stray quotation mark.
+
+    eBird and GBIF write their text so. A program that quotes would have closed each field.
+    """
+    if not _STRAY_QUOTE.search(text):
+        return None
+    lines = text.split("\n")
+    if len({line.count("\t") for line in lines if line.strip()}) > 1:
+        return None
+    return ((number, line.split("\t")) for number, line in enumerate(lines, 1))
 
 
 def _find_delimiter(text: str) -> str:
@@ -36,7 +51,8 @@ def _find_delimiter(text: str) -> str:
     )
 
     def score(delimiter: str) -> float:
-        rows = [row for _, row in _split(head, delimiter, strict=False)]
+        plain = _unquoted(head) if delimiter == "\t" else None
+        rows = [row for _, row in plain or _split(head, delimiter, strict=False)]
         values = [sum(is_value(tidy(cell)) for cell in row[:50]) for row in rows]
         widths = Counter(len(row) for row, n in zip(rows, values, strict=True) if n)
         width, n_rows = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))

@@ -7,17 +7,17 @@ from typing import Any
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pymc_gompertz._spelling import spell
-from pymc_gompertz.data.cells import listing, quote, tidy
+from pymc_gompertz.data.cells import fold, listing, quote, tidy
 from pymc_gompertz.data.files.markup import Markup, Span, cell_name, read_markup
-from pymc_gompertz.data.files.sheet import Sheet, check_cells, collect
+from pymc_gompertz.data.files.sheet import Book, Sheet, check_cells, collect
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.errors import DataError
 
 
-def read_workbook(content: bytes, wanted: Any) -> Sheet:
-    """Read the sheet that is `wanted`, or else the one visible sheet that holds data."""
+def read_workbook(content: bytes, wanted: Any, but: str | None = None) -> Sheet:
+    """Read the sheet that is `wanted`, or else the one visible sheet that holds data `but` one."""
     try:
-        return _read(content, wanted)
+        return _read(content, wanted, but)
     except (DataError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # damage can raise anything, even a panic of the Rust library
@@ -27,7 +27,7 @@ def read_workbook(content: bytes, wanted: Any) -> Sheet:
         ) from None
 
 
-def _read(content: bytes, wanted: Any) -> Sheet:
+def _read(content: bytes, wanted: Any, but: str | None) -> Sheet:
     markup = read_markup(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -47,6 +47,7 @@ def _read(content: bytes, wanted: Any) -> Sheet:
         name = _named(names, hidden, wanted)
     else:
         visible = [name for name in names if name not in hidden]
+        visible = [name for name in visible if fold(name) != fold(but)] or visible
         name = _only(filter(holds_data, visible) if names[1:] else visible, visible, hidden)
     sheet = _cells(load(name), markup.get(name, Markup()), name)
     if others := [
@@ -55,7 +56,7 @@ def _read(content: bytes, wanted: Any) -> Sheet:
         if other != name
     ]:
         sheet.notes.insert(0, f"Read sheet {quote(name)}, and not {listing(others, 8)}.")
-    return sheet
+    return sheet._replace(book=Book(content, name, names))
 
 
 def _named(names: list[str], hidden: list[str], wanted: Any) -> str:

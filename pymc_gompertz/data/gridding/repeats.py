@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from pymc_gompertz._spelling import in_reader, spell
-from pymc_gompertz.data.cells import Place, combinations, listing, varies_within
+from pymc_gompertz.data.cells import Place, combinations, first_rows, listing, varies_within
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.gridding.records import Records
 from pymc_gompertz.errors import DataError, warn
 
-REPEATS = ("refuse", "sum", "parts")
+REPEATS = ("refuse", "sum", "parts", "max")
+PEAKS = "Each time has the count of its peak visit. More visits make a higher peak likelier."
 # Takes two records that collide, and returns more to say about them.
 Advise = Callable[[int, int], str]
 
@@ -29,13 +30,16 @@ def settle_repeats(
         _refuse_duplicates(records, slots, place, faults, advise)
         if records.visit_numbers is None:
             return records, []
+    if repeats == "max":
+        _warn_of_shared_dates(records, slots, place, repeats)
+        return _as_peaks(records, slots), [PEAKS]
     if records.se is not None:
         raise DataError("Repeats with standard errors cannot be added up. Combine them first.")
     times = f"{np.count_nonzero(np.bincount(records.cells, in_slot[slots] > 1)):,} times"
     if repeats == "parts":
         note = f"Added up the parts of one count at {times}, without adding effort."
         return _as_parts(records, slots, place, faults), [note]
-    _warn_of_shared_dates(records, slots, place)
+    _warn_of_shared_dates(records, slots, place, repeats)
     effort = 1.0 if records.effort is None else records.effort
     note = f"Added up repeat visits at {times}" + (
         "; effort is the number of visits." if records.effort is None else ", and their effort."
@@ -55,14 +59,15 @@ def _refuse_duplicates(
         return (
             f"There are duplicate counts for {records.describe(row)}, at "
             f"{listing(map(place, rows), 4)}.{advise(row, rows[1])} If they are repeat visits, add "
-            f"them up with {spell('repeats', 'sum')}{in_reader()}; if they are parts of one count, "
-            f"with {spell('repeats', 'parts')}; if they are mistakes, remove them."
+            f"them up with {spell('repeats', 'sum')}{in_reader()}, or take their peak with "
+            f"{spell('repeats', 'max')}; if they are parts of one count, add them with "
+            f"{spell('repeats', 'parts')}; if they are mistakes, remove them."
         )
 
     faults.refuse(np.bincount(slots)[slots] > 1, describe)
 
 
-def _warn_of_shared_dates(records: Records, slots: np.ndarray, place: Place) -> None:
+def _warn_of_shared_dates(records: Records, slots: np.ndarray, place: Place, repeats: str) -> None:
     if records.days is None:
         return
     occasions = combinations([slots, records.days], len(records.days))
@@ -71,11 +76,32 @@ def _warn_of_shared_dates(records: Records, slots: np.ndarray, place: Place) -> 
         rows = np.flatnonzero(occasions == np.argmax(shared)).tolist()
         warn(
             f"Rows share a date ({shared.sum():,} dates, first {listing(map(place, rows), 4)}), "
-            f"and {spell('repeats', 'sum')} takes each row for a visit, so abundance is their "
-            f"mean. If they are parts of one count, use {spell('repeats', 'parts')} or, with "
-            f"several visits in a step, {spell('surveys', 'self')} too. If they are visits, number "
-            "them in a column named visit."
+            f"and {spell('repeats', repeats)} takes each row for a visit, so abundance is their "
+            f"{'mean' if repeats == 'sum' else 'largest'}. If they are parts of one count, use "
+            f"{spell('repeats', 'parts')} or, with several visits in a step, "
+            f"{spell('surveys', 'self')} too. If they are visits, number them in a column named "
+            "visit."
         )
+
+
+def peak_records(slots: np.ndarray, counts: np.ndarray, effort: np.ndarray | None) -> np.ndarray:
+    """Mark in each slot the record with the most for its effort, and then with the most effort."""
+    effort = np.ones(len(counts)) if effort is None else effort
+    with np.errstate(all="ignore"):
+        order = np.lexsort((-effort, -counts / effort, slots))  # NaN comes last
+    marked = np.zeros(len(slots), bool)
+    marked[order[first_rows(slots[order])]] = True
+    return marked
+
+
+def _as_peaks(records: Records, slots: np.ndarray) -> Records:
+    peak = peak_records(slots, records.counts, records.effort)
+    counts, effort, se = (
+        None if x is None else np.where(peak, x, np.nan)
+        for x in (records.counts, records.effort, records.se)
+    )
+    assert counts is not None
+    return records._replace(counts=counts, effort=effort, se=se)
 
 
 def _as_parts(records: Records, slots: np.ndarray, place: Place, faults: Faults) -> Records:

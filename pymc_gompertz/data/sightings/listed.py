@@ -17,12 +17,26 @@ from pymc_gompertz.data.cells import (
     quote,
     text_of,
 )
-from pymc_gompertz.data.sightings.joined import Joined
+from pymc_gompertz.data.sightings.joined import (
+    Joined,
+    refuse_counted_parents,
+    unit_rows,
+    without_unit_rows,
+)
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.dates import from_day_numbers
+from pymc_gompertz.data.tables.effort import with_time_between
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Names
 from pymc_gompertz.data.tables.selection import rows_where, rows_with, select, spellings
+from pymc_gompertz.data.tables.spellings import with_one_spelling
+from pymc_gompertz.data.tables.standards import (
+    incomplete_lists,
+    note_of_incomplete,
+    with_parents_known,
+    without_shared_lists,
+)
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import without_timeless_totals
 from pymc_gompertz.data.timing.grid import read_times
@@ -37,11 +51,18 @@ def listed_visits(
     sightings: UserTable, visits: UserTable, names: Names, options: Options
 ) -> Joined:
     """Join the two tables on the columns that both have, and apply ``where`` to either."""
-    sightings = _without_footnotes(without_timeless_totals(sightings))
-    visits = _without_footnotes(without_timeless_totals(replace(visits, of=" of the surveys")))
+    visits, is_parent = with_parents_known(replace(visits, of=" of the surveys"))
+    parents = visits.rows[is_parent]
+    sightings, visits = without_shared_lists(options, _tidied(sightings), _tidied(visits))
+    visits = with_one_spelling(visits, names, options)
+    # A column that both have is matched to the visits' spellings.
+    shared = {cols.fold(c.name) for c in visits.columns}
+    sightings = with_one_spelling(sightings, names, options, of_visits=True, but=shared)
+    if all(cols.has(visits, name) for name in cols.as_list(names.effort)):
+        visits = with_time_between(visits, names, options)
     visits = _renumbered(visits, sightings, names)
     both = replace(sightings, columns=[*_own_columns(sightings, visits), *visits.columns])
-    wanted = np.ones(len(visits.rows), dtype=bool)
+    visits, wanted = _complete(visits, sightings, names, options)
     for name, values in options.conditions:
         column = cols.find(both, name, "where")
         if column not in visits.columns:
@@ -50,13 +71,23 @@ def listed_visits(
         keep, note = rows_where(visits, name, values)
         wanted, visits = wanted & keep, visits.noting(note)
         for twin in [c for c in sightings.columns if c.number == column.number]:
-            sightings = sightings.take(rows_with(twin, values)[0])
+            sightings = sightings.take(rows_with(twin, values, loosely=True)[0])
 
     keys = _keys(sightings, visits)
     matched = [_match(*pair, options.date_format) for pair in keys]
     n = len(visits.rows)
     key = combinations(matched, n + len(sightings.rows))
-    _refuse_unmatched(sightings, keys, key[n:] > key[:n].max())
+    unmatched, is_parent = key[n:] > key[:n].max(), np.isin(visits.rows, parents)
+    units = unmatched & unit_rows(sightings)
+    _refuse_unmatched(sightings, keys, unmatched & ~units)
+    if (is_parent & wanted).any():
+        refuse_counted_parents(sightings, np.isin(key[n:], key[:n][is_parent & wanted]))
+        visits = visits.noting(
+            f"Events that are parents of others ({is_parent.sum():,}) are no visits."
+        )
+        wanted &= ~is_parent
+    if units.any():
+        sightings = sightings.noting(f"Skipped rows of units: {sightings.name_rows(units)}.")
     _refuse_twins(visits, [c for _, c in keys], key[:n], wanted)
     # Of the visits that share a key, the first one wanted stands for them all.
     visit = np.full(key.max() + 1, -1)
@@ -65,6 +96,26 @@ def listed_visits(
     note = f"Joined the surveys on {listing(c for c, _ in keys)}."
     sightings = replace(sightings, columns=_own_columns(sightings, visits))
     return Joined(sightings, visits.take(wanted).noting(note), key[:n][wanted])
+
+
+def _tidied(table: UserTable) -> UserTable:
+    return _without_footnotes(without_unit_rows(without_timeless_totals(table)))
+
+
+def _complete(
+    visits: UserTable, sightings: UserTable, names: Names, options: Options
+) -> tuple[UserTable, np.ndarray]:
+    """Mark the visits on which every species was written down."""
+    incomplete, column = incomplete_lists(visits, names, options)
+    if column is not None:
+        return visits.noting(note_of_incomplete(column, incomplete)), ~incomplete
+    column = incomplete_lists(sightings, names, options)[1]
+    if column is not None and not cols.has(visits, column.name):
+        raise DataError(
+            f"Column {column} says that some lists are incomplete, but only for visits that have a "
+            "count. Put it in the surveys, so that such visits give no zeros."
+        )
+    return visits, ~incomplete
 
 
 def _without_footnotes(table: UserTable) -> UserTable:
@@ -136,7 +187,7 @@ def _match(sought: Column, there: Column, date_format: str | None) -> np.ndarray
 
 def _forms(column: Column, date_format: str | None) -> Iterator[list[Any]]:
     yield from spellings(column.values)
-    if column.mostly(is_calendar_time):
+    if (column := from_day_numbers(column)).mostly(is_calendar_time):
         for form in dict.fromkeys((None, date_format)):
             with suppress(DataError):
                 yield read_times(column, str, form).values[first_rows(column.codes)].tolist()

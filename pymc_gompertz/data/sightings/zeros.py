@@ -17,12 +17,19 @@ from pymc_gompertz.data.faults import Faults, refuse_any
 from pymc_gompertz.data.gridding.absences import lacks_zeros
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records, add_up, check_grid_size
+from pymc_gompertz.data.gridding.repeats import PEAKS, peak_records
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.sightings.joined import Joined, joined_layout
 from pymc_gompertz.data.sites import group_sites
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables.changes import Placed, months_matter, warn_of_column, warn_of_dates
-from pymc_gompertz.data.tables.extract import differences, finish, warn_of_mixed_species
+from pymc_gompertz.data.tables.extract import differences, finish
+from pymc_gompertz.data.tables.leftovers import (
+    Rows,
+    check_units,
+    is_unit_of_effort,
+    review_leftovers,
+)
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout, Names
 from pymc_gompertz.data.tables.series import Sites, by_column, index_long, name_sites, site_values
@@ -44,9 +51,9 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     layout = joined_layout(visits, names, options)
     table, made, notes = layout.table, visits.made, [*layout.table.notes, *layout.notes]
     time = visits.own(layout.time_columns, "time")
-    grid, places, times = index_long(made, time, visits.own(layout.site), options, notes)
+    grid, places, times = index_long(made, time, visits.own(layout.site), options)
     species_columns = [c for c in layout.site if not visits.own([c])]
-    species = name_sites(table, species_columns, notes, table.visit)
+    species = name_sites(table, species_columns)
     n_columns, n_kinds = len(layout.counts), len(layout.counts) * species.size
     check_grid_size(places.size * n_kinds, len(grid.labels), len(layout.covariates))
     series = _series(places, species, layout, species_first=species_columns[:1] == layout.site[:1])
@@ -70,16 +77,28 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
         counts[values.blanks(layout.counts)] = 0.0
     seen = _Seen(counts, kind, visit, combinations([kind, visit], len(visit)))
     _settle_parts(seen, visits, values, layout, options)
-    warn_of_mixed_species(layout, species.codes * places.size + places.codes[table.visit])
+    of_rows = species.codes * places.size + places.codes[table.visit], species.codes
+    by_row = np.fmax.reduce(counts.reshape(n_columns, -1))
+    rows = Rows(table, layout, names.measure, *of_rows, by_row, values.refuse_rows)
+    notes += review_leftovers(rows)
+    for column in made.columns:  # also of the visits that found nothing
+        if is_unit_of_effort(column, layout.effort):
+            by_visit = rows._replace(
+                table=made, series=places.codes, species=None, refuse=refuse_any
+            )
+            check_units(by_visit, column, np.ones(len(made.rows), bool))
 
     total = np.bincount(visit, np.nan_to_num(counts), len(stop))
     named, total = of_visits.effort(visits.own(layout.effort, "effort"), total)
     spent = np.where(np.isnan(total), 0.0, 1.0 if named is None else named)
     counts, effort = _by_stop(seen, n_kinds, stop, spent, values.place(layout.counts))
+    if peaks := options.repeats == "max":
+        counts, effort = _peaks(seen, counts, stop, spent)
+        notes.append(PEAKS)
     x = of_visits.covariates({k: visits.own(c, "covariate") for k, c in layout.covariates.items()})
     check_grid_size(series.size, len(grid.labels), len(x))
     first = first_rows(stop)
-    several = len(first) < len(stop)
+    several = len(first) < len(stop) and not peaks
     records = Records(
         grid._replace(positions=np.tile(grid.positions[first], n_kinds)),
         sites[:, places.codes[first]].ravel(),
@@ -107,12 +126,16 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
 
     def by_series(option: str, column: Column) -> pd.Series:
         if own := visits.own([column]):
-            rows, codes, serves = (own[0], made), places.codes, sites
+            cells, codes, serves = (own[0], made), places.codes, sites
         else:
             by_place = sites.reshape(n_columns, species.size, -1).swapaxes(1, 2)
-            rows, codes, serves = (column, table), species.codes, by_place.reshape(-1, species.size)
+            cells, codes, serves = (
+                (column, table),
+                species.codes,
+                by_place.reshape(-1, species.size),
+            )
         served = series._replace(codes=serves)
-        return site_values(option, *rows, values.numbers, codes, served, notes)
+        return site_values(option, *cells, values.numbers, codes, served, notes)
 
     found = {k: [by_series(k, c) for c in x] for k, x in options.about_sites(table).items()}
     if species.size > 1:
@@ -169,6 +192,21 @@ def _by_stop(
     return np.where(counted, counts, np.nan), np.where(counted, net(spent), np.nan)
 
 
+def _peaks(
+    seen: _Seen, sums: np.ndarray, stop: np.ndarray, spent: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the same for the peak visit. If none found any, its effort is that of the longest."""
+    n_stops, first = int(stop.max()) + 1, first_rows(seen.pair)
+    longest = np.zeros(n_stops)
+    np.maximum.at(longest, stop, spent)
+    counts, effort = sums * 0.0, np.tile(longest, len(sums) // n_stops) + sums * 0.0
+    by_visit, own = np.bincount(seen.pair, seen.counts), spent[seen.visit[first]]
+    cell = (seen.kind * n_stops + stop[seen.visit])[first]
+    best = peak_records(cell, np.where(own > 0, by_visit, np.nan), own) & (by_visit > 0) & (own > 0)
+    counts[cell[best]], effort[cell[best]] = by_visit[best], own[best]
+    return counts, effort
+
+
 def _series(places: Sites, species: Sites, layout: Layout, *, species_first: bool) -> Sites:
     """Make a series of every species at every place. The codes are (column, species × place)."""
     if places.labels is None or species.labels is None:
@@ -209,7 +247,7 @@ def _settle_parts(
 
     if options.repeats == "refuse":
         values.faults.refuse(extra, describe)
-    elif extra.any() and options.repeats == "sum":
+    elif extra.any() and options.repeats != "parts":
         warn(
             f"{extra.sum():,} rows share a visit, and were added up as parts of its count. If they "
             f"are, say {spell('repeats', 'parts')}; if they are visits, number them in a column "

@@ -4,19 +4,23 @@ from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymc_gompertz._spelling import in_reader, spell
-from pymc_gompertz.data.cells import Column, combinations, fold, listing, varies_within
+from pymc_gompertz.data.cells import Column, combinations, fold, listing, quote
 from pymc_gompertz.data.detection import MONTH, is_month, months_of
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records
 from pymc_gompertz.data.numerals import any_number
+from pymc_gompertz.data.sums import find_sums
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.changes import Placed, months_matter, warn_of_column, warn_of_dates
 from pymc_gompertz.data.tables.columns import as_list, find
+from pymc_gompertz.data.tables.effort import with_time_between
 from pymc_gompertz.data.tables.layouts import find_layout
+from pymc_gompertz.data.tables.leftovers import Rows, review_leftovers
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout, Names, bears_on_detection
 from pymc_gompertz.data.tables.selection import select
@@ -30,6 +34,8 @@ from pymc_gompertz.data.tables.series import (
     site_values,
     species_codes,
 )
+from pymc_gompertz.data.tables.spellings import with_one_spelling
+from pymc_gompertz.data.tables.standards import without_shared_lists
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.values import Values
 from pymc_gompertz.data.timing.grid import Grid
@@ -39,8 +45,8 @@ from pymc_gompertz.errors import warn
 def from_table(table: UserTable, names: Names, options: Options) -> Survey:
     """Check a table and put it on its grid."""
     measure, numbers = names.measure, options.number_format(table)
-    measure.check(names.se is not None)
-    all_species = table
+    table = with_time_between(with_one_spelling(table, names, options), names, options)
+    all_species = table = without_shared_lists(options, table)[0]
     for name, wanted in options.conditions:
         table = select(table, name, wanted)
     layout = find_layout(set_aside(table, names, options), names)
@@ -56,7 +62,7 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
         if any(heading.visit is not None for heading in layout.headings):
             numbered = np.repeat([heading.visit or 0 for heading in layout.headings], n_rows)
     else:
-        grid, sites, times = index_long(table, layout.time_columns, layout.site, options, notes)
+        grid, sites, times = index_long(table, layout.time_columns, layout.site, options)
         series = by_column(sites.labels, layout.counts)
         grid = grid._replace(positions=np.tile(grid.positions, n_columns))
         if options.repeats != "refuse" and (days := occasions(layout, times)) is not None:
@@ -65,7 +71,7 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
     codes = series.codes[:, sites.codes].ravel()
     values = Values(table, n_columns, numbers, Faults(codes, options.by_series), notes)
     counts = values.counts(layout.counts, measure)
-    se = values.se(layout.se, counts, measure)
+    se = values.se(layout, counts, measure)
     effort, counts = values.effort(layout.effort, counts)
     x = values.covariates(layout.covariates)
     records = Records(grid, codes, series.labels, counts, effort, x, measure, se, days, numbered)
@@ -88,9 +94,23 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
             + differences(layout, first % n_rows, second % n_rows)
         ),
     )
-    if options.repeats != "refuse" or made.columns:
-        warn_of_mixed_species(layout, records.cells[:n_rows])
-    _warn_of_changes(layout, records, times, options.repeats != "refuse" or numbered is not None)
+    by_row = np.fmax.reduce(counts.reshape(n_columns, n_rows))
+    species = species_codes(layout.site, sites.codes)
+    notes += review_leftovers(
+        Rows(
+            table,
+            layout,
+            measure,
+            sites.codes,
+            None if species is None else species[sites.codes],
+            by_row,
+            values.refuse_rows,
+        )
+    )
+    may_add = options.repeats in ("sum", "parts") or (
+        numbered is not None and options.repeats != "max"
+    )
+    _warn_of_changes(layout, records, times, may_add)
     if options.absent != "gap" and measure.kind == "count":
         _warn_of_unlisted_species(all_species, layout, options)
     found = {
@@ -99,7 +119,7 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
         ]
         for option, columns in options.about_sites(table).items()
     }
-    if (species := species_codes(layout.site, sites.codes)) is not None:
+    if species is not None:
         survey = survey._replace(species=series.spread(species))
     return finish(survey, layout, [*notes, *numbers.notes], found)
 
@@ -120,20 +140,25 @@ def set_aside(table: UserTable, names: Names, options: Options) -> UserTable:
 def finish(survey: Survey, layout: Layout, notes: list[str], found: dict[str, Any]) -> Survey:
     """Add to a survey what is known of the table that it came from."""
     columns = {role: [c.name or str(c.number) for c in x] for role, x in layout.roles.items()}
+    _warn_of_sums(survey)
     said = tuple(dict.fromkeys([*notes, *survey.notes]))
     by_site = {option: combined(option, values) for option, values in found.items()}
     return survey._replace(notes=said, columns=columns, site_values=by_site)
 
 
-def warn_of_mixed_species(layout: Layout, cells: np.ndarray) -> None:
-    """Warn if the rows that were added up in a cell are of different species."""
-    for column in layout.roles.get("unused", []):
-        if words.names_species(column.name) and varies_within(cells, column.codes).any():
-            warn(
-                f"Rows that differ in {column} were added up. For one species use "
-                f"{spell('where')}, and for a series of each, add that column to {spell('site')}."
-            )
-            return
+def _warn_of_sums(survey: Survey) -> None:
+    """Warn of a series that adds up others: of all the table's, or of its species'."""
+    if survey.site is None:
+        return
+    kinds = np.zeros(len(survey.site), int) if survey.species is None else survey.species
+    groups = [np.arange(len(kinds)), *pd.Series(kinds).groupby(kinds).indices.values()]
+    found = {rows[k] for rows in groups for k in find_sums(survey.counts[rows])}
+    if found:
+        warn(
+            f"Series {listing(map(quote, survey.site[sorted(found)]), 5)} is the sum of others, so "
+            "their animals would count twice. Remove it, or name the others with "
+            f"{spell('count')} or {spell('where')}."
+        )
 
 
 def _warn_of_changes(layout: Layout, records: Records, times: np.ndarray, may_add: bool) -> None:
@@ -200,6 +225,7 @@ def differences(layout: Layout, first: int, second: int) -> str:
     """Point to the columns that tell two colliding rows apart."""
     used: set[Column] = {*layout.time_columns, *layout.counts, *layout.effort, *layout.se}
     used |= {*layout.observer, *layout.roles.get("detection", [])}
+    used |= {*layout.roles.get("limits", [])}
     differing = [
         c
         for c in layout.table.columns

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from pymc_gompertz.data.cells import Column
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.dates import YEAR
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.timing.times import is_calendar_time
 
-YEAR = re.compile(r"(?<!\d)(?:1[5-9]|2[01])\d\d(?!\d)")
 _AROUND_NUMBER = re.compile(r"(\D*)(\d{1,4})(\D*)")
 _ANY_COUNT = words.COUNT | words.COUNT_ALONE | words.VISIT | {"c", "x"}
 

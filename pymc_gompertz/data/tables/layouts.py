@@ -13,7 +13,7 @@ from pymc_gompertz.errors import DataError
 
 def find_layout(table: UserTable, names: Names) -> Layout:
     """Assign the columns their roles, and drop the rows that are not data."""
-    if len(cols.as_list(names.effort)) > 1:
+    if len(cols.as_list(names.effort_column)) > 1:
         raise DataError(f"{spell('effort')} names one column. Multiply several into one first.")
     if len(cols.as_list(names.observer)) > 1:
         raise DataError(f"{spell('observer')} names one column. Join several into one first.")

@@ -34,7 +34,9 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.repeats not in REPEATS:
-            raise DataError(f'repeats must be "refuse", "sum" or "parts"; got {self.repeats!r}.')
+            raise DataError(
+                f'repeats must be "refuse", "sum", "parts" or "max"; got {self.repeats!r}.'
+            )
         if self.absent not in (None, *ABSENCES):
             raise DataError(f'absent must be "gap" or "zero"; got {self.absent!r}.')
         if self.decimal not in (None, ".", ","):

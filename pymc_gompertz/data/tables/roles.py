@@ -1,5 +1,6 @@
 """The roles of a table's columns: as the user names them, and as resolved."""
 
+from collections.abc import Sized
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,7 @@ from pymc_gompertz.data.cells import Column
 from pymc_gompertz.data.detection import is_month
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables.columns import as_list
 from pymc_gompertz.data.tables.headings import Heading
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.errors import DataError
@@ -26,7 +28,8 @@ class Layout:
     `time_columns` holds any time, or its year, month and day. Effort, the standard error, the
     observer, each covariate and each of `detection` are one column, or one for each count column.
     Months that come from the dates have none. `unheeded` is like `detection`, for the months and
-    methods that are not used.
+    methods that are not used. `limits` has any lower ones and then the upper, each like `se`.
+    `guessed` holds the roles that the user did not name.
     """
 
     table: UserTable
@@ -41,6 +44,8 @@ class Layout:
     detection: dict[str, list[Column]] = field(default_factory=dict)
     observer: list[Column] = field(default_factory=list)
     unheeded: dict[str, list[Column]] = field(default_factory=dict)
+    limits: list[list[Column]] = field(default_factory=list)
+    guessed: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         if not (self.detection or self.observer):
@@ -66,6 +71,7 @@ class Layout:
         detection = [c for columns in self.detection.values() for c in columns]
         roles |= {"detection": list(dict.fromkeys(detection))}
         roles |= {"observer": list(dict.fromkeys(self.observer))}
+        roles |= {"limits": [c for columns in self.limits for c in columns]}
         used = {c for columns in roles.values() for c in columns}
         free = [c for c in self.table.columns if c not in used and c.number not in self.table.aside]
         roles["unused"] = [c for c in free if c.name]
@@ -86,8 +92,41 @@ class Names:
     se_scale: str | None = None
     detection: Any = None
     observer: Any = None
+    limits: Any = None
+    limits_prob: float = 0.95
 
     @property
     def measure(self) -> Measure:
-        """What the values are."""
-        return Measure(self.kind, self.se_scale)
+        """What the values are, checked. Those that have limits are estimates."""
+        if self.limits is None:
+            measure = Measure(self.kind, self.se_scale)
+        elif self.se is not None or self.se_scale is not None:
+            raise DataError(f"Give {spell('limits')} or standard errors, and not both.")
+        elif (
+            isinstance(self.limits, str)
+            or not isinstance(self.limits, Sized)
+            or len(self.limits) != 2
+        ):
+            raise DataError(f"{spell('limits')} must be a pair: the lower, and then the upper.")
+        else:
+            measure = Measure(
+                "index" if self.kind == "count" else self.kind, None, self.limits_prob
+            )
+        measure.check(self.se is not None)
+        return measure
+
+    @property
+    def bounds(self) -> list[Any]:
+        """The lower and the upper limits, or nothing."""
+        return [] if self.measure.limits_prob is None else list(self.limits)
+
+    @property
+    def effort_column(self) -> Any:
+        """The name of the effort. That of the time between two columns is made of theirs."""
+        given = as_list(self.effort)
+        return " to ".join(map(str, given)) if len(given) == 2 else self.effort
+
+    @property
+    def has_circumstances(self) -> bool:
+        """Whether detection or an observer is named."""
+        return self.detection is not None or self.observer is not None

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import spell
-from pymc_gompertz.data.cells import Column, fold, is_blank, listing, quote, text_of, tidy
+from pymc_gompertz.data.cells import Column, is_blank, listing, quote, text_of, tidy
+from pymc_gompertz.data.names import name_key
 from pymc_gompertz.data.numerals import any_number, is_number
 from pymc_gompertz.data.tables.columns import find
 from pymc_gompertz.data.tables.table import UserTable
@@ -15,22 +16,27 @@ from pymc_gompertz.errors import DataError, warn
 
 
 def spellings(values: Sequence[Any] | np.ndarray) -> Iterator[list[Any]]:
-    """Yield ever looser forms of tidy values: their text, that in any case, and their number."""
+    """Yield ever looser forms of tidy values: their text, their key as names, and their number."""
     texts = [text_of(value) for value in values]
     yield texts
-    yield [fold(text) for text in texts]
+    yield [name_key(text) for text in texts]
     yield [number if (number := any_number(text)) == number else None for text in texts]
 
 
-def rows_with(column: Column, wanted: list[Any]) -> tuple[np.ndarray, list[Any]]:
-    """Mark the rows that have one of the values, and return the values that none has."""
+def rows_with(
+    column: Column, wanted: list[Any], *, loosely: bool = False
+) -> tuple[np.ndarray, list[Any]]:
+    """Mark the rows that have one of the values, and return the values that none has.
+
+    A value is sought in its closest form alone, or `loosely` in all.
+    """
     wanted = list(map(tidy, wanted))
     keep, lacking = np.zeros(len(column.values), dtype=bool), np.ones(len(wanted), dtype=bool)
     for have, want in zip(spellings(column.values), spellings(wanted), strict=True):
         there, sought = pd.Index(have, dtype=object), pd.Index(want, dtype=object)
-        keep |= there.isin(sought[lacking].dropna())
+        keep |= there.isin(sought[lacking | loosely].dropna())
         lacking &= ~sought.isin(there.dropna())
-        if not lacking.any():
+        if not (lacking.any() or loosely):
             break
     return keep[column.codes], [wanted[k] for k in np.flatnonzero(lacking)]
 

@@ -6,19 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import spell
-from pymc_gompertz.data.cells import (
-    Column,
-    combinations,
-    first_rows,
-    fold,
-    is_blank,
-    is_missing,
-    text_of,
-)
+from pymc_gompertz.data.cells import Column, combinations, first_rows, is_blank, is_missing, text_of
+from pymc_gompertz.data.names import merge_spellings, name_key
 from pymc_gompertz.data.numerals import NumberFormat
-from pymc_gompertz.data.sites import group_sites, merge_spellings, site_index, site_names
+from pymc_gompertz.data.sites import group_sites, site_index, site_names
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.long import time_column
+from pymc_gompertz.data.tables.dates import time_column
 from pymc_gompertz.data.tables.options import Options
 from pymc_gompertz.data.tables.roles import Layout
 from pymc_gompertz.data.tables.table import UserTable
@@ -45,10 +38,8 @@ class Sites(NamedTuple):
         return found
 
 
-def name_sites(
-    table: UserTable, columns: list[Column], notes: list[str], times: np.ndarray | None = None
-) -> Sites:
-    """Name each row by some columns. Given the rows' `times`, merge spellings and sort."""
+def name_sites(table: UserTable, columns: list[Column], *, sort: bool = True) -> Sites:
+    """Name each row by some columns."""
     codes = combinations([c.codes for c in columns], len(table.rows))
     if not columns:
         return Sites(codes, None)
@@ -56,20 +47,16 @@ def name_sites(
     names, *more = (site_names(column, table.place)[first] for column in columns)
     for part in more:
         names = names + " / " + part
-    if times is None:
-        return Sites(*group_sites(names[codes], sort=False))
-    names, merged = merge_spellings(names[codes], "site", times)
-    notes += merged
-    return Sites(*group_sites(names, sort=True))
+    return Sites(*group_sites(names[codes], sort=sort))
 
 
 def index_long(
-    table: UserTable, time: list[Column], site: list[Column], options: Options, notes: list[str]
+    table: UserTable, time: list[Column], site: list[Column], options: Options
 ) -> tuple[Grid, Sites, np.ndarray]:
     """Return the grid of the rows' times, their sites, and the times themselves."""
     column = time_column(table, time)
     times = read_times(column, table.place, options.date_format)
-    sites = name_sites(table, site, notes, times.values)
+    sites = name_sites(table, site)
     grid = make_grid(times, column.locate(table.place), sites=sites.codes, step=options.time_step)
     return grid, sites, times.values
 
@@ -84,7 +71,7 @@ def index_wide(layout: Layout, options: Options) -> tuple[Grid, Sites, np.ndarra
     times = read_times(heads, header, options.date_format)
     site = layout.site or [Column.of(np.arange(1, len(layout.table.rows) + 1))]
     grid = make_grid(times, header, step=options.time_step)
-    return grid, name_sites(layout.table, site, []), times.values
+    return grid, name_sites(layout.table, site, sort=False), times.values
 
 
 def by_column(labels: pd.Index | None, counts: list[Column]) -> Sites:
@@ -167,6 +154,6 @@ def _labels(
 def species_codes(columns: list[Column], sites: np.ndarray) -> np.ndarray | None:
     """Return a code for each site's species, if the columns that name the sites hold several."""
     named = [c for c in columns if words.names_species(c.name)]
-    spelled = [pd.factorize(np.array([*map(fold, c.values)]))[0][c.codes] for c in named]
+    spelled = [pd.factorize(np.array([*map(name_key, c.values)]))[0][c.codes] for c in named]
     codes = combinations(spelled, len(sites))[first_rows(sites)]
     return codes if codes.any() else None

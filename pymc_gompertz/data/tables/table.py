@@ -20,7 +20,7 @@ from pymc_gompertz.data.cells import (
     text_of,
     tidy,
 )
-from pymc_gompertz.data.files.sheet import Sheet, is_value
+from pymc_gompertz.data.files.sheet import Book, Sheet, is_value
 from pymc_gompertz.data.limits import MAX_CELLS
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.timing.times import is_calendar_time
@@ -35,8 +35,8 @@ class UserTable:
     """Columns of equal length, and what the user calls each row.
 
     `across` is what the column names are, if a pivoted DataFrame says so. `aside` holds the
-    numbers of columns whose role must not be guessed, and `copies` is as in `Sheet`. `of`
-    follows a row's number in a message. `visit` gives each sighting's row in a table of visits.
+    numbers of columns whose role must not be guessed, and `copies` and `book` are as in `Sheet`.
+    `of` follows a row's number in a message. `visit` gives each sighting's row among the visits.
     """
 
     columns: list[Column]
@@ -49,6 +49,7 @@ class UserTable:
     copies: frozenset[tuple[int, int]] = frozenset()
     of: str = ""
     visit: np.ndarray | None = None
+    book: Book | None = None
 
     def place(self, row: int) -> str:
         """Describe a row for a message."""
@@ -136,7 +137,7 @@ def table_from_sheet(sheet: Sheet, header: bool | int | None) -> UserTable:
         notes.append("The file has no header, so its columns are numbered from 1.")
     columns = [c for c in columns if c.name or c.sample]
     table = UserTable(columns, np.array(numbers), at is not None, sheet.delimiter)
-    return replace(table, notes=tuple(notes), copies=sheet.copies)
+    return replace(table, notes=tuple(notes), copies=sheet.copies, book=sheet.book)
 
 
 def _opening(row: list[Any]) -> str:

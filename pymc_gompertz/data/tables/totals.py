@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pymc_gompertz.data.cells import Column, combinations, is_blank
+from pymc_gompertz._spelling import spell
+from pymc_gompertz.data.cells import Column, combinations, is_blank, listing
 from pymc_gompertz.data.numerals import any_number, is_number
+from pymc_gompertz.data.sums import find_sums
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.roles import Layout
@@ -36,10 +38,11 @@ def without_totals(table: UserTable, labels: list[Column], layout: Layout) -> Us
     by_number = {column.number: column for column in table.columns}
     counts, time = ([by_number[c.number] for c in x] for x in (layout.counts, layout.time_columns))
     in_sets = {c.number for c in (*counts, *time, *layout.effort, *layout.se)}
+    in_sets |= {c.number for c in layout.roles.get("limits", [])}
     others = [c for c in table.columns if c.number not in in_sets]
     others = [c for c in others if c in labels or not c.mostly(is_number)]
     suspect = named_as_totals(labels, n)
-    values = _numbers(counts)
+    values = numbers_in(counts)
     adds_up = np.zeros(n, dtype=bool)
     for sums, peers in _peers(values, suspect, time, others):
         adds_up |= suspect & _agree(values, sums, peers)
@@ -63,14 +66,25 @@ def without_totals(table: UserTable, labels: list[Column], layout: Layout) -> Us
 
 
 def without_total_columns(counts: list[Column]) -> list[Column]:
-    """Leave out any column such as "Total (all)" that is the sum or the mean of the others."""
+    """Leave out any column that is a sum of others; or their mean, if it is named as a total."""
+    counts = _without_named_totals(counts)
+    sums = [counts[k] for k in find_sums(numbers_in(counts).T)] if counts[2:] else []
+    if unnamed := [c for c in sums if not words.begins_as_total(c.name)]:
+        warn(
+            f"Left out column {listing(unnamed, 5)}, which is the sum of others. If it is a series "
+            f"of its own, list the columns with {spell('count')}."
+        )
+    return [c for c in counts if c not in sums]
+
+
+def _without_named_totals(counts: list[Column]) -> list[Column]:
     suspects = [c for c in counts if words.begins_as_total(c.name)]
     others = [c for c in counts if c not in suspects]
     if not (suspects and others):
         return counts
-    values = _numbers(others)
+    values = numbers_in(others)
     sums, peers = np.nansum(values, axis=1)[None], (~np.isnan(values)).sum(axis=1)[None]
-    return [c for c in counts if c in others or not _agree(_numbers([c]).T, sums, peers)[0]]
+    return [c for c in counts if c in others or not _agree(numbers_in([c]).T, sums, peers)[0]]
 
 
 def _minority(found: np.ndarray) -> np.ndarray:
@@ -82,7 +96,8 @@ def _any_blank(columns: list[Column]) -> np.ndarray:
     return np.any([c.test(is_blank) for c in columns], axis=0)
 
 
-def _numbers(columns: list[Column]) -> np.ndarray:
+def numbers_in(columns: list[Column]) -> np.ndarray:
+    """Return the cells as numbers, or else NaN, (row, column)."""
     return np.column_stack([np.array([*map(any_number, c.values)])[c.codes] for c in columns])
 
 

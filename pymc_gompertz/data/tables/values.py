@@ -8,23 +8,17 @@ import numpy as np
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data import checks
 from pymc_gompertz.data.categories import code_categories, holds_categories, merge_covariates
-from pymc_gompertz.data.cells import (
-    ABSENT,
-    Column,
-    Place,
-    fold,
-    is_blank,
-    is_missing,
-    listing,
-    quote,
-)
+from pymc_gompertz.data.cells import ABSENT, Column, Place, is_blank, is_missing, listing, quote
 from pymc_gompertz.data.circumstances import Circumstances
 from pymc_gompertz.data.detection import Detection, months_of_dates, read_labels, read_words
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.numerals import NumberFormat
-from pymc_gompertz.data.tables import words
+from pymc_gompertz.data.tables import flags, words
+from pymc_gompertz.data.tables.effort import in_hours
+from pymc_gompertz.data.tables.roles import Layout
 from pymc_gompertz.data.tables.table import UserTable
+from pymc_gompertz.data.timing.durations import is_duration
 from pymc_gompertz.errors import DataError, warn
 
 
@@ -43,10 +37,15 @@ class Values:
         n = len(self.table.rows)
         return lambda i: columns[i // n % len(columns)].locate(self.table.place)(i % n)
 
+    def refuse_rows(self, bad: np.ndarray, describe: Place) -> None:
+        """Refuse every record of some rows."""
+        self.faults.refuse(np.tile(bad, self.n_columns), lambda i: describe(i % len(bad)))
+
     def counts(self, columns: list[Column], measure: Measure) -> np.ndarray:
         """Return the counts, or the values of an index."""
         given = self._read(columns, measure.role)
-        given[self._declared_absent(columns) & np.isnan(given)] = 0.0
+        if measure.kind != "log":
+            given = self._with_absences(columns, given)
         counts = measure.values(given, self.place(columns), self.faults.refuse)
         checks.warn_of_codes(given, measure.role)
         self._review_blanks(columns, given)
@@ -57,15 +56,19 @@ class Values:
         """Mark the records whose cell is empty."""
         return np.concatenate([column.test(is_blank) for column in columns])
 
-    def se(self, columns: list[Column], counts: np.ndarray, measure: Measure) -> np.ndarray | None:
+    def se(self, layout: Layout, counts: np.ndarray, measure: Measure) -> np.ndarray | None:
         """Return any standard errors, on the log scale."""
-        if not columns:
+        option, columns = spell("limits") if layout.limits else spell("se"), layout.se
+        if not (columns or layout.limits):
             return None
-        if len(columns) not in (1, self.n_columns):
+        if any(len(x) not in (1, self.n_columns) for x in layout.limits or [columns]):
             raise DataError(
-                f"{spell('se')} names one column, or one for each of the {self.n_columns} of "
-                "values."
+                f"{option} names one column, or one for each of the {self.n_columns} of values."
             )
+        if layout.limits:
+            limits = [self._read(x, "limit") for x in layout.limits]
+            place = self.place(layout.counts)
+            return measure.se_of_limits(limits, counts, place, self.faults.refuse)
         relative = words.mentions(columns[0].name, words.LOG | {"cv", "logse", "lnse", "selog"})
         if relative and measure == Measure("index"):
             raise DataError(
@@ -83,7 +86,10 @@ class Values:
         """Return any effort, and the counts with gaps where there was none."""
         if not columns:
             return None, counts
-        effort = self._read(columns, "effort")
+        hours = (in_hours(c, self.table.place, self.numbers.is_code) for c in columns)
+        effort = self._read([*hours], "effort")
+        if any(c.mostly(is_duration) for c in columns):
+            self.notes.append("Effort was read as lengths of time, and is in hours.")
         coded = np.concatenate([column.test(self.numbers.is_code) for column in columns])
         dropped = np.tile(coded, len(counts) // len(coded)) & ~np.isnan(counts)
         if n := dropped.sum():
@@ -140,15 +146,25 @@ class Values:
         values = [read(c, place, role, partial(refuse, k)) for k, c in enumerate(columns)]
         return np.tile(np.concatenate(values), self.n_columns // len(columns))
 
-    def _declared_absent(self, columns: list[Column]) -> np.ndarray:
-        """Mark the rows that Darwin Core's occurrenceStatus gives as absent."""
-        status = [c for c in self.table.columns if fold(c.name) == "occurrencestatus"]
-        if not status or columns[1:]:
-            return np.zeros(len(columns) * len(self.table.rows), dtype=bool)
-        absent = status[0].test(lambda cell: fold(cell) == "absent")
-        if absent.any():
-            self.notes.append(f"Rows in which {status[0]} is absent are zeros.")
-        return absent
+    def _with_absences(self, columns: list[Column], counts: np.ndarray) -> np.ndarray:
+        """Make a zero of each row whose status says that the species was not found."""
+        counts = counts.copy()
+        for status in (c for c in self.table.columns if c not in columns):
+            if not (absent := np.tile(flags.absent(status), len(columns))).any():
+                continue
+
+            def describe(i: int, status: Column = status) -> str:
+                said = quote(status.cell(i % len(status.codes)))
+                return (
+                    f"The count at {self.place(columns)(i)} is {counts[i]:g}, though {status} is "
+                    f"{said}. Correct one of the two."
+                )
+
+            self.faults.refuse(absent & (counts > 0), describe)
+            first = quote(status.cell(int(np.argmax(absent))))
+            self.notes.append(f"Rows in which {status} is {first} are zeros.")
+            counts[absent & np.isnan(counts)] = 0.0
+        return counts
 
     def _review_blanks(self, columns: list[Column], counts: np.ndarray) -> None:
         """Warn of cells without a count that may not mean a gap."""
@@ -173,7 +189,7 @@ class Values:
 
 def _review_names(table: UserTable, columns: list[Column], measure: Measure) -> None:
     """Warn of counts that were readable but may not mean what they seem to."""
-    first = columns[0]
+    first = next((c for c in columns if words.mentions(c.name, words.DERIVED)), columns[0])
     if measure.kind == "count" and words.mentions(first.name, words.DERIVED):
         warn(
             f"Column {first} is named like a log, a density or an index, and was read as raw "
@@ -184,16 +200,6 @@ def _review_names(table: UserTable, columns: list[Column], measure: Measure) -> 
         warn(f"Column {first} is named like a log. If it is one, use {spell('kind', 'log')}.")
     elif measure.kind == "log" and words.mentions(first.name, frozenset(("log10", "log2"))):
         warn(f"Column {first} was read as natural logs. If it has another base, convert it first.")
-    if measure.kind == "count" and fold(first.name) == "organismquantity":
-        units = [c for c in table.columns if fold(c.name) == "organismquantitytype"]
-        counted = words.COUNT | {"individual", "pairs", "nests", "territories", "number"}
-        other = [v for c in units for v in c.sample if not words.mentions(str(v), counted)]
-        if other:
-            warn(
-                f"Column {first} was read as counts, but its type is {quote(other[0])}. Choose one "
-                f"type with {spell('where')}, and use {spell('kind', 'index')} if it is not a "
-                "count."
-            )
     numbers, rows = {c.number for c in columns}, set(table.rows.tolist() if table.copies else ())
     if copied := sorted(row for row, k in table.copies if k in numbers and row in rows):
         warn(

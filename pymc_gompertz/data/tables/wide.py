@@ -13,9 +13,12 @@ from pymc_gompertz.data.detection import is_month
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.headings import YEAR, Group, Heading, stem_of, time_groups
+from pymc_gompertz.data.tables.dates import YEAR
+from pymc_gompertz.data.tables.guessing import guess_site
+from pymc_gompertz.data.tables.headings import Group, Heading, stem_of, time_groups
 from pymc_gompertz.data.tables.roles import Layout, Names, bears_on_detection
 from pymc_gompertz.data.tables.table import UserTable
+from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import DataError
 
 
@@ -24,7 +27,7 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     groups = time_groups(table)
     headings = {column: h for group in groups.values() for column, h in group.items()}
     others = [c for c in table.columns if c not in headings]
-    named = (names.se, names.detection, names.observer)
+    named = (names.se, names.bounds, names.detection, names.observer)
     claimed = [_set_named(groups, x) for given in named for x in cols.as_list(given)]
     if names.count is None:
         counts = _guess_counts({k: x for k, x in groups.items() if x not in claimed} or groups)
@@ -49,8 +52,9 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
             raise DataError(f"The columns of {quote(name)} lack the times {listing(lacking, 5)}.")
         return [column for column in found if column]
 
-    effort = [c for name in cols.as_list(names.effort) for c in per_time(name, "effort")]
+    effort = [c for name in cols.as_list(names.effort_column) for c in per_time(name, "effort")]
     se = [c for name in cols.as_list(names.se) for c in per_time(name, "se")]
+    limits = [per_time(name, "limits") for name in names.bounds]
     covariates = {
         str(name): per_time(name, "covariates") for name in cols.as_list(names.covariates)
     }
@@ -63,9 +67,9 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
             {label: per_time(name, "detection")} if in_sets else cols.find_detection(table, [name])
         )
     used = {*counts, *effort, *se, *observer}
-    used |= {c for group in (*covariates.values(), *detection.values()) for c in group}
+    used |= {c for group in (*covariates.values(), *detection.values(), *limits) for c in group}
     free = [c for c in others if c not in used and c.number not in table.aside]
-    site = cols.find_all(table, names.site, "site") or cols.guess_site(free) or _row_labels(free)
+    site = cols.find_all(table, names.site, "site") or guess_site(free) or _row_labels(free)
     remarks = np.all([c.test(lambda cell: cell == ABSENT) for c in counts], axis=0)
     remarks |= np.all([c.test(is_blank) for c in (*counts, *site)], axis=0)
     remarks |= np.all([_repeats_name(c) for c in counts], axis=0)
@@ -86,14 +90,13 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     note += f"; site {listing(site)}." if site else "."
     unused = [*(_span(x) for x in left if x), *(c for c in free if c.name and c not in site)]
     notes = [f"{note} Not used: {listing(unused, cols.SHOWN)}." if unused else note]
-    notes += [] if effort else cols.effort_hint([*free, *(x[0] for x in left if x)])
     times = list(counts.values())
     unheeded = {}
     for stem, group in groups.items():
         if bears_on_detection(_plain(stem)) and used.isdisjoint(group):
             with suppress(DataError):  # a set that is not used need not be complete
                 unheeded[_plain(stem)] = per_time(stem, "detection")
-    made = detection, observer, unheeded
+    made = detection, observer, unheeded, limits
     return Layout(table, times, [], site, list(counts), effort, covariates, se, notes, *made)
 
 
@@ -164,6 +167,7 @@ def _refuse_strays(counts: Group, others: list[Column], *, alone: bool) -> None:
 
 def _row_labels(free: Sequence[Column]) -> list[Column]:
     """Return the first column of text, or else the first or the index, that names every row."""
+    free = [c for c in free if not c.mostly(is_calendar_time) or c.mostly(is_number)]
     unique = [c for c in free if len(c.values) == len(c.codes)]
     text = [c for c in free if not c.mostly(is_number) and not c.test(is_missing).all()]
     named = [c for c in text if c in unique] or [c for c in text if len(c.values) > 1]

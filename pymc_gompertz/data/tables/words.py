@@ -27,7 +27,11 @@ EFFORT = _set(
     "effort hours hour hrs minutes duration area km traps ntraps trapnights nights visits nvisits "
     "observers nplots exposure offset"
 )
-SPECIES = _set("species taxon sp spp art espece especie scientific vernacular common binomial aou")
+_SAMPLES = _set("transects plots sites routes quadrats squares samples surveys checklists")
+SPECIES = _set(
+    "species taxon sp spp art espece especie scientific vernacular common binomial aou "
+    "genusspecies validname acceptedname acceptedscientific latinname englishname specieslatin"
+)
 VISIT = _set("visit v survey round rep replicate occasion pass event checklist sample session")
 OBSERVER = _set("observer observers recorder recorders surveyor surveyors obsn")
 METHOD = _set(
@@ -37,12 +41,31 @@ METHOD = _set(
 # What is written down beside a count, in numbers.
 NOT_COUNT = OBSERVER | _set(
     "lat latitude lon long longitude easting northing elev elevation altitude wind temp "
-    "temperature cloud rain weather doy julian"
+    "temperature cloud rain weather doy julian rainfall precipitation snow depth humidity"
 )
 REMARKS = _set("note notes comment comments remark remarks")
 LOG = _set("log ln log10")
 DERIVED = LOG | _set("density dens cpue per mean index biomass")
-UNCERTAINTY = _set("se sd cv stderr error var variance lower upper lcl ucl ci")
+MEASURED = COUNT | DERIVED | _set("value estimate")
+SPREAD = _set("se sd cv stderr sterr error var variance")
+LOWER, UPPER = _set("lower low lo lwr lcl lci ll min"), _set("upper high hi upr ucl uci ul max")
+UNCERTAINTY = SPREAD | _set("lower upper lcl ucl ci")
+# What may stand beside a role's word in a name, and leave its meaning as it is.
+OF_SURVEY = _set(
+    "survey surveyed sample sampled sampling count census observation obs observed event visit "
+    "start begin sighting capture of the"
+)
+OF_COUNT = OF_SURVEY | _set(
+    "total raw max peak mean individual organism quantity bird birds animal animals adult adults "
+    "pair pairs nest nests species n no num number how many size annual all relative"
+)
+# Of dates that belong to the record, and not to the survey.
+CLERICAL = _set(
+    "entry entered modified created updated edited identified identification classification "
+    "classified upload uploaded submitted submission received import imported export exported "
+    "download downloaded processed verified checked reviewed interpreted parsed crawled "
+    "georeferenced published publication digitised digitized"
+)
 TOTAL = _set("total totals sum subtotal mean average summe gesamt")
 IDENTIFIER = _set("id name code no nr num number index row unnamed")
 
@@ -67,6 +90,18 @@ def mentions(name: str, vocabulary: frozenset[str]) -> bool:
     return not vocabulary.isdisjoint(words(name))
 
 
+def only_has(name: str, vocabulary: frozenset[str]) -> bool:
+    """Tell whether every word of the name, but for digits, is in `vocabulary`."""
+    return {word.strip("0123456789") for word in words(name)} <= vocabulary | {""}
+
+
+def names_uncertainty(name: str, kinds: frozenset[str] = SPREAD | LOWER | UPPER) -> bool:
+    """Tell whether a name is such as se, lower_ci or index_UCL95; and not Upper Lake or temp_sd."""
+    beside = MEASURED | _set("ci cl cri conf confidence interval limit bound std standard total x")
+    plain = re.sub(r"\d+", " ", name)
+    return mentions(plain, kinds) and only_has(plain, kinds | beside)
+
+
 def names_site(name: str) -> bool:
     """Tell whether a name is such as site, Plot No, SITEID or species_code."""
     return _is_kind(name, SITE)
@@ -74,7 +109,7 @@ def names_site(name: str) -> bool:
 
 def names_species(name: str) -> bool:
     """Tell whether a name is such as species, taxonID or SCIENTIFIC NAME."""
-    return _is_kind(name, SPECIES) or is_one_of(name, frozenset(["genusspecies"]))
+    return _is_kind(name, SPECIES)
 
 
 def names_place(name: str) -> bool:
@@ -88,6 +123,25 @@ def names_visit(name: str) -> bool:
     return _is_kind(name, VISIT - {"v"}) or is_one_of(name, known)
 
 
+def names_effort(name: str) -> bool:
+    """Tell whether a name is such as search_hours, n_transects or sampleSizeValue."""
+    beside = _set("n no nr num number of total count counted surveyed visited sampled")
+    of_samples = mentions(name, _SAMPLES) and only_has(name, _SAMPLES | beside)
+    joined = _set("nsites ntransects samplesize samplesizevalue")
+    return mentions(name, EFFORT) or of_samples or is_one_of(name, joined)
+
+
+def names_other_role(name: str) -> bool:
+    """Tell whether a name is that of effort, a time, a site, an observer or a row."""
+    return (
+        names_effort(name)
+        or "id" in words(name)
+        or is_one_of(name, TIME | {"row"})
+        or names_site(name)
+        or (names_circumstance(name) and mentions(name, OBSERVER))
+    )
+
+
 def names_count(name: str) -> bool:
     """Tell whether a name says plainly that it is a count."""
     return mentions(name, COUNT) or is_one_of(name, frozenset(["organismquantity"]))
@@ -95,7 +149,7 @@ def names_count(name: str) -> bool:
 
 def names_circumstance(name: str) -> bool:
     """Tell whether a name is such as observer_no, decimalLatitude or wind speed."""
-    beside = IDENTIFIER | _set("x c m decimal start end speed cover")
+    beside = IDENTIFIER | _set("x c m mm cm decimal start end speed cover mean min max total")
     return mentions(name, NOT_COUNT) and set(words(name)) <= NOT_COUNT | beside
 
 

@@ -10,6 +10,7 @@ from pymc_gompertz.data.cells import Column, Place, quote
 from pymc_gompertz.data.limits import MAX_TIMES
 from pymc_gompertz.data.numerals import any_number
 from pymc_gompertz.data.timing.scales import Scale, date_scale, number_scale
+from pymc_gompertz.data.timing.snapping import spacing_of
 from pymc_gompertz.data.timing.times import Times, from_numbers, parse_times, season_label
 from pymc_gompertz.errors import DataError, warn
 
@@ -32,7 +33,8 @@ def read_times(labels: Any, place: Place, date_format: str | None = None) -> Tim
     codes, place = labels.codes, labels.locate(place)
     cells = [_period_start(cell) if isinstance(cell, pd.Period) else cell for cell in labels.values]
     times = parse_times(cells, lambda code: place(int(np.argmax(codes == code))), date_format)
-    return times._replace(values=times.values[codes])
+    spans = None if times.spans is None else times.spans[codes]
+    return times._replace(values=times.values[codes], spans=spans)
 
 
 def make_grid(
@@ -43,11 +45,15 @@ def make_grid(
     `sites` holds a code for each time. Spacing is judged within sites, since a round of surveys
     may take several days.
     """
+    if times.spans is not None and times.values.dtype.kind != "M":
+        _check_bare_years(times, place, sites, step)
     scale = _scale(times, place, sites, step)
     distinct = np.unique(scale.positions)
     _check_gaps(distinct, scale, times, place)
     notes = (*times.notes, *scale.notes)
     labels = _labels(scale, times, np.arange(distinct[-1] + 1))
+    if times.spans is not None and len(labels) > 1:
+        _check_spans(times, step_of(labels) * (1.0 if labels.dtype.kind == "M" else 365.0), place)
     return Grid(labels, scale.positions, notes, step is not None)
 
 
@@ -144,6 +150,25 @@ def _check_gaps(distinct: np.ndarray, scale: Scale, times: Times, place: Place) 
                 f"wrong, set {spell('time_step')}."
             )
     _check_length(length)
+
+
+def _check_bare_years(times: Times, place: Place, sites: np.ndarray | None, step: Any) -> None:
+    """Speak up if one date without a month has made years of what may be shorter steps."""
+    if isinstance(step, str):
+        _check_spans(times, 365.0 if step == "year" else 0.0, place)
+    elif step is None and len(spacing_of(times.values, sites)) < len(times.values) / 3:
+        warn(f"{times.notes[0]} If a step is a year, say {spell('time_step', 'year')}.")
+
+
+def _check_spans(times: Times, step: float, place: Place) -> None:
+    """Refuse a time that could lie in any of several steps, of so many days."""
+    assert times.spans is not None
+    if (vague := times.spans > 1.1 * step + 1).any():
+        row = int(np.argmax(vague))
+        raise DataError(
+            f"The time at {place(row)} leaves {times.spans[row] + 1:,.0f} days open, which is more "
+            f"than one step. Give its date, remove the row, or set a longer {spell('time_step')}."
+        )
 
 
 def _check_length(length: int) -> None:

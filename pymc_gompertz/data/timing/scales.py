@@ -100,7 +100,7 @@ def date_scale(
     if line and (
         not periods
         or collide(days, periods.positions, sites)
-        or (name != "year" and line.positions.max() < 0.9 * periods.positions.max())
+        or (name != "year" and line.positions.max() < periods.positions.max())
     ):
         return _in_days(dates, line, keep_dates=True)
     if periods:

@@ -11,6 +11,7 @@ import pandas as pd
 from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Place, is_blank, quote, text_of
 from pymc_gompertz.data.numerals import any_number, is_number, to_number
+from pymc_gompertz.data.timing import intervals
 from pymc_gompertz.errors import DataError
 
 _SEASON = re.compile(r"(\d{4})( ?[/_–-] ?)(\d{4}|\d\d)")
@@ -18,8 +19,6 @@ _NUMBERED = re.compile(r"([^\W\d]+[ ._-]?)(\d{1,9})")
 _QUARTER = re.compile(r"(\d{4})[ -]?[Qq]([1-4])")
 _WEEK = re.compile(r"(\d{4})-?W(\d\d)")
 _CLOCK = re.compile(r"[T ]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z| ?[+-]\d\d:?\d\d)?$")
-# Darwin Core gives a survey's start and end as 2011-01-20/2011-01-22, or 2011-01-20/22.
-_INTERVAL = re.compile(r"^(\d{4}-\d\d-\d\d(?:T[\d:.Z+-]+)?)/\d[\dT:.Z+-]+$")
 _ZONE = re.compile(r"(?<=:\d\d)(?:\.\d+)?(?:Z| ?[+-]\d\d:?\d\d)$")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _DATE = re.compile(
@@ -36,11 +35,15 @@ _FORMATS = (
 
 
 class Times(NamedTuple):
-    """Floats or datetime64 values. For seasons, the first years and a label to imitate."""
+    """Floats or datetime64 values. For seasons, the first years and a label to imitate.
+
+    If some are intervals, or less exact than others, `spans` has the days that each leaves open.
+    """
 
     values: np.ndarray
     season: str | None = None
     notes: tuple[str, ...] = ()
+    spans: np.ndarray | None = None
 
 
 def season_label(year: int, example: str) -> str:
@@ -55,7 +58,7 @@ def is_calendar_time(cell: Any) -> bool:
         return True
     if is_number(cell):
         return 1500 <= any_number(cell) <= 2200 and any_number(cell) % 1 == 0
-    text = _CLOCK.sub("", _INTERVAL.sub(r"\1", str(cell)))
+    text = _CLOCK.sub("", intervals.start_of(str(cell)))
     return any(pattern.fullmatch(text) for pattern in (_SEASON, _DATE, _QUARTER, _WEEK))
 
 
@@ -79,10 +82,34 @@ def parse_times(cells: Sequence[Any], place: Place, date_format: str | None = No
     numbers = np.array([to_number(cell, ",") if grouped else any_number(cell) for cell in cells])
     if not np.isnan(numbers).any():
         return from_numbers(numbers)
+    if mixed := _of_mixed_precision(texts, place):
+        return mixed
     if 2 * np.isnan(numbers).sum() < len(numbers):
         odd = int(np.argmax(np.isnan(numbers)))
         raise _unreadable(cells[odd], place(odd))
     return _seasons(texts, place) or _numbered(texts) or _dates(texts, place)
+
+
+def _of_mixed_precision(texts: list[str], place: Place) -> Times | None:
+    """Read ISO dates among which are intervals, or bare years or months, by their starts."""
+    starts, spans = [*map(intervals.start_of, texts)], np.array([*map(intervals.days_in, texts)])
+    forms = (intervals.YEAR, intervals.MONTH, intervals.DAY)
+    years, months, days = (np.array([bool(x.fullmatch(s)) for s in starts]) for x in forms)
+    if starts == texts and (months.all() or days.all() or not (years | months | days).all()):
+        return None
+    if np.isnan(spans).any():
+        odd = int(np.argmax(np.isnan(spans)))
+        raise _unreadable(texts[odd], place(odd))
+    if years.any() and (years | months | days).all():
+        note = (
+            f"Used only the years of the dates, since {place(int(np.argmax(years)))} has no more."
+        )
+        numbers = np.array([float(start[:4]) for start in starts])
+        return Times(numbers, notes=(note,), spans=np.where(years, 364.0, spans))
+    if months.any() and days.any():
+        starts = [f"{x}-01" if bare else x for x, bare in zip(starts, months, strict=True)]
+        spans = np.where(months, np.maximum(spans, 27.0), spans)
+    return _dates(starts, place)._replace(spans=spans)
 
 
 def from_numbers(numbers: np.ndarray) -> Times:
@@ -144,7 +171,7 @@ def _dates(texts: list[str], place: Place) -> Times:
 
 def _split_date(text: str) -> tuple[str, str]:
     """Return a date in one of `_FORMATS`, and its time on the local clock."""
-    text = _ZONE.sub("", _INTERVAL.sub(r"\1", text))
+    text = _ZONE.sub("", text)
     day = _CLOCK.sub("", text)
     clock = text[len(day) + 1 :]
     if quarter := _QUARTER.fullmatch(day):

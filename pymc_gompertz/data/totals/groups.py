@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymc_gompertz.data.cells import listing, quote, text_of, tidy
 from pymc_gompertz.data.counts import CountData
-from pymc_gompertz.data.sites import merge_spellings
+from pymc_gompertz.data.names import match_names, merge_spellings
 from pymc_gompertz.errors import DataError, warn
 
 # The label of the total of every site.
@@ -128,7 +128,7 @@ def _by_site(option: str, given: Any, sites: pd.Index) -> pd.Series:
             )
         given = pd.Series(list(given), sites)
     # As text, so that site 7 of a file is found as "7" or as 7.0.
-    wanted, keys = ([text_of(tidy(x)) for x in labels] for labels in (sites, given.index))
+    wanted, keys = [text_of(tidy(x)) for x in sites], match_names(given.index, sites)
     if unknown := sorted(set(keys) - set(wanted)):
         raise DataError(
             f"{option} names sites that are not in the data: {listing(map(quote, unknown), 5)}. "
