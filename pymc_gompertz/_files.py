@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import platform
 import uuid
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,11 +25,45 @@ def check_targets(paths: Iterable[Path], overwrite: bool) -> None:
                 f"{path} exists already. Choose another place, or replace it with "
                 f"{spell('overwrite', True)}."
             )
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if path.exists():
+            _check_replaceable(path)
+        folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
+        if folder is None:
+            raise FileNotFoundError(
+                f"There is no drive {path.absolute().anchor}. Connect it, or choose another place."
+            )
         if not folder.is_dir():
             raise NotADirectoryError(f"{folder} is a file, not a folder. Choose another place.")
         if not os.access(folder, os.W_OK | os.X_OK):
             raise PermissionError(f"Cannot write in {folder}. Choose another place.")
+
+
+def _check_replaceable(path: Path) -> None:
+    """Windows replaces no file that is open or read-only. Nor does it rename one that is open."""
+    try:
+        path.replace(path)
+        if os.name == "nt":
+            path.open("r+b").close()
+    except PermissionError:
+        raise PermissionError(
+            f"Cannot replace {path}: it is open in another program, or is read-only. Close it, or "
+            "choose another place."
+        ) from None
+
+
+def _staging_name() -> str:
+    """Return how this machine's temporary files begin. The writer's process number follows."""
+    return f".pymc-gompertz-{zlib.crc32(platform.node().encode()):08x}-"
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove the temporary files of writers that were killed."""
+    for path in folder.glob(f"{_staging_name()}*"):
+        import psutil  # seldom needed, and slow to load
+
+        with contextlib.suppress(OSError, ValueError):
+            if not psutil.pid_exists(int(path.name.split("-")[3])):
+                path.unlink()
 
 
 @contextlib.contextmanager
@@ -44,7 +80,10 @@ def writing(path: Path, more: str = "") -> Iterator[None]:
 
 def write_files(writers: Mapping[Path, Callable[[Path], object]], overwrite: bool) -> None:
     """Have each function write a temporary file, and only then give them all their names."""
-    staged = {path: path.with_name(f".{uuid.uuid4().hex}{path.suffix}") for path in writers}
+    own = f"{_staging_name()}{os.getpid()}-"
+    staged = {path: path.with_name(f"{own}{uuid.uuid4().hex[:8]}{path.suffix}") for path in writers}
+    for folder in {path.parent for path in writers}:
+        _clear_abandoned(folder)
     made = {folder for path in writers for folder in path.parents if not folder.exists()}
     try:
         for path, write in writers.items():
@@ -55,7 +94,8 @@ def write_files(writers: Mapping[Path, Callable[[Path], object]], overwrite: boo
                     os.fsync(file.fileno())
         check_targets(writers, overwrite)
         for path, temporary in staged.items():
-            temporary.replace(path)
+            with writing(path):
+                temporary.replace(path)
     finally:
         for temporary in staged.values():
             with contextlib.suppress(OSError):

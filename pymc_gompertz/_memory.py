@@ -33,9 +33,18 @@ def _containers() -> Iterator[tuple[int, int]]:
                 yield int((folder / limit).read_text()), used
 
 
+def _own_limits() -> Iterator[tuple[int, int]]:
+    """Yield the same of ``ulimit -v`` and ``ulimit -d``, which clusters set."""
+    process = psutil.Process()
+    for name, use in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) >= 0:
+            yield limit, getattr(process.memory_info(), use)
+
+
 def available_memory() -> int:
     """Return the bytes that are free now."""
-    return min([psutil.virtual_memory().available, *(max(a - b, 0) for a, b in _containers())])
+    limits = [*_containers(), *_own_limits()]
+    return min([psutil.virtual_memory().available, *(max(a - b, 0) for a, b in limits)])
 
 
 def total_memory() -> int:

@@ -13,6 +13,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,6 +22,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WATCH_SECONDS = 0.5
 # Importing and compiling make millions of lasting objects, which are slow to look through.
 GC_THRESHOLDS = 200_000, 50
 # Whatever a library prints goes to standard error, clear of the answers.
@@ -31,7 +33,7 @@ answers = os.fdopen(os.dup(1), "wb")
 os.dup2(2, 1)
 sys.path[:] = pickle.load(sys.stdin.buffer)
 from {__name__} import serve
-serve(answers)
+serve(answers, int(sys.argv[1]))
 """
 
 
@@ -82,7 +84,7 @@ class WorkerPool(ThreadPoolExecutor):
                 raise WorkerDiedError
             # In its own session a worker misses Ctrl-C, which is for the parent to answer.
             worker = self._workers[thread] = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START],
+                [sys.executable, "-P", "-c", _START, str(os.getpid())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
@@ -134,9 +136,10 @@ def _attempt(call: bytes) -> list[Any]:
     return []
 
 
-def serve(answers: Any) -> None:
+def serve(answers: Any, parent: int) -> None:
     """Say that the worker is ready, then answer tasks until the parent is gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     answer = None
     while True:
         try:
@@ -146,6 +149,17 @@ def serve(answers: Any) -> None:
         except (EOFError, OSError, pickle.UnpicklingError):
             os._exit(0)
         answer = function(*args, **kwargs)
+
+
+def _end_with(parent: int) -> None:
+    """End this process, also in the middle of a task, once the parent has."""
+    import psutil  # here, as the command's help needs none
+
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(0)
 
 
 def _ask(worker: Any, message: Any) -> Any:

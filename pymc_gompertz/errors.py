@@ -5,9 +5,13 @@ import sys
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 from types import FrameType
 from typing import Any
+
+# Python's own filters are shared by all threads, so one would collect or hide another's warnings.
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class DataError(ValueError):
@@ -57,6 +61,10 @@ def check_whole(name: str, value: object, least: int) -> int:
 
 def warn(message: str, category: type[Warning] = GompertzWarning) -> None:
     """Issue a warning that points at the first line of code outside this package."""
+    if (collected := _COLLECTED.get()) is not None:
+        if message not in collected:
+            collected.append(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
@@ -67,8 +75,11 @@ def warn(message: str, category: type[Warning] = GompertzWarning) -> None:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Hide our own warnings, for a caller that says for itself what they would."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GompertzWarning)
-        yield
+def quietly() -> Iterator[list[str]]:
+    """Keep back this thread's warnings of ours, and yield a list that holds each once."""
+    collected: list[str] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)

@@ -1,7 +1,7 @@
 """A fit of one of the package's models as plain arrays, whichever sampler made it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_gompertz._compat import Draws
+from pymc_gompertz._compat import Draws, groups_of
 from pymc_gompertz._progress import progress_bar
 from pymc_gompertz._spelling import advised_call, spell
 from pymc_gompertz.analysis.draws import AnyFit, SiteLaws, Stretch, abundance_of, check_chains
@@ -19,6 +19,7 @@ from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.likelihood.grid_filter import StateSpace
 from pymc_gompertz.inference.likelihood.smoothing import draw_log_rates
 from pymc_gompertz.inference.posterior.results import read_result
+from pymc_gompertz.inference.posterior.selection import Selection, selection_of
 from pymc_gompertz.inference.suitability import trend_problem
 from pymc_gompertz.kernels.observations import Observations
 from pymc_gompertz.kernels.process import Process
@@ -52,6 +53,7 @@ class Fitted(AnyFit):
 
     spec: ModelSpec
     posterior: xr.Dataset
+    selection: Selection = field(default_factory=Selection)
 
     @property
     def data(self) -> CountData:
@@ -227,6 +229,7 @@ class Fitted(AnyFit):
 
         Its axes are (draw, [site,] time), as `sites` is one position or a slice.
         """
+        self.selection.check_process(self.spec)
         values = {name: x[:, sites, None] for name, x in self.parameters.items()}
         coef = self.values("coef") if self.data.covariate_names else None
         return self.spec.process(values, coef, centred, first)
@@ -326,6 +329,7 @@ class Fitted(AnyFit):
         return Fitted(
             replace(self.spec, dynamics=dynamics, priors=self.spec.under(dynamics.name).priors),
             posterior,
+            self.selection,
         )
 
     def part(self, sites: np.ndarray, n_times: int) -> "Fitted":
@@ -339,6 +343,7 @@ class Fitted(AnyFit):
         return Fitted(
             replace(self.spec, data=data, design=design, start=start, detection=found),
             self.posterior.isel(site=sites, time=times, missing_dims="ignore"),
+            self.selection,
         )
 
 
@@ -360,4 +365,4 @@ def read_fit(idata: Draws) -> Fitted:
         # A fixed seed, so that a fit always gives the same picture.
         uniform = np.random.default_rng(0).random(posterior["shock"].shape)
         posterior = posterior.assign_coords({_SHOCKED: posterior["shock"].variable > uniform})
-    return Fitted(spec, posterior)
+    return Fitted(spec, posterior, selection_of(groups_of(idata)["constant_data"], posterior))

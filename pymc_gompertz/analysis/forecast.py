@@ -96,12 +96,12 @@ def forecast(
     fitted = read_with(idata, model, log_abundance).thinned(draws)
     times, rng = _future_times(fitted, horizon), np.random.default_rng(random_seed)
     shape = (fitted.n_draws, fitted.data.n_sites, horizon)
+    check_draws_fit(shape, arrays=4)
     stretches = fitted.run_forward(times, covariates, rng, progressbar)
     if log_abundance is None:
         effort = future_effort(fitted, times, effort)
     elif effort is not None:
         raise DataError(f"With log_abundance=, the forecast has no counts. Omit {spell('effort')}.")
-    check_draws_fit(shape, arrays=4)
     found: dict[str, np.ndarray] = {}
     for rows, block, paths, logs, draw_counts in stretches:
         drawn = {"z": paths["z"], "abundance": abundance_of(logs)}

@@ -5,6 +5,7 @@ import gc
 import importlib
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -25,11 +26,20 @@ def _exit_at_once(status: int) -> None:
     os._exit(status)
 
 
+class _Terminated(BaseException):
+    """SIGTERM, as an exception, so that workers end and half-written files go."""
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Return 0 on success, 2 for bad input and 130 after Ctrl-C."""
     if argv is None:  # the process is ours
         gc.set_threshold(*GC_THRESHOLDS)
         atexit.register(gc.freeze)
+        signal.signal(signal.SIGTERM, _terminate)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -57,6 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None:
             _exit_at_once(130)
         return 130
+    except _Terminated:
+        _exit_at_once(128 + signal.SIGTERM)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

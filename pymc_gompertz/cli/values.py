@@ -14,6 +14,8 @@ TRUE = "true"
 
 def names(text: str) -> list[str]:
     """Split at commas, except inside double quotes."""
+    if re.fullmatch(r"'.*\*.*'", text):  # cmd.exe passes on the quotes that other shells remove
+        text = text[1:-1]
     return next(csv.reader([text.replace("\n", " ").replace("\r", " ")], skipinitialspace=True), [])
 
 

@@ -44,7 +44,7 @@ def from_arrays(counts: Any, given: Names, *, by_series: bool = False) -> Survey
     shape = values.shape
     if values.ndim not in (1, 2) or not 0 < values.size <= MAX_CELLS:
         raise DataError(
-            f"Counts must be one series or a site × time array, of 1 to {MAX_CELLS:,} values; got "
+            f"Counts must be one series or a site x time array, of 1 to {MAX_CELLS:,} values; got "
             f"{type(counts).__name__} of shape {shape}."
         )
     time = index if time is None else _align(time, index, None, "time")
@@ -244,7 +244,7 @@ def _labels(given: Any, length: int, role: str) -> Any:
     if isinstance(given, pd.MultiIndex) or np.shape(given) != (length,):
         raise DataError(
             f"{role} must hold {length} labels, to match the counts; got shape {np.shape(given)}. "
-            "A 2-D array of counts is site × time."
+            "A 2-D array of counts is site x time."
         )
     return given if isinstance(given, pd.Index) else pd.Index(given)
 

@@ -342,7 +342,7 @@ def _check_fittable(data: CountData) -> None:
     if data.n_times < 2:
         raise DataError(
             f"These are {data.n_sites:,} sites at one time, and the model needs a series. Give "
-            "one series as a flat array, and several as site × time."
+            "one series as a flat array, and several as site x time."
         )
     if not counts.any():
         raise DataError(

@@ -42,6 +42,9 @@ def constant_data(spec: ModelSpec) -> dict[str, tuple[tuple[str, ...], np.ndarra
         "effort": (dims, data.effort),
         "surveyed": (dims, data.observed.astype(np.int32)),
     }
+    for dim, size in zip(dims, data.counts.shape, strict=True):  # for `selection`
+        found[f"{dim}_position"] = ((dim,), np.arange(size, dtype=np.int32))
+        found[f"n_{dim}s"] = ((), np.asarray(size, np.int32))
     if spec.detection:
         found |= stored_visits.constant_data(spec.visits)
     elif data.se is not None:

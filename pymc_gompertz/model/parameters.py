@@ -92,7 +92,7 @@ class Parameter:
             low < x < high or (edges and x in self.edges) for x in numbers
         ):
             return value.astype(float)
-        rule = f"a number between {low:g} and {high:g}".replace("-", "−")
+        rule = f"a number between {low:g} and {high:g}"
         if high == math.inf:
             rule = "a positive, finite number" if low == 0 else "a finite number"
         if by_site:

@@ -118,7 +118,7 @@ class DynamicsPriors:
     def __post_init__(self) -> None:
         _check_numbers(self, signed=("theta1_mean", "b_lower"))
         if not -2 <= self.b_lower < 0:
-            raise ModelError(f"b_lower must be −2 or more, and below 0; got {self.b_lower:g}.")
+            raise ModelError(f"b_lower must be -2 or more, and below 0; got {self.b_lower:g}.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,8 +29,8 @@ def plan_visits(survey: Survey, detection: Any, observer: Any) -> Survey:
         cell, *columns = (x.ravel() for x in np.broadcast_arrays(cells, *arrays))
     except ValueError:
         raise DataError(
-            f"detection and observer must broadcast against site × time, {survey.counts.shape}, or "
-            "be arrays of site × time × visit."
+            f"detection and observer must broadcast against site x time, {survey.counts.shape}, or "
+            "be arrays of site x time x visit."
         ) from None
     site, time = np.divmod(cell, len(survey.time))
     missed = np.any([pd.isna(x) for x in columns], axis=0)

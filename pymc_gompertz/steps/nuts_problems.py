@@ -13,7 +13,7 @@ from pymc_gompertz.kernels.hamiltonian import nuts
 _MOST_UNMOVED = 1000
 # PyMC's own limit on the share of draws at the greatest depth, and enough draws to tell.
 _CAPPED_SHARE, _FEWEST_CAPPED = 0.05, 10
-LIMITS = "Variances, sds and means must be positive, and a GompertzProcess needs −2 < b < 0."
+LIMITS = "Variances, sds and means must be positive, and a GompertzProcess needs -2 < b < 0."
 
 
 @dataclass

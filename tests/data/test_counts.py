@@ -76,7 +76,7 @@ def test_it_is_immutable_and_independent_of_its_input():
         ([True, False, True], {}, "not a number"),
         ([[1, 2, 3], [1, 2]], {}, "differ in length"),
         ([[1], [2], [3]], {}, "3 sites at one time"),
-        (np.ones((2, 2, 2)), {}, "site × time"),
+        (np.ones((2, 2, 2)), {}, "site x time"),
         ([], {}, "shape"),
         (None, {}, "array of numbers"),
         ("counts.csv", {}, "read_counts"),

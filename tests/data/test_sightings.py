@@ -196,7 +196,7 @@ def test_too_large_a_join_is_refused_before_it_is_built():
     )
     seen = pd.DataFrame({"eventID": range(3000), "species": range(3000), "count": 1})
     tracemalloc.start()
-    with pytest.raises(pg.DataError, match="9,000,000 sites × 30 times"):
+    with pytest.raises(pg.DataError, match="9,000,000 sites x 30 times"):
         pg.read_counts(seen, surveys=visits, site=["site", "species"])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -213,7 +213,7 @@ def test_each_site_is_simulated_with_its_own_error():
         ({"detection": {"method": list("aabb")}}, r"each detection term in \['method=b'\]"),
         ({"observer": list("aabb")}, "observer and observer_sd go together"),
         ({"observer_sd": 0.2}, "observer_sd needs observer"),
-        ({"detection": {"wind": [1, 2, 3]}, "detection_effects": 1}, "site × time × visit"),
+        ({"detection": {"wind": [1, 2, 3]}, "detection_effects": 1}, "site x time x visit"),
     ],
 )
 def test_simulate_says_what_visits_need(options, message):

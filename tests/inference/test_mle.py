@@ -138,8 +138,8 @@ def test_huge_counts_give_the_autoregression_of_their_logs(theta1, theta2):
         ([1e12] * 5, "poisson", "theta2 = 0"),
         ([0] * 8 + [1] + [0] * 8, "poisson", "theta2 = 0"),
         ([0] * 8 + [7] + [0] * 8, "poisson", "all but one are zero"),
-        ([2, 20] * 6, "poisson", "b = −2"),
-        ([10, 14, 20, 28, 40, 52, 60, 52, 40, 28, 20, 14], NB, "alpha = ∞"),
+        ([2, 20] * 6, "poisson", "b = -2"),
+        ([10, 14, 20, 28, 40, 52, 60, 52, 40, 28, 20, 14], NB, "alpha = infinity"),
     ],
 )
 def test_a_boundary_is_reported_as_one(counts, family, where):

@@ -85,7 +85,7 @@ def read_totals(
     fitted = read_fit(fitted)  # only `fit` can keep less than the paths
     latent, stored = kept.get("latent", xr.Dataset()), kept.get("totals", xr.Dataset())
     holders = groups.holding(known) if "z_mean" in latent and "total" in stored else None
-    if holders is not None and (found := _with(fitted, stored["total"])):
+    if holders is not None and (found := _with(fitted, stored["total"])) and _adds_up(found, known):
         typical, found = latent["z_mean"].values + fitted.year.mean(axis=0), found.about(most)
         draws = sum_by_group(found.values("total"), holders)
         return TotalDraws(found, groups, draws, typical, latent["z_sd"].values)
@@ -93,6 +93,18 @@ def read_totals(
         return _from_paths(found.about(most), groups)
     most = min(most, _MOST, max(_FEWEST, _REDRAWN // fitted.data.n_sites))
     return _redrawn(fitted.about(most), groups, random_seed, progressbar)
+
+
+def _adds_up(fitted: Fitted, groups: Groups) -> bool:
+    """Tell whether a stored total is of the sites that are here, and not of more."""
+    if fitted.selection.sites:
+        return False
+    # An earlier format shows a selection only so.
+    few = fitted.thinned(20)
+    ratio = few.values("total")[..., -1].sum(axis=1) / (
+        few.last_abundance @ groups.weights.to_numpy()
+    )
+    return bool(np.median(ratio) < 1.001)
 
 
 def _with(fitted: Fitted, variable: xr.DataArray) -> Fitted | None:

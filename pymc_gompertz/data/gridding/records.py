@@ -70,7 +70,7 @@ def check_grid_size(n_sites: int, n_times: int, n_covariates: int) -> None:
     """Refuse a grid of too many cells."""
     if n_sites * n_times * max(1, n_covariates) > MAX_CELLS:
         raise DataError(
-            f"{n_sites:,} sites × {n_times:,} times, with any covariates, is above the limit "
+            f"{n_sites:,} sites x {n_times:,} times, with any covariates, is above the limit "
             f"of {MAX_CELLS:,} cells. Use part of the data, or a longer time_step."
         )
 

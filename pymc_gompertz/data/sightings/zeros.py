@@ -146,7 +146,7 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
 def _check_size(n_kinds: int, n_stops: int, n_columns: int) -> None:
     if n_kinds * n_stops * n_columns > MAX_CELLS:
         raise DataError(
-            f"{n_kinds:,} species × {n_stops:,} separate visits, with the columns that describe "
+            f"{n_kinds:,} species x {n_stops:,} separate visits, with the columns that describe "
             f"them, is above the limit of {MAX_CELLS:,} cells. Choose some with {spell('where')}."
         )
 

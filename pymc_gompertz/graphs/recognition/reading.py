@@ -243,7 +243,7 @@ class Reading:
         if not np.isfinite(found).all():
             raise ModelError(
                 f"The {name} of {self.z.name!r} is not finite, or is out of range: variances and "
-                "sds must be positive, and −2 < b < 0. Check the model's constants and "
+                "sds must be positive, and -2 < b < 0. Check the model's constants and "
                 "its initial values."
             )
         return found

@@ -1,7 +1,5 @@
 """One series to its row. This is what a worker runs."""
 
-import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +9,7 @@ import numpy as np
 from pymc_gompertz._spelling import spell, spelling
 from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.timing.grid import step_of
-from pymc_gompertz.errors import DataError, GompertzWarning, ModelError, ShortOfMemoryError, warn
+from pymc_gompertz.errors import DataError, ModelError, ShortOfMemoryError, quietly, warn
 from pymc_gompertz.inference.batch.series import generator_for, on_own_step
 from pymc_gompertz.inference.suitability import shortness_problem
 from pymc_gompertz.model import ANY_FAMILY, DEFAULT_FAMILY, INDEX_FAMILY
@@ -22,9 +20,6 @@ FAILED = "The fit failed"
 # Release 0.1.0 stored this passing failure.
 _STORED_SHORTAGE = "These draws would take"
 _WITHOUT_A_FIT = frozenset({"status", "n_counts", "time_step", "family", "warning"})
-
-# Warnings are recorded for the whole process, so its threads take turns.
-_RECORDING = threading.Lock()
 
 
 def fit_row(
@@ -59,17 +54,9 @@ def fit_row(
 
 @contextmanager
 def recording(for_command: bool) -> Iterator[list[str]]:
-    """Hide all warnings, and yield a list that afterwards holds each of our own once."""
-    messages: list[str] = []
-    with (
-        _RECORDING,
-        spelling(for_command=for_command),
-        warnings.catch_warnings(record=True) as caught,
-    ):
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", GompertzWarning)
+    """Yield a list that takes our warnings, worded for their reader. NumPy's are dropped."""
+    with spelling(for_command=for_command), np.errstate(all="ignore"), quietly() as messages:
         yield messages
-    messages += dict.fromkeys(str(warning.message) for warning in caught)
 
 
 def attempt(fit: Callable[..., Row], *arguments: Any) -> Row:

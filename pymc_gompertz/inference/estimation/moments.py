@@ -66,7 +66,7 @@ def moments(data: Any) -> MomentResult:
     elif not (series.observed[1:] & series.observed[:-1]).any():
         cause = "no two counts are at neighbouring times, so nothing gives b"
     elif not abs(r) < 1:
-        cause = "no b between −2 and 0 gives the covariance of neighbouring counts"
+        cause = "no b between -2 and 0 gives the covariance of neighbouring counts"
     message = cause and f"The moment estimates left the parameter space: {cause}. Use mle or fit."
     if message:
         warn(message)

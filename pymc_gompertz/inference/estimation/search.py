@@ -158,7 +158,7 @@ def _snap_to_edges(surface: Surface, summit: Summit) -> tuple[np.ndarray, float,
                     values, height = trial, reached
                     if parameter.role == DISPERSION and (simpler := series.family.narrower):
                         meaning += f", so use {spell('family', simpler)}"
-                    number = f"{edge:g}".replace("inf", "∞").replace("-", "−")
+                    number = f"{edge:g}".replace("inf", "infinity")
                     edges.append(f"{parameter.name} = {number}: {meaning}")
     return values, height, edges
 
@@ -206,7 +206,7 @@ def _verdict(
     if edges:
         where = ", and at ".join(edges)
         idle = (
-            " b then has no effect, and −1 only stands in for it."
+            " b then has no effect, and -1 only stands in for it."
             if is_idle(series, values)
             else ""
         )

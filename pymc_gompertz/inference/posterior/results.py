@@ -14,6 +14,7 @@ from pymc_gompertz.data.counts import CountData
 from pymc_gompertz.data.totals.groups import Groups, make_groups
 from pymc_gompertz.errors import ModelError
 from pymc_gompertz.inference.posterior.migrations import options_of_format_1
+from pymc_gompertz.inference.posterior.selection import selection_of
 from pymc_gompertz.model import detection, layout, vocabulary
 from pymc_gompertz.model.dynamics.average import CANDIDATES
 from pymc_gompertz.model.priors import AnyPriors, DynamicsPriors, MultiSitePriors, Priors
@@ -142,6 +143,7 @@ def read_result(idata: Draws) -> tuple[ModelSpec, xr.Dataset]:
             f"This fit was saved in format {version:g}, and this release reads up to format "
             f"{layout.FORMAT_VERSION}. Upgrade pymc_gompertz."
         )
+    selection_of(constants, posterior)
     # What pm.do or pm.observe fixed is among the data, and is the same in every draw.
     data = layout.read_data(groups["observed_data"]["counts"].values, constants)
     own_dims, sizes = _own_dims(constants["surveyed"].dims), {**constants.sizes, **posterior.sizes}
