@@ -72,10 +72,12 @@ def main(source: str, folder: Path) -> None:
         pd.read_csv(folder / "counts.csv").to_excel(folder / "counts.xlsx", index=False)
         command = [scripts / "pymc-gompertz", "fit", "counts.xlsx", "--out", "out", "--seed", "1"]
         assert (stray := run_quietly([*command, "--quiet"], folder)) == "", stray
+        run_quietly([command[0], "trend", "counts.csv", "--out", "trend", "--seed", "1"], folder)
         run_quietly([command[0], "scheme", "scheme.csv", "--out", "scheme", "--seed", "1"], folder)
     finally:
         subprocess.run(["chmod", "-R", "u+w", package], check=True)
     assert (folder / "out/report.html").is_file()
+    assert (folder / "trend/index.csv").is_file()
     assert "pipit" in (folder / "scheme/report.html").read_text(encoding="utf-8")
     assert any(folder.glob("cache/numba/**/*.nbc")), "the kernels were not cached"
     print(f"A read-only installation from {source} works.")

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-import platform
+import socket
 import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -53,7 +53,7 @@ def _check_replaceable(path: Path) -> None:
 
 def _staging_name() -> str:
     """Return how this machine's temporary files begin. The writer's process number follows."""
-    return f".pymc-gompertz-{zlib.crc32(platform.node().encode()):08x}-"
+    return f".pymc-gompertz-{zlib.crc32(socket.gethostname().encode()):08x}-"
 
 
 def _clear_abandoned(folder: Path) -> None:

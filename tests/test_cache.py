@@ -194,6 +194,6 @@ def test_on_an_untried_numba_the_posterior_is_right(tmp_path):
 
 def test_pip_is_asked_for_a_numba_that_was_tried():
     needs = tomllib.loads((TESTS.parent / "pyproject.toml").read_text())["project"]["dependencies"]
-    lower, upper = (need for need in needs if need.startswith("numba"))
+    lower, upper, _intel_macs = (need for need in needs if need.startswith("numba"))
     assert lower.startswith("numba>={}.{}".format(*jit.OLDEST_TRIED))
     assert upper.startswith(f"numba<0.{jit.NEWEST_TRIED[1] + 1};")

@@ -142,9 +142,9 @@ class Measure(NamedTuple):
 def _half_width(
     lower: np.ndarray, middle: np.ndarray, upper: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean of an interval's known sides, and by what share of it they differ."""
+    """Return the mean of an interval's sides, or the upper alone, and their relative difference."""
     below, above = np.abs(middle - lower), np.abs(upper - middle)
-    half = np.where(np.isnan(below + above), np.fmax(below, above), (below + above) / 2)
+    half = np.where(np.isnan(below), above, (below + above) / 2)
     return half, np.abs(above - below) / half
 
 

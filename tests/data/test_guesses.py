@@ -33,9 +33,9 @@ def test_a_standard_error_is_not_the_count(shared):
 
 
 @pytest.mark.parametrize(
-    "sample", ["n", "n_sites", "plots", "sample size", "transect_count", "xyz"]
+    "sample", ["n", "n_sites", "plots", "sample size", "transect_count", "n_counts", "xyz"]
 )
-@pytest.mark.parametrize("value", ["index", "density", "collated index"])
+@pytest.mark.parametrize("value", ["index", "density", "collated index", "abundance"])
 def test_whole_numbers_do_not_win_against_an_index(value, sample):
     with pytest.raises(pg.DataError, match=f"'{value}'"):
         pg.read_counts(table(year=YEARS, **{value: COUNTS / 7, sample: COUNTS}))
@@ -61,10 +61,11 @@ def test_the_date_of_the_record_is_not_the_time(surveyed, typed):
 
 
 @pytest.mark.parametrize(
-    ("surveyed", "other"), [("when", "qa_date"), ("SampleYear", "date"), ("step", "foo")]
+    ("surveyed", "other"),
+    [("when", "qa_date"), ("SampleYear", "date"), ("step", "foo"), ("observed_on", "timestamp")],
 )
 def test_rival_times_are_listed(surveyed, other):
-    times = {"when": SURVEYED, "SampleYear": YEARS, "step": np.arange(10)}[surveyed]
+    times = {"SampleYear": YEARS, "step": np.arange(10)}.get(surveyed, SURVEYED)
     with pytest.raises(pg.DataError, match=f"could be the time: '{surveyed}', '{other}'"):
         pg.read_counts(table(**{surveyed: times, other: TYPED}, count=COUNTS))
 

@@ -38,6 +38,9 @@ def test_subtotals_are_found_and_chance_is_not():
     rng = np.random.default_rng(0)
     a, b, c, d, e = rng.poisson(20, (5, 8)).astype(float)
     assert find_sums(np.array([a, b, a + b, c + d + e, c, d, e, a + b + c + d + e])) == [2, 3, 7]
+    assert find_sums(np.array([a, b, a + c + e, c, d, e])) == [2]
+    assert find_sums(np.array([a * 9.13, b * 9.13, np.round((a + b) * 9.13)])) == [2]
+    assert not any(find_sums(rng.poisson(0.3, (5, 10)).astype(float)) for _ in range(200))
     assert not any(find_sums(rng.poisson(0.3, (20, 10)).astype(float)) for _ in range(200))
 
 
@@ -46,6 +49,11 @@ def test_limits_that_are_not_used_are_named():
         pg.read_counts(CASES / "estimates_with_limits.csv")
     with pytest.warns(pg.GompertzWarning, match="'count_se' looks like a standard error"):
         pg.read_counts(table(count_se=COUNTS / 7))
+    for lower, upper in [("2.5%", "97.5%"), ("q05", "q95"), ("Nmin", "Nmax"), ("LCL", "UCL")]:
+        with pytest.warns(pg.GompertzWarning, match=f"'{lower}' and '{upper}'"):
+            pg.read_counts(table(**{upper: COUNTS + 9, lower: COUNTS - 9}))
+    with pytest.warns(pg.GompertzWarning, match="Column '95% CI'"):
+        pg.read_counts(table(**{"95% CI": [f"{x - 9} to {x + 9}" for x in COUNTS]}))
     pg.read_counts(table(temp_sd=COUNTS / 7, min=-COUNTS, max=COUNTS * 0))
 
 
@@ -123,6 +131,13 @@ def test_not_detected_is_a_zero(word):
         read(text.rstrip() + "4\n")
 
 
+def test_a_status_under_its_namespace_and_in_other_words():
+    text = (CASES / "dwc_not_detected.csv").read_text().replace("occ", "dwc:occ")
+    assert read(text).counts[-1] == 0
+    with pytest.warns(pg.GompertzWarning, match="'afwezig' at row 6"):
+        read(text.replace("notDetected", "afwezig"))
+
+
 @pytest.mark.parametrize(
     "column", [{"status": ["ok"] * 5 + ["not surveyed"]}, {"complete": [True] * 5 + [False]}]
 )
@@ -138,6 +153,8 @@ def test_units_that_change_are_refused():
     assert_array_equal(one.counts, 50)
     with pytest.raises(pg.DataError, match="'adults', 'nests'"):
         pg.read_counts(table(Units=["adults"] * 3 + ["nests"] * 3))
+    with pytest.raises(pg.DataError, match="'AON', 'individuals'"):
+        pg.read_counts(table(what=["AON"] * 3 + ["individuals"] * 3))
     pg.read_counts(table(unit=["pair", "Pairs"] * 3, temp_unit=["C", "F"] * 3))
     sites = pd.concat([table(site="a", unit="pairs"), table(site="b", unit="individuals")])
     with pytest.warns(pg.GompertzWarning, match="before you take a total"):

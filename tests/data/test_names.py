@@ -1,5 +1,7 @@
 """Names of species, sites and groups are matched by one rule."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,9 +50,10 @@ def test_codes_that_are_counted_side_by_side_stay_apart():
         read(text, repeats="sum")
 
 
-def test_a_slip_in_the_name_that_is_chosen_is_warned_of():
-    text = (CASES / "spelt_twice.csv").read_text().replace("Tawny Owl", "Tawney owl")
-    with pytest.warns(pg.GompertzWarning, match="also has 'Tawney owl'"):
+@pytest.mark.parametrize("slip", ["Tawney owl", "Tawny owls", "Tawny owl (male)"])
+def test_a_slip_in_the_name_that_is_chosen_is_warned_of(slip):
+    text = (CASES / "spelt_twice.csv").read_text().replace("Tawny Owl", slip)
+    with pytest.warns(pg.GompertzWarning, match=f"also has '{re.escape(slip)}'"):
         read(text, where={"species": "Tawny owl"}, surveys="self")
     rows = "".join(f"{y},Long Meadow {x},30\n" for y in range(2001, 2006) for x in "AB")
     assert read("year,site,count\n" + rows, where={"site": "Long Meadow A"}).n_times == 5
@@ -62,3 +65,8 @@ def test_arrays_weights_and_groups_follow_the_rule():
     assert list(data.site) == ["Mill pond", "Oak wood"]
     assert_array_equal(data.select("OAK WOOD").counts, [8, 9, 10])
     assert list(make_groups(data, weights={"oak wood": 3, "MILL POND": 2}).weights) == [2, 3]
+
+
+def test_rows_of_a_wide_table_that_take_turns_are_named():
+    with pytest.warns(pg.GompertzWarning, match="'Mill pond' and 'Mill Pond'"):
+        read("site,2001,2002,2003\nMill pond,10,11,\nMill Pond,,,12\nOak,14,15,16\n")

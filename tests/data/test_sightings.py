@@ -253,6 +253,7 @@ def test_rows_of_units():
     seen = as_text([SEEN[0], ["yyyy-mm-dd", "name", "ind/km2"], *SEEN[1:]])
     made = as_text([MADE[0], ["yyyy-mm-dd", "h"], *MADE[1:]])
     assert list(read(seen, surveys=made, effort="hours").counts) == [12, 12, 0, 12]
+    assert read(seen.replace("yyyy-mm-dd,name,ind/km2", ",,-"), surveys=made).n_times == 4
     assert list(read(seen + "2003-05-14,tit,5\n", surveys="self").counts[0]) == [12, 12, 0, 12]
     by_id = "eventID,species,count\ntext,name,birds\nv1,owl,12\nv2,owl,12\nv4,owl,12\n"
     events = "eventID,year\n" + "".join(f"v{k},{2000 + k}\n" for k in range(1, 5))

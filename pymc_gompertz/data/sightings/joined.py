@@ -84,11 +84,12 @@ def empty_rows(sightings: UserTable) -> np.ndarray:
 
 
 def unit_rows(table: UserTable) -> np.ndarray:
-    """Mark the rows right under the header that have words wherever the others have values."""
+    """Mark the rows right under the header that have words or dashes where others have values."""
     valued = [c for c in table.columns if c.mostly(is_value)]
     marked = np.arange(len(table.rows)) < 2
     marked &= ~np.any([c.test(is_value) for c in valued], axis=0)
-    return marked & np.any([~c.test(is_missing) for c in valued], axis=0)
+    worded = np.any([~c.test(is_missing) for c in valued], axis=0)
+    return marked & (worded | np.all([c.test(is_missing) for c in table.columns], axis=0))
 
 
 def without_unit_rows(table: UserTable) -> UserTable:

@@ -4,20 +4,19 @@ from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pymc_gompertz._spelling import in_reader, spell
-from pymc_gompertz.data.cells import Column, combinations, fold, listing, quote
+from pymc_gompertz.data.cells import Column, combinations, fold, listing
 from pymc_gompertz.data.detection import MONTH, is_month, months_of
 from pymc_gompertz.data.faults import Faults
 from pymc_gompertz.data.gridding.assemble import assemble
 from pymc_gompertz.data.gridding.records import Records
 from pymc_gompertz.data.numerals import any_number
-from pymc_gompertz.data.sums import find_sums
 from pymc_gompertz.data.survey import Survey
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.changes import Placed, months_matter, warn_of_column, warn_of_dates
 from pymc_gompertz.data.tables.columns import as_list, find
+from pymc_gompertz.data.tables.doubles import review_series
 from pymc_gompertz.data.tables.effort import with_time_between
 from pymc_gompertz.data.tables.layouts import find_layout
 from pymc_gompertz.data.tables.leftovers import Rows, review_leftovers
@@ -140,25 +139,10 @@ def set_aside(table: UserTable, names: Names, options: Options) -> UserTable:
 def finish(survey: Survey, layout: Layout, notes: list[str], found: dict[str, Any]) -> Survey:
     """Add to a survey what is known of the table that it came from."""
     columns = {role: [c.name or str(c.number) for c in x] for role, x in layout.roles.items()}
-    _warn_of_sums(survey)
+    review_series(survey)
     said = tuple(dict.fromkeys([*notes, *survey.notes]))
     by_site = {option: combined(option, values) for option, values in found.items()}
     return survey._replace(notes=said, columns=columns, site_values=by_site)
-
-
-def _warn_of_sums(survey: Survey) -> None:
-    """Warn of a series that adds up others: of all the table's, or of its species'."""
-    if survey.site is None:
-        return
-    kinds = np.zeros(len(survey.site), int) if survey.species is None else survey.species
-    groups = [np.arange(len(kinds)), *pd.Series(kinds).groupby(kinds).indices.values()]
-    found = {rows[k] for rows in groups for k in find_sums(survey.counts[rows])}
-    if found:
-        warn(
-            f"Series {listing(map(quote, survey.site[sorted(found)]), 5)} is the sum of others, so "
-            "their animals would count twice. Remove it, or name the others with "
-            f"{spell('count')} or {spell('where')}."
-        )
 
 
 def _warn_of_changes(layout: Layout, records: Records, times: np.ndarray, may_add: bool) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_gompertz.data.cells import Column, text_of
+from pymc_gompertz.data.cells import Column, is_missing, text_of
 from pymc_gompertz.data.tables import words
 
 
@@ -49,6 +49,13 @@ def absent(column: Column) -> np.ndarray:
     return (
         _is_among(column, _NOT_FOUND) if words.is_one_of(column.name, _STATUS) else _never(column)
     )
+
+
+def unknown_status(column: Column) -> np.ndarray:
+    """Mark the rows whose occurrenceStatus is none of the words that we know."""
+    if not words.is_one_of(column.name, _set("occurrencestatus")):
+        return _never(column)
+    return ~(_is_among(column, _FOUND | _NOT_FOUND) | column.test(is_missing))
 
 
 def incomplete(column: Column) -> np.ndarray:

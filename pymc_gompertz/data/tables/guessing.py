@@ -71,7 +71,7 @@ def guess_time(table: UserTable, free: Sequence[Column]) -> Column | None:
     unclaimed = [c for c in unclaimed if c not in clerical]
     calendar = [c for c in varied if c not in clerical and c.mostly(is_calendar_time)]
     plain, standard = named_times(varied), [c for c in calendar if is_standard(c)]
-    of_survey = [c for c in calendar if _says_survey_time(c.name)]
+    of_survey = [c for c in calendar if _says_survey_time(c)]
     if standard and plain[1:]:  # the year, month and day are then its parts
         plain = []
     tiers = [plain, standard, of_survey]
@@ -106,9 +106,11 @@ def _is_dated(column: Column) -> bool:
     return column.mostly(is_calendar_time)
 
 
-def _says_survey_time(name: str) -> bool:
-    """Tell whether a name is such as SampleYear or date of count."""
-    return words.mentions(name, words.TIME) and words.only_has(name, words.TIME | words.OF_SURVEY)
+def _says_survey_time(column: Column) -> bool:
+    """Tell whether a name is such as SampleYear; or such as observed_on, and is over dates."""
+    name = column.name
+    timed = words.mentions(name, words.TIME) or (bool(name) and not column.mostly(is_number))
+    return timed and words.only_has(name, words.TIME | words.OF_SURVEY)
 
 
 def _possible_times(table: UserTable, columns: list[Column]) -> list[list[Column]]:
@@ -173,16 +175,25 @@ def _named_counts(columns: list[Column]) -> list[Column]:
     """Return the columns whose names say most plainly that they are counts."""
     # A transect count may be the number of transects.
     of_units = words.SITE - words.SPECIES
-    named = [c for c in columns if words.names_count(c.name)]
-    if any(words.mentions(c.name, words.DERIVED) and c not in named for c in columns):
+    named = [c for c in columns if words.names_count(c.name) and not _numbers_counts(c)]
+    derived = any(words.mentions(c.name, words.DERIVED) and c not in named for c in columns)
+    if derived or not all(map(holds_counts, named)):
         named = [c for c in named if not words.mentions(c.name, of_units)]
     if not named:
         return []
+    clear = list(named)
     named += [c for c in columns if c not in named and _names_count(c)]
     if plain := [c for c in named if words.is_one_of(c.name, frozenset(("count", "counts")))]:
         named = plain + [c for c in named if c not in plain and "count" in fold(c.name)]
     named = [c for c in named if is_standard(c)] or named
-    return [c for c in named if c in plain or holds_counts(c)] or named
+    whole = [c for c in named if c in plain or holds_counts(c)]
+    return whole if any(c in clear for c in whole) else named
+
+
+def _numbers_counts(column: Column) -> bool:
+    """Tell whether a name is such as n_counts, which may be how often there was one."""
+    how_many = frozenset(("n", "no", "nr", "num", "number", "made"))
+    return "counts" in words.words(column.name) and words.mentions(column.name, how_many)
 
 
 def guess_values(table: UserTable, free: Sequence[Column]) -> list[Column]:

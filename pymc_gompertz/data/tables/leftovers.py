@@ -7,6 +7,7 @@ are judged on the grid, in `changes.py`.
 
 import re
 from collections.abc import Callable
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,9 @@ _KNOWN_UNITS = (
     | words.EFFORT
     | {"ind", "adults", "males", "females", "min", "minute", "h", "day", "days", "m", "ha", "kg"}
 )
+# Apparently occupied nests, territories and burrows are seabird counters' units.
+_PLAIN_UNITS = frozenset(("individual", "pair", "breedingpair", "nest", "aon", "aot", "aob"))
+_SIDES = words.LOWER, words.UPPER
 _OF_EFFORT = words.EFFORT | {"sample", "sampling", "size", "time", "distance", "length"}
 
 
@@ -91,6 +95,8 @@ def _is_unit_of_counts(column: Column, layout: Layout) -> bool:
     name, own = column.name, {word for c in layout.counts[:1] for word in words.words(c.name)}
     if words.is_one_of(name, frozenset(["organismquantitytype"])):
         return "quantity" in own
+    if column.sample and {_unit_key(value) for value in column.sample} <= _PLAIN_UNITS:
+        return True
     beside = words.MEASURED | own | {"measurement", "measure", "of"}
     kind = words.mentions(name, _UNIT) or (
         words.mentions(name, frozenset(["type"])) and words.mentions(name, words.COUNT | own)
@@ -153,6 +159,12 @@ def _warn_of_uncounted_type(rows: Rows, column: Column) -> None:
 
 def _status(rows: Rows, unused: list[Column]) -> None:
     for column in unused:
+        if (unread := flags.unknown_status(column) & np.isnan(rows.counts)).any():
+            row = int(np.argmax(unread))
+            warn(
+                f"Column {column} is {quote(column.cell(row))} at {rows.table.place(row)}, which "
+                "has no count and was read as a gap. If it means that none were found, write 0."
+            )
         if (doubtful := flags.doubtful(column) & ~np.isnan(rows.counts)).any():
             row = int(np.argmax(doubtful))
             warn(
@@ -168,15 +180,13 @@ def _errors(rows: Rows, unused: list[Column]) -> str | None:
         return None
     numeric = [c for c in unused if c.mostly(is_number)]
     own = frozenset(words.words(layout.counts[0].name))
-    lower, upper, spread = (
-        [c for c in numeric if words.names_uncertainty(_without(c.name, own), kinds)]
-        for kinds in (words.LOWER, words.UPPER, words.SPREAD)
-    )
+    spread = [c for c in numeric if words.names_uncertainty(_without(c.name, own), words.SPREAD)]
     exact = "exact counts" if rows.measure.kind == "count" else "equally exact"
-    if lower and upper and (layout.headings or _holds_between(lower[0], upper[0], rows.counts)):
+    if limits := _limits(rows, [c for c in unused if _names_limit(_without(c.name, own))]):
         warn(
-            f"Columns {lower[0]} and {upper[0]} look like confidence limits, but are not used, so "
-            f"the values were taken as {exact}. Name them with {spell('limits')}{in_reader()}."
+            f"{'Columns' if limits[1:] else 'Column'} {' and '.join(map(str, limits))} may be "
+            f"confidence limits, but the values were taken as {exact}. Name a column of the lower "
+            f"and one of the upper with {spell('limits')}{in_reader()}."
         )
     elif spread and rows.measure.kind == "count":
         warn(
@@ -193,6 +203,29 @@ def _errors(rows: Rows, unused: list[Column]) -> str | None:
 
 def _without(name: str, known: frozenset[str]) -> str:
     return " ".join(word for word in words.words(name) if word not in known)
+
+
+def _names_limit(name: str) -> bool:
+    """Tell whether a name is such as lower_ci, Nmax, 95% CI, q05 or 2.5%."""
+    quantile = re.fullmatch(
+        r"(q|p|pct|quantile|percentile|hdi|hpd)? ?\d\d?( \d+)?|n(min|max)", name
+    )
+    return bool(quantile) or words.names_uncertainty(name, words.LOWER | words.UPPER | {"ci", "cl"})
+
+
+def _limits(rows: Rows, named: list[Column]) -> tuple[Column, ...]:
+    """Return two columns that hold the values between them, or one of text such as 12-30."""
+    numeric = [c for c in named if c.mostly(is_number)]
+    if rows.layout.headings:  # a set's first column stands for it
+        sides = [[c for c in numeric if words.names_uncertainty(c.name, x)] for x in _SIDES]
+        return tuple(side[0] for side in sides) if all(sides) else ()
+    pairs = (x for x in permutations(numeric[:6], 2) if _holds_between(*x, rows.counts))
+    of_both = [c for c in named if c not in numeric and c.mostly(_is_range)]
+    return next(pairs, tuple(of_both[:1]))
+
+
+def _is_range(cell: Any) -> bool:
+    return len(re.findall(r"\d[\d.]*", text_of(cell))) > 1
 
 
 def _holds_between(lower: Column, upper: Column, values: np.ndarray) -> bool:

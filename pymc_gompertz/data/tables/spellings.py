@@ -96,10 +96,14 @@ def _warn_of_slips(column: Column, wanted: list[Any]) -> None:
     kept = {name_key(name) for name in wanted if isinstance(name, str)}
     for key in sorted(kept & spelt.keys())[:20]:
         near = difflib.get_close_matches(key, spelt.keys() - kept, cutoff=_ALIKE)
-        if near := [spelt[x] for x in near if _is_slip(spelt[key], spelt[x])]:
+        near = [spelt[x] for x in near if _is_slip(spelt[key], spelt[x])]
+        if words.names_species(column.name):  # with an author, a subspecies or a sex
+            start = fold(spelt[key]) + " "
+            near += [x for k, x in spelt.items() if k not in kept and fold(x).startswith(start)]
+        if near:
             warn(
-                f"Column {column} also has {listing(map(quote, near))}, which {spell('where')} "
-                f"left out. If that is {quote(spelt[key])} too, spell them alike."
+                f"Column {column} also has {listing(map(quote, near), 5)}, which {spell('where')} "
+                f"left out. If that is {quote(spelt[key])} too, spell them alike, or name both."
             )
 
 

@@ -53,7 +53,7 @@ UNCERTAINTY = SPREAD | _set("lower upper lcl ucl ci")
 # What may stand beside a role's word in a name, and leave its meaning as it is.
 OF_SURVEY = _set(
     "survey surveyed sample sampled sampling count census observation obs observed event visit "
-    "start begin sighting capture of the"
+    "start begin sighting capture of the on at"
 )
 OF_COUNT = OF_SURVEY | _set(
     "total raw max peak mean individual organism quantity bird birds animal animals adult adults "
@@ -72,6 +72,7 @@ IDENTIFIER = _set("id name code no nr num number index row unnamed")
 
 def words(name: str) -> list[str]:
     """Split a name into lower-case words without accents, leaving out a unit in brackets."""
+    name = re.sub(r"^(?:dwc|dcterms|eco):|^https?://\S*/", "", name)  # a standard's namespace
     name = re.sub(r"(?<=.)[(\[].*[)\]]$", "", name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     plain = "".join(
