@@ -41,6 +41,12 @@ def test_whole_numbers_do_not_win_against_an_index(value, sample):
         pg.read_counts(table(year=YEARS, **{value: COUNTS / 7, sample: COUNTS}))
 
 
+def test_dates_under_a_vague_name_do_not_win_against_years():
+    begun = [f"{year + 20}-01-01" for year in YEARS]
+    with pytest.raises(pg.DataError, match="could be the time"):
+        pg.read_counts(table(start=begun, Saison=YEARS, count=COUNTS))
+
+
 def test_numbers_of_rows_are_no_rival():
     frame = table(year=YEARS, wrens=COUNTS).reset_index()
     assert_array_equal(pg.read_counts(frame).counts, COUNTS)

@@ -75,6 +75,9 @@ def guess_time(table: UserTable, free: Sequence[Column]) -> Column | None:
     if standard and plain[1:]:  # the year, month and day are then its parts
         plain = []
     tiers = [plain, standard, of_survey]
+    vague = of_survey and not any(words.mentions(c.name, words.TIME) for c in of_survey)
+    if vague and not (plain or standard):  # such as start, which leaves the others as rivals
+        tiers.append([c for c in calendar if c in unclaimed])
     named = _in_order(tiers) or named_times(free)
     if not named:
         tiers = _possible_times(table, unclaimed) or [[c for c in clerical if _is_dated(c)]]
