@@ -49,7 +49,8 @@ def test_limits_that_are_not_used_are_named():
         pg.read_counts(CASES / "estimates_with_limits.csv")
     with pytest.warns(pg.GompertzWarning, match="'count_se' looks like a standard error"):
         pg.read_counts(table(count_se=COUNTS / 7))
-    for lower, upper in [("2.5%", "97.5%"), ("q05", "q95"), ("Nmin", "Nmax"), ("LCL", "UCL")]:
+    names = [("2.5%", "97.5%"), ("q05", "q95"), ("Nmin", "Nmax"), ("LCL", "UCL"), ("L95", "U95")]
+    for lower, upper in [*names, ("IC_inf", "IC_sup"), ("Untergrenze", "Obergrenze")]:
         with pytest.warns(pg.GompertzWarning, match=f"'{lower}' and '{upper}'"):
             pg.read_counts(table(**{upper: COUNTS + 9, lower: COUNTS - 9}))
     with pytest.warns(pg.GompertzWarning, match="Column '95% CI'"):
@@ -139,11 +140,56 @@ def test_a_status_under_its_namespace_and_in_other_words():
 
 
 @pytest.mark.parametrize(
-    "column", [{"status": ["ok"] * 5 + ["not surveyed"]}, {"complete": [True] * 5 + [False]}]
+    ("name", "usual", "flag"),
+    [
+        ("status", "ok", "not surveyed"),
+        ("complete", True, False),
+        ("surveyed", "Y", "N"),
+        ("isUndercount", False, True),
+        ("imputed", 0, 1),
+        ("qualifier", "=", ">"),
+        ("accuracy", "exact", "minimum"),
+        ("notes", "chicks not counted", "Not surveyed: flooded"),
+    ],
 )
-def test_a_count_that_is_flagged_is_named(column):
-    with pytest.warns(pg.GompertzWarning, match=f"'{next(iter(column))}' is .* at row 5"):
-        pg.read_counts(table(**column))
+def test_a_count_that_is_flagged_is_named(name, usual, flag):
+    with pytest.warns(pg.GompertzWarning, match=f"'{name}' is .* at row 5 .1 such"):
+        pg.read_counts(table(**{name: [usual] * 5 + [flag]}))
+
+
+def twelve_years(**columns):
+    return pd.DataFrame({"year": range(2001, 2013), "count": np.tile(COUNTS, 2)} | columns)
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "after", "change"),
+    [
+        ("area", 10, 5, "-50%"),
+        ("percent_surveyed", 100, 40, "-60%"),
+        ("hours", "1:00", "1:30", "50%"),
+    ],
+)
+def test_unused_effort_that_changed_is_named(name, before, after, change):
+    frame = twelve_years(**{name: [before] * 9 + [after] * 3})
+    with pytest.warns(pg.GompertzWarning, match=f"'{name}' looks like effort.*{change}"):
+        pg.read_counts(frame)
+    assert pg.read_counts(frame, effort=name).has_effort
+
+
+def test_unused_effort_that_only_scatters_or_differs_by_site_is_a_note():
+    old = twelve_years(site="old", hours=[2, 3, 1] * 4)
+    new = twelve_years(site="new", hours=20)[6:]
+    for frame in (pd.concat([old, new]), twelve_years(hours=[2] * 6 + [2.1] * 6)):
+        assert "'hours' looks like effort" in repr(pg.read_counts(frame.reset_index(drop=True)))
+
+
+@pytest.mark.parametrize("name", ["sex", "lifeStage", "season"])
+def test_a_class_that_changed_is_named_unless_classes_are_added_up(name):
+    frame = twelve_years(**{name: ["a"] * 9 + ["b"] * 3})
+    with pytest.warns(pg.GompertzWarning, match=f"'{name}' is not used, though it changed"):
+        pg.read_counts(frame)
+    both = pd.concat([frame, frame[9:].assign(**{name: "a"})], ignore_index=True)
+    assert pg.read_counts(both, repeats="parts").counts[-1] == 2 * COUNTS[-1]
 
 
 def test_units_that_change_are_refused():

@@ -64,7 +64,9 @@ def test_skylark(shared):
 def test_hamilton(shared):
     path = shared / "data/hamilton_cbc.csv"
     expected = pd.read_csv(path).pivot(index="species", columns="year", values="how_many_counted")
-    assert_array_equal(pg.read_counts(path).counts, expected.reindex(columns=range(1921, 2018)))
+    with pytest.warns(pg.GompertzWarning, match="'total_hours' looks like effort, and changed"):
+        data = pg.read_counts(path)
+    assert_array_equal(data.counts, expected.reindex(columns=range(1921, 2018)))
     with pytest.raises(pg.DataError, match=r"row 201, column 'total_hours'.*text"):
         pg.read_counts(path, effort="total_hours")
 

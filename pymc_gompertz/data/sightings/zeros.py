@@ -79,7 +79,8 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     _settle_parts(seen, visits, values, layout, options)
     of_rows = species.codes * places.size + places.codes[table.visit], species.codes
     by_row = np.fmax.reduce(counts.reshape(n_columns, -1))
-    rows = Rows(table, layout, names.measure, *of_rows, by_row, values.refuse_rows)
+    when = grid.positions[table.visit]
+    rows = Rows(table, layout, names.measure, *of_rows, by_row, values.refuse_rows, when)
     notes += review_leftovers(rows)
     for column in made.columns:  # also of the visits that found nothing
         if is_unit_of_effort(column, layout.effort):

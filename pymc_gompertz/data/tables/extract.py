@@ -104,6 +104,7 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
             None if species is None else species[sites.codes],
             by_row,
             values.refuse_rows,
+            None if layout.headings else grid.positions[:n_rows],
         )
     )
     may_add = options.repeats in ("sum", "parts") or (

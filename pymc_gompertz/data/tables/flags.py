@@ -1,5 +1,6 @@
 """Columns that say whether a species was found, a list complete, or a count to be trusted."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,15 @@ _COMPLETE = _set("complete iscomplete completed completeness completecount")
 _VALID = _set("valid isvalid approved")
 _DOUBTS = _set(
     "incomplete partial poor rejected invalid incorrect doubtful excluded cancelled canceled "
-    "aborted abandoned notsurveyed notcounted notvisited"
+    "aborted abandoned notsurveyed notcounted notvisited undercount minimum atleast imputed "
+    "interpolated extrapolated"
+)
+_MADE = _set("surveyed visited counted sampled monitored")
+_OF_STATE = _set("status quality coverage validation verification flag accuracy qualifier")
+_DOUBTING_REMARK = re.compile(
+    r"(site )?(not (surveyed|counted|visited|monitored)|no (survey|count|visit)|undercount"
+    r"|(incomplete|partial) (count|survey|coverage))\b",
+    re.IGNORECASE,
 )
 
 
@@ -38,13 +47,17 @@ def _is_among(column: Column, values: frozenset[str]) -> np.ndarray:
     return column.test(lambda cell: _word(cell) in values)
 
 
+def _says_yes_or_no(column: Column) -> bool:
+    return set(map(_word, column.sample)) <= _NO | _YES
+
+
 def _never(column: Column) -> np.ndarray:
     return np.zeros(len(column.codes), bool)
 
 
 def absent(column: Column) -> np.ndarray:
     """Mark the rows in which a column says that the species was looked for, and not found."""
-    if words.is_one_of(column.name, _FOUND) and set(map(_word, column.sample)) <= _NO | _YES:
+    if words.is_one_of(column.name, _FOUND) and _says_yes_or_no(column):
         return _is_among(column, _NO)
     return (
         _is_among(column, _NOT_FOUND) if words.is_one_of(column.name, _STATUS) else _never(column)
@@ -70,5 +83,11 @@ def doubtful(column: Column) -> np.ndarray:
     name = column.name
     if words.is_one_of(name, _COMPLETE | _VALID):
         return _is_among(column, _NO | _DOUBTS)
-    of_state = words.mentions(name, _set("status quality coverage validation verification flag"))
-    return _is_among(column, _DOUBTS) if of_state else _never(column)
+    asks = "".join(word for word in words.words(name) if word not in ("is", "was", "flag"))
+    if asks in _MADE | _DOUBTS and _says_yes_or_no(column):
+        return _is_among(column, _NO if asks in _MADE else _YES)
+    if words.mentions(name, words.REMARKS):
+        return column.test(lambda cell: _DOUBTING_REMARK.match(text_of(cell)))
+    if words.mentions(name, _OF_STATE):
+        return _is_among(column, _DOUBTS) | column.test(lambda cell: cell in (">", ">=", "≥"))
+    return _never(column)

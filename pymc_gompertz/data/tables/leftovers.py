@@ -14,17 +14,26 @@ import numpy as np
 import pandas as pd
 
 from pymc_gompertz._spelling import in_reader, spell
-from pymc_gompertz.data.cells import Column, is_missing, listing, quote, text_of, varies_within
+from pymc_gompertz.data.cells import (
+    Column,
+    combinations,
+    is_missing,
+    listing,
+    quote,
+    text_of,
+    varies_within,
+)
 from pymc_gompertz.data.faults import Refuse
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.names import name_key
-from pymc_gompertz.data.numerals import is_number
+from pymc_gompertz.data.numerals import any_number, is_number
+from pymc_gompertz.data.shifts import find_shift
 from pymc_gompertz.data.tables import flags, guessing, words
 from pymc_gompertz.data.tables.dates import agree_in_time
 from pymc_gompertz.data.tables.roles import Layout
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import numbers_in
-from pymc_gompertz.data.timing.durations import is_duration
+from pymc_gompertz.data.timing.durations import hours_of, is_duration
 from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.errors import warn
 
@@ -40,10 +49,18 @@ _KNOWN_UNITS = (
 _PLAIN_UNITS = frozenset(("individual", "pair", "breedingpair", "nest", "aon", "aot", "aob"))
 _SIDES = words.LOWER, words.UPPER
 _OF_EFFORT = words.EFFORT | {"sample", "sampling", "size", "time", "distance", "length"}
+_SEARCHED = frozenset(("search", "searched", "surveyed", "covered"))
+_LEAST_DRIFT, _FEWEST_TIMES = 1.2, 8
+_CLASSES = frozenset(("sex", "age", "ageclass", "stage", "lifestage", "season"))
+_MOST_CLASSES = 12
 
 
 class Rows(NamedTuple):
-    """A table as it was read: for each row its series, any code for its species, and its count."""
+    """A table as it was read.
+
+    Each row has its series, any code for its species, its count and, unless the table is wide, the
+    position of its time.
+    """
 
     table: UserTable
     layout: Layout
@@ -52,6 +69,7 @@ class Rows(NamedTuple):
     species: np.ndarray | None
     counts: np.ndarray
     refuse: Refuse
+    times: np.ndarray | None
 
 
 def review_leftovers(rows: Rows) -> list[str]:
@@ -74,11 +92,15 @@ def _species(rows: Rows, unused: list[Column]) -> None:
             return
 
 
+def _keyed(column: Column, key: Callable[[Any], str]) -> np.ndarray:
+    """Return a code for each row, which is the same where the `key` of its cell is."""
+    return pd.factorize(np.array([*map(key, column.values)], object))[0][column.codes]
+
+
 def _mixes(groups: np.ndarray, column: Column, key: Callable[[Any], str]) -> np.ndarray:
     """Mark the rows whose value is not the first of their group. A group of −1 is none."""
-    codes = pd.factorize(np.array([*map(key, column.values)], object))[0][column.codes]
     known = (groups >= 0) & ~column.test(is_missing)
-    return known & varies_within(np.where(known, groups, -1), codes)
+    return known & varies_within(np.where(known, groups, -1), _keyed(column, key))
 
 
 def _units(rows: Rows, unused: list[Column]) -> None:
@@ -207,10 +229,9 @@ def _without(name: str, known: frozenset[str]) -> str:
 
 def _names_limit(name: str) -> bool:
     """Tell whether a name is such as lower_ci, Nmax, 95% CI, q05 or 2.5%."""
-    quantile = re.fullmatch(
-        r"(q|p|pct|quantile|percentile|hdi|hpd)? ?\d\d?( \d+)?|n(min|max)", name
-    )
-    return bool(quantile) or words.names_uncertainty(name, words.LOWER | words.UPPER | {"ci", "cl"})
+    quantile = r"(q|p|l|u|pct|quantile|percentile|hdi|hpd)? ?\d\d?( \d+)?"
+    known = re.fullmatch(f"{quantile}|n(min|max)|limite (inf|sup)erior", name)
+    return bool(known) or words.names_uncertainty(name, words.LOWER | words.UPPER | {"ci", "cl"})
 
 
 def _limits(rows: Rows, named: list[Column]) -> tuple[Column, ...]:
@@ -238,14 +259,60 @@ def _effort(rows: Rows, unused: list[Column]) -> str | None:
     likely = [
         c
         for c in unused
-        if (words.names_effort(c.name) or words.mentions(c.name, frozenset(["search"])))
+        if (words.names_effort(c.name) or words.mentions(c.name, _SEARCHED))
         and not words.mentions(c.name, words.COUNT | words.DERIVED)
         and c.mostly(lambda cell: is_number(cell) or is_duration(cell))
     ]
     if rows.layout.effort or not likely:
         return None
+    if rows.measure.kind == "count":
+        for column in likely:
+            _warn_of_drift(rows, column)
     shown = listing(likely[:1] if rows.layout.headings else likely)
     return f"Column {shown} looks like effort, but is not used unless named: {spell('effort')}."
+
+
+def _warn_of_drift(rows: Rows, column: Column) -> None:
+    """Warn if what looks like effort rose or fell over time, within the series."""
+    spent = np.array([hours_of(x) if is_duration(x) else any_number(x) for x in column.values])
+    known = (spent > 0)[column.codes] & np.isfinite(spent)[column.codes] & ~np.isnan(rows.counts)
+    if rows.times is None or not known.any():
+        return
+    logs, series, times = np.log(spent[column.codes[known]]), rows.series[known], rows.times[known]
+    excess = logs - pd.Series(logs).groupby(series).transform("mean").to_numpy()
+    # Among a few times, any scatter looks like a lasting change.
+    lasting = len(np.unique(times)) >= _FEWEST_TIMES
+    if shift := find_shift((excess > 1e-9).astype(int), series, times, lasting=lasting):
+        later = times >= shift.time
+        change = excess[later].mean() - excess[~later].mean()
+        if abs(change) > np.log(_LEAST_DRIFT):
+            warn(
+                f"Column {column} looks like effort, and changed by {np.expm1(change):+.0%} over "
+                "time, but is not used. That would pass for a change in the population. If it is "
+                f"the effort, name it with {spell('effort')}{in_reader()}."
+            )
+
+
+def _classes(rows: Rows, unused: list[Column]) -> None:
+    """Warn if each count is of one sex, age or season, and that is another in later years."""
+    if rows.times is None:
+        return
+    for column in unused:
+        if not words.is_one_of(column.name, _CLASSES) or column.mostly(is_number):
+            continue
+        known = (rows.counts > 0) & ~column.test(is_missing)
+        codes, classes = pd.factorize(_keyed(column, name_key)[known])
+        series, times = rows.series[known], rows.times[known]
+        if not 1 < len(classes) <= _MOST_CLASSES:
+            continue
+        added_up = varies_within(combinations([series, times], len(times)), codes).any()
+        if not added_up and find_shift(codes, series, times, lasting=True):
+            warn(
+                f"Column {column} is not used, though it changed over time: "
+                f"{listing(map(quote, column.values[pd.unique(column.codes[known])]), 6)}. If the "
+                f"counts are of different things, keep one with {spell('where')}, or correct for "
+                f"it with {spell('detection', column.name)}{in_reader()}."
+            )
 
 
 def _other_times(rows: Rows, unused: list[Column]) -> None:
@@ -294,6 +361,7 @@ _CHECKS: tuple[Callable[[Rows, list[Column]], str | None], ...] = (
     _status,
     _errors,
     _effort,
+    _classes,
     _other_times,
     _other_counts,
 )

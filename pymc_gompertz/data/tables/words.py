@@ -48,7 +48,8 @@ LOG = _set("log ln log10")
 DERIVED = LOG | _set("density dens cpue per mean index biomass")
 MEASURED = COUNT | DERIVED | _set("value estimate")
 SPREAD = _set("se sd cv stderr sterr error var variance")
-LOWER, UPPER = _set("lower low lo lwr lcl lci ll min"), _set("upper high hi upr ucl uci ul max")
+LOWER = _set("lower low lo lwr lcl lci ll min inf inferieure untergrenze ondergrens")
+UPPER = _set("upper high hi upr ucl uci ul max sup superieure obergrenze bovengrens")
 UNCERTAINTY = SPREAD | _set("lower upper lcl ucl ci")
 # What may stand beside a role's word in a name, and leave its meaning as it is.
 OF_SURVEY = _set(
@@ -98,7 +99,9 @@ def only_has(name: str, vocabulary: frozenset[str]) -> bool:
 
 def names_uncertainty(name: str, kinds: frozenset[str] = SPREAD | LOWER | UPPER) -> bool:
     """Tell whether a name is such as se, lower_ci or index_UCL95; and not Upper Lake or temp_sd."""
-    beside = MEASURED | _set("ci cl cri conf confidence interval limit bound std standard total x")
+    beside = MEASURED | _set(
+        "ci cl cri conf confidence interval limit bound std standard total x ic borne limite"
+    )
     plain = re.sub(r"\d+", " ", name)
     return mentions(plain, kinds) and only_has(plain, kinds | beside)
 
