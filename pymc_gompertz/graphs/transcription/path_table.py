@@ -54,13 +54,14 @@ class PathTable:
     def _record_late(self) -> None:
         recording, path = self._recording, self._path
         chain = recording.inputs(self._cells.shape)
-        self.predictors = [Predictor(cell, False, slot) for cell, slot in enumerate(chain.ids.flat)]
+        inputs = chain.ids.ravel().tolist()
+        self.predictors = [Predictor(cell, False, slot) for cell, slot in enumerate(inputs)]
         summed = path.summed_axis is not None
         elements = chain - _before(chain) if summed else chain
         if path.chain.stands_in:
             self._correct(chain, elements)
         # Copies, so that no predictor is made of a slot that the correction reads.
-        copies = [recording.fresh((), Op.ADD, slot).ids for slot in elements.ids.flat]
+        copies = [recording.fresh((), Op.ADD, slot).ids for slot in elements.ids.ravel().tolist()]
         elements = Slots(recording, np.reshape(copies, self._cells.shape))
         recorder = self._given(elements)
         terms = recording.join([recorder.record(recorder.graph.logps[x]) for x in path.late])
