@@ -31,6 +31,7 @@ _DOUBTS = _set(
 )
 _MADE = _set("surveyed visited counted sampled monitored")
 _OF_STATE = _set("status quality coverage validation verification flag accuracy qualifier")
+_AT_LEAST = re.compile(r"(>=?|\u2265)$")
 _DOUBTING_REMARK = re.compile(
     r"(site )?(not (surveyed|counted|visited|monitored)|no (survey|count|visit)|undercount"
     r"|(incomplete|partial) (count|survey|coverage))\b",
@@ -89,5 +90,5 @@ def doubtful(column: Column) -> np.ndarray:
     if words.mentions(name, words.REMARKS):
         return column.test(lambda cell: _DOUBTING_REMARK.match(text_of(cell)))
     if words.mentions(name, _OF_STATE):
-        return _is_among(column, _DOUBTS) | column.test(lambda cell: cell in (">", ">=", "≥"))
+        return _is_among(column, _DOUBTS) | column.test(lambda cell: _AT_LEAST.match(text_of(cell)))
     return _never(column)
