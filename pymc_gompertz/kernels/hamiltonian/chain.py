@@ -49,8 +49,8 @@ _JUMPS, _TRIES_PER_GRADIENT, _LEAST_JUMP_RATE = 3.0, 2.0, 0.05
 # The change of energy that one step may make, for each unit by which the target falls short of 1.
 # At a target of 0.8 that is 1.2, which an ordinary step seldom exceeds.
 _TOLERANCE = 6.0
-# A step then costs at most about 100 gradients, with its checks.
-_MOST_HALVINGS = 5
+# Enough for a noise that is a thousandth of its usual size. Few steps need more than five.
+_MOST_HALVINGS = 10
 # A start may lie this far below the best that was tried, in log density for each parameter.
 _START_SLACK = 10.0
 _THREADS = ThreadpoolController()

@@ -52,6 +52,7 @@ STATS = (
     "model_logp",
 )
 MOVED, DIVERGING, _ACCEPTANCE, N_STEPS, _DEPTH, CAPPED, _STEP_SIZE, ENERGY, LOGP = range(len(STATS))
+_HALVINGS_AT_A_WALL = 5  # about 60 gradients
 
 
 class Sampler(NamedTuple):
@@ -125,7 +126,11 @@ def _energy(sampler: Sampler, at: int) -> float:
 def _integrate(
     density: TapedDensity, sampler: Sampler, start: int, at: int, time: float, halvings: int
 ) -> float:
-    """Go on from one point for some time, into another. Return the energy there."""
+    """Go on from one point for some time, into another. Return the energy there.
+
+    That is infinite at a wall: where the density ends, though fine steps had kept their energy.
+    It is NaN if the density was lost in any other way.
+    """
     n, size, step = len(sampler.metric.scale), sampler.points.shape[2], time / 2**halvings
     _copy(sampler, start, at, size)
     point, velocity = sampler.points[at], sampler.scratch
@@ -133,7 +138,10 @@ def _integrate(
     cosine, sine, pull = math.cos(step), math.sin(step), math.sin(step)
     if not sampler.settings[0].rotate:  # the leapfrog's approximation to that rotation
         cosine, sine, pull = 1.0 - step**2 / 2, step, step - step**3 / 4
+    is_fine = halvings >= _HALVINGS_AT_A_WALL
+    first = _energy(sampler, at) if is_fine else math.nan
     for _ in range(2**halvings):
+        is_steady = is_fine and abs(_energy(sampler, at) - first) <= sampler.settings[0].tolerance
         for i in range(size):
             momentum[i] += 0.5 * step * force[i]
         _stretch(sampler, momentum, velocity)
@@ -145,10 +153,16 @@ def _integrate(
             position[i], momentum[i] = cosine * q + sine * p, cosine * p - pull * q
         _evaluate(density, sampler, at)
         if not abs(sampler.logps[at]) < math.inf:
-            break
+            return math.inf if is_steady else math.nan
         for i in range(size):
             momentum[i] += 0.5 * step * force[i]
     return _energy(sampler, at)
+
+
+@inner
+def _is_last_try(before: float, after: float, tolerance: float) -> bool:
+    """Tell whether a step is fine enough, or has met a wall, which no halving gets through."""
+    return abs(after - before) <= tolerance or after == math.inf
 
 
 @inner
@@ -162,14 +176,14 @@ def _step(
         stats[N_STEPS] += 2**halvings
         if halvings == 0 and energy < math.inf:
             stats[_ACCEPTANCE] += math.exp(-abs(energy - before))
-        if abs(energy - before) <= tolerance:
+        if _is_last_try(before, energy, tolerance):
             break
     valid = energy < math.inf
     for fewer in range(halvings):
         if valid:
             back = _integrate(density, sampler, _TRIAL, _BACK, -time, fewer)
             stats[N_STEPS] += 2**fewer
-            valid = not abs(back - energy) <= tolerance
+            valid = not _is_last_try(energy, back, tolerance)
     if valid:
         _copy(sampler, _TRIAL, end, sampler.points.shape[2])
     return energy, valid
