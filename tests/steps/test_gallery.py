@@ -93,21 +93,55 @@ def test_a_planted_error_in_a_path_is_found(monkeypatch, function, owner, name, 
     assert error_of_published(function) > LIMIT
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("function", gallery.TINY | published.TINY, ids=lambda f: f.__name__)
-def test_full_sizes_match_nuts(function):
-    surveys = shared_folder() / "data" if function in published.OF_SURVEYS else None
-    with build(function, (gallery.full_size() | published.full_size(surveys))[function]) as model:
-        ours = sample(draws=10_000, tune=1000, chains=1)
+def draws_of_nutpie(model):
     options = {"chains": 1, "seed": 1, "progress_bar": False, "target_accept": 0.95}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Numba's, on compiling PyMC's graph
         import nutpie
 
-        theirs = nutpie.sample(nutpie.compile_pymc_model(model), draws=10_000, **options)
+        found = nutpie.sample(nutpie.compile_pymc_model(model), draws=10_000, **options)
+    return {name: x.values for name, x in groups_of(found)["posterior"].items()}
+
+
+def exact_draws_of_growth_rates(y, n=40_000):
+    """By dense algebra, on a grid of the two sds. Of the rates, only the last is drawn."""
+    rng, grid, t = np.random.default_rng(0), (np.arange(1000) + 0.5) / 1000, np.arange(len(y))
+    shared = 2**2 + 0.5**2 * np.outer(t, t)
+    values, vectors = np.linalg.eigh(shared + grid[:, None, None] ** 2 * np.minimum.outer(t, t))
+    residuals = (np.log(y) - 5.6) @ vectors
+    variances = values[:, None] + grid[:, None] ** 2
+    weights = np.exp(-0.5 * (np.log(variances) + residuals[:, None] ** 2 / variances).sum(axis=2))
+    i, j = np.divmod(rng.choice(weights.size, n, p=weights.ravel() / weights.sum()), len(grid))
+
+    def given_y(mean, variance, covariance):
+        turned = np.einsum("...t,...tk->...k", covariance, vectors)[i]
+        gain = turned / variances[i, j]
+        sd = np.sqrt(variance - (gain * turned).sum(axis=1))
+        return rng.normal(mean + (gain * residuals[i]).sum(axis=1), sd)
+
+    draws = {
+        "first": given_y(5.6, 2**2, np.full(len(y), 2.0**2)),
+        "mean": given_y(0, 0.5**2, 0.5**2 * t),
+        "z": given_y(0, 0.5**2 + grid[i] ** 2, 0.5**2 * t + np.outer(grid**2, t == t[-1])),
+        "process_sd": (i + rng.random(n)) / len(grid),
+        "error_sd": (j + rng.random(n)) / len(grid),
+    }
+    return {name: x[None] for name, x in draws.items()}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("function", gallery.TINY | published.TINY, ids=lambda f: f.__name__)
+def test_full_sizes_match_nuts(function):
+    surveys = shared_folder() / "data" if function in published.OF_SURVEYS else None
+    y = (gallery.full_size() | published.full_size(surveys))[function]
+    with build(function, y) as model:
+        ours = sample(draws=10_000, tune=1000, chains=1)
+    # nutpie diverges in that model's funnel, and puts the error's 5% quantile at 0.02 for 0.007.
+    is_funnel = function is published.growth_rates
+    theirs = exact_draws_of_growth_rates(y) if is_funnel else draws_of_nutpie(model)
     assert ours["sample_stats"]["diverging"].sum() == 0
     for rv in model.free_RVs:
-        both = (x["posterior"][rv.name].values for x in (ours, groups_of(theirs)))
+        both = ours["posterior"][rv.name].values, theirs[rv.name]
         assert (
             difference_errors(*(x.reshape(*x.shape[:2], -1)[..., -1] for x in both)).max() < LIMIT
         )
