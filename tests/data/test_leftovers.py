@@ -192,6 +192,11 @@ def test_a_class_that_changed_is_named_unless_classes_are_added_up(name):
     assert pg.read_counts(both, repeats="parts").counts[-1] == 2 * COUNTS[-1]
 
 
+def test_a_season_that_only_labels_the_year_is_no_class():
+    frame = twelve_years(season=[f"{year}/{year + 1}" for year in range(2001, 2013)])
+    assert_array_equal(pg.read_counts(frame, time="year").counts, frame["count"])
+
+
 def test_units_that_change_are_refused():
     with pytest.raises(pg.DataError, match="'individuals', 'pairs'"):
         pg.read_counts(CASES / "dwc_mixed_units.csv")

@@ -34,7 +34,7 @@ from pymc_gompertz.data.tables.roles import Layout
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import numbers_in
 from pymc_gompertz.data.timing.durations import hours_of, is_duration
-from pymc_gompertz.data.timing.times import is_calendar_time
+from pymc_gompertz.data.timing.times import is_calendar_time, is_time
 from pymc_gompertz.errors import warn
 
 _UNIT = frozenset(("unit", "units", "uom"))
@@ -298,7 +298,7 @@ def _classes(rows: Rows, unused: list[Column]) -> None:
     if rows.times is None:
         return
     for column in unused:
-        if not words.is_one_of(column.name, _CLASSES) or column.mostly(is_number):
+        if not words.is_one_of(column.name, _CLASSES) or column.mostly(is_time):
             continue
         known = (rows.counts > 0) & ~column.test(is_missing)
         codes, classes = pd.factorize(_keyed(column, name_key)[known])
