@@ -176,6 +176,32 @@ def test_unused_effort_that_changed_is_named(name, before, after, change):
     assert pg.read_counts(frame, effort=name).has_effort
 
 
+@pytest.mark.parametrize("form", ["{stem}{year}", "X{year}.1.{stem}"])
+def test_an_unused_set_of_effort_that_changed_is_named(form):
+    def wide(later):
+        frame = twelve_years(hours=[2] * 9 + [later] * 3)
+        cells = frame.melt("year").to_numpy()
+        columns = {form.format(stem=k, year=year): [x, 2 * x] for year, k, x in cells}
+        return pd.DataFrame({"site": ["a", "b"], **columns})
+
+    with pytest.warns(pg.GompertzWarning, match=r"'hours' looks like effort.*\+100%"):
+        pg.read_counts(wide(4))
+    assert pg.read_counts(wide(4), effort="hours").effort[0, -1] == 4
+    pg.read_counts(wide(2))
+
+
+def test_unused_effort_is_judged_also_on_the_visits_that_found_nothing():
+    frame = twelve_years(hours=[4] * 8 + [1] * 4)
+    with pytest.warns(pg.GompertzWarning, match="'hours' looks like effort.*-75%"):
+        pg.read_counts(frame[["year", "count"]][:8], surveys=frame[["year", "hours"]])
+
+
+def test_a_change_from_people_to_machines_is_named():
+    frame = twelve_years(basisOfRecord=["HumanObservation"] * 9 + ["MachineObservation"] * 3)
+    with pytest.warns(pg.GompertzWarning, match="'basisOfRecord' is not used, though it changed"):
+        pg.read_counts(frame)
+
+
 def test_unused_effort_that_only_scatters_or_differs_by_site_is_a_note():
     old = twelve_years(site="old", hours=[2, 3, 1] * 4)
     new = twelve_years(site="new", hours=20)[6:]

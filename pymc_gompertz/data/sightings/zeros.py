@@ -155,7 +155,7 @@ def _check_size(n_kinds: int, n_stops: int, n_columns: int) -> None:
 def _warn_of_changes(
     visits: Joined, layout: Layout, placed: Placed, times: np.ndarray, added: bool
 ) -> None:
-    """Warn of methods that changed, and of months that did among visits that were `added` up."""
+    """Warn of methods and effort that changed, and of months among visits that were `added` up."""
     of_months = added and months_matter(layout, placed.grid)
     own = {name: visits.own(columns) for name, columns in layout.unheeded.items()}
     for name, columns in layout.unheeded.items():

@@ -1,4 +1,4 @@
-"""Warning of months and methods that changed over the years, and were not named as detection."""
+"""Warning of months, methods and effort that changed over the years, and are not used."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -10,13 +10,17 @@ from pymc_gompertz._spelling import in_reader, spell
 from pymc_gompertz.data.categories import MOST_CATEGORIES
 from pymc_gompertz.data.cells import Column, quote
 from pymc_gompertz.data.detection import MONTH, is_month, months_of, read_labels
+from pymc_gompertz.data.numerals import any_number
 from pymc_gompertz.data.shifts import find_shift
 from pymc_gompertz.data.tables import words
-from pymc_gompertz.data.tables.roles import Layout
+from pymc_gompertz.data.tables.roles import Layout, bears_on_detection
+from pymc_gompertz.data.timing.durations import hours_of, is_duration
 from pymc_gompertz.data.timing.grid import Grid, read_times
 from pymc_gompertz.data.timing.times import is_calendar_time
 from pymc_gompertz.data.timing.years import years_in_step
 from pymc_gompertz.errors import DataError, warn
+
+_LEAST_DRIFT, _FEWEST_TIMES = 1.2, 8
 
 
 class Placed(NamedTuple):
@@ -39,10 +43,14 @@ def months_matter(layout: Layout, grid: Grid) -> bool:
 
 
 def warn_of_column(name: str, column: Column, placed: Placed) -> None:
-    """Warn if an unused column of months or of methods changed over time."""
-    if len(column.values) > 1:
+    """Warn if an unused column of months, methods or effort changed over time."""
+    if len(column.values) < 2:
+        return
+    if bears_on_detection(name):
         labels = read_labels(column, months=is_month(name))
         _warn_of_shift(name, labels, placed, spell("detection", name) + in_reader())
+    else:
+        _warn_of_drift(name, column, placed)
 
 
 def warn_of_dates(times: np.ndarray, unused: list[Column], placed: Placed) -> None:
@@ -83,3 +91,25 @@ def _warn_of_shift(name: str, labels: pd.Categorical, placed: Placed, remedy: st
         "that changes how many are counted, it will pass for a change in the population. Correct "
         f"for it with {remedy}."
     )
+
+
+def _warn_of_drift(name: str, column: Column, placed: Placed) -> None:
+    """Warn if what looks like effort rose or fell over time, within the sites."""
+    spent = np.array([hours_of(x) if is_duration(x) else any_number(x) for x in column.values])
+    spent = np.resize(spent[column.codes], len(placed.sites))
+    rows = placed.counted & (spent > 0) & np.isfinite(spent)
+    if not rows.any():
+        return
+    logs, sites, times = np.log(spent[rows]), placed.sites[rows], placed.grid.positions[rows]
+    excess = logs - pd.Series(logs).groupby(sites).transform("mean").to_numpy()
+    # Among a few times, any scatter looks like a lasting change.
+    lasting = len(np.unique(times)) >= _FEWEST_TIMES
+    if shift := find_shift((excess > 1e-9).astype(int), sites, times, lasting=lasting):
+        later = times >= shift.time
+        change = excess[later].mean() - excess[~later].mean()
+        if abs(change) > np.log(_LEAST_DRIFT):
+            warn(
+                f"Column {quote(name)} looks like effort, and changed by {np.expm1(change):+.0%} "
+                "over time, but is not used. That would pass for a change in the population. If it "
+                f"is the effort, name it with {spell('effort', name)}{in_reader()}."
+            )

@@ -147,7 +147,7 @@ def finish(survey: Survey, layout: Layout, notes: list[str], found: dict[str, An
 
 
 def _warn_of_changes(layout: Layout, records: Records, times: np.ndarray, may_add: bool) -> None:
-    """Warn of methods that changed, and of months that did among visits that were added up."""
+    """Warn of methods and effort that changed, and of months among visits that were added up."""
     if not (may_add or layout.unheeded):
         return
     placed = Placed(records.grid, records.sites, ~np.isnan(records.counts))

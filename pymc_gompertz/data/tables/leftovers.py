@@ -1,8 +1,8 @@
 """The columns that have no role, each checked once for whether it would change the answer.
 
 A check refuses, warns, or returns a note. Some such columns are used instead: a status gives zeros
-in `values.py`, and `standards.py` takes those that say which rows are visits. Methods and months
-are judged on the grid, in `changes.py`.
+in `values.py`, and `standards.py` takes those that say which rows are visits. Methods, months and
+effort that changed are found on the grid, in `changes.py`.
 """
 
 import re
@@ -26,14 +26,13 @@ from pymc_gompertz.data.cells import (
 from pymc_gompertz.data.faults import Refuse
 from pymc_gompertz.data.measurements import Measure
 from pymc_gompertz.data.names import name_key
-from pymc_gompertz.data.numerals import any_number, is_number
+from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.shifts import find_shift
 from pymc_gompertz.data.tables import flags, guessing, words
 from pymc_gompertz.data.tables.dates import agree_in_time
-from pymc_gompertz.data.tables.roles import Layout
+from pymc_gompertz.data.tables.roles import Layout, looks_like_effort
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import numbers_in
-from pymc_gompertz.data.timing.durations import hours_of, is_duration
 from pymc_gompertz.data.timing.times import is_calendar_time, is_time
 from pymc_gompertz.errors import warn
 
@@ -49,8 +48,6 @@ _KNOWN_UNITS = (
 _PLAIN_UNITS = frozenset(("individual", "pair", "breedingpair", "nest", "aon", "aot", "aob"))
 _SIDES = words.LOWER, words.UPPER
 _OF_EFFORT = words.EFFORT | {"sample", "sampling", "size", "time", "distance", "length"}
-_SEARCHED = frozenset(("search", "searched", "surveyed", "covered"))
-_LEAST_DRIFT, _FEWEST_TIMES = 1.2, 8
 _CLASSES = frozenset(("sex", "age", "ageclass", "stage", "lifestage", "season"))
 _MOST_CLASSES = 12
 
@@ -256,41 +253,11 @@ def _holds_between(lower: Column, upper: Column, values: np.ndarray) -> bool:
 
 
 def _effort(rows: Rows, unused: list[Column]) -> str | None:
-    likely = [
-        c
-        for c in unused
-        if (words.names_effort(c.name) or words.mentions(c.name, _SEARCHED))
-        and not words.mentions(c.name, words.COUNT | words.DERIVED)
-        and c.mostly(lambda cell: is_number(cell) or is_duration(cell))
-    ]
+    likely = [c for c in unused if looks_like_effort(c.name, c)]
     if rows.layout.effort or not likely:
         return None
-    if rows.measure.kind == "count":
-        for column in likely:
-            _warn_of_drift(rows, column)
     shown = listing(likely[:1] if rows.layout.headings else likely)
     return f"Column {shown} looks like effort, but is not used unless named: {spell('effort')}."
-
-
-def _warn_of_drift(rows: Rows, column: Column) -> None:
-    """Warn if what looks like effort rose or fell over time, within the series."""
-    spent = np.array([hours_of(x) if is_duration(x) else any_number(x) for x in column.values])
-    known = (spent > 0)[column.codes] & np.isfinite(spent)[column.codes] & ~np.isnan(rows.counts)
-    if rows.times is None or not known.any():
-        return
-    logs, series, times = np.log(spent[column.codes[known]]), rows.series[known], rows.times[known]
-    excess = logs - pd.Series(logs).groupby(series).transform("mean").to_numpy()
-    # Among a few times, any scatter looks like a lasting change.
-    lasting = len(np.unique(times)) >= _FEWEST_TIMES
-    if shift := find_shift((excess > 1e-9).astype(int), series, times, lasting=lasting):
-        later = times >= shift.time
-        change = excess[later].mean() - excess[~later].mean()
-        if abs(change) > np.log(_LEAST_DRIFT):
-            warn(
-                f"Column {column} looks like effort, and changed by {np.expm1(change):+.0%} over "
-                "time, but is not used. That would pass for a change in the population. If it is "
-                f"the effort, name it with {spell('effort')}{in_reader()}."
-            )
 
 
 def _classes(rows: Rows, unused: list[Column]) -> None:

@@ -9,7 +9,7 @@ from pymc_gompertz.data.cells import Column, combinations, listing, text_of, var
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.tables import columns as cols
 from pymc_gompertz.data.tables import guessing, words
-from pymc_gompertz.data.tables.roles import Layout, Names, bears_on_detection
+from pymc_gompertz.data.tables.roles import Layout, Names
 from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import without_total_columns
 from pymc_gompertz.data.timing.times import is_time
@@ -72,7 +72,7 @@ def long_layout(table: UserTable, names: Names) -> Layout:
     if not time:
         notes.append("There is no time column, so the rows are taken as consecutive times.")
     named = {c.name or f"column {c.number}": [c] for c in covariates}
-    unheeded = {c.name: [c] for c in free() if bears_on_detection(c.name)}
+    unheeded = {c.name: [c] for c in free() if names.is_unheeded(c.name, c)}
     guessed = frozenset(role for role in ("time", "count") if getattr(names, role) is None)
     made = detection, observer, unheeded, limits, guessed
     return Layout(table, [], time, site, counts, effort, named, se, notes, *made)

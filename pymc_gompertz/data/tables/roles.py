@@ -8,16 +8,28 @@ from pymc_gompertz._spelling import spell
 from pymc_gompertz.data.cells import Column
 from pymc_gompertz.data.detection import is_month
 from pymc_gompertz.data.measurements import Measure
+from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.tables import words
 from pymc_gompertz.data.tables.columns import as_list
 from pymc_gompertz.data.tables.headings import Heading
 from pymc_gompertz.data.tables.table import UserTable
+from pymc_gompertz.data.timing.durations import is_duration
 from pymc_gompertz.errors import DataError
 
 
 def bears_on_detection(name: str) -> bool:
     """Tell whether a column is named like a month or a method."""
     return is_month(name) or words.names_method(name)
+
+
+def looks_like_effort(name: str, column: Column) -> bool:
+    """Tell whether a column, or the set that it stands for, is of hours, area or the like."""
+    searched = frozenset(("search", "searched", "surveyed", "covered"))
+    return (
+        (words.names_effort(name) or words.mentions(name, searched))
+        and not words.mentions(name, words.COUNT | words.DERIVED)
+        and column.mostly(lambda cell: is_number(cell) or is_duration(cell))
+    )
 
 
 @dataclass(frozen=True)
@@ -27,9 +39,9 @@ class Layout:
     In a wide table, `headings` gives the time of each count column; in a long one it is empty, and
     `time_columns` holds any time, or its year, month and day. Effort, the standard error, the
     observer, each covariate and each of `detection` are one column, or one for each count column.
-    Months that come from the dates have none. `unheeded` is like `detection`, for the months and
-    methods that are not used. `limits` has any lower ones and then the upper, each like `se`.
-    `guessed` holds the roles that the user did not name.
+    Months that come from the dates have none. `unheeded` is like `detection`, for the months,
+    methods and effort that are not used. `limits` has any lower ones and then the upper, each like
+    `se`. `guessed` holds the roles that the user did not name.
     """
 
     table: UserTable
@@ -130,3 +142,8 @@ class Names:
     def has_circumstances(self) -> bool:
         """Whether detection or an observer is named."""
         return self.detection is not None or self.observer is not None
+
+    def is_unheeded(self, name: str, column: Column) -> bool:
+        """Tell whether a change in an unused column could pass for one in the population."""
+        lacks_effort = self.measure.kind == "count" and not as_list(self.effort)
+        return bears_on_detection(name) or (lacks_effort and looks_like_effort(name, column))

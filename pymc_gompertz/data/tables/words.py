@@ -164,7 +164,8 @@ def names_method(name: str) -> bool:
         r"(survey|sampling|count|census)(method|protocol|type)|(trap|net|gear|protocol)type", joined
     )
     plain = mentions(name, METHOD) and not mentions(name, REMARKS)
-    return plain or _is_kind(name, METHOD) or compound is not None
+    # In Darwin Core, the basis tells a person's observations from a machine's.
+    return plain or _is_kind(name, METHOD) or compound is not None or joined == "basisofrecord"
 
 
 def names_observer(name: str) -> bool:
