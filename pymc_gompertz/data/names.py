@@ -12,11 +12,13 @@ from pymc_gompertz.errors import warn
 
 # Inside a name, and not between digits: plot 1-2 is not plot 12.
 _SPACING = re.compile(r"(?<=[^\W\d_])[-‐–_.'’ ]+(?=[^\W_])|(?<=\d)[-‐–_.'’ ]+(?=[^\W\d_])")
+# At the end, as in Larus sp.; but plots A- and A' are not plot A.
+_LAST_STOP = re.compile(r"(?<=[\w)]) ?[.,;]+$")
 
 
 def name_key(name: Any) -> str:
     """Return what a name's spellings share, whatever their case, spaces, hyphens and stops."""
-    return _SPACING.sub("", fold(name))
+    return _SPACING.sub("", _LAST_STOP.sub("", fold(name)))
 
 
 def match_names(given: Iterable[Any], known: Iterable[Any]) -> list[str]:

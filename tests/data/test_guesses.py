@@ -145,11 +145,11 @@ def with_another_column(frame, rng):
 
 def with_other_spellings(frame, rng):
     ways = [str.upper, str.title, str.lower, lambda x: x.replace(" ", "  "), lambda x: f" {x} "]
-    ways += [lambda x: x.replace(" ", ""), lambda x: x.replace(" ", "-")]
+    ways += [lambda x: x.replace(" ", ""), lambda x: x.replace(" ", "-"), lambda x: f"{x}."]
     frame, share = frame.copy(), rng.choice([0.05, 0.3, 0.6])
     for column in frame.columns.intersection(["site", "species"]):
         frame[column] = [
-            ways[rng.integers(7)](x) if rng.random() < share else x for x in frame[column]
+            ways[rng.integers(len(ways))](x) if rng.random() < share else x for x in frame[column]
         ]
     return frame
 

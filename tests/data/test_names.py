@@ -18,8 +18,18 @@ def test_what_counts_as_a_spelling():
     alike = ["Black-headed gull", "black headed  Gull", "BLACK_HEADED_GULL", "Blackheaded gull"]
     assert len(set(map(name_key, alike))) == 1
     assert name_key("St. Mary's 2") == name_key("st marys2")
-    apart = ["plot 1-2", "plot 12", "plot 1.2", "-1", "1", "N-", "N", "Å", "A"]
+    for name in ("Larus sp", "Mere (north)", "plot 3"):
+        assert name_key(name) == name_key(f"{name}.") == name_key(f"{name} ,")
+    apart = ["plot 1-2", "plot 12", "plot 1.2", "-1", "1", "N-", "N", "N'", "Å", "A", ".", ""]
     assert len(set(map(name_key, apart))) == len(apart)
+
+
+def test_a_stop_after_the_site_of_one_visit():
+    events = pd.read_csv(CASES / "dwc_event.csv")
+    events.loc[0, "locationID"] += "."
+    data = pg.read_counts(CASES / "dwc_occurrence.csv", surveys=events, time_step="year")
+    assert list(data.site) == ["lake", "marsh"]
+    assert data.counts[0, 0] == 28
 
 
 @pytest.mark.parametrize("surveys", [None, "self"])
