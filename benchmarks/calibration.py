@@ -28,7 +28,7 @@ SCENARIOS = {
         {"theta1": 0.3, "missing": 0.2, "rain": 0.2},
         {},
     ),
-    "right: negative binomial": (200, {"alpha": 4}, NEGATIVE_BINOMIAL),
+    "right: negative binomial": (1000, {"alpha": 4}, NEGATIVE_BINOMIAL),
     "right: 20 sites, 10 years, gaps": (200, {"sites": 20, "n_times": 10, "missing": 0.2}, {}),
     "right: 8 sites, 15 years, year effect": (
         200,

@@ -95,16 +95,19 @@ FLOORS = {
 }
 
 
-def effective_share(floor, seed):
-    """Return the least bulk or tail ESS of a variable's entries, over the number of draws."""
+def draws_of(floor, seed):
     spec = make_spec(floor.counts, **floor.options)
     chain = Chain(make_target(spec), np.random.default_rng(seed))
     chain.disperse()
     chain.advance(600)
     chain.stop_tuning()
     states = chain.run(floor.draws).states
-    draws = (name_states(spec, states) | {"z": states.z})[floor.variable]
-    found = [diagnose(x[None]) for x in draws.reshape(floor.draws, -1).T]
+    return (name_states(spec, states) | {"z": states.z})[floor.variable].reshape(floor.draws, -1)
+
+
+def effective_share(floor, seed):
+    """Return the least bulk or tail ESS of a variable's entries, over the number of draws."""
+    found = [diagnose(x[None]) for x in draws_of(floor, seed).T]
     sizes = [(each["ess_bulk"], each["ess_tail"]) for each in found]
     return np.nan_to_num(sizes).min() / floor.draws
 
@@ -120,3 +123,18 @@ def test_a_move_keeps_the_chain_above_its_floor(move):
     assert typical_share(floor) > floor.share
     with without(move):
         assert typical_share(floor) < floor.share
+
+
+@pytest.mark.slow
+def test_the_chain_finds_that_a_change_of_method_may_have_been_a_shock():
+    """That mode has about 1% of the draws, and ESS looks no worse where it is missed."""
+    data = pg.CountData(falling(8, 200, 0.4), detection={"new": np.arange(24) >= 12})
+    floor = Floor(data, SHARED | {"shocks": True}, "detection", 0.0004, 10_000)
+
+    def typical_crossings():
+        far = [np.abs(draws_of(floor, seed)[:, 0] - np.log(0.4)) > 0.4 for seed in (1, 2, 3)]
+        return np.median(np.diff(far).mean(axis=1))
+
+    assert typical_crossings() > floor.share
+    with without("detection_shifts"):
+        assert typical_crossings() < floor.share
