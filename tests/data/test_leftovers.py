@@ -186,6 +186,8 @@ def test_an_unused_set_of_effort_that_changed_is_named(form):
 
     with pytest.warns(pg.GompertzWarning, match=r"'hours' looks like effort.*\+100%"):
         pg.read_counts(wide(4))
+    with pytest.warns(pg.GompertzWarning, match="'hours' looks like effort"):
+        pg.read_counts(wide(4).assign(**{form.format(stem="hours", year=2001): np.nan}))
     assert pg.read_counts(wide(4), effort="hours").effort[0, -1] == 4
     pg.read_counts(wide(2))
 

@@ -93,7 +93,7 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     times = list(counts.values())
     unheeded = {}
     for stem, group in groups.items():
-        if names.is_unheeded(_plain(stem), next(iter(group))) and used.isdisjoint(group):
+        if used.isdisjoint(group) and names.is_unheeded(_plain(stem), Column.stacked([*group])):
             with suppress(DataError):  # a set that is not used need not be complete
                 unheeded[_plain(stem)] = per_time(stem, "detection")
     made = detection, observer, unheeded, limits
