@@ -59,6 +59,13 @@ def test_the_time_of_a_camera_trap_is_when_it_saw():
     assert data.time[0] == 2016
 
 
+def test_a_row_for_each_animal_is_not_taken_for_a_visit_in_silence():
+    with pytest.warns(pg.GompertzWarning, match="look like a list of sightings"):
+        pg.read_counts(CASES / "wrong_timestamp.csv", time_step="year", repeats="sum")
+    with pytest.warns(pg.GompertzWarning, match="Every visit has a sighting"):
+        pg.read_counts(CASES / "wrong_timestamp.csv", time_step="year", surveys="self")
+
+
 @pytest.mark.parametrize("typed", ["date_entered", "modified", "entry date", "upload_time"])
 @pytest.mark.parametrize("surveyed", ["when", "survey_date", "eventDate", "date"])
 def test_the_date_of_the_record_is_not_the_time(surveyed, typed):

@@ -20,7 +20,7 @@ def settle_absences(
     """
     rows = count_rows(records, absent)
     between = (rows == 0) & within_rows(rows)
-    if absent != "gap" and lacks_zeros(records.counts, records.measure):
+    if absent != "gap" and lacks_zeros(records.counts, records.measure, added_up=rows.max() > 1):
         _warn_of_sightings(rows, 0 if absent else int(between.sum()))
     n_gaps = np.count_nonzero(rows == 0)
     if absent != "zero":
@@ -56,10 +56,14 @@ def within_rows(rows: np.ndarray) -> np.ndarray:
     return begun & np.logical_or.accumulate(rows[:, ::-1] > 0, axis=1)[:, ::-1]
 
 
-def lacks_zeros(counts: np.ndarray, measure: Measure) -> bool:
+def lacks_zeros(counts: np.ndarray, measure: Measure, *, added_up: bool) -> bool:
     """Tell whether counts are so small that some should be zero, and none is."""
     small = np.count_nonzero(counts <= 2) >= 3 and np.count_nonzero(counts > 0) >= 5
-    return bool(measure.kind == "count" and small and 0 < np.nanmin(counts) < np.nanmax(counts))
+    if not (measure.kind == "count" and small):
+        return False
+    least, most = np.nanmin(counts), np.nanmax(counts)
+    # A camera trap has a row for each animal. Added up as visits, they give a constant.
+    return bool(0 < least < most or (added_up and least == most == 1))
 
 
 def _warn_of_sightings(rows: np.ndarray, n_absent: int) -> None:

@@ -117,7 +117,8 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     _warn_of_changes(visits, layout, Placed(grid, places.codes, spent > 0), times, several)
     n_zeros = len(stop) * n_kinds - seen.pair.max() - 1
     notes.append(f"There are {len(stop):,} visits. A visit without a row is a zero ({n_zeros:,}).")
-    if not n_zeros and options.absent != "gap" and lacks_zeros(seen.counts, names.measure):
+    all_found = not n_zeros and options.absent != "gap"
+    if all_found and lacks_zeros(seen.counts, names.measure, added_up=several):
         warn(
             "Every visit has a sighting, though the counts are small. Add any visits that found "
             f"nothing to the surveys or, if there were none, say {spell('absent', 'gap')}."
