@@ -86,7 +86,7 @@ def test_limits_in_a_wide_table():
     }
     frame = pd.DataFrame({"site": ["a", "b"], **columns})
     assert_allclose(pg.read_counts(frame, limits=("lo", "hi")).se, np.log(2) / 1.959964, rtol=1e-6)
-    with pytest.warns(pg.GompertzWarning, match="'lo2001' and 'hi2001'"):
+    with pytest.warns(pg.GompertzWarning, match="'lo' and 'hi'"):
         pg.read_counts(frame)
 
 
@@ -190,6 +190,45 @@ def test_an_unused_set_of_effort_that_changed_is_named(form):
         pg.read_counts(wide(4).assign(**{form.format(stem="hours", year=2001): np.nan}))
     assert pg.read_counts(wide(4), effort="hours").effort[0, -1] == 4
     pg.read_counts(wide(2))
+
+
+def wide_with(stem, cells, counts=None, form="{stem}{year}"):
+    frame = twelve_years(**{stem: cells}, **({} if counts is None else {"count": counts}))
+    cells = frame.melt("year").to_numpy()
+    columns = {form.format(stem=k, year=year): [x] * 2 for year, k, x in cells}
+    return pd.DataFrame({"site": ["a", "b"], **columns})
+
+
+@pytest.mark.parametrize("form", ["{stem}{year}", "{year}_{stem}", "X{year}.1.{stem}"])
+@pytest.mark.parametrize(
+    ("stem", "usual", "late", "message"),
+    [
+        ("sex", "male", "both", "'sex' is not used, though it changed"),
+        ("flag", "", "minimum", "'flag' is 'minimum' at row 0, column '.*2010.*6 such"),
+        ("surveyed", 1, 0, "'surveyed' is '0'"),
+        ("method", "foot", "drone", "'method' is not used, though it changed"),
+    ],
+)
+def test_an_unused_set_is_checked_like_a_column(form, stem, usual, late, message):
+    with pytest.warns(pg.GompertzWarning, match=message) as said:
+        pg.read_counts(wide_with(stem, [usual] * 9 + [late] * 3, form=form))
+    assert len(said) == 1
+    pg.read_counts(wide_with(stem, [usual] * 12, form=form))
+
+
+def test_a_set_of_units_that_change_is_refused():
+    frame = wide_with("unit", ["pairs"] * 9 + ["individuals"] * 3)
+    for cut in (frame, frame.drop(columns="unit2003")):
+        with pytest.raises(pg.DataError, match=r"'count2010': 'pairs', 'individuals'"):
+            pg.read_counts(cut)
+
+
+def test_a_set_of_statuses_gives_zeros():
+    status = ["present"] * 9 + ["absent"] * 3
+    data = pg.read_counts(wide_with("status", status, [30.0] * 9 + [np.nan] * 3))
+    assert_array_equal(data.counts, [[30] * 9 + [0] * 3] * 2)
+    with pytest.raises(pg.DataError, match="'count2010' is 52, though 'status' is 'absent'"):
+        pg.read_counts(wide_with("status", status))
 
 
 def test_unused_effort_is_judged_also_on_the_visits_that_found_nothing():

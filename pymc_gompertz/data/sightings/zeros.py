@@ -72,7 +72,7 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     visit = np.tile(np.asarray(table.visit), n_columns)
     faults = Faults(sites[kind, places.codes[visit]], options.by_series)
     values = Values(table, n_columns, options.number_format(table), faults, notes)
-    counts = values.counts(layout.counts, names.measure)
+    counts = values.counts(layout, names.measure)
     if n_columns > 1:
         counts[values.blanks(layout.counts)] = 0.0
     seen = _Seen(counts, kind, visit, combinations([kind, visit], len(visit)))
@@ -80,12 +80,12 @@ def from_visits(visits: Joined, names: Names, options: Options) -> Survey:
     of_rows = species.codes * places.size + places.codes[table.visit], species.codes
     by_row = np.fmax.reduce(counts.reshape(n_columns, -1))
     when = grid.positions[table.visit]
-    rows = Rows(table, layout, names.measure, *of_rows, by_row, values.refuse_rows, when)
-    notes += review_leftovers(rows)
+    rows = Rows(table.place, layout, names.measure, *of_rows, by_row, values.refuse_rows, when)
+    notes += review_leftovers(rows, layout.unused)
     for column in made.columns:  # also of the visits that found nothing
         if is_unit_of_effort(column, layout.effort):
             by_visit = rows._replace(
-                table=made, series=places.codes, species=None, refuse=refuse_any
+                place=made.place, series=places.codes, species=None, refuse=refuse_any
             )
             check_units(by_visit, column, np.ones(len(made.rows), bool))
 
@@ -158,14 +158,14 @@ def _warn_of_changes(
 ) -> None:
     """Warn of methods and effort that changed, and of months among visits that were `added` up."""
     of_months = added and months_matter(layout, placed.grid)
-    own = {name: visits.own(columns) for name, columns in layout.unheeded.items()}
-    for name, columns in layout.unheeded.items():
+    own = {name: visits.own([column]) for name, column in layout.unheeded.items()}
+    for name, column in layout.unheeded.items():
         if own[name] and (of_months or not is_month(name)):
             warn_of_column(name, own[name][0], placed)
         elif not is_month(name):  # only the sightings have it
-            warn_of_column(name, columns[0], placed.take(np.asarray(layout.table.visit)))
+            warn_of_column(name, column, placed.take(np.asarray(layout.table.visit)))
     if of_months and not any(own[name] for name in own if is_month(name)):
-        warn_of_dates(times, visits.own(layout.roles.get("unused", [])), placed)
+        warn_of_dates(times, visits.own(layout.unused), placed)
 
 
 def _by_stop(

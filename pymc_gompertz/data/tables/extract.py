@@ -69,7 +69,7 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
 
     codes = series.codes[:, sites.codes].ravel()
     values = Values(table, n_columns, numbers, Faults(codes, options.by_series), notes)
-    counts = values.counts(layout.counts, measure)
+    counts = values.counts(layout, measure)
     se = values.se(layout, counts, measure)
     effort, counts = values.effort(layout.effort, counts)
     x = values.covariates(layout.covariates)
@@ -93,20 +93,8 @@ def from_table(table: UserTable, names: Names, options: Options) -> Survey:
             + differences(layout, first % n_rows, second % n_rows)
         ),
     )
-    by_row = np.fmax.reduce(counts.reshape(n_columns, n_rows))
     species = species_codes(layout.site, sites.codes)
-    notes += review_leftovers(
-        Rows(
-            table,
-            layout,
-            measure,
-            sites.codes,
-            None if species is None else species[sites.codes],
-            by_row,
-            values.refuse_rows,
-            None if layout.headings else grid.positions[:n_rows],
-        )
-    )
+    notes += _review_leftovers(layout, values, records, sites.codes, species)
     may_add = options.repeats in ("sum", "parts") or (
         numbered is not None and options.repeats != "max"
     )
@@ -146,6 +134,35 @@ def finish(survey: Survey, layout: Layout, notes: list[str], found: dict[str, An
     return survey._replace(notes=said, columns=columns, site_values=by_site)
 
 
+def _review_leftovers(
+    layout: Layout, values: Values, records: Records, sites: np.ndarray, species: np.ndarray | None
+) -> list[str]:
+    """Check the unused columns by row, and a wide table's unused sets by cell."""
+    n_rows, times = len(sites), records.grid.positions
+    rows = Rows(
+        layout.table.place,
+        layout,
+        records.measure,
+        sites,
+        None if species is None else species[sites],
+        np.fmax.reduce(records.counts.reshape(-1, n_rows)),
+        values.refuse_rows,
+        None if layout.headings else times[:n_rows],
+    )
+    notes = review_leftovers(rows, layout.unused)
+    if layout.unused_sets:
+        cells = rows._replace(
+            place=values.place(layout.counts),
+            series=records.sites,
+            species=None if species is None else species[records.sites],
+            counts=records.counts,
+            refuse=values.faults.refuse,
+            times=times,
+        )
+        notes += review_leftovers(cells, list(layout.unused_sets))
+    return notes
+
+
 def _warn_of_changes(layout: Layout, records: Records, times: np.ndarray, may_add: bool) -> None:
     """Warn of methods and effort that changed, and of months among visits that were added up."""
     if not (may_add or layout.unheeded):
@@ -155,11 +172,11 @@ def _warn_of_changes(layout: Layout, records: Records, times: np.ndarray, may_ad
     if of_months:
         slots = records.circumstances.split(records.cells)
         of_months = bool(np.bincount(slots, placed.counted).max() > 1)
-    for name, columns in layout.unheeded.items():
+    for name, column in layout.unheeded.items():
         if of_months or not is_month(name):
-            warn_of_column(name, Column.stacked(columns), placed)
+            warn_of_column(name, column, placed)
     if of_months and not any(map(is_month, layout.unheeded)):
-        warn_of_dates(times, [] if layout.headings else layout.roles.get("unused", []), placed)
+        warn_of_dates(times, [] if layout.headings else layout.unused, placed)
 
 
 def _other_months(layout: Layout, grid: Grid, times: np.ndarray) -> str:

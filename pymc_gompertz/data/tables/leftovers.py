@@ -16,6 +16,7 @@ import pandas as pd
 from pymc_gompertz._spelling import in_reader, spell
 from pymc_gompertz.data.cells import (
     Column,
+    Place,
     combinations,
     is_missing,
     listing,
@@ -29,9 +30,8 @@ from pymc_gompertz.data.names import name_key
 from pymc_gompertz.data.numerals import is_number
 from pymc_gompertz.data.shifts import find_shift
 from pymc_gompertz.data.tables import flags, guessing, words
-from pymc_gompertz.data.tables.dates import agree_in_time
+from pymc_gompertz.data.tables.dates import YEAR, agree_in_time
 from pymc_gompertz.data.tables.roles import Layout, looks_like_effort
-from pymc_gompertz.data.tables.table import UserTable
 from pymc_gompertz.data.tables.totals import numbers_in
 from pymc_gompertz.data.timing.times import is_calendar_time, is_time
 from pymc_gompertz.errors import warn
@@ -46,20 +46,19 @@ _KNOWN_UNITS = (
 )
 # Apparently occupied nests, territories and burrows are seabird counters' units.
 _PLAIN_UNITS = frozenset(("individual", "pair", "breedingpair", "nest", "aon", "aot", "aob"))
-_SIDES = words.LOWER, words.UPPER
 _OF_EFFORT = words.EFFORT | {"sample", "sampling", "size", "time", "distance", "length"}
 _CLASSES = frozenset(("sex", "age", "ageclass", "stage", "lifestage", "season"))
 _MOST_CLASSES = 12
 
 
 class Rows(NamedTuple):
-    """A table as it was read.
+    """A table as it was read: by row or, for the sets of a wide table, with a row for each count.
 
-    Each row has its series, any code for its species, its count and, unless the table is wide, the
+    Each row has its series, any code for its species, its count and, if it has only one, the
     position of its time.
     """
 
-    table: UserTable
+    place: Place
     layout: Layout
     measure: Measure
     series: np.ndarray
@@ -69,11 +68,11 @@ class Rows(NamedTuple):
     times: np.ndarray | None
 
 
-def review_leftovers(rows: Rows) -> list[str]:
+def review_leftovers(rows: Rows, unused: list[Column]) -> list[str]:
     """Check the columns that are not used, and return notes."""
     notes = []
     for check in _CHECKS:
-        if note := check(rows, rows.layout.roles.get("unused", [])):
+        if note := check(rows, unused):
             notes.append(note)
     return notes
 
@@ -110,8 +109,14 @@ def _units(rows: Rows, unused: list[Column]) -> None:
             check_units(rows, column, ~np.isnan(rows.counts))
 
 
+def _words_of(columns: list[Column]) -> frozenset[str]:
+    """Return the words in the name of a role's column, or in the stem of its set."""
+    names = (YEAR.sub(" ", column.name) for column in columns[:1])
+    return frozenset(word for name in names for word in words.words(name))
+
+
 def _is_unit_of_counts(column: Column, layout: Layout) -> bool:
-    name, own = column.name, {word for c in layout.counts[:1] for word in words.words(c.name)}
+    name, own = column.name, _words_of(layout.counts)
     if words.is_one_of(name, frozenset(["organismquantitytype"])):
         return "quantity" in own
     if column.sample and {_unit_key(value) for value in column.sample} <= _PLAIN_UNITS:
@@ -127,7 +132,7 @@ def _is_unit_of_counts(column: Column, layout: Layout) -> bool:
 
 def is_unit_of_effort(column: Column, effort: list[Column]) -> bool:
     """Tell whether a column, such as sampleSizeUnit, gives the unit of the effort in use."""
-    own = frozenset(word for c in effort[:1] for word in words.words(c.name))
+    own = _words_of(effort)
     named = words.mentions(column.name, _UNIT) and words.mentions(column.name, own | {"effort"})
     return bool(own) and named and words.only_has(column.name, _UNIT | _OF_EFFORT | own)
 
@@ -143,7 +148,7 @@ def check_units(rows: Rows, column: Column, counted: np.ndarray) -> None:
     rows.refuse(
         _mixes(series, column, _unit_key),
         lambda row: (
-            f"The unit changes within a series, at {column.locate(rows.table.place)(row)}: "
+            f"The unit changes within a series, at {column.locate(rows.place)(row)}: "
             f"{units_of(series == series[row])}. That would pass for a change in the population. "
             f"Convert them to one unit, or keep one with {spell('where')}."
         ),
@@ -181,13 +186,13 @@ def _status(rows: Rows, unused: list[Column]) -> None:
         if (unread := flags.unknown_status(column) & np.isnan(rows.counts)).any():
             row = int(np.argmax(unread))
             warn(
-                f"Column {column} is {quote(column.cell(row))} at {rows.table.place(row)}, which "
+                f"Column {column} is {quote(column.cell(row))} at {rows.place(row)}, which "
                 "has no count and was read as a gap. If it means that none were found, write 0."
             )
         if (doubtful := flags.doubtful(column) & ~np.isnan(rows.counts)).any():
             row = int(np.argmax(doubtful))
             warn(
-                f"Column {column} is {quote(column.cell(row))} at {rows.table.place(row)} "
+                f"Column {column} is {quote(column.cell(row))} at {rows.place(row)} "
                 f"({doubtful.sum():,} such rows in all), whose count was used like any other. If "
                 f"it is not to be trusted, keep the others with {spell('where')}{in_reader()}."
             )
@@ -198,7 +203,7 @@ def _errors(rows: Rows, unused: list[Column]) -> str | None:
     if layout.se or layout.limits:
         return None
     numeric = [c for c in unused if c.mostly(is_number)]
-    own = frozenset(words.words(layout.counts[0].name))
+    own = _words_of(layout.counts)
     spread = [c for c in numeric if words.names_uncertainty(_without(c.name, own), words.SPREAD)]
     exact = "exact counts" if rows.measure.kind == "count" else "equally exact"
     if limits := _limits(rows, [c for c in unused if _names_limit(_without(c.name, own))]):
@@ -234,9 +239,6 @@ def _names_limit(name: str) -> bool:
 def _limits(rows: Rows, named: list[Column]) -> tuple[Column, ...]:
     """Return two columns that hold the values between them, or one of text such as 12-30."""
     numeric = [c for c in named if c.mostly(is_number)]
-    if rows.layout.headings:  # a set's first column stands for it
-        sides = [[c for c in numeric if words.names_uncertainty(c.name, x)] for x in _SIDES]
-        return tuple(side[0] for side in sides) if all(sides) else ()
     pairs = (x for x in permutations(numeric[:6], 2) if _holds_between(*x, rows.counts))
     of_both = [c for c in named if c not in numeric and c.mostly(_is_range)]
     return next(pairs, tuple(of_both[:1]))
@@ -256,7 +258,7 @@ def _effort(rows: Rows, unused: list[Column]) -> str | None:
     likely = [c for c in unused if looks_like_effort(c.name, c)]
     if rows.layout.effort or not likely:
         return None
-    shown = listing(likely[:1] if rows.layout.headings else likely)
+    shown = listing(likely)
     return f"Column {shown} looks like effort, but is not used unless named: {spell('effort')}."
 
 

@@ -72,7 +72,7 @@ def long_layout(table: UserTable, names: Names) -> Layout:
     if not time:
         notes.append("There is no time column, so the rows are taken as consecutive times.")
     named = {c.name or f"column {c.number}": [c] for c in covariates}
-    unheeded = {c.name: [c] for c in free() if names.is_unheeded(c.name, c)}
+    unheeded = {c.name: c for c in free() if names.is_unheeded(c.name, c)}
     guessed = frozenset(role for role in ("time", "count") if getattr(names, role) is None)
     made = detection, observer, unheeded, limits, guessed
     return Layout(table, [], time, site, counts, effort, named, se, notes, *made)

@@ -39,9 +39,10 @@ class Layout:
     In a wide table, `headings` gives the time of each count column; in a long one it is empty, and
     `time_columns` holds any time, or its year, month and day. Effort, the standard error, the
     observer, each covariate and each of `detection` are one column, or one for each count column.
-    Months that come from the dates have none. `unheeded` is like `detection`, for the months,
-    methods and effort that are not used. `limits` has any lower ones and then the upper, each like
-    `se`. `guessed` holds the roles that the user did not name.
+    Months that come from the dates have none. `limits` has any lower ones and then the upper, each
+    like `se`. `guessed` holds the roles that the user did not name. `unused_sets` has each set of a
+    wide table that is not used, stacked as the counts are, with its columns. `unheeded` has the
+    months, methods and effort among the columns, or those sets, that are not used.
     """
 
     table: UserTable
@@ -55,9 +56,10 @@ class Layout:
     notes: list[str]
     detection: dict[str, list[Column]] = field(default_factory=dict)
     observer: list[Column] = field(default_factory=list)
-    unheeded: dict[str, list[Column]] = field(default_factory=dict)
+    unheeded: dict[str, Column] = field(default_factory=dict)
     limits: list[list[Column]] = field(default_factory=list)
     guessed: frozenset[str] = frozenset()
+    unused_sets: dict[Column, list[Column]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not (self.detection or self.observer):
@@ -88,6 +90,12 @@ class Layout:
         free = [c for c in self.table.columns if c not in used and c.number not in self.table.aside]
         roles["unused"] = [c for c in free if c.name]
         return {role: columns for role, columns in roles.items() if columns}
+
+    @property
+    def unused(self) -> list[Column]:
+        """The columns that are not used, and are in none of the `unused_sets`."""
+        in_sets = {c for columns in self.unused_sets.values() for c in columns}
+        return [c for c in self.roles.get("unused", []) if c not in in_sets]
 
 
 @dataclass(frozen=True)

@@ -41,11 +41,12 @@ class Values:
         """Refuse every record of some rows."""
         self.faults.refuse(np.tile(bad, self.n_columns), lambda i: describe(i % len(bad)))
 
-    def counts(self, columns: list[Column], measure: Measure) -> np.ndarray:
+    def counts(self, layout: Layout, measure: Measure) -> np.ndarray:
         """Return the counts, or the values of an index."""
+        columns = layout.counts
         given = self._read(columns, measure.role)
         if measure.kind != "log":
-            given = self._with_absences(columns, given)
+            given = self._with_absences(layout, given)
         counts = measure.values(given, self.place(columns), self.faults.refuse)
         checks.warn_of_codes(given, measure.role)
         self._review_blanks(columns, given)
@@ -146,11 +147,11 @@ class Values:
         values = [read(c, place, role, partial(refuse, k)) for k, c in enumerate(columns)]
         return np.tile(np.concatenate(values), self.n_columns // len(columns))
 
-    def _with_absences(self, columns: list[Column], counts: np.ndarray) -> np.ndarray:
+    def _with_absences(self, layout: Layout, counts: np.ndarray) -> np.ndarray:
         """Make a zero of each row whose status says that the species was not found."""
-        counts = counts.copy()
-        for status in (c for c in self.table.columns if c not in columns):
-            if not (absent := np.tile(flags.absent(status), len(columns))).any():
+        columns, counts = layout.counts, counts.copy()
+        for status in (*(c for c in self.table.columns if c not in columns), *layout.unused_sets):
+            if not (absent := np.resize(flags.absent(status), len(counts))).any():
                 continue
 
             def describe(i: int, status: Column = status) -> str:

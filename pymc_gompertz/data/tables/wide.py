@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,11 +34,11 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
         _refuse_strays(counts, others, alone=len(groups) == 1)
     else:
         counts = _set_named(groups, names.count) or _listed(table, headings, names.count, "count")
-        sets = [next(iter(x)) for x in groups.values() if not x.keys().isdisjoint(counts)]
-        if sets[1:] and any(heading.visit is not None for heading in counts.values()):
+        firsts = [next(iter(x)) for x in groups.values() if not x.keys().isdisjoint(counts)]
+        if firsts[1:] and any(heading.visit is not None for heading in counts.values()):
             raise DataError(
-                f"{spell('count')} takes in several sets of columns: {listing(sets)} and those "
-                "like each. Name only that of the counts."
+                f"{spell('count')} takes in several sets of columns: {listing(firsts)} and "
+                "those like each. Name only that of the counts."
             )
 
     def per_time(name: Any, option: str) -> list[Column]:
@@ -46,8 +46,7 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
         group = group or _set_named(groups, name)
         if group is None or any(cols.fold(c.name) == cols.fold(name) for c in others):
             return [cols.find(table, name, option)]
-        by_time = {heading: column for column, heading in group.items()}
-        found = [by_time.get(h) or by_time.get(Heading(h.time)) for h in counts.values()]
+        found = _beside(counts, group)
         if lacking := [h.time for h, c in zip(counts.values(), found, strict=True) if not c]:
             raise DataError(f"The columns of {quote(name)} lack the times {listing(lacking, 5)}.")
         return [column for column in found if column]
@@ -91,13 +90,24 @@ def wide_layout(table: UserTable, names: Names) -> Layout:
     unused = [*(_span(x) for x in left if x), *(c for c in free if c.name and c not in site)]
     notes = [f"{note} Not used: {listing(unused, cols.SHOWN)}." if unused else note]
     times = list(counts.values())
-    unheeded = {}
-    for stem, group in groups.items():
-        if used.isdisjoint(group) and names.is_unheeded(_plain(stem), Column.stacked([*group])):
-            with suppress(DataError):  # a set that is not used need not be complete
-                unheeded[_plain(stem)] = per_time(stem, "detection")
+    sets = {_plain(stem): group for stem, group in groups.items() if used.isdisjoint(group)}
+    stacked = [_stacked(stem, _beside(counts, x), len(table.rows)) for stem, x in sets.items()]
+    unheeded = {c.name: c for c in stacked if names.is_unheeded(c.name, c)}
     made = detection, observer, unheeded, limits
-    return Layout(table, times, [], site, list(counts), effort, covariates, se, notes, *made)
+    layout = Layout(table, times, [], site, list(counts), effort, covariates, se, notes, *made)
+    return replace(layout, unused_sets=dict(zip(stacked, map(list, sets.values()), strict=True)))
+
+
+def _beside(counts: Group, group: Group) -> list[Column | None]:
+    """Return the column of a set that goes with each of the counts, if it has one."""
+    by_time = {heading: column for column, heading in group.items()}
+    return [by_time.get(h) or by_time.get(Heading(h.time)) for h in counts.values()]
+
+
+def _stacked(stem: str, columns: list[Column | None], n_rows: int) -> Column:
+    """Return a set as the column that it would be in a long table."""
+    blank = Column.of(np.full(n_rows, "", object))
+    return replace(Column.stacked([c or blank for c in columns]), name=stem, number=0)
 
 
 def _span(columns: list[Column]) -> str:
