@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_gompertz as pg
-from pymc_gompertz.data.sums import find_sums
+from pymc_gompertz.data.sums import find_summary, find_sums
 from tests.support.files import CASES, read
 
 YEARS = np.arange(2001, 2007)
@@ -44,12 +44,79 @@ def test_subtotals_are_found_and_chance_is_not():
     assert not any(find_sums(rng.poisson(0.3, (20, 10)).astype(float)) for _ in range(200))
 
 
+def sites_with(name, make):
+    rng = np.random.default_rng(1)
+    counts = rng.poisson([[40], [90], [25], [60]] * rng.lognormal(0, 0.3, (4, 12)))
+    wide = pd.DataFrame(counts.T, columns=list("ABCD")).assign(year=np.arange(2001, 2013))
+    return wide.assign(**{name: make(counts)}).melt("year", var_name="site", value_name="count")
+
+
+@pytest.mark.parametrize(
+    ("what", "make"),
+    [
+        ("sum", lambda x: x.sum(axis=0) + 10 * (np.arange(12) == 4)),
+        ("mean", lambda x: x.mean(axis=0).round()),
+        ("geometric mean", lambda x: np.exp(np.log(x).mean(axis=0)).round(1)),
+    ],
+)
+def test_a_site_that_is_nearly_a_summary_is_named_and_kept(what, make):
+    with pytest.warns(pg.GompertzWarning, match=f"'Wales' is nearly the {what} of the others"):
+        data = pg.read_counts(sites_with("Wales", make), kind="index")
+    assert len(data.site) == 5
+
+
+@pytest.mark.parametrize("level", [0.5, 5, 5000])
+def test_sites_that_rise_and_fall_together_are_no_summaries(level):
+    rng = np.random.default_rng(2)
+    for n_sites in rng.integers(3, 20, 100):
+        rates = level * np.exp(rng.normal(0, 0.6, 12) + rng.normal(0, 0.05, (n_sites, 12)))
+        assert find_summary(rng.poisson(rates).astype(float)) is None
+
+
+def test_a_site_that_is_named_for_all_is_named():
+    def unrelated(counts):
+        return np.random.default_rng(3).poisson(400, 12)
+
+    for name in ("All", "all_sites", "Overall", "Sites combined"):
+        with pytest.warns(pg.GompertzWarning, match=f"'{name}' is named like a total"):
+            pg.read_counts(sites_with(name, unrelated))
+    for name in ("All Saints", "Allen", "ALL1"):
+        pg.read_counts(sites_with(name, unrelated))
+
+
+@pytest.mark.parametrize("name", ["margin of error", "MoE", "+/-", "\u00b1", "ci95", "count_moe"])
+def test_a_margin_of_error_is_named(name):
+    with pytest.warns(pg.GompertzWarning, match="half of a confidence interval.*limits="):
+        pg.read_counts(table(**{name: COUNTS / 4}))
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [("status", "Extinct"), ("notes", "none seen, 2 visits"), ("remark", "absent")],
+)
+def test_a_gap_that_may_be_a_zero_is_named(name, cell):
+    last = np.arange(6) == 5
+    said = {name: np.where(last, cell, "")}
+    with pytest.warns(pg.GompertzWarning, match="If it means that none were found, write 0"):
+        pg.read_counts(table(count=np.where(last, np.nan, COUNTS), **said))
+    pg.read_counts(table(count=np.where(last, 0, COUNTS), **said))
+
+
+def test_values_from_a_model_and_a_change_to_thousands_are_named():
+    late = YEARS > 2004
+    with pytest.warns(pg.GompertzWarning, match="'type' is 'projected'"):
+        pg.read_counts(table(type=np.where(late, "projected", "observed")))
+    with pytest.raises(pg.DataError, match="The unit changes"):
+        pg.read_counts(table(unit=np.where(late, "thousands", "birds")))
+
+
 def test_limits_that_are_not_used_are_named():
     with pytest.warns(pg.GompertzWarning, match=r"'lower_ci' and 'upper_ci'.*limits="):
         pg.read_counts(CASES / "estimates_with_limits.csv")
     with pytest.warns(pg.GompertzWarning, match="'count_se' looks like a standard error"):
         pg.read_counts(table(count_se=COUNTS / 7))
     names = [("2.5%", "97.5%"), ("q05", "q95"), ("Nmin", "Nmax"), ("LCL", "UCL"), ("L95", "U95")]
+    names += [("minimum", "maximum"), ("from", "to")]
     for lower, upper in [*names, ("IC_inf", "IC_sup"), ("Untergrenze", "Obergrenze")]:
         with pytest.warns(pg.GompertzWarning, match=f"'{lower}' and '{upper}'"):
             pg.read_counts(table(**{upper: COUNTS + 9, lower: COUNTS - 9}))

@@ -111,7 +111,8 @@ def _as_parts(records: Records, slots: np.ndarray, place: Place, faults: Faults)
             "Rows of different dates or visits were added up as parts of one count, first for "
             f"{records.describe(int(np.argmax(apart)))}. If they are visits, use "
             f"{spell('repeats', 'sum')} or, if visits have parts too, add "
-            f"{spell('surveys', 'self')}."
+            f"{spell('surveys', 'self')}. If they are sightings, as by a camera, the sums are "
+            "right where the effort was equal or is named."
         )
     lacking = np.isnan(counts)
     if (partial := (np.bincount(slots, lacking)[slots] > 0) & ~lacking).any():

@@ -27,10 +27,15 @@ _VALID = _set("valid isvalid approved")
 _DOUBTS = _set(
     "incomplete partial poor rejected invalid incorrect doubtful excluded cancelled canceled "
     "aborted abandoned notsurveyed notcounted notvisited undercount minimum atleast imputed "
-    "interpolated extrapolated"
+    "interpolated extrapolated projected predicted modelled modeled"
 )
 _MADE = _set("surveyed visited counted sampled monitored")
 _OF_STATE = _set("status quality coverage validation verification flag accuracy qualifier")
+_OF_ORIGIN = _set("type source datatype datasource")
+_NONE_LEFT = re.compile(
+    r"((locally|colony|site) )?(extinct|extirpated|unoccupied|deserted|absent|none (seen|found))\b",
+    re.IGNORECASE,
+)
 _AT_LEAST = re.compile(r"(>=?|\u2265)$")
 _DOUBTING_REMARK = re.compile(
     r"(site )?(not (surveyed|counted|visited|monitored)|no (survey|count|visit)|undercount"
@@ -65,11 +70,13 @@ def absent(column: Column) -> np.ndarray:
     )
 
 
-def unknown_status(column: Column) -> np.ndarray:
-    """Mark the rows whose occurrenceStatus is none of the words that we know."""
-    if not words.is_one_of(column.name, _set("occurrencestatus")):
-        return _never(column)
-    return ~(_is_among(column, _FOUND | _NOT_FOUND) | column.test(is_missing))
+def perhaps_absent(column: Column) -> np.ndarray:
+    """Mark the rows with an occurrenceStatus that we do not know, or a remark such as extinct."""
+    if words.is_one_of(column.name, _set("occurrencestatus")):
+        return ~(_is_among(column, _FOUND | _NOT_FOUND) | column.test(is_missing))
+    if words.is_one_of(column.name, _STATUS) or words.mentions(column.name, words.REMARKS):
+        return column.test(lambda cell: _NONE_LEFT.match(text_of(cell)))
+    return _never(column)
 
 
 def incomplete(column: Column) -> np.ndarray:
@@ -89,6 +96,6 @@ def doubtful(column: Column) -> np.ndarray:
         return _is_among(column, _NO if asks in _MADE else _YES)
     if words.mentions(name, words.REMARKS):
         return column.test(lambda cell: _DOUBTING_REMARK.match(text_of(cell)))
-    if words.mentions(name, _OF_STATE):
+    if words.mentions(name, _OF_STATE) or words.is_one_of(name, _OF_ORIGIN):
         return _is_among(column, _DOUBTS) | column.test(lambda cell: _AT_LEAST.match(text_of(cell)))
     return _never(column)

@@ -42,7 +42,8 @@ _KNOWN_UNITS = (
     _COUNTED
     | words.DERIVED
     | words.EFFORT
-    | {"ind", "adults", "males", "females", "min", "minute", "h", "day", "days", "m", "ha", "kg"}
+    | {"ind", "adults", "males", "females", "birds", "animals", "hundreds", "thousands", "millions"}
+    | {"min", "minute", "h", "day", "days", "m", "ha", "kg"}
 )
 # Apparently occupied nests, territories and burrows are seabird counters' units.
 _PLAIN_UNITS = frozenset(("individual", "pair", "breedingpair", "nest", "aon", "aot", "aob"))
@@ -183,7 +184,7 @@ def _warn_of_uncounted_type(rows: Rows, column: Column) -> None:
 
 def _status(rows: Rows, unused: list[Column]) -> None:
     for column in unused:
-        if (unread := flags.unknown_status(column) & np.isnan(rows.counts)).any():
+        if (unread := flags.perhaps_absent(column) & np.isnan(rows.counts)).any():
             row = int(np.argmax(unread))
             warn(
                 f"Column {column} is {quote(column.cell(row))} at {rows.place(row)}, which "
@@ -212,6 +213,12 @@ def _errors(rows: Rows, unused: list[Column]) -> str | None:
             f"confidence limits, but the values were taken as {exact}. Name a column of the lower "
             f"and one of the upper with {spell('limits')}{in_reader()}."
         )
+    elif margins := [c for c in numeric if _names_margin(c.name, own)]:
+        warn(
+            f"Column {margins[0]} may be half of a confidence interval, but the values were taken "
+            f"as {exact}. Make columns of the lower and the upper limit, and name them with "
+            f"{spell('limits')}{in_reader()}."
+        )
     elif spread and rows.measure.kind == "count":
         warn(
             f"Column {spread[0]} looks like a standard error, but is not used, so the values were "
@@ -232,8 +239,15 @@ def _without(name: str, known: frozenset[str]) -> str:
 def _names_limit(name: str) -> bool:
     """Tell whether a name is such as lower_ci, Nmax, 95% CI, q05 or 2.5%."""
     quantile = r"(q|p|l|u|pct|quantile|percentile|hdi|hpd)? ?\d\d?( \d+)?"
-    known = re.fullmatch(f"{quantile}|n(min|max)|limite (inf|sup)erior", name)
+    known = re.fullmatch(f"{quantile}|n(min|max)|(min|max)imum|from|to|limite (inf|sup)erior", name)
     return bool(known) or words.names_uncertainty(name, words.LOWER | words.UPPER | {"ci", "cl"})
+
+
+def _names_margin(name: str, own: frozenset[str]) -> bool:
+    """Tell whether a name is such as margin of error, +/- or ci95."""
+    plain = re.sub(r"[\d ]", "", _without(name, own))
+    signs = re.search(r"\+/?-|\u00b1", name) is not None and not plain
+    return signs or plain in ("marginoferror", "moe", "ci", "halfwidth", "cihalfwidth")
 
 
 def _limits(rows: Rows, named: list[Column]) -> tuple[Column, ...]:

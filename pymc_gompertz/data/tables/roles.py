@@ -24,7 +24,7 @@ def bears_on_detection(name: str) -> bool:
 
 def looks_like_effort(name: str, column: Column) -> bool:
     """Tell whether a column, or the set that it stands for, is of hours, area or the like."""
-    searched = frozenset(("search", "searched", "surveyed", "covered"))
+    searched = frozenset(("search", "searched", "surveyed", "covered", "coverage"))
     return (
         (words.names_effort(name) or words.mentions(name, searched))
         and not words.mentions(name, words.COUNT | words.DERIVED)

@@ -178,6 +178,16 @@ def names_total(cell: object) -> bool:
     return begins_as_total(cell) and len(re.findall(r"[^\W_]+", _without_grand(cell))) == 1
 
 
+def names_all_sites(label: str) -> bool:
+    """Tell whether a series' label, or a part of one such as "wren / All", is such as All sites."""
+    whole = _set("all overall combined pooled")
+    beside = SITE | _SAMPLES | _set("colonies regions areas")
+    return any(
+        mentions(x, whole) and only_has(x, whole | beside) and not re.search(r"\d", x)
+        for x in label.split(" / ")
+    )
+
+
 def begins_as_total(cell: object) -> bool:
     """Tell whether a cell is such as Total, Sum (north) or Mean of all, which a site may be too."""
     first = re.match(r"\W*([^\W_]+)", _without_grand(cell)) if isinstance(cell, str) else None
