@@ -1,5 +1,7 @@
 """Series that are the sums or the means of others, whatever they are called."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 # Small counts add up by chance, so this many times must each have two parts above 0.
@@ -29,31 +31,33 @@ def find_summary(values: np.ndarray) -> tuple[int, str] | None:
     """
     if len(values) < 3:
         return None
-    seen = ~np.isnan(values)
-    n_others = seen.sum(axis=0) - 1
-    values = np.where(seen & (n_others > 1), values, np.nan)
-    rows = np.flatnonzero((values > 0).sum(axis=1) >= _FEWEST_COMPARED)
-    if not len(rows):
+    n_others = (~np.isnan(values)).sum(axis=0) - 1
+    values, n_others = values[:, n_others > 1], n_others[n_others > 1]
+    if (values > 0).sum(axis=1).max() < _FEWEST_COMPARED:
         return None
-
-    def of_others(x: np.ndarray) -> np.ndarray:
-        return np.nansum(x, axis=0) - x[rows]
-
-    with np.errstate(all="ignore"):
-        sums, logs = of_others(values), of_others(np.log(values))
-        summaries = {
-            "sum": sums,
-            "mean": sums / n_others,
-            "geometric mean": np.exp(logs / n_others),
-        }
     # Small whole numbers agree by chance.
     least_miss = 0.0 if (values % 1 > 0).any() else 0.5
-    for name, summary in summaries.items():
-        misses = _usual_size(np.where(values[rows] > 0, values[rows] - summary, np.nan))
-        row = int(rows[misses.argmin()])
-        if max(misses.min(), least_miss) < _MISS * _miss_of_one(values, row):
+    for name, summary in _summaries_of_others(values, n_others):
+        misses = _usual_size(np.where(values > 0, values - summary, np.nan))
+        row = int(misses.argmin())
+        if max(misses[row], least_miss) < _MISS * _miss_of_one(values, row):
             return row, name
     return None
+
+
+def _summaries_of_others(
+    values: np.ndarray, n_others: np.ndarray
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield them one at a time, since each is as large as the table."""
+
+    def of_others(x: np.ndarray) -> np.ndarray:
+        return np.nansum(x, axis=0) - x
+
+    yield "sum", of_others(values)
+    yield "mean", of_others(values) / n_others
+    with np.errstate(all="ignore"):
+        geometric = np.exp(of_others(np.log(values)) / n_others)
+    yield "geometric mean", geometric
 
 
 def _usual_size(errors: np.ndarray) -> np.ndarray:
@@ -68,10 +72,20 @@ def _miss_of_one(values: np.ndarray, row: int) -> float:
     """Return how far a row is from the best straight line in any one other series."""
     x = np.delete(values, row, axis=0)
     both = ~np.isnan(x) & (values[row] > 0)
-    x, y = (np.ma.masked_array(v, ~both).anom(axis=1) for v in np.broadcast_arrays(x, values[row]))
-    slopes = ((x * y).sum(axis=1) / (x * x).sum(axis=1)).filled(0)
-    miss = _usual_size((y - slopes[:, None] * x).filled(np.nan)).min()
+    x, y = _centred(x, both), _centred(values[row], both)
+    spread = (x * x).sum(axis=1)
+    slopes = np.divide((x * y).sum(axis=1), spread, out=np.zeros(len(x)), where=spread > 0)
+    y -= slopes[:, None] * x
+    y[~both] = np.nan
+    miss = _usual_size(y).min()
     return float(miss) if np.isfinite(miss) else 0.0
+
+
+def _centred(values: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Return each row less its mean where it is `used`, and 0 elsewhere."""
+    kept = np.where(used, values, 0.0)
+    means = kept.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1, keepdims=True), 1)
+    return np.subtract(kept, means, out=kept, where=used)
 
 
 def _sums_among(values: np.ndarray) -> list[int]:

@@ -80,6 +80,9 @@ def test_a_site_that_is_named_for_all_is_named():
     for name in ("All", "all_sites", "Overall", "Sites combined"):
         with pytest.warns(pg.GompertzWarning, match=f"'{name}' is named like a total"):
             pg.read_counts(sites_with(name, unrelated))
+    frame = sites_with("All", unrelated).assign(species="wren")
+    with pytest.warns(pg.GompertzWarning, match="'wren / All' is named like a total"):
+        pg.read_counts(frame, site=["species", "site"])
     for name in ("All Saints", "Allen", "ALL1"):
         pg.read_counts(sites_with(name, unrelated))
 
@@ -233,6 +236,7 @@ def twelve_years(**columns):
     [
         ("area", 10, 5, "-50%"),
         ("percent_surveyed", 100, 40, "-60%"),
+        ("coverage", 100, 40, "-60%"),
         ("hours", "1:00", "1:30", "50%"),
     ],
 )

@@ -38,7 +38,9 @@ def _find_double(survey: Survey, labels: pd.Index) -> str | None:
     for rows in groups:
         if summary := find_summary(survey.counts[rows]):
             return f"{quote(labels[rows[summary[0]]])} is nearly the {summary[1]} of the others"
-    named = [label for label in labels if names_all_sites(str(label))]
+    parts = {part for label in labels for part in str(label).split(" / ")}
+    wholes = set(filter(names_all_sites, parts))
+    named = [label for label in labels if not wholes.isdisjoint(str(label).split(" / "))]
     if 0 < 2 * len(named) < len(labels):
         return f"{listing(map(quote, named), 5)} is named like a total of the others"
     return None

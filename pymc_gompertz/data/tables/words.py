@@ -178,14 +178,11 @@ def names_total(cell: object) -> bool:
     return begins_as_total(cell) and len(re.findall(r"[^\W_]+", _without_grand(cell))) == 1
 
 
-def names_all_sites(label: str) -> bool:
-    """Tell whether a series' label, or a part of one such as "wren / All", is such as All sites."""
+def names_all_sites(name: str) -> bool:
+    """Tell whether a name is such as All, All sites or Overall; and not All Saints or ALL1."""
     whole = _set("all overall combined pooled")
     beside = SITE | _SAMPLES | _set("colonies regions areas")
-    return any(
-        mentions(x, whole) and only_has(x, whole | beside) and not re.search(r"\d", x)
-        for x in label.split(" / ")
-    )
+    return mentions(name, whole) and only_has(name, whole | beside) and not re.search(r"\d", name)
 
 
 def begins_as_total(cell: object) -> bool:
